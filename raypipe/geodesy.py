@@ -1,0 +1,59 @@
+"""Distances and directions on the sphere, from geocentric latitudes as the ISC has them."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+EARTH_RADIUS_KM = 6371.0
+KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
+FLATTENING = 1 / 298.257
+
+Floats = NDArray[np.float64]
+
+
+def geocentric(latitude: ArrayLike) -> Floats:
+    """Geocentric latitude from geographic, in degrees: tan φc = (1 − f)² tan φ."""
+    return _scale_tangent(latitude, (1 - FLATTENING) ** 2)
+
+
+def geographic(latitude: ArrayLike) -> Floats:
+    """Geographic latitude from geocentric, in degrees."""
+    return _scale_tangent(latitude, (1 - FLATTENING) ** -2)
+
+
+def _scale_tangent(latitude: ArrayLike, factor: float) -> Floats:
+    return np.degrees(np.arctan(factor * np.tan(np.radians(latitude))))
+
+
+def distance_azimuth(
+    latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats
+) -> tuple[Floats, Floats]:
+    """Distance and azimuth (clockwise from north) between geographic points, in degrees.
+
+    At a pole, north is the direction in which the point's own meridian arrives.
+    """
+    start, end = np.radians(geocentric(latitude)), np.radians(geocentric(to_latitude))
+    apart = np.radians(to_longitude - longitude)
+    sin_start, cos_start, sin_end, cos_end = np.sin(start), np.cos(start), np.sin(end), np.cos(end)
+    in_meridian = cos_end * np.cos(apart)
+    east = cos_end * np.sin(apart)
+    north = cos_start * sin_end - sin_start * in_meridian
+    up = sin_start * sin_end + cos_start * in_meridian
+    return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(np.arctan2(east, north)) % 360
+
+
+def great_circle(latitude: Floats, longitude: Floats, azimuth: Floats) -> tuple[Floats, Floats]:
+    """Unit vectors (n, 3) to a geographic point and along a heading from it.
+
+    The point at angle θ along the circle is `start·cos θ + heading·sin θ`.
+    """
+    phi, lam, zeta = np.radians(geocentric(latitude)), np.radians(longitude), np.radians(azimuth)
+    start = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
+    east = np.stack([-np.sin(lam), np.cos(lam), np.zeros_like(lam)], axis=-1)
+    return start, np.cross(start, east) * np.cos(zeta)[:, None] + east * np.sin(zeta)[:, None]
+
+
+def along_circle(start: Floats, heading: Floats, distance_deg: Floats) -> tuple[Floats, Floats]:
+    """Geographic latitude and longitude at a distance along each `great_circle`."""
+    angle = np.radians(distance_deg)[:, None]
+    x, y, z = (start * np.cos(angle) + heading * np.sin(angle)).T
+    return geographic(np.degrees(np.arctan2(z, np.hypot(x, y)))), np.degrees(np.arctan2(y, x))

@@ -1,0 +1,127 @@
+"""Every variable that a result or a store can hold, declared once with its units and meaning."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from raypipe.status import Flag, Status
+
+Columns = dict[str, NDArray[Any]]
+
+# Dates have no units here: xarray gives them theirs when it stores them.
+_DECLARED: dict[str, tuple[str | None, str]] = {
+    # Models
+    "depth": ("km", "depth"),
+    "vp": ("km/s", "P speed"),
+    "vs": ("km/s", "S speed"),
+    "density": ("g/cm3", "density"),
+    "qp": ("1", "quality factor of P"),
+    "qs": ("1", "quality factor of S"),
+    # Reference-ray tables
+    "boundary_depth": ("km", "depth of a boundary between shells"),
+    "ray_parameter": ("s/rad", "ray parameter"),
+    "ray_distance": ("rad", "distance that the ray covers from the top down to the boundary"),
+    "ray_delay": ("s", "delay time that the ray gathers from the top down to the boundary"),
+    # Picks
+    "event_id": ("1", "event identifier"),
+    "origin_time": (None, "origin time, UTC"),
+    "event_latitude": ("degrees_north", "geographic latitude of the event"),
+    "event_longitude": ("degrees_east", "longitude of the event"),
+    "event_depth_km": ("km", "depth of the event"),
+    "station": ("1", "station code"),
+    "phase": ("1", "phase name as given"),
+    "arrival_time": (None, "arrival time, UTC"),
+    "station_latitude": ("degrees_north", "geographic latitude of the station"),
+    "station_longitude": ("degrees_east", "longitude of the station"),
+    "station_elevation_m": ("m", "height of the station above sea level"),
+    "event_x_km": ("km", "position of the event, east"),
+    "event_y_km": ("km", "position of the event, north"),
+    "station_x_km": ("km", "position of the station, east"),
+    "station_y_km": ("km", "position of the station, north"),
+    "reported_distance_deg": ("degree", "distance as the bulletin gives it"),
+    "reported_azimuth": ("degree", "azimuth from event to station as the bulletin gives it"),
+    "reported_residual": ("s", "residual as the bulletin gives it"),
+    "line": ("1", "line or row of the input file, from 1"),
+    # Arrivals
+    "distance_deg": ("degree", "distance from the source"),
+    "distance_km": ("km", "horizontal distance from the source"),
+    "azimuth": ("degree", "azimuth from event to station, clockwise from north"),
+    "time": ("s", "travel time"),
+    "slowness": ("s/degree", "horizontal slowness, dT/dΔ"),
+    "takeoff_angle": ("degree", "angle of the ray at the source, from straight down"),
+    "incidence_angle": ("degree", "angle of the ray at the receiver, from straight up"),
+    "dt_ddepth": ("s/km", "derivative of travel time with source depth"),
+    "arc_deg": ("degree", "angle that the ray covers; over 180 for a major arc"),
+    "branch": ("1", "name of the branch that gave the time"),
+    "status": ("1", "ok, or why there is no result"),
+    "flags": ("1", "caveats on the result"),
+    "t_star": ("s", "integral of 1/Q over travel time"),
+    "spreading": ("km2/s", "relative geometrical spreading: distance times speed in a uniform medium"),
+    "ellipticity_term": ("s", "change of time in the flattened planet"),
+    "elevation_term": ("s", "change of time for the height of the station"),
+    "bounce_term": ("s", "change of time for the height of the bounce point"),
+    # Residuals
+    "observed_time": ("s", "arrival time less origin time"),
+    "predicted_time": ("s", "travel time in the model, corrections included"),
+    "residual": ("s", "observed less predicted time"),
+    "ellipticity_correction": ("s", "ellipticity correction"),
+    "elevation_correction": ("s", "station elevation correction"),
+    "bounce_correction": ("s", "bounce-point correction"),
+    # Paths
+    "point_count": ("1", "number of points on the ray"),
+    "depth_km": ("km", "depth"),
+    "path_length_km": ("km", "length of the ray from the source"),
+    "wave": ("1", "type of wave by which the ray reaches the point"),
+    "latitude": ("degrees_north", "geographic latitude"),
+    "longitude": ("degrees_east", "longitude"),
+    "x_km": ("km", "position, east"),
+    "y_km": ("km", "position, north"),
+    # Tomography
+    "entry_count": ("1", "number of entries in the pick's row of the matrix"),
+    "ray_length_km": ("km", "length of the whole ray"),
+    "outside_km": ("km", "length of the ray outside the grid"),
+    "cell": ("1", "column of the matrix: the cell, in C order over depth, latitude and longitude"),
+    "length_km": ("km", "length of the ray in the cell"),
+    "hit_count": ("1", "number of rays that cross the cell"),
+    "p_slowness_anomaly": ("s/km", "back-projected anomaly of P slowness"),
+    "s_slowness_anomaly": ("s/km", "back-projected anomaly of S slowness"),
+}
+_EXTRA_ATTRS: dict[str, dict[str, Any]] = {
+    "status": {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(name.lower() for name in Status.__members__),
+    },
+    "flags": {
+        "flag_masks": [int(flag) for flag in Flag],
+        "flag_meanings": " ".join(name.lower() for name in Flag.__members__),
+    },
+    "wave": {"flag_values": [0, 1], "flag_meanings": "P S"},
+    "entry_count": {"sample_dimension": "entry"},
+    "point_count": {"sample_dimension": "point"},
+}
+
+
+def attributes(name: str) -> dict[str, Any]:
+    units, meaning = _DECLARED[name]
+    return {"long_name": meaning} | ({"units": units} if units else {}) | _EXTRA_ATTRS.get(name, {})
+
+
+def variable(name: str, dims: str | tuple[str, ...], values: NDArray[Any]) -> xr.Variable:
+    """A declared variable with its attributes."""
+    # The fast path spares text columns a scan for dates.
+    return xr.Variable(dims, values, attributes(name), fastpath=values.dtype == object)
+
+
+def dataset(
+    dims: str | tuple[str, ...], columns: Mapping[str, NDArray[Any]], attrs: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """Declared variables that share their dimensions."""
+    return xr.Dataset({name: variable(name, dims, values) for name, values in columns.items()}, attrs=attrs)
+
+
+def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """What a variable of a given type holds where it has no value."""
+    return np.full(shape, {"O": "", "f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
