@@ -1,0 +1,32 @@
+"""The flattening of a rotating planet's level surfaces, from its density."""
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from raypipe.models import load_model
+from raypipe.models.radial import Floats, RadialModel
+
+GRAVITATIONAL_CONSTANT = 6.6743e-11
+SIDEREAL_DAY_S = 86164.0905
+_SAMPLES = 20_000
+
+
+def flattening(model: RadialModel, radius: Floats) -> tuple[Floats, Floats]:
+    """The ellipticity ε at each radius, and d(rε)/dr, by Radau's solution of Clairaut's equation.
+
+    The planet turns once in an Earth day. A model without density takes ak135's figure, scaled to
+    its own radius.
+    """
+    fraction = np.clip(radius / model.radius, 0, 1)
+    if "density" not in model.values:
+        model = load_model("ak135")
+    edges = np.linspace(0, 1, _SAMPLES + 1)
+    density = 1000 * model.profile("density")(model.radius * (1 - (edges[1:] + edges[:-1]) / 2))
+    x = edges[1:]
+    mass = np.cumsum(density * np.diff(edges**3)) * 4 / 3 * np.pi
+    inertia = np.cumsum(density * np.diff(edges**5)) * 8 / 15 * np.pi
+    radau = (2.5 * (1 - 1.5 * inertia / (mass * x**2))) ** 2 - 1  # d ln ε / d ln r
+    spin_to_gravity = (2 * np.pi / SIDEREAL_DAY_S) ** 2 / (GRAVITATIONAL_CONSTANT * mass[-1])
+    growth = cumulative_trapezoid(radau / x, x, initial=0)
+    epsilon = 2.5 * spin_to_gravity / (2 + radau[-1]) * np.exp(growth - growth[-1])
+    return np.interp(fraction, x, epsilon), np.interp(fraction, x, epsilon * (1 + radau))

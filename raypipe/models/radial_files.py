@@ -1,0 +1,70 @@
+"""TauP's model files, `.tvel` and `.nd`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from raypipe.errors import file_error
+from raypipe.limits import MODEL_KNOTS
+from raypipe.models.radial import PROPERTIES, RadialModel, checked_model
+from raypipe.reading.text import numbered_lines
+
+_LABELS = {"mantle": "moho", "moho": "moho", "outer-core": "cmb", "cmb": "cmb"}
+_LABELS |= {"inner-core": "icb", "icocb": "icb", "iocb": "icb"}
+_TITLE_LINES = 2
+
+
+def read_radial(path: Path, encoding: str | None = None) -> RadialModel:
+    """Read rows of depth, vp, vs and optionally density, qp and qs.
+
+    One reader serves both formats: up to two title lines (`.tvel`), a name on a line of its own
+    for the interface at the last depth (`.nd`), and comments after `#` or `//`.
+    """
+    rows: list[list[float]] = []
+    lines: list[int] = []
+    labels = {}
+    titles = 0
+    for number, line in numbered_lines(path, encoding):
+        words = _words(line)
+        if not words:
+            continue
+        if not rows and titles < _TITLE_LINES and not _is_row(words):
+            titles += 1
+        elif rows and len(words) == 1 and words[0][0].isalpha():
+            if label := _LABELS.get(words[0].lower()):
+                labels[label] = rows[-1][0]
+        else:
+            rows.append(_row(path, number, words))
+            lines.append(number)
+            if len(rows) > MODEL_KNOTS:
+                break
+    if not rows:
+        raise file_error(path, None, "holds no rows of depth, vp and vs")
+    depth, *columns = np.array(rows).T.copy()
+    values = dict(zip(PROPERTIES, columns, strict=True))
+    return checked_model(path.stem, depth, values, labels, lambda row, cause: file_error(path, lines[row], cause))
+
+
+def _words(line: str) -> list[str]:
+    """A comma separates values if it is all that does, or if the line has decimal points too."""
+    line = re.split(r"#|//|/\*", line)[0].replace(";", " ").replace('"', " ").replace("\N{MINUS SIGN}", "-")
+    separates = "." in line or len(line.split()) == 1 or ", " in line
+    return line.replace(",", " " if separates else ".").split()
+
+
+def _is_row(words: list[str]) -> bool:
+    """Whether a line at the top is meant as data: a title does not begin with two numbers."""
+    return len(words) > 1 and all(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", word) for word in words[:2])
+
+
+def _row(path: Path, number: int, words: list[str]) -> list[float]:
+    if not 3 <= len(words) <= 1 + len(PROPERTIES):
+        raise file_error(path, number, f"expected depth, vp, vs[, density, qp, qs]; found {' '.join(words)!r:.80}")
+    row = [np.nan] * (1 + len(PROPERTIES))
+    for column, (name, word) in enumerate(zip(("depth", *PROPERTIES), words, strict=False)):
+        try:
+            row[column] = float(word)
+        except ValueError:
+            raise file_error(path, number, f"{name} is not a number: {word!r:.40}") from None
+    return row

@@ -1,0 +1,152 @@
+"""TauP's grammar: waves joined by interactions. IASPEI names are rewritten into it."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from raypipe.errors import PhaseError
+from raypipe.limits import PHASE_LEGS
+from raypipe.phases.routes import P_WAVE, S_WAVE, Course, End, Landmarks, Leg, Route
+
+# TauP's limits on the distance run along an interface.
+DIFFRACTION_DEG = 60.0
+HEAD_WAVE_DEG = 20.0
+# A depth in a name stands for the interface within this many km of it.
+INTERFACE_TOLERANCE_KM = 1.0
+
+NUMBER = r"\d+(?:\.\d+)?"
+_STEP = re.compile(
+    rf"(?P<letter>[PSpsKkIJ])(?:(?P<along>{NUMBER})?(?P<creep>diff|n)|(?P<suffix>ed|g))?"
+    rf"(?P<joint>[v^]?(?:[mci]|{NUMBER}))?"
+)
+_MANTLE, _OUTER_CORE, _INNER_CORE = range(3)
+_REGION = dict.fromkeys("PSps", _MANTLE) | dict.fromkeys("Kk", _OUTER_CORE) | dict.fromkeys("IJ", _INNER_CORE)
+
+
+class _Step(NamedTuple):
+    """A wave's letter with what is written after it, up to the next wave."""
+
+    letter: str
+    along: str
+    creep: str
+    suffix: str
+    joint: str
+
+    @property
+    def wave(self) -> int:
+        return S_WAVE if self.letter in "SsJ" else P_WAVE
+
+
+class _Joint(NamedTuple):
+    """Where one wave ends and the next begins."""
+
+    depth: float | End
+    arrives_up: bool
+    leaves_up: bool
+
+
+@dataclass(frozen=True)
+class Grammar:
+    """Reads spellings for one model. `name` is what the user wrote, for messages."""
+
+    name: str
+    landmarks: Landmarks
+    sea_surface_reflects: bool = True  # whether P reflects as P at the top of an ocean, or at its floor
+
+    def route(self, spelling: str) -> Route:
+        """The route that a TauP spelling describes."""
+        if speed := re.fullmatch(rf"({NUMBER}|\.\d+)kmps", spelling):
+            if float(speed[1]) == 0:
+                raise self.error("the speed must be positive")
+            surface = Leg(Course.ALONG_BOTTOM, P_WAVE, 0.0, 0.0)
+            return Route(self.name, (surface,), creep_deg=360.0, speed=float(speed[1]))
+        steps = self._steps(spelling)
+        legs: list[Leg] = []
+        start = _Joint(End.SOURCE, False, steps[0].letter.islower())
+        for step, following in zip(steps, [*steps[1:], None], strict=True):
+            end = self._joint(step, following)
+            legs += self._legs(step, start, end)
+            start = end
+        limits = [DIFFRACTION_DEG if step.creep == "diff" else HEAD_WAVE_DEG for step in steps if step.creep]
+        return Route(self.name, tuple(legs), creep_deg=max(limits, default=0.0))
+
+    def error(self, cause: str) -> PhaseError:
+        return PhaseError(f"unknown phase {self.name!r}: {cause}")
+
+    def _steps(self, spelling: str) -> list[_Step]:
+        steps: list[_Step] = []
+        position = 0
+        while position < len(spelling) or not steps:
+            match = _STEP.match(spelling, position)
+            if match is None:
+                raise self.error(f"cannot read {spelling[position:]!r}")
+            steps.append(_Step(**match.groupdict(default="")))
+            position = match.end()
+        if len(steps) > PHASE_LEGS:
+            raise self.error(f"it has {len(steps)} legs, and the limit is {PHASE_LEGS}")
+        return steps
+
+    def _bounds(self, step: _Step) -> tuple[float, float]:
+        marks = self.landmarks
+        depths = (0.0, marks.cmb, marks.icb, marks.centre)
+        return depths[_REGION[step.letter]], depths[_REGION[step.letter] + 1]
+
+    def _interface(self, label: str) -> float:
+        marks = self.landmarks
+        if label in ("c", "i"):
+            return marks.cmb if label == "c" else marks.icb
+        if label == "m":
+            return marks.moho
+        nearest = min((0.0, *marks.interfaces), key=lambda depth: abs(depth - float(label)))
+        if abs(nearest - float(label)) > INTERFACE_TOLERANCE_KM:
+            listed = ", ".join(f"{depth:g}" for depth in marks.interfaces)
+            others = f"its interfaces are at {listed} km" if listed else "it has no interfaces"
+            raise PhaseError(f"phase {self.name!r}: the model has no interface at {label} km; {others}")
+        return nearest
+
+    def _joint(self, step: _Step, following: _Step | None) -> _Joint:
+        if following is None:
+            if step.joint:
+                raise self.error(f"a wave must follow {step.joint!r}")
+            return _Joint(End.RECEIVER, step.suffix != "ed", False)
+        descent = _REGION[following.letter] - _REGION[step.letter]
+        if abs(descent) > 1 or (descent and step.joint):
+            raise self.error(f"{following.letter} cannot follow {step.letter}{step.joint}")
+        top, bottom = self._bounds(step)
+        if descent:
+            return _Joint(bottom, False, False) if descent > 0 else _Joint(top, True, True)
+        if not step.joint:
+            at_sea_surface = self.sea_surface_reflects and step.wave == following.wave == P_WAVE
+            return _Joint(top if at_sea_surface else max(top, self.landmarks.sea_floor), True, False)
+        depth = self._interface(step.joint.lstrip("v^"))
+        if not top <= depth <= bottom:
+            raise self.error(f"{step.letter} does not reach the interface {step.joint!r}")
+        if step.joint[0] == "^":
+            return _Joint(depth, True, False)
+        if step.joint[0] in "vci":
+            return _Joint(depth, False, True)
+        return _Joint(depth, following.letter.islower(), following.letter.islower())
+
+    def _legs(self, step: _Step, start: _Joint, end: _Joint) -> list[Leg]:
+        top, bottom = self._bounds(step)
+        if step.suffix == "g":
+            bottom = self.landmarks.moho
+        leg = Leg(Course.TURN, step.wave, start.depth, end.depth, (top or -math.inf, bottom), bottom)
+        if start.leaves_up:
+            if not end.arrives_up or step.creep:
+                raise self.error(f"{step.letter} is going up, and cannot reach what follows it")
+            return [replace(leg, course=Course.UP)]
+        if step.letter.islower() or (step.suffix == "ed" and end.arrives_up):
+            raise self.error(f"{step.letter}{step.suffix} does not go in the direction that its place needs")
+        if not step.creep:
+            return [leg if end.arrives_up else replace(leg, course=Course.DOWN)]
+        head_wave = step.creep == "n"
+        depth = self._interface(step.along) if step.along else self.landmarks.moho if head_wave else bottom
+        if not end.arrives_up and end.depth != depth:
+            raise self.error(f"{step.letter}{step.creep} cannot reach what follows it")
+        return [
+            replace(leg, course=Course.DOWN, end=depth),
+            Leg(Course.ALONG_BOTTOM if head_wave else Course.ALONG_TOP, step.wave, depth, depth),
+            *([replace(leg, course=Course.UP, start=depth)] if end.arrives_up else []),
+        ]

@@ -1,0 +1,31 @@
+"""Old and upper-case spellings of IASPEI names, as bulletins have them."""
+
+import re
+
+_RENAMED = {
+    "PKP1": "PKPbc",
+    "PKP2": "PKPab",
+    "PKPcd": "PKiKP",
+    "PKPCD": "PKiKP",
+    "PKIKP": "PKPdf",
+    "PKIKS": "PKSdf",
+    "SKIKP": "SKPdf",
+    "SKIKS": "SKSdf",
+    "PKPPKP": "P'P'",
+    "SKSSKS": "S'S'",
+}
+# Bulletins in capitals marked the up-going leg of a depth phase with a letter or a star.
+_DEPTH_PREFIXES = {"A": "p", "X": "s", "*P": "p", "*S": "s"}
+
+
+def modern_spelling(name: str) -> str:
+    """Today's IASPEI spelling of a name. A name that needs no change comes back as it is."""
+    prefix, rest = "", name.strip()
+    if match := re.fullmatch(r"(A|X|\*P|\*S|p|s)([PS].*)", rest):
+        prefix, rest = _DEPTH_PREFIXES.get(match[1], match[1]), match[2]
+    rest = _RENAMED.get(rest, rest)
+    rest = re.sub(r"(?<=[PS])\*", "b", rest)
+    rest = re.sub(r" ?(?i:diff?)", "dif", rest)
+    rest = re.sub(r"(?<=[PS'])(AB|BC|DF|AC)$", lambda branch: branch[0].lower(), rest)
+    rest = re.sub(r"(?<=[PS])(?:[GBN]|[CM](?=[PS]))", lambda letter: letter[0].lower(), rest)
+    return prefix + rest

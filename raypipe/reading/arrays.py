@@ -1,0 +1,34 @@
+"""netCDF files and zarr stores that users give, and the usual names of their axes."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from raypipe.errors import file_error
+from raypipe.limits import GRID_NODES
+from raypipe.reading.stores import check_format
+
+_AXES = {"lat": "latitude", "lon": "longitude", "long": "longitude", "dep": "depth", "depth_km": "depth"}
+
+
+def open_arrays(path: Path) -> xr.Dataset:
+    """The file, opened lazily. Fill values read as NaN."""
+    try:
+        if path.is_dir():
+            check_format(path)
+            data = xr.open_zarr(path, chunks=None, consolidated=False, decode_times=False)
+        else:
+            data = xr.open_dataset(path.absolute(), engine="netcdf4", decode_times=False)
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        cause = str(error).removeprefix(f"{path}: ")
+        raise file_error(path, None, f"cannot be opened as netCDF or zarr: {cause}") from error
+    if (size := max((array.size for array in data.variables.values()), default=0)) > GRID_NODES:
+        raise file_error(path, None, f"has an array of {size:,} values, and the limit is {GRID_NODES:,}")
+    return data
+
+
+def with_usual_names(data: xr.Dataset) -> xr.Dataset:
+    """Names in lower case, and `lat` and the like spelt out."""
+    names = {name: str(name).lower() for name in {*data.variables, *data.dims}}
+    usual = {name: _AXES.get(lower, lower) for name, lower in names.items()}
+    return data.rename({name: new for name, new in usual.items() if new != name and new not in names})

@@ -1,0 +1,28 @@
+"""Settings for what a file leaves ambiguous."""
+
+import codecs
+from dataclasses import dataclass
+from typing import Literal
+
+from raypipe.errors import InputError
+
+_CHOICES = {"date_order": ("dmy", "mdy"), "decimal": (".", ","), "depth_unit": ("km", "m")}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is worked out from the file where it is None."""
+
+    encoding: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    depth_unit: Literal["km", "m"] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise InputError(f"{name} must be {choices[0]!r} or {choices[1]!r}, not {getattr(self, name)!r}")
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except (LookupError, TypeError):
+            raise InputError(f"encoding {self.encoding!r} is not known; try cp1252 or utf-16") from None

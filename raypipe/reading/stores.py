@@ -1,0 +1,35 @@
+"""The attributes of our own stores, read without zarr so that commands start quickly."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from raypipe.errors import file_error
+from raypipe.version import __version__
+
+FORMAT_VERSION = 1
+
+
+def _attrs(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+
+
+def check_format(path: Path) -> dict[str, Any]:
+    """The attributes of a zarr store, which may not be ours. One of a newer format is refused."""
+    attrs = _attrs(path)
+    version = attrs.get("format_version", 0) if "raypipe_version" in attrs else 0
+    if not isinstance(version, int) or version > FORMAT_VERSION:
+        cause = f"has format version {version}, from raypipe {attrs['raypipe_version']}"
+        raise file_error(path, None, f"{cause}; raypipe {__version__} reads up to {FORMAT_VERSION}, so upgrade it")
+    return attrs
+
+
+def store_attrs(path: Path) -> dict[str, Any]:
+    """The attributes of one of our stores."""
+    attrs = check_format(path)
+    if "raypipe_version" not in attrs:
+        raise file_error(path, None, "is not a raypipe store" if path.exists() else "does not exist")
+    return attrs
