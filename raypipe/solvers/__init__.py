@@ -1,0 +1,1 @@
+"""Solvers take and return arrays, and know nothing of files, dask or Snakemake."""

@@ -1,0 +1,64 @@
+"""An index from distance to the stretches of a curve that can reach it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.kernel import Integers, Records, kernel
+from raypipe.solvers.reference.curves import RUN, Curve
+
+BUCKETS_PER_RADIAN = 256.0
+LONGEST_ARC = 20 * math.pi
+# Rounding in an arc is below this many radians.
+ARC_SLACK = 1e-11
+
+
+class Buckets(NamedTuple):
+    """Bucket b owns `stretches[starts[b]:starts[b + 1]]`, each a part of one run."""
+
+    starts: Integers
+    stretches: Records
+
+
+@kernel(inline=True)
+def _bucket_range(curve: Curve, node: int) -> tuple[int, int]:
+    """The first and last bucket that the rays between a node and the next can land in."""
+    one, other = curve.nodes[node], curve.nodes[node + 1]
+    least, most = min(one["arc"], other["arc"]) - ARC_SLACK, max(one["arc"], other["arc"]) + ARC_SLACK
+    for ends in ((one["source"], other["source"]), (one["receiver"], other["receiver"])):
+        least += min(ends[0]["reach"], ends[1]["reach"], 0.0)
+        most += max(ends[0]["reach"], ends[1]["reach"], 0.0)
+    least, most = min(max(least, 0.0), LONGEST_ARC), min(max(most, 0.0), LONGEST_ARC)
+    return int(least * BUCKETS_PER_RADIAN), int(most * BUCKETS_PER_RADIAN)
+
+
+@kernel(allocates=True)
+def make_buckets(curve: Curve) -> Buckets:
+    """Sort a curve's runs into buckets of distance."""
+    ranges, size = np.empty((len(curve.runs), 2), np.int64), 0
+    for index, run in enumerate(curve.runs):
+        low, high = _bucket_range(curve, run["first"])
+        for node in range(run["first"] + 1, run["last"]):
+            first, last = _bucket_range(curve, node)
+            low, high = min(low, first), max(high, last)
+        ranges[index, 0], ranges[index, 1], size = low, high, max(size, high + 1)
+    starts = np.zeros(size + 1, np.int64)
+    for index in range(len(ranges)):
+        for bucket in range(ranges[index, 0], ranges[index, 1] + 1):
+            starts[bucket + 1] += 1
+    for bucket in range(size):
+        starts[bucket + 1] += starts[bucket]
+    stretches, filled = np.empty(starts[size], RUN), starts.copy()
+    for index, run in enumerate(curve.runs):
+        for bucket in range(ranges[index, 0], ranges[index, 1] + 1):
+            stretch = stretches[filled[bucket]]
+            stretch["route"], stretch["trend"] = run["route"], run["trend"]
+            stretch["first"], stretch["last"] = run["last"], run["first"]
+            filled[bucket] += 1
+        for node in range(run["first"], run["last"]):
+            first, last = _bucket_range(curve, node)
+            for bucket in range(first, last + 1):
+                stretch = stretches[filled[bucket] - 1]
+                stretch["first"], stretch["last"] = min(stretch["first"], node), node + 1
+    return Buckets(starts, stretches)

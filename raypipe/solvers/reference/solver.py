@@ -1,0 +1,145 @@
+"""The solver for radial models."""
+
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from raypipe.kernel import Floats, Records
+from raypipe.models import load_model
+from raypipe.models.figure import flattening
+from raypipe.models.radial import RadialModel
+from raypipe.phases import Naming, parse_phase
+from raypipe.phases.routes import Phase
+from raypipe.solvers.base import Pairs, Request, Sampling, pair_status
+from raypipe.solvers.reference.corrections import correction_terms
+from raypipe.solvers.reference.dynamics import amplitude_terms
+from raypipe.solvers.reference.found import Found
+from raypipe.solvers.reference.itinerary import Itinerary, make_itinerary
+from raypipe.solvers.reference.paths import sample_paths
+from raypipe.solvers.reference.search import Finder, Queries
+from raypipe.solvers.reference.shells import make_shells
+from raypipe.solvers.reference.table import Table
+from raypipe.solvers.reference.tolerance import DEFAULT_TOLERANCE_S, refined_table
+from raypipe.solvers.reference.walk import step_buffer
+from raypipe.status import Flag
+from raypipe.variables import Columns, variable
+
+_PHASES_KEPT = 48
+
+
+class _Plan(NamedTuple):
+    """A phase made ready for searching. `itinerary` and `names` cover its routes, then its fallback's."""
+
+    phase: Phase
+    finder: Finder
+    fallback: Finder
+    itinerary: Itinerary
+    names: NDArray[np.object_]
+
+
+class ReferenceSolver:
+    """Arrivals and paths of any phase, from one table of reference rays."""
+
+    distance_name = "distance_deg"
+    usual_step_km = 50.0
+
+    def __init__(self, model: RadialModel, table: Table, tolerance_s: float, error_s: float) -> None:
+        self.model, self.table, self.tolerance_s, self.error_s = model, table, tolerance_s, error_s
+        self._plan = lru_cache(_PHASES_KEPT)(self._make_plan)
+
+    @classmethod
+    def build(cls, model: RadialModel, tolerance_s: float = DEFAULT_TOLERANCE_S) -> "ReferenceSolver":
+        table, error = refined_table(model, tolerance_s)
+        return cls(model, table, tolerance_s, error)
+
+    @classmethod
+    def from_dataset(cls, data: xr.Dataset) -> "ReferenceSolver":
+        model = load_model(data)
+        sums = np.stack([data["ray_distance"].values, data["ray_delay"].values], axis=-1)
+        shells = make_shells(model, data["boundary_depth"].values)
+        table = Table(shells, data["ray_parameter"].values, sums, data.attrs["roughness_s"])
+        return cls(model, table, data.attrs["tolerance_s"], data.attrs["measured_error_s"])
+
+    def to_dataset(self) -> xr.Dataset:
+        """The table with its model. Wave 0 is P and wave 1 is S."""
+        dims = ("wave", "ray", "boundary")
+        arrays: dict[str, tuple[str | tuple[str, ...], Floats]] = {
+            "boundary_depth": ("boundary", self.table.shells.depth),
+            "ray_parameter": ("ray", self.table.p),
+            "ray_distance": (dims, self.table.sums[..., 0]),
+            "ray_delay": (dims, self.table.sums[..., 1]),
+        }
+        data = self.model.to_dataset().assign({name: variable(name, *array) for name, array in arrays.items()})
+        return data.assign_attrs(
+            tolerance_s=self.tolerance_s, measured_error_s=self.error_s, roughness_s=self.table.roughness
+        )
+
+    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+        found, columns = self._search(request, pairs, aim=request.amplitudes)
+        arrivals = found.arrivals.reshape(-1, found.slots)
+        p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
+        columns = {
+            "time": arrivals["time"].copy(),
+            "slowness": p * (np.pi / 180),
+            "takeoff_angle": np.arctan2(p, source_q) * (180 / np.pi),
+            "incidence_angle": np.arctan2(p, receiver_q) * (180 / np.pi),
+            "dt_ddepth": source_q / (pairs.source_depth[:, None] - self.model.radius),
+            **columns,
+        }
+        if request.amplitudes:
+            columns |= amplitude_terms(found, self.model)
+        if request.corrections:
+            sea_floor = self.model.radius - self.model.landmarks.sea_floor
+            columns |= correction_terms(found, pairs, self._figure, sea_floor)
+        return columns
+
+    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+        found, columns = self._search(request, pairs, aim=True)
+        counts, points = sample_paths(found, sampling, self.model.landmarks.interfaces)
+        return {"point_count": counts.reshape(-1, found.slots), **columns}, points
+
+    @cached_property
+    def _figure(self) -> Floats:
+        radius = self.table.shells.radius
+        return np.column_stack(flattening(self.model, (radius[:-1] + radius[1:]) / 2))
+
+    def _make_plan(self, name: str, naming: Naming) -> _Plan:
+        phase = parse_phase(name, naming, self.model.landmarks)
+        routes = (*phase.routes, *phase.fallback)
+        itinerary = make_itinerary(routes, self.table.shells)
+        own, fallback = np.split(itinerary.routes, [len(phase.routes)])
+        finder, fallback_finder = (Finder(self.table, Itinerary(part, itinerary.legs)) for part in (own, fallback))
+        return _Plan(
+            phase, finder, fallback_finder, itinerary, np.array([*(route.name for route in routes), ""], object)
+        )
+
+    def _search(self, request: Request, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
+        """The arrivals, and the variables that say which they are."""
+        plan = self._plan(request.phase, request.naming)
+        columns = (pairs.distance, pairs.source_depth, pairs.receiver_depth)
+        queries = Queries(*(np.require(column, float, ["C", "W"]) for column in columns))
+        arrivals = plan.finder.find(queries, every=request.all_arrivals, reach_deg=plan.phase.reach_deg, aim=aim)
+        if plan.phase.fallback:
+            _fall_back(plan, queries, arrivals, aim)
+        route, depth = arrivals["route"].astype(np.intp), self.table.shells.depth
+        labels = {
+            "arc_deg": arrivals["arc"] * (180 / np.pi),
+            "branch": plan.names[route],
+            "status": pair_status(route >= 0, pairs, depth[0], depth[-1]),
+            "flags": arrivals["flags"].astype(np.uint8),
+        }
+        steps = step_buffer(self.table, plan.itinerary)
+        return Found(self.table, plan.itinerary, queries, arrivals.ravel(), arrivals.shape[1], steps), labels
+
+
+def _fall_back(plan: _Plan, queries: Queries, arrivals: Records, aim: bool) -> None:
+    """The ISC's last resort at short distances: the first arrival, whatever its branch."""
+    rows = np.flatnonzero((arrivals["route"][:, 0] < 0) & (queries.distance < plan.phase.fallback_within_deg))
+    first = plan.fallback.find(queries.take(rows), aim=aim)[:, 0]
+    rows, first = rows[first["route"] >= 0], first[first["route"] >= 0]
+    first["route"] += len(plan.phase.routes)
+    first["flags"] = Flag.FIRST_ARRIVAL_USED
+    arrivals[rows, 0] = first
