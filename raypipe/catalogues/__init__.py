@@ -1,0 +1,1 @@
+"""One reader per catalogue format, all giving the same picks dataset."""

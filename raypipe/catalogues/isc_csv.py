@@ -1,0 +1,66 @@
+"""The ISC's arrivals export: CSV, bare or as the web page that a browser saves."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from raypipe.catalogues.isc_messages import DATA_TYPE, data_lines
+from raypipe.catalogues.picks import LATITUDES, LONGITUDES
+from raypipe.errors import file_error
+from raypipe.reading.cells import split_lines
+from raypipe.reading.dates import clock_seconds, microseconds
+from raypipe.reading.headers import DELIMITERS, Column, Header, Match, split_titles
+from raypipe.reading.options import ReadOptions
+from raypipe.reading.tables import Converter
+from raypipe.reading.text import head_lines
+from raypipe.variables import Columns
+
+HEADER = r'(?i)^\s*"?EVENTID\b.*\bISCPHASE\b'
+
+# The titles repeat: the arrival's come first, then the origin's. BAZ is in fact the azimuth from the event.
+_COLUMNS = (
+    (Column("event_id", "text", "EVENTID"), 0),
+    (Column("station", "text", "STA"), 0),
+    (Column("station_latitude", "number", "LAT", bounds=LATITUDES), 0),
+    (Column("station_longitude", "number", "LON", bounds=LONGITUDES), 0),
+    (Column("station_elevation_m", "number", "ELEV"), 0),
+    (Column("reported_distance_deg", "number", "DIST", bounds=(0, 180)), 0),
+    (Column("reported_azimuth", "number", "BAZ", bounds=LONGITUDES), 0),
+    (Column("phase", "text", "ISCPHASE"), 0),
+    (Column("reported_phase", "text", "REPPHASE"), 0),
+    (Column("reported_residual", "number", "RES"), 0),
+    (Column("event_latitude", "number", "LAT", bounds=LATITUDES), 1),
+    (Column("event_longitude", "number", "LON", bounds=LONGITUDES), 1),
+    (Column("event_depth_km", "number", "DEPTH"), 0),
+    (Column("arrival_time", "time", "DATE"), 0),
+    (Column("origin_time", "time", "DATE"), 1),
+    (Column("arrival_clock", "text", "TIME"), 0),
+    (Column("origin_clock", "text", "TIME"), 1),
+)
+
+
+def read_isc_csv(path: Path, options: ReadOptions) -> Iterator[Columns]:
+    head = head_lines(path, options.encoding)
+    header, converter = _header(path, head), Converter(options)
+    for lines in data_lines(path, options.encoding, inside=not any(re.match(DATA_TYPE, line) for line in head)):
+        cells = split_lines(lines[(lines.lines > header.row) & ~lines.matching(rf"{HEADER}|{DATA_TYPE}|^--")], header)
+        table = converter.convert(cells)
+        for name, clock in zip(("arrival_time", "origin_time"), cells.arrays[-2:], strict=True):
+            table[name] = table[name] + microseconds(clock_seconds(cells.rows, clock, name))
+        table["phase"] = np.where(table["phase"] == "", table["reported_phase"], table["phase"])
+        yield table | {"line": cells.rows.lines}
+
+
+def _header(path: Path, head: list[str]) -> Header:
+    row, line = next((row, line) for row, line in enumerate(head) if re.match(HEADER, line))
+    delimiter = max(DELIMITERS[:-1], key=line.count)
+    titles = [title.strip().upper() for title in split_titles(line, delimiter)]
+    matches = []
+    for column, occurrence in _COLUMNS:
+        places = [place for place, title in enumerate(titles) if title == column.aliases]
+        if len(places) <= occurrence:
+            raise file_error(path, row + 1, f"the header lacks the column {column.aliases} for {column.name}")
+        matches.append(Match(column, places[occurrence], None))
+    return Header(row, delimiter, len(titles), matches)

@@ -1,0 +1,61 @@
+"""The picks dataset, which every reader gives: one row for each phase line of its file."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from raypipe.errors import InputError
+from raypipe.variables import Columns, blank
+
+LATITUDES, LONGITUDES = (-90.0, 90.0), (-360.0, 360.0)
+
+_TEXT, _DATE, _NUMBER = np.dtype(object), np.dtype("M8[us]"), np.dtype(float)
+PICK_TYPES: dict[str, np.dtype[Any]] = {
+    "event_id": _TEXT,
+    "origin_time": _DATE,
+    "event_latitude": _NUMBER,
+    "event_longitude": _NUMBER,
+    "event_depth_km": _NUMBER,
+    "station": _TEXT,
+    "phase": _TEXT,
+    "arrival_time": _DATE,
+    "station_latitude": _NUMBER,
+    "station_longitude": _NUMBER,
+    "station_elevation_m": _NUMBER,
+    "reported_distance_deg": _NUMBER,
+    "reported_azimuth": _NUMBER,
+    "reported_residual": _NUMBER,
+    "line": np.dtype(np.int64),
+}
+# Only a catalogue in local coordinates has these.
+LOCAL_TYPES = dict.fromkeys(("event_x_km", "event_y_km", "station_x_km", "station_y_km"), _NUMBER)
+_NEEDED = ("origin_time", "event_depth_km", "phase", "arrival_time")
+
+
+def complete(columns: Columns) -> Columns:
+    """The columns of the picks dataset in their order, with blanks for those that a format lacks."""
+    length = len(columns["phase"])
+    types = PICK_TYPES | (LOCAL_TYPES if "event_x_km" in columns else {})
+    return {
+        name: np.asarray(columns[name], dtype) if name in columns else blank(length, dtype)
+        for name, dtype in types.items()
+    }
+
+
+def from_events(events: Columns, index: NDArray[np.intp]) -> Columns:
+    """Each pick's copy of its event's columns; blank where the index is −1."""
+    return {name: np.append(values, blank(1, values.dtype))[index] for name, values in events.items()}
+
+
+def pick_columns(picks: xr.Dataset) -> Columns:
+    """The columns of a dataset that a user gives."""
+    if not isinstance(picks, xr.Dataset):
+        raise InputError(f"picks must be a dataset as read_catalogue gives it, not {type(picks).__name__}")
+    if lacking := [name for name in _NEEDED if name not in picks]:
+        raise InputError(f"picks lack the variables {', '.join(lacking)}")
+    try:
+        return complete({name: np.atleast_1d(picks[name].values) for name in PICK_TYPES | LOCAL_TYPES if name in picks})
+    except (TypeError, ValueError) as error:
+        raise InputError(f"picks hold a variable of the wrong type: {error}") from None

@@ -1,0 +1,1 @@
+"""From picks to residuals: geometry, predicted times, corrections and summaries."""

@@ -1,0 +1,59 @@
+"""Where each pick's event and station are, as a solver needs them."""
+
+import numpy as np
+import pyproj
+
+from raypipe.errors import InputError
+from raypipe.geodesy import KM_PER_DEGREE, distance_azimuth
+from raypipe.solvers.base import Pairs, Solver
+from raypipe.status import Flag, Status
+from raypipe.variables import Columns
+
+# Bulletins round distance to 0.01°. A larger difference than this means that the station has moved.
+MISMATCH_DEG = 0.02
+
+ELLIPSOID = pyproj.Geod(ellps="WGS84")
+
+
+def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
+    """The pairs, and for each pick its distance, azimuth, flags, and a status if it cannot be traced."""
+    local = "event_x_km" in picks
+    axes = ("x_km", "y_km") if local else ("latitude", "longitude")
+    source, receiver = (np.column_stack([picks[f"{end}_{axis}"] for axis in axes]) for end in ("event", "station"))
+    flat = solver.distance_name == "distance_km"
+    if local and not flat:
+        raise InputError("the catalogue is in local km, and a spherical model needs latitudes and longitudes")
+    degrees, km, azimuth = _local(source, receiver) if local else _geographic(source, receiver, flat)
+
+    reported = picks["reported_distance_deg"]
+    borrowed = np.isnan(receiver).any(axis=1) & ~np.isnan(reported)
+    flags = borrowed * Flag.REPORTED_GEOMETRY + (np.abs(degrees - reported) > MISMATCH_DEG) * Flag.DISTANCE_MISMATCH
+    degrees, km = np.where(borrowed, reported, degrees), np.where(borrowed, reported * KM_PER_DEGREE, km)
+    azimuth = np.where(borrowed, picks["reported_azimuth"], azimuth)
+    faults = {
+        Status.NO_ORIGIN: np.isnan(source).any(axis=1) | np.isnat(picks["origin_time"]),
+        Status.NO_DEPTH: np.isnan(picks["event_depth_km"]),
+        Status.UNKNOWN_STATION: np.isnan(degrees),
+        Status.NO_PHASE_NAME: picks["phase"] == "",
+    }
+    status = np.select(list(faults.values()), list(faults), Status.NOT_COMPUTED)
+    elevation = picks["station_elevation_m"] / 1000
+    depths = picks["event_depth_km"], np.zeros(len(status))
+    pairs = Pairs(*depths, km if flat else degrees, azimuth, source, receiver, elevation, local)
+    columns = {"distance_deg": degrees, **({"distance_km": km} if flat else {}), "azimuth": azimuth}
+    return pairs, columns | {"status": status.astype(np.uint8), "flags": flags.astype(np.uint8)}
+
+
+def _local(source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    east, north = (receiver - source).T
+    km = np.hypot(east, north)
+    return km / KM_PER_DEGREE, km, np.degrees(np.arctan2(east, north)) % 360
+
+
+def _geographic(source: np.ndarray, receiver: np.ndarray, flat: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a flat model, distance and azimuth are those of the geodesic on WGS84."""
+    degrees, azimuth = distance_azimuth(*source.T, *receiver.T)
+    if not flat:
+        return degrees, degrees * KM_PER_DEGREE, azimuth
+    heading, _, metres = ELLIPSOID.inv(*source.T[::-1], *receiver.T[::-1])
+    return degrees, np.atleast_1d(metres) / 1000, np.atleast_1d(heading) % 360

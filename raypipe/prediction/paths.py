@@ -1,0 +1,50 @@
+"""The rays of picks, placed on the globe or in local coordinates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raypipe.geodesy import KM_PER_DEGREE, along_circle, great_circle
+from raypipe.prediction.geometry import ELLIPSOID, pick_geometry
+from raypipe.prediction.predict import Predictor
+from raypipe.solvers.base import Pairs, Sampling, blocks
+from raypipe.solvers.by_phase import paths_by_phase
+from raypipe.status import Status
+from raypipe.variables import Columns
+
+# Picks are traced in batches of about this many points.
+_POINTS_PER_BATCH = 500_000
+
+
+def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iterator[tuple[slice, Columns, Columns]]:
+    """In batches: the rows, their `point_count` and `status`, and their points."""
+    solver = predictor.solver
+    pairs, geometry = pick_geometry(picks, solver)
+    status = geometry["status"]
+    assert pairs.azimuth is not None
+    status[(status == Status.NOT_COMPUTED) & np.isnan(pairs.azimuth)] = Status.UNKNOWN_STATION
+    longest_km = np.nanmax(geometry["distance_deg"], initial=0.0) * KM_PER_DEGREE
+    for part in blocks(len(pairs), max(int(_POINTS_PER_BATCH / (longest_km / sampling.step_km / 2 + 20)), 1)):
+        rows = np.flatnonzero(status[part] == Status.NOT_COMPUTED)
+        names, traced = picks["phase"][part][rows], pairs.take(part).take(rows)
+        rays, points = paths_by_phase(solver, predictor.request, names, traced, sampling, lenient=True)
+        counts = np.zeros(len(status[part]), np.int64)
+        counts[rows], status[part][rows] = rays["point_count"][:, 0], rays["status"][:, 0]
+        yield part, {"point_count": counts, "status": status[part]}, _placed(traced, rays, points)
+
+
+def _placed(pairs: Pairs, rays: Columns, points: Columns) -> Columns:
+    """Points in the vertical planes of their pairs, with horizontal coordinates added."""
+    assert pairs.source_position is not None and pairs.azimuth is not None
+    ray = np.repeat(np.arange(len(pairs)), rays["point_count"][:, 0])
+    if "distance_deg" in points:
+        heading = pairs.azimuth + 180 * (rays["arc_deg"][:, 0] % 360 > 180)
+        start, onward = great_circle(pairs.source_position[:, 0], pairs.source_position[:, 1], heading)
+        latitude, longitude = along_circle(start[ray], onward[ray], points["distance_deg"])
+        return {"latitude": latitude, "longitude": longitude, **points}
+    first, second, azimuth = *pairs.source_position[ray].T, pairs.azimuth[ray]
+    if pairs.local:
+        east, north = (points["distance_km"] * along(np.radians(azimuth)) for along in (np.sin, np.cos))
+        return {"x_km": first + east, "y_km": second + north, **points}
+    longitude, latitude, _ = ELLIPSOID.fwd(second, first, azimuth, 1000 * points["distance_km"])
+    return {"latitude": np.atleast_1d(latitude), "longitude": np.atleast_1d(longitude), **points}

@@ -1,0 +1,54 @@
+"""A seeded synthetic global catalogue: a model's own times plus noise."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from raypipe.catalogues.picks import complete
+from raypipe.corrections import CORRECTIONS
+from raypipe.prediction.predict import Predictor
+from raypipe.prediction.residuals import residual_columns
+from raypipe.reading.dates import microseconds
+from raypipe.solvers.base import blocks
+from raypipe.variables import Columns
+
+_PAIRS_PER_BATCH = 50_000
+
+
+def synthetic_picks(
+    predictor: Predictor, events: int, stations: int, phases: Sequence[str], noise_s: float, seed: int
+) -> Iterator[Columns]:
+    """Every phase that exists between events and stations that lie at random on the globe."""
+    random = np.random.default_rng(seed)
+    hypocentres = _places(random, "event", events) | {
+        "event_id": np.char.mod("synthetic-%06d", np.arange(events)).astype(object),
+        "origin_time": np.datetime64("2020-01-01") + microseconds(3600 * np.arange(events, dtype=float)),
+        "event_depth_km": np.round(700 * random.random(events) ** 4, 1),
+    }
+    network = _places(random, "station", stations) | {
+        "station": np.char.mod("SYN%04d", np.arange(stations)).astype(object),
+        "station_elevation_m": np.round(random.exponential(500, stations)),
+    }
+    count = 0
+    for part in blocks(events, max(_PAIRS_PER_BATCH // stations, 1)):
+        event, station, phase = np.indices((part.stop - part.start, stations, len(phases))).reshape(3, -1)
+        picks = complete(
+            {name: values[part][event] for name, values in hypocentres.items()}
+            | {name: values[station] for name, values in network.items()}
+            | {"phase": np.array(phases, object)[phase]}
+        )
+        time = residual_columns(picks, predictor.predict(picks), CORRECTIONS)["predicted_time"]
+        picks["arrival_time"] = picks["origin_time"] + microseconds(
+            np.round(time + random.normal(0, noise_s, len(time)), 3)
+        )
+        exists = np.isfinite(time)
+        picks["line"] = count + np.cumsum(exists)
+        count += int(exists.sum())
+        yield {name: values[exists] for name, values in picks.items()}
+
+
+def _places(random: np.random.Generator, what: str, count: int) -> Columns:
+    return {
+        f"{what}_latitude": np.round(np.degrees(np.arcsin(random.uniform(-1, 1, count))), 4),
+        f"{what}_longitude": np.round(random.uniform(-180, 180, count), 4),
+    }
