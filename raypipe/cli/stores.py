@@ -1,0 +1,64 @@
+"""The commands that look into stores."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from raypipe.errors import file_error
+from raypipe.reading.stores import store_attrs
+
+Store = Annotated[Path, typer.Argument(help="A .zarr folder that raypipe wrote.")]
+
+
+def info(store: Store) -> None:
+    """Show what a store holds, and what it was made from."""
+    from raypipe.report.terminal import print_summary, printable
+
+    attrs = store_attrs(store)
+    arrays = json.loads((store / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
+    sizes = {
+        dim: size
+        for array in arrays.values()
+        for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
+    }
+    lines = [
+        f"{store}: {attrs['product']}, format version {attrs['format_version']}, raypipe {attrs['raypipe_version']}"
+    ]
+    lines += ["dimensions: " + ", ".join(f"{dim} {size:,}" for dim, size in sizes.items())]
+    lines += [f"variables: {', '.join(arrays)}", "settings:"]
+    for label, settings in {**attrs["upstream_settings"], "this store": attrs["settings"]}.items():
+        lines.append(f"  {label}: {json.dumps({key: value for key, value in settings.items() if value is not None})}")
+    lines += ["inputs (SHA-256):", *(f"  {sum_}  {path}" for path, sum_ in attrs["inputs"].items())]
+    if "measured_error_s" in attrs:
+        lines.append(f"error: {attrs['measured_error_s']:.1e} s measured, {attrs['tolerance_s']:g} s allowed")
+    print(*map(printable, lines), sep="\n")
+    print_summary([store])
+
+
+def verify(
+    paths: Annotated[list[Path], typer.Argument(help="Stores, or output folders that hold them.")],
+    inputs: Annotated[bool, typer.Option(help="Check the input files too.")] = True,
+) -> None:
+    """Check stores' data and inputs against their checksums."""
+    from functools import cache
+
+    from raypipe.report.terminal import printable
+    from raypipe.runtime.digests import damaged_arrays, sha256
+
+    present = cache(lambda name: sha256(Path(name)) if Path(name).exists() else None)
+    sound = True
+    for path in paths:
+        stores = [path] if path.suffix == ".zarr" else sorted(path.glob("*.zarr")) + sorted(path.glob("*/*.zarr"))
+        if not stores:
+            raise file_error(path, None, "holds no stores")
+        for store in stores:
+            attrs = store_attrs(store)
+            faults = [f"the data of {name} are damaged" for name in damaged_arrays(store, attrs)]
+            for name, sum_ in attrs["inputs"].items() if inputs else ():
+                if present(name) != sum_:
+                    faults.append(f"the input {name} {'has changed' if present(name) else 'is missing'}")
+            print(printable(f"{store}: {'; '.join(faults) or 'ok'}"))
+            sound &= not faults
+    raise typer.Exit(0 if sound else 1)

@@ -1,0 +1,66 @@
+"""The commands that set up and run the workflow."""
+
+import os
+import socket
+import sys
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from raypipe.errors import InputError
+
+
+def workflow_folder() -> Path:
+    """The folder with the Snakefile: inside the package if that came from a wheel, or else the checkout."""
+    package = Path(__file__).parents[1]
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
+
+
+def run(
+    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    cores: Annotated[int | None, typer.Option("--cores", "-c", min=1, help="Cores to use.  [default: all]")] = None,
+    profile: Annotated[str | None, typer.Option(help="A Snakemake profile: `slurm`, or a folder.")] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list what would be made.")] = False,
+) -> None:
+    """Make whatever a configuration asks for and is not up to date."""
+    from raypipe.config.file import load_config
+    from raypipe.report.terminal import print_summary
+    from raypipe.runtime.locks import hold
+    from raypipe.stages.plan import Plan, private_folder, run_lock
+
+    settings = load_config(config)
+    output = Path(settings.output)
+    if not dry_run:
+        hold(run_lock(output), str(output))
+    jobs = Plan(settings).jobs.values()
+    waiting = [job.label for job in jobs if not job.is_done()]
+    print(f"To make: {', '.join(waiting)}" if waiting else "Nothing to be done.", file=sys.stderr, flush=True)
+    if dry_run:
+        return
+    if waiting:
+        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        os.environ["RAYPIPE_CONFIG"] = str(config.absolute())
+        options = ["--cores", str(cores or available)]
+        if profile:
+            shipped = workflow_folder() / "workflow" / "profiles" / profile
+            options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
+        _snakemake([*options, "--directory", str(private_folder(output))], output / "logs" / "snakemake.log")
+    print_summary(job.store for job in jobs)
+
+
+def _snakemake(options: list[str], log: Path) -> None:
+    """Snakemake's own messages go to the log. The stages speak to the terminal themselves."""
+    import snakemake.cli
+
+    os.environ["RAYPIPE_RUN"] = f"{socket.gethostname()}:{os.getpid()}"
+    # Our lock cannot go stale as Snakemake's can, and our stores say for themselves whether they are done.
+    options += ["--nolock", "--rerun-incomplete", "--drop-metadata", "--scheduler", "greedy"]
+    log.parent.mkdir(exist_ok=True)
+    with log.open("w", buffering=1) as file, redirect_stderr(file), redirect_stdout(file):
+        try:
+            snakemake.cli.main(["--snakefile", str(workflow_folder() / "Snakefile"), *options])
+        except SystemExit as end:
+            if end.code:
+                raise InputError(f"the run stopped, and what it finished is kept; Snakemake's log is {log}") from None

@@ -1,0 +1,63 @@
+"""The types that the schema is made of."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from raypipe.reading.paths import find_files
+from raypipe.reading.shipped import obspy_file
+
+_SHIPPED = "obspy:"
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+
+
+def folder_of(info: ValidationInfo) -> Path:
+    """The folder that paths are relative to."""
+    return Path((info.context or {}).get("folder", "."))
+
+
+def expanded(text: str) -> str:
+    """A path with `~` and the prefix `obspy:` written out."""
+    if not text or "\0" in text:
+        raise ValueError("is not a path")
+    if text.startswith(_SHIPPED):
+        return str(obspy_file(text.removeprefix(_SHIPPED)))
+    return str(Path.home() / text[2:]) if text.startswith("~/") else text
+
+
+def _anywhere(text: str, info: ValidationInfo) -> str:
+    return str((folder_of(info) / expanded(text)).resolve())
+
+
+def existing(text: str, info: ValidationInfo) -> str:
+    path = _anywhere(text, info)
+    if not Path(path).exists():
+        raise ValueError(f"no such file: {path}")
+    return path
+
+
+def _matching(patterns: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+    paths = find_files(map(expanded, patterns), folder_of(info)) if patterns else []
+    return tuple(dict.fromkeys(str(path.resolve()) for path in paths))
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _name(text: str) -> str:
+    if not (0 < len(text) <= 100 and text[0].isalnum() and all(char.isalnum() or char in "_-." for char in text)):
+        raise ValueError("a name starts with a letter or digit, and has only those and _ - . (at most 100)")
+    return text
+
+
+Name = Annotated[str, AfterValidator(_name)]
+Folder = Annotated[str, AfterValidator(_anywhere)]
+File = Annotated[str, AfterValidator(existing)]
+Files = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_matching)]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(gt=0)]

@@ -1,0 +1,42 @@
+"""Where the chunks run. Nothing here changes a result."""
+
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from raypipe.config.base import Count, File, Positive, Section
+
+
+class Cluster(Section):
+    kind: Literal["local", "address", "slurm"] = "local"
+    chunk_size: Count = 1 << 17
+    workers: Count | None = None
+    timeout_s: Positive | None = None
+    # A running scheduler
+    address: str | None = None
+    tls_ca_file: File | None = None
+    tls_cert: File | None = None
+    tls_key: File | None = None
+    # Slurm
+    queue: str | None = Field(default=None, pattern=r"^[\w.,-]+$")
+    account: str | None = Field(default=None, pattern=r"^[\w.@-]+$")
+    cores: Count = 1
+    memory: str = Field(default="2GiB", pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$")
+    walltime: str = Field(default="01:00:00", pattern=r"^[\d:-]+$")
+    interface: str | None = Field(default=None, pattern=r"^[\w.:-]+$")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _address_implies_kind(cls, given: Any) -> Any:
+        given = (
+            {"kind": given} if given in ("local", "slurm") else {"address": given} if isinstance(given, str) else given
+        )
+        return {"kind": "address", **given} if isinstance(given, dict) and given.get("address") else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.kind == "address") != bool(self.address):
+            raise ValueError("`address` and `kind: address` go together")
+        if bool(self.tls_ca_file) != bool(self.tls_cert):
+            raise ValueError("TLS needs both tls_ca_file and tls_cert")
+        return self

@@ -1,0 +1,111 @@
+"""Reading a configuration, with errors that name the line."""
+
+import difflib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from raypipe.config.schema import Config
+from raypipe.errors import InputError, file_error
+from raypipe.limits import CONFIG_BYTES, CONFIG_NESTING, CONFIG_VALUES
+from raypipe.reading.text import text_blocks
+
+Keys = tuple[str | int, ...]
+
+
+def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """The checked configuration in a YAML or JSON file. `overrides` replace its top-level keys."""
+    if path.is_file() and path.stat().st_size > CONFIG_BYTES:
+        raise file_error(path, None, f"is larger than the limit of {CONFIG_BYTES:,} bytes for a configuration")
+    text = "\n".join(block for _, block in text_blocks(path))
+    try:
+        _check_size(path, text)
+        root = yaml.compose(text, yaml.SafeLoader)
+        lines = dict(_key_lines(path, root, ()))
+        given = yaml.safe_load(text)
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        raise file_error(
+            path, mark and mark.line + 1, f"is not valid YAML: {getattr(error, 'problem', error)}"
+        ) from None
+    if not isinstance(given, dict):
+        raise file_error(path, None, "must hold a mapping with keys such as models, catalogues and residuals")
+    return checked_config(given | dict(overrides or {}), path, lines)
+
+
+def checked_config(given: Mapping[str, Any], path: Path, lines: Mapping[Keys, int] | None = None) -> Config:
+    """Check settings that came from `path`, to whose folder their own paths are relative."""
+    try:
+        config = Config.model_validate(given, context={"folder": path.absolute().parent})
+        faults = list(_cross_faults(config))
+    except ValidationError as error:
+        faults = [(fault["loc"], _cause(fault)) for fault in error.errors()]
+    if not faults:
+        return config
+    messages = []
+    for keys, cause in faults[:20]:
+        keys = tuple(str(key) for key in keys if key != "[key]")
+        line = next(filter(None, ((lines or {}).get(keys[:count]) for count in range(len(keys), 0, -1))), None)
+        messages.append(str(file_error(path, line, f"{'.'.join(map(str, keys))}: {cause}" if keys else cause)))
+    raise InputError("\n".join(messages))
+
+
+def _cause(fault: Any) -> str:
+    if fault["type"] == "extra_forbidden":
+        schema = Config.model_json_schema()
+        known = {key for section in (schema, *schema["$defs"].values()) for key in section.get("properties", ())}
+        near = difflib.get_close_matches(str(fault["loc"][-1]), known - {fault["loc"][-1]}, 1)
+        return "unknown key" + (f"; did you mean {near[0]}?" if near else "")
+    if fault["type"] == "missing":
+        return "is missing"
+    if fault["type"] == "value_error":
+        return str(fault["ctx"]["error"])
+    return f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {fault['input']!r:.60}"
+
+
+def _cross_faults(config: Config) -> Iterator[tuple[Keys, str]]:
+    if not (config.models or config.catalogues):
+        yield (), "there is nothing to do: give `models` or `catalogues`"
+    if Path(config.output).is_file():
+        yield ("output",), f"{config.output} is a file, not a folder"
+    for keys, section, name in config.references():
+        if name not in (known := getattr(config, section)):
+            yield keys, f"{name!r} is not among the {section} ({', '.join(known) or 'there are none'})"
+
+
+def _check_size(path: Path, text: str) -> None:
+    """Refuse deep nesting, and aliases that would grow into a huge tree, before anything is built."""
+    open_nodes: list[tuple[str | None, int]] = []
+    sizes: dict[str | None, int] = {}
+    total = 0
+    for event in yaml.parse(text, yaml.SafeLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            open_nodes.append((event.anchor, total))
+            sizes[event.anchor] = CONFIG_VALUES  # an alias inside its own anchor has no end
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = open_nodes.pop()
+            sizes[anchor] = total - before
+        total += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        line = event.start_mark.line + 1 if event.start_mark else None
+        if len(open_nodes) > CONFIG_NESTING:
+            raise file_error(path, line, f"is nested deeper than the limit of {CONFIG_NESTING} levels")
+        if total > CONFIG_VALUES:
+            raise file_error(path, line, f"has more than the limit of {CONFIG_VALUES:,} values, aliases included")
+
+
+def _key_lines(path: Path, node: yaml.Node | None, keys: Keys) -> Iterator[tuple[Keys, int]]:
+    if not isinstance(node, yaml.MappingNode) or len(keys) > CONFIG_NESTING:
+        return
+    seen = set()
+    for key, value in node.value:
+        name, line = str(key.value), key.start_mark.line + 1
+        if name in seen:
+            raise file_error(path, line, f"the key {name!r} is given twice")
+        seen.add(name)
+        yield (*keys, name), line
+        yield from _key_lines(path, value, (*keys, name))

@@ -1,0 +1,1 @@
+"""Running a stage: clusters, locks, provenance, and stores that appear whole or not at all."""

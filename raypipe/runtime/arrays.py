@@ -1,0 +1,90 @@
+"""The arrays of a store, written and read in the form that xarray expects."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec
+
+from raypipe.variables import Columns
+
+ROWS_PER_CHUNK = 1 << 17
+_VALUES_PER_CHUNK = 1 << 21
+_DATE_ATTRS = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+zarr.config.set({"threading.max_workers": 1})
+
+
+def chunk_shape(dims: tuple[str, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Chunks are whole along the last axes, and do not depend on how the work was divided."""
+    room, chunks = _VALUES_PER_CHUNK, []
+    for dim, size in zip(reversed(dims), reversed(shape), strict=True):
+        chunks.append(max(min(size, {"pick": ROWS_PER_CHUNK, "source": 1}.get(dim, room)), 1))
+        room //= chunks[-1]
+    return tuple(reversed(chunks))
+
+
+def create_array(
+    path: Path, dims: tuple[str, ...], shape: tuple[int, ...], dtype: np.dtype[Any], attrs: Mapping[str, Any]
+) -> None:
+    zarr.create_array(
+        path,
+        shape=shape,
+        chunks=chunk_shape(dims, shape),
+        dtype={"O": str, "U": str, "M": np.int64}.get(dtype.kind, dtype),
+        fill_value=np.nan if dtype.kind == "f" else None,
+        compressors=BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle" if dtype.kind in "OU" else "shuffle"),
+        dimension_names=dims,
+        attributes={**attrs, **(_DATE_ATTRS if dtype.kind == "M" else {})},
+    )
+
+
+def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
+    """Two processes must never write to one chunk."""
+    if values.dtype.kind == "M":
+        values = values.astype("M8[us]").view(np.int64)
+    if values.size:
+        zarr.open_array(path, mode="r+")[start : start + len(values)] = values
+
+
+def read_rows(path: Path, rows: slice = slice(None)) -> NDArray[Any]:
+    array = zarr.open_array(path, mode="r")
+    values = np.asarray(array[rows])
+    if array.attrs.get("units") == _DATE_ATTRS["units"]:
+        return values.view("M8[us]")
+    return values.astype(object) if values.dtype.kind == "T" else values
+
+
+def array_layout(path: Path) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    array: Any = zarr.open_array(path, mode="r")
+    return tuple(array.metadata.dimension_names), array.shape
+
+
+def array_names(store: Path) -> list[str]:
+    return sorted(path.parent.name for path in store.glob("*/zarr.json"))
+
+
+def read_columns(store: Path, rows: slice, names: Iterable[str] | None = None) -> Columns:
+    """Some rows of arrays that share their first dimension; by default, of all the store's arrays."""
+    return {name: read_rows(store / name, rows) for name in names or array_names(store)}
+
+
+def stream_columns(store: Path, names: Iterable[str]) -> Iterator[Columns]:
+    """Arrays that share their first dimension, chunk by chunk."""
+    names = list(names)
+    dims, shape = array_layout(store / names[0])
+    rows = chunk_shape(dims, shape)[0]
+    for start in range(0, shape[0], rows):
+        yield read_columns(store, slice(start, start + rows), names)
+
+
+def close_group(store: Path, attrs: Mapping[str, Any]) -> None:
+    """Make a folder of arrays a store. Until this is done, nothing can open it as one."""
+    zarr.create_group(store, attributes=dict(attrs))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(store)

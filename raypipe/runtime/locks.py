@@ -1,0 +1,36 @@
+"""Locks that the operating system lets go of when their process dies, so that none is ever stale."""
+
+import fcntl
+import os
+import socket
+import time
+from pathlib import Path
+
+from raypipe.errors import InputError
+
+_held: dict[Path, int] = {}
+
+
+def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
+    """Take a lock until this process ends or calls `release`. Raises if another live process has it."""
+    if path in _held:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    descriptor, deadline = os.open(path, os.O_RDWR | os.O_CREAT, 0o666), time.monotonic() + patience_s
+    while True:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            break
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                holder = os.read(descriptor, 200).decode(errors="replace").strip()
+                os.close(descriptor)
+                raise InputError(f"{what} is in use by another run ({holder}); wait for it, or stop it") from None
+            time.sleep(0.1)
+    _held[path] = descriptor
+    os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}".ljust(200).encode(), 0)
+
+
+def release(path: Path) -> None:
+    if path in _held:
+        os.close(_held.pop(path))

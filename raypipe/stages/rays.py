@@ -1,0 +1,32 @@
+"""Store the path of every pick's ray."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from raypipe.prediction.paths import pick_paths
+from raypipe.solvers.base import Sampling
+from raypipe.stages.predictors import Recipe, predictor, residual_set
+from raypipe.stages.task import Task
+from raypipe.stages.trace import picks_to_trace
+from raypipe.variables import dataset
+
+
+def run(task: Task) -> None:
+    catalogue, recipe = residual_set(task, task.job.name)
+    make = partial(_paths, catalogue, recipe, task.job.settings["rays"]["step_km"])
+    with task.writer() as writer:
+        task.add_rows(writer, task.over_picks(catalogue, make, recipe.request.naming), worth_a_cluster=2)
+        writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory"}))
+
+
+def _paths(catalogue: Path, recipe: Recipe, step_km: float | None, rows: slice) -> Iterator[xr.Dataset]:
+    tracer = predictor(recipe)
+    sampling = Sampling(step_km or tracer.solver.usual_step_km)
+    for _, rays, points in pick_paths(tracer, picks_to_trace(catalogue, rows), sampling):
+        # Single precision places a point to a metre, in half the room.
+        halved = {name: values.astype(np.float32) for name, values in points.items() if name not in ("time", "wave")}
+        yield dataset("pick", rays).assign(dataset("point", points | halved).data_vars)

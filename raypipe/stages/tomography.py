@@ -1,0 +1,57 @@
+"""The matrix of path length per ray and cell, with hit counts and a back-projection."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from raypipe.errors import InputError
+from raypipe.prediction.paths import pick_paths
+from raypipe.runtime.arrays import array_layout, read_columns, read_rows
+from raypipe.solvers.base import Sampling, blocks
+from raypipe.stages.predictors import Recipe, predictor, residual_set
+from raypipe.stages.task import Task
+from raypipe.stages.trace import picks_to_trace
+from raypipe.tomography.cells import Cells, matrix_rows
+from raypipe.tomography.projection import BackProjection
+from raypipe.variables import dataset
+
+# A ray is cut into straight pieces this much shorter than the steps of its stored path.
+_FINER = 0.4
+_ROWS_PER_BATCH = 1 << 14
+
+
+def run(task: Task) -> None:
+    settings = task.plan.config.tomography[task.job.name]
+    catalogue, recipe = residual_set(task, settings.residuals)
+    if (catalogue / "event_x_km").exists():
+        raise InputError(f"tomography {task.job.name}: its catalogue is in local km, and the grid is geographic")
+    cells = Cells(*(np.array(edges) for edges in (settings.depth_km, settings.latitude, settings.longitude)))
+    make = partial(_rows, catalogue, task.job.needs[0].store, recipe, cells, settings.phases)
+    with task.writer() as writer:
+        task.add_rows(writer, task.over_picks(catalogue, make, recipe.request.naming), worth_a_cluster=2)
+        projection, first = BackProjection(cells, settings.max_residual_s), 0
+        for rows in blocks(array_layout(writer.draft / "residual")[1][0], _ROWS_PER_BATCH):
+            rays = read_columns(writer.draft, rows, ("entry_count", "ray_length_km", "residual"))
+            entries = slice(first, first := first + int(rays["entry_count"].sum()))
+            projection.add(rays, read_columns(writer.draft, entries, ("cell", "wave", "length_km")))
+        writer.add_dataset(projection.to_dataset())
+
+
+def _rows(
+    catalogue: Path, residuals: Path, recipe: Recipe, cells: Cells, phases: tuple[str, ...] | None, rows: slice
+) -> Iterator[xr.Dataset]:
+    tracer, picks, residual = (
+        predictor(recipe),
+        picks_to_trace(catalogue, rows),
+        read_rows(residuals / "residual", rows),
+    )
+    if phases is not None:
+        picks["phase"] = np.where(pd.Series(picks["phase"]).isin(phases), picks["phase"], "")
+    sampling = Sampling(_FINER * tracer.solver.usual_step_km, corners=True)
+    for part, rays, points in pick_paths(tracer, picks, sampling):
+        per_ray, entries = matrix_rows(cells, rays["point_count"], points)
+        yield dataset("pick", per_ray | {"residual": residual[part]}).assign(dataset("entry", entries).data_vars)

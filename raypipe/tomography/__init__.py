@@ -1,0 +1,1 @@
+"""From ray paths to the sensitivity matrix of travel-time tomography."""

@@ -1,0 +1,115 @@
+"""Cutting paths at the faces of latitude-longitude-depth cells."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.kernel import Floats, Integers, kernel
+from raypipe.solvers.hermite import interval_of
+from raypipe.variables import Columns
+
+
+class Cells(NamedTuple):
+    """Rising edges. Cells are numbered in C order over (depth, latitude, longitude)."""
+
+    depth: Floats
+    latitude: Floats
+    longitude: Floats
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(edges) - 1 for edges in self)
+
+
+def matrix_rows(cells: Cells, point_count: Integers, points: Columns) -> tuple[Columns, Columns]:
+    """Variables per ray, and the matrix's entries: one per ray, cell and wave type, in that order."""
+    places = np.column_stack([points[name] for name in ("depth_km", "latitude", "longitude", "path_length_km")])
+    counts, lengths = np.zeros(len(point_count), np.int64), np.zeros((2, len(point_count)))
+    keys, values = _cut_all(cells, point_count, places, points["wave"], counts, lengths)
+    rays = {"entry_count": counts, "ray_length_km": lengths[0], "outside_km": lengths[1]}
+    return rays, {"cell": keys >> 1, "wave": (keys & 1).astype(np.uint8), "length_km": values}
+
+
+@kernel(inline=True)
+def _next_edge(edges: Floats, start: float, change: float, reached: float) -> float:
+    """The fraction of a segment at which it next meets an edge, beyond the fraction `reached`."""
+    if change == 0:
+        return 1.0
+    index = interval_of(edges, start + reached * change)
+    step = 1 if change > 0 else -1
+    index += change < 0
+    while 0 <= index < len(edges):
+        fraction = (edges[index] - start) / change
+        if fraction > reached:
+            return min(fraction, 1.0)
+        index += step
+    return 1.0
+
+
+@kernel(inline=True)
+def _cell_at(cells: Cells, depth: float, latitude: float, longitude: float) -> int:
+    """A point's cell, or −1. A point on a face belongs to the cell after it, or to the last one."""
+    cell = 0
+    longitude = cells.longitude[0] + (longitude - cells.longitude[0]) % 360
+    for edges, value in ((cells.depth, depth), (cells.latitude, latitude), (cells.longitude, longitude)):
+        if not edges[0] <= value <= edges[-1]:
+            return -1
+        cell = cell * (len(edges) - 1) + interval_of(edges, value)
+    return cell
+
+
+@kernel(inline=True)
+def _piece(cells: Cells, start: Floats, end: Floats, reached: float) -> tuple[float, int]:
+    """The fraction at which a segment's next piece ends, and that piece's cell."""
+    down, north, east = end[0] - start[0], end[1] - start[1], (end[2] - start[2] + 180) % 360 - 180
+    longitude = cells.longitude[0] + (start[2] - cells.longitude[0]) % 360
+    fraction = min(
+        _next_edge(cells.depth, start[0], down, reached),
+        _next_edge(cells.latitude, start[1], north, reached),
+        _next_edge(cells.longitude, longitude, east, reached),
+    )
+    if not 0 <= longitude + east - cells.longitude[0] <= 360:
+        fraction = min(fraction, _next_edge(cells.longitude, longitude - math.copysign(360, east), east, reached))
+    middle = (reached + fraction) / 2
+    return fraction, _cell_at(cells, start[0] + middle * down, start[1] + middle * north, longitude + middle * east)
+
+
+@kernel(allocates=True)
+def _cut_all(
+    cells: Cells, point_count: Integers, places: Floats, waves: np.ndarray, counts: Integers, lengths: Floats
+) -> tuple[Integers, Floats]:
+    keys, values = np.empty(1024, np.int64), np.empty(1024)
+    used = first = 0
+    for ray in range(len(point_count)):
+        begun = used
+        for point in range(first + 1, first + point_count[ray]):
+            length, reached = places[point, 3] - places[point - 1, 3], 0.0
+            lengths[0, ray] += length
+            while reached < 1:
+                fraction, cell = _piece(cells, places[point - 1], places[point], reached)
+                key, share, reached = 2 * cell + waves[point], (fraction - reached) * length, fraction
+                if cell < 0:
+                    lengths[1, ray] += share
+                elif used > begun and keys[used - 1] == key:
+                    values[used - 1] += share
+                elif share > 1e-9:
+                    if used == len(keys):
+                        keys, values = np.concatenate((keys, keys)), np.concatenate((values, values))
+                    keys[used], values[used], used = key, share, used + 1
+        used = begun + _sum_repeats(keys[begun:used], values[begun:used])
+        counts[ray], first = used - begun, first + point_count[ray]
+    return keys[:used], values[:used]
+
+
+@kernel(allocates=True)
+def _sum_repeats(keys: Integers, values: Floats) -> int:
+    """Sort one ray's entries in place, add up those of one key, and return how many are left."""
+    order = np.argsort(keys, kind="mergesort")
+    sorted_keys, sorted_values, kept = keys[order], values[order], 0
+    for index in range(len(order)):
+        if kept and keys[kept - 1] == sorted_keys[index]:
+            values[kept - 1] += sorted_values[index]
+        else:
+            keys[kept], values[kept], kept = sorted_keys[index], sorted_values[index], kept + 1
+    return kept
