@@ -11,13 +11,15 @@ from raypipe.version import __version__
 
 if TYPE_CHECKING:
     from raypipe.api.arrivals import pierce_points, ray_paths, travel_times
+    from raypipe.api.coefficients import interface_coefficients
     from raypipe.api.matrix import sensitivity_matrix
     from raypipe.api.picks import read_catalogue, residuals
-    from raypipe.models import load_model
+    from raypipe.models.load import load_model
 
 # Imported on first use, so that the command line starts without numba and xarray.
 _HOMES = {
-    "load_model": "models",
+    "interface_coefficients": "api.coefficients",
+    "load_model": "models.load",
     "pierce_points": "api.arrivals",
     "ray_paths": "api.arrivals",
     "read_catalogue": "api.picks",
@@ -29,6 +31,7 @@ _HOMES = {
 __all__ = [
     "InputError",
     "__version__",
+    "interface_coefficients",
     "load_model",
     "pierce_points",
     "ray_paths",

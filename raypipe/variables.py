@@ -20,6 +20,8 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "density": ("g/cm3", "density"),
     "qp": ("1", "quality factor of P"),
     "qs": ("1", "quality factor of S"),
+    "vp_gradient": ("1/s", "growth of P speed with depth"),
+    "vs_gradient": ("1/s", "growth of S speed with depth"),
     # Reference-ray tables
     "boundary_depth": ("km", "depth of a boundary between shells"),
     "ray_parameter": ("s/rad", "ray parameter"),
@@ -51,6 +53,7 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "azimuth": ("degree", "azimuth from event to station, clockwise from north"),
     "time": ("s", "travel time"),
     "slowness": ("s/degree", "horizontal slowness, dT/dΔ"),
+    "slowness_km": ("s/km", "horizontal slowness, dT/dx"),
     "takeoff_angle": ("degree", "angle of the ray at the source, from straight down"),
     "incidence_angle": ("degree", "angle of the ray at the receiver, from straight up"),
     "dt_ddepth": ("s/km", "derivative of travel time with source depth"),
@@ -60,6 +63,13 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "flags": ("1", "caveats on the result"),
     "t_star": ("s", "integral of 1/Q over travel time"),
     "spreading": ("km2/s", "relative geometrical spreading: distance times speed in a uniform medium"),
+    "coefficient": ("1", "reflection or transmission coefficient for displacement; along a ray, their product"),
+    "normalised_coefficient": ("1", "the same, normalised to energy flux"),
+    "angle": ("degree", "angle of incidence"),
+    "critical_angle": ("degree", "angle of incidence past which the scattered wave does not travel"),
+    "brewster_angle": ("degree", "angle of incidence at which the coefficient vanishes, or nearly"),
+    "dt_dvp": ("s2/km", "derivative of travel time with the layer's P speed"),
+    "dt_dvs": ("s2/km", "derivative of travel time with the layer's S speed"),
     "ellipticity_term": ("s", "change of time in the flattened planet"),
     "elevation_term": ("s", "change of time for the height of the station"),
     "bounce_term": ("s", "change of time for the height of the bounce point"),
@@ -109,6 +119,11 @@ def attributes(name: str) -> dict[str, Any]:
     return {"long_name": meaning} | ({"units": units} if units else {}) | _EXTRA_ATTRS.get(name, {})
 
 
+def public_name(name: str) -> str:
+    """The name under which a column is shown. Slowness has one name for its two units."""
+    return "slowness" if name == "slowness_km" else name
+
+
 def variable(name: str, dims: str | tuple[str, ...], values: NDArray[Any]) -> xr.Variable:
     """A declared variable with its attributes."""
     # The fast path spares text columns a scan for dates.
@@ -119,9 +134,24 @@ def dataset(
     dims: str | tuple[str, ...], columns: Mapping[str, NDArray[Any]], attrs: Mapping[str, Any] | None = None
 ) -> xr.Dataset:
     """Declared variables that share their dimensions."""
-    return xr.Dataset({name: variable(name, dims, values) for name, values in columns.items()}, attrs=attrs)
+    return xr.Dataset(
+        {public_name(name): variable(name, dims, values) for name, values in columns.items()}, attrs=attrs
+    )
+
+
+def over_pairs(columns: Columns, all_arrivals: bool, last: str = "layer") -> xr.Dataset:
+    """A solver's columns, which are over (pair, arrival) and perhaps one more dimension."""
+    dims = ("pair", "arrival", last) if all_arrivals else ("pair", last)
+    kept = columns if all_arrivals else {name: values[:, 0] for name, values in columns.items()}
+    return xr.Dataset({public_name(name): variable(name, dims[: values.ndim], values) for name, values in kept.items()})
 
 
 def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """What a variable of a given type holds where it has no value."""
     return np.full(shape, {"O": "", "f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
+
+
+def amplitude_columns(real: NDArray[Any], products: NDArray[Any], slots: int) -> Columns:
+    """t* and spreading, and the two products of coefficients, each as (pair, arrival)."""
+    names = ("t_star", "spreading", "coefficient", "normalised_coefficient")
+    return {name: values.reshape(-1, slots) for name, values in zip(names, (*real, *products), strict=True)}

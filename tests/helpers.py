@@ -81,3 +81,15 @@ def made(done):
 
 def assert_same_arrays(one, other):
     xr.testing.assert_equal(xr.open_zarr(one, chunks=None), xr.open_zarr(other, chunks=None))
+
+
+def layers(**columns):
+    return raypipe.load_model(pd.DataFrame(columns))
+
+
+def hypodd_model(folder):
+    """The layers in a hypoDD.inp: the two long lines of tops and speeds. Both samples have vp/vs = 1.73."""
+    lines = [line.split() for line in (folder / "hypoDD.inp").read_text().splitlines() if not line.startswith("*")]
+    first = next(at for at, words in enumerate(lines) if len(words) > 9 and words[0].startswith("0.0"))
+    depth, vp = (np.array([word for word in words if word != "-9"], float) for words in lines[first : first + 2])
+    return layers(depth_km=depth, vp=vp, vs=vp / 1.73)

@@ -11,7 +11,7 @@ from raypipe.errors import InputError
 from raypipe.kernel import Floats
 
 
-def numbers(name: str, values: ArrayLike) -> Floats:
+def numbers(name: str, values: ArrayLike | None) -> Floats:
     """An argument as floats. Masked values become NaN."""
     try:
         if np.asarray(values).dtype.kind not in "iufO" or values is None:

@@ -10,13 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from raypipe.api.arguments import flattened, numbers, positive
 from raypipe.errors import InputError
-from raypipe.models import ModelSource, load_model
+from raypipe.geodesy import KM_PER_DEGREE
+from raypipe.kernel import Floats
+from raypipe.models.base import Model
+from raypipe.models.load import ModelSource, load_model
+from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, check_name
 from raypipe.solvers.base import Pairs, Request, Sampling, Solver
 from raypipe.solvers.by_phase import arrivals_by_phase, paths_by_phase
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.fan.paths import fan_paths
-from raypipe.variables import Columns, dataset
+from raypipe.variables import Columns, dataset, over_pairs
 
 Phases = str | Sequence[str] | NDArray[Any]
 
@@ -32,61 +36,70 @@ def travel_times(
     model: ModelSource,
     phase: Phases = "P",
     *,
-    distance_deg: ArrayLike,
+    distance_deg: ArrayLike | None = None,
+    distance_km: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
     naming: Naming = "iaspei",
     all_arrivals: bool = False,
     amplitudes: bool = False,
+    derivatives: bool = False,
 ) -> xr.Dataset:
     """The first arrival of a phase for each pair, or with `all_arrivals` every one, earliest first.
 
-    Arguments broadcast, `phase` too, and are flattened to the dimension `pair`. A distance over 180°
-    asks for the major-arc ray. A pair without an arrival gets NaN, and a `status` that says why.
+    Arguments broadcast, `phase` too, and are flattened to the dimension `pair`. Give one of the
+    two distances; one over 180° asks for the major-arc ray.
+    A pair without an arrival gets NaN, and a `status` that says why.
 
     The result has `time`, `slowness`, `takeoff_angle` (from straight down), `incidence_angle` (from
-    straight up), `dt_ddepth`, `branch`, `status` and `flags`. `amplitudes` adds `t_star` and `spreading`.
+    straight up), `dt_ddepth`, `branch`, `status` and `flags`. `amplitudes` adds `t_star`, `spreading`,
+    `coefficient` and `normalised_coefficient`. In flat layers `derivatives` adds `dt_dvp` and `dt_dvs`.
     """
-    request = Request("P", naming, all_arrivals, amplitudes)
-    solver, request, names, pairs = _question(model, phase, request, distance_deg, source_depth_km, receiver_depth_km)
+    request = Request("P", naming, all_arrivals, amplitudes, derivatives)
+    solver, request, names, pairs = _question(
+        model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km
+    )
     if names is None:
-        return _over_pairs(solver.arrivals(request, pairs), request)
-    return _over_pairs(arrivals_by_phase(solver, request, names, pairs), request)
+        return over_pairs(solver.arrivals(request, pairs), request.all_arrivals)
+    return over_pairs(arrivals_by_phase(solver, request, names, pairs), request.all_arrivals)
 
 
 def ray_paths(
     model: ModelSource,
     phase: Phases = "P",
     *,
-    distance_deg: ArrayLike,
+    distance_deg: ArrayLike | None = None,
+    distance_km: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
-    step_km: float = 50.0,
+    step_km: float | None = None,
     naming: Naming = "iaspei",
     all_arrivals: bool = False,
     method: Literal["auto", "fan"] = "auto",
 ) -> xr.Dataset:
     """Points along the rays of `travel_times`, every `step_km` from the source, and at the receiver.
 
+    The step is by default 50 km in a radial model and 1 km in flat layers.
     The rays follow one another along the dimension `point`, and `point_count` says how many points
     each has. A point has its distance from the source, `depth_km`, `time`, `path_length_km` and `wave`.
     `method="fan"` is Comer's scheme as published, for direct P and S beyond the triplications.
     """
     request = Request("P", naming, all_arrivals)
-    question = _question(model, phase, request, distance_deg, source_depth_km, receiver_depth_km)
-    if method == "fan":
-        rays, points = fan_paths(load_model(model), phase, question.pairs, positive("step_km", step_km))
-        return _ragged(rays, points, request)
-    if method != "auto":
-        raise InputError(f"method must be 'auto' or 'fan', not {method!r}")
-    return _paths(question, Sampling(positive("step_km", step_km)))
+    question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
+    step = question.solver.usual_step_km if step_km is None else positive("step_km", step_km)
+    if method == "auto":
+        return _paths(question, Sampling(step))
+    if method != "fan" or not isinstance(radial := load_model(model), RadialModel):
+        raise InputError(f"method must be 'auto', or 'fan' in a radial model, not {method!r}")
+    return _ragged(*fan_paths(radial, phase, question.pairs, step), request)
 
 
 def pierce_points(
     model: ModelSource,
     phase: Phases = "P",
     *,
-    distance_deg: ArrayLike,
+    distance_deg: ArrayLike | None = None,
+    distance_km: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
     depths_km: ArrayLike = (),
@@ -98,19 +111,29 @@ def pierce_points(
     The layout is that of `ray_paths`.
     """
     request = Request("P", naming, all_arrivals)
-    question = _question(model, phase, request, distance_deg, source_depth_km, receiver_depth_km)
+    question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
     return _paths(question, Sampling(pierce_km=tuple(numbers("depths_km", depths_km).ravel())))
 
 
 def _question(
-    model: ModelSource, phase: Phases, request: Request, distance: ArrayLike, source: ArrayLike, receiver: ArrayLike
+    model: ModelSource,
+    phase: Phases,
+    request: Request,
+    distances: tuple[Any, Any],
+    source: ArrayLike,
+    receiver: ArrayLike,
 ) -> _Question:
     check_name(phase if isinstance(phase, str) else request.phase, request.naming)
-    given = {"source_depth_km": source, "receiver_depth_km": receiver, "distance_deg": distance}
-    arrays = {name: numbers(name, values) for name, values in given.items()}
-    if (arrays["distance_deg"] < 0).any():
-        raise InputError("distance_deg must not be negative")
-    solver = solver_for(load_model(model))
+    model = load_model(model)
+    if model.kind == "gridded":
+        raise InputError(f"model {model.name} is gridded: use trace or sweep")
+    if request.derivatives and model.kind != "layered":
+        raise InputError("derivatives are for layered models; a tomography store gives those of a radial one")
+    arrays = {
+        "source_depth_km": numbers("source_depth_km", source),
+        "receiver_depth_km": numbers("receiver_depth_km", receiver),
+    }
+    arrays["distance"], solver = _distance(model, *distances), solver_for(model)
     if isinstance(phase, str):
         names, request, columns = None, replace(request, phase=phase), flattened(**arrays)
     else:
@@ -118,10 +141,16 @@ def _question(
     return _Question(solver, request, names, Pairs(columns[0], columns[1], columns[2]))
 
 
-def _over_pairs(columns: Columns, request: Request) -> xr.Dataset:
-    if request.all_arrivals:
-        return dataset(("pair", "arrival"), columns)
-    return dataset("pair", {name: values[:, 0] for name, values in columns.items()})
+def _distance(model: Model, degrees: ArrayLike | None, km: ArrayLike | None) -> Floats:
+    """In degrees for a radial model, and in km for flat layers."""
+    if (degrees is None) == (km is None):
+        raise InputError("give either distance_deg or distance_km")
+    name, given = ("distance_km", km) if degrees is None else ("distance_deg", degrees)
+    if ((distance := numbers(name, given)) < 0).any():
+        raise InputError(f"{name} must not be negative")
+    if isinstance(model, RadialModel):
+        return np.degrees(distance / model.radius) if degrees is None else distance
+    return distance if degrees is None else distance * KM_PER_DEGREE
 
 
 def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:
@@ -134,4 +163,4 @@ def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:
 
 
 def _ragged(rays: Columns, points: Columns, request: Request) -> xr.Dataset:
-    return _over_pairs(rays, request).assign(dataset("point", points).data_vars)
+    return over_pairs(rays, request.all_arrivals).assign(dataset("point", points).data_vars)

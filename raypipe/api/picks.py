@@ -13,12 +13,12 @@ from raypipe.catalogues.picks import pick_columns
 from raypipe.catalogues.stations import read_stations
 from raypipe.corrections import chosen_corrections
 from raypipe.errors import InputError
-from raypipe.models import ModelSource, load_model
+from raypipe.models.load import ModelSource, load_model
 from raypipe.models.topography import Topography, TopographySource
 from raypipe.phases import Naming, check_name
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.residuals import residual_columns
-from raypipe.reading.options import ReadOptions
+from raypipe.reading.options import read_options
 from raypipe.reading.paths import find_files
 from raypipe.solvers.base import Request
 from raypipe.solvers.choice import solver_for
@@ -36,9 +36,7 @@ def read_catalogue(
     coordinates of their own. The keywords `encoding`, `date_order`, `decimal` and `depth_unit`
     settle what a file leaves ambiguous.
     """
-    if unknown := options.keys() - ReadOptions.__annotations__:
-        raise InputError(f"read_catalogue has no option {unknown.pop()!r}")
-    how = ReadOptions(**options)
+    how = read_options(options)
     paths = find_files([picks] if isinstance(picks, str | os.PathLike) else picks)
     listed = None if stations is None else read_stations(Path(stations), how)
     batches = [batch for path in paths for batch in read_picks(path, listed, how)]

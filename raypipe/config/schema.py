@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
@@ -11,6 +12,7 @@ from raypipe.config.cluster import Cluster
 from raypipe.corrections import CORRECTIONS, chosen_corrections
 from raypipe.limits import TOMOGRAPHY_CELLS
 from raypipe.phases import Naming
+from raypipe.reading.model_kinds import Kind, model_kind
 from raypipe.reading.options import ReadOptions
 from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
 
@@ -37,6 +39,10 @@ class Model(Reading):
     source: str
     interpolation: Literal["linear", "spline"] | None = None
     tolerance_s: float = Field(5e-4, ge=1e-5, le=1)
+
+    @property
+    def kind(self) -> Kind:
+        return model_kind(Path(self.source), self.encoding)
 
     @field_validator("source")
     @classmethod
@@ -75,7 +81,7 @@ class Rays(Section):
 class ResidualSet(Section):
     catalogue: Name
     model: Name
-    method: Literal["auto", "reference"] = "auto"
+    method: Literal["auto", "reference", "layered"] = "auto"
     naming: Naming | None = None
     corrections: Annotated[tuple[str, ...], BeforeValidator(chosen_corrections)] = CORRECTIONS
     topography: File | None = None

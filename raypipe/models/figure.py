@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from raypipe.models import load_model
-from raypipe.models.radial import Floats, RadialModel
+from raypipe.models.checks import Floats
+from raypipe.models.radial import RadialModel
+from raypipe.models.radial_files import read_radial
+from raypipe.reading.shipped import obspy_file
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11
 SIDEREAL_DAY_S = 86164.0905
@@ -19,7 +21,7 @@ def flattening(model: RadialModel, radius: Floats) -> tuple[Floats, Floats]:
     """
     fraction = np.clip(radius / model.radius, 0, 1)
     if "density" not in model.values:
-        model = load_model("ak135")
+        model = read_radial(obspy_file("taup/data/ak135.tvel"))
     edges = np.linspace(0, 1, _SAMPLES + 1)
     density = 1000 * model.profile("density")(model.radius * (1 - (edges[1:] + edges[:-1]) / 2))
     x = edges[1:]

@@ -7,7 +7,7 @@ import numpy as np
 
 from raypipe.errors import file_error
 from raypipe.limits import MODEL_KNOTS
-from raypipe.models.radial import PROPERTIES, RadialModel, checked_model
+from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
 from raypipe.reading.text import numbered_lines
 
 _LABELS = {"mantle": "moho", "moho": "moho", "outer-core": "cmb", "cmb": "cmb"}
@@ -43,7 +43,7 @@ def read_radial(path: Path, encoding: str | None = None) -> RadialModel:
         raise file_error(path, None, "holds no rows of depth, vp and vs")
     depth, *columns = np.array(rows).T.copy()
     values = dict(zip(PROPERTIES, columns, strict=True))
-    return checked_model(path.stem, depth, values, labels, lambda row, cause: file_error(path, lines[row], cause))
+    return checked_knots(path.stem, depth, values, labels, lambda row, cause: file_error(path, lines[row], cause))
 
 
 def _words(line: str) -> list[str]:

@@ -1,5 +1,7 @@
 """Phase names to legs."""
 
+import re
+from dataclasses import replace
 from typing import Literal, get_args
 
 from raypipe.errors import InputError, PhaseError
@@ -20,8 +22,11 @@ def check_name(name: str, naming: str) -> None:
 
 
 def parse_phase(name: str, naming: Naming, landmarks: Landmarks) -> Phase:
-    """The routes that a name stands for in a radial model. Raises `PhaseError` for an unknown name."""
+    """The routes that a name stands for in a model. Raises `PhaseError` for an unknown name."""
     check_name(name, naming)
+    plain, sh = re.sub("(?<=[Ss])[HV]", "", name), bool(re.search("[Ss]H", name))
+    if sh and re.search("[PpKI]|[Ss]V", name):
+        raise PhaseError(f"phase {name!r}: SH does not convert to or from P or SV")
     if naming == "taup":
-        return Phase((Grammar(name, landmarks).route(name),))
-    return iaspei_phase(name, landmarks, isc=naming == "isc")
+        return Phase((Grammar(name, landmarks).route(plain),), sh=sh)
+    return replace(iaspei_phase(plain, landmarks, isc=naming == "isc"), sh=sh)

@@ -12,8 +12,6 @@ from raypipe.phases.routes import P_WAVE, S_WAVE, Course, End, Landmarks, Leg, R
 # TauP's limits on the distance run along an interface.
 DIFFRACTION_DEG = 60.0
 HEAD_WAVE_DEG = 20.0
-# A depth in a name stands for the interface within this many km of it.
-INTERFACE_TOLERANCE_KM = 1.0
 
 NUMBER = r"\d+(?:\.\d+)?"
 _STEP = re.compile(
@@ -89,7 +87,7 @@ class Grammar:
 
     def _bounds(self, step: _Step) -> tuple[float, float]:
         marks = self.landmarks
-        depths = (0.0, marks.cmb, marks.icb, marks.centre)
+        depths = (marks.surface, marks.cmb, marks.icb, marks.centre)
         return depths[_REGION[step.letter]], depths[_REGION[step.letter] + 1]
 
     def _interface(self, label: str) -> float:
@@ -98,8 +96,8 @@ class Grammar:
             return marks.cmb if label == "c" else marks.icb
         if label == "m":
             return marks.moho
-        nearest = min((0.0, *marks.interfaces), key=lambda depth: abs(depth - float(label)))
-        if abs(nearest - float(label)) > INTERFACE_TOLERANCE_KM:
+        nearest = min((marks.surface, *marks.interfaces), key=lambda depth: abs(depth - float(label)))
+        if abs(nearest - float(label)) > marks.tolerance:
             listed = ", ".join(f"{depth:g}" for depth in marks.interfaces)
             others = f"its interfaces are at {listed} km" if listed else "it has no interfaces"
             raise PhaseError(f"phase {self.name!r}: the model has no interface at {label} km; {others}")
@@ -132,7 +130,14 @@ class Grammar:
         top, bottom = self._bounds(step)
         if step.suffix == "g":
             bottom = self.landmarks.moho
-        leg = Leg(Course.TURN, step.wave, start.depth, end.depth, (top or -math.inf, bottom), bottom)
+        leg = Leg(
+            Course.TURN,
+            step.wave,
+            start.depth,
+            end.depth,
+            (-math.inf if top == self.landmarks.surface else top, bottom),
+            bottom,
+        )
         if start.leaves_up:
             if not end.arrives_up or step.creep:
                 raise self.error(f"{step.letter} is going up, and cannot reach what follows it")

@@ -43,8 +43,8 @@ def _routes(name: str, grammar: Grammar, deep: bool) -> tuple[Route, ...]:
         direct = _routes(name.upper(), grammar, deep=False)
         return tuple(route for route in direct if route.legs[0].course == Course.UP)
     if water := re.fullmatch(r"([ps])w(P.*)", name):
-        routes = _routes(water[1] + water[2], grammar, deep)
-        return tuple(_through_water(route) for route in routes if grammar.landmarks.sea_floor > 0)
+        routes, marks = _routes(water[1] + water[2], grammar, deep), grammar.landmarks
+        return tuple(_through_water(route, marks.surface) for route in routes if marks.sea_floor > marks.surface)
     if match := _BRANCH_NAME.fullmatch(name):
         legs = re.findall("([PS])([gbn]?)", match["legs"])
         return tuple(_mantle_branches(match["depth"], legs, grammar, deep))
@@ -114,9 +114,9 @@ def _core_branches(stem: str, branch: str | None, grammar: Grammar) -> Iterator[
         yield replace(route, name=stem + each, caustic_side=_CAUSTIC_SIDE.get(each, 0))
 
 
-def _through_water(route: Route) -> Route:
+def _through_water(route: Route, surface: float) -> Route:
     """A depth phase with its reflection moved from the sea floor to the sea surface."""
     rising, reflected, *rest = route.legs
-    water = Leg(Course.UP, P_WAVE, rising.end, 0.0)
-    legs = (rising, water, replace(reflected, start=0.0), *rest)
+    water = Leg(Course.UP, P_WAVE, rising.end, surface)
+    legs = (rising, water, replace(reflected, start=surface), *rest)
     return replace(route, name=f"{route.name[0]}w{route.name[1:]}", legs=legs)

@@ -55,11 +55,12 @@ class Phase:
     reach_deg: float = 0.0  # how far a branch is continued past its end
     fallback: tuple[Route, ...] = ()
     fallback_within_deg: float = 0.0
+    sh: bool = False  # whether its S legs are SH, and not SV
 
 
 @dataclass(frozen=True)
 class Landmarks:
-    """The depths in a radial model that phase names refer to, in km.
+    """The depths in a model that phase names refer to, in km.
 
     A region that the model lacks has no thickness: with no core, `cmb` and `icb` equal `centre`.
     """
@@ -73,3 +74,5 @@ class Landmarks:
     centre: float
     interfaces: tuple[float, ...]
     lids: tuple[tuple[float, ...], tuple[float, ...]]  # for P and S: interfaces under which no ray turns
+    surface: float = 0.0
+    tolerance: float = 1.0  # a depth in a name stands for an interface this near to it

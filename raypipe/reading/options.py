@@ -1,8 +1,9 @@
 """Settings for what a file leaves ambiguous."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from raypipe.errors import InputError
 
@@ -26,3 +27,10 @@ class ReadOptions:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except (LookupError, TypeError):
             raise InputError(f"encoding {self.encoding!r} is not known; try cp1252 or utf-16") from None
+
+
+def read_options(given: Mapping[str, Any]) -> ReadOptions:
+    """The options from a public function's keywords."""
+    if unknown := given.keys() - ReadOptions.__annotations__:
+        raise InputError(f"there is no option {unknown.pop()!r}")
+    return ReadOptions(**given)

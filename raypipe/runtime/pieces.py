@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 
 from raypipe.runtime.arrays import read_rows
 
-Layout = dict[str, tuple[list[str], list[int], str]]  # by variable: dimensions, shape after the first, type
+Layout = dict[
+    str, tuple[list[str], list[int], str, dict[str, Any]]
+]  # dimensions, shape after the first, type, attributes
 
 
 class Work(NamedTuple):
@@ -48,7 +50,9 @@ def save_piece(make: Callable[[], Iterable[xr.Dataset]], piece: Path) -> None:
         lengths, layout = [], {}
         for number, batch in enumerate(make()):
             variables = {str(name): array for name, array in batch.variables.items()}
-            layout = {name: (array.dims, array.shape[1:], array.dtype.str) for name, array in variables.items()}
+            layout = {
+                name: (array.dims, array.shape[1:], array.dtype.str, array.attrs) for name, array in variables.items()
+            }
             lengths.append({array.dims[0]: len(array) for array in variables.values()})
             with (draft / f"{number}.npz").open("wb") as file:
                 np.savez(file, allow_pickle=False, **_plain_arrays(variables))

@@ -16,7 +16,6 @@ from raypipe.runtime.arrays import array_names, chunk_shape, close_group, create
 from raypipe.runtime.cluster import Runner
 from raypipe.runtime.digests import damaged_arrays, sha256
 from raypipe.runtime.pieces import Layout, Stretch, Work, open_piece, save_piece
-from raypipe.variables import attributes
 
 Rows = dict[str, list[Stretch]]  # by dimension
 
@@ -62,11 +61,11 @@ class StoreWriter:
         }
         calls = []
         for dim in lengths[0]:
-            names = [name for name, (dims, _, _) in layout.items() if dims[0] == dim]
+            names = [name for name, (dims, *_) in layout.items() if dims[0] == dim]
             total = sum(each[dim] for each in lengths)
             for name in names:
-                dims, rest, dtype = layout[name]
-                create_array(self.draft / name, tuple(dims), (total, *rest), np.dtype(dtype), attributes(name))
+                dims, rest, dtype, attrs = layout[name]
+                create_array(self.draft / name, tuple(dims), (total, *rest), np.dtype(dtype), attrs)
             size = chunk_shape((dim,), (total,))[0]
             chunks = _chunked([part for _, rows in opened for part in rows[dim]], size)
             calls += [partial(_write_chunk, self.draft, names, at * size, parts) for at, parts in enumerate(chunks)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,17 @@ from raypipe.kernel import Floats
 from raypipe.phases import Naming
 from raypipe.status import Status
 from raypipe.variables import Columns
+
+
+class Queries(NamedTuple):
+    """Pairs as the kernels of a depth-only model take them."""
+
+    distance: Floats
+    source_depth: Floats
+    receiver_depth: Floats
+
+    def take(self, rows: Any) -> "Queries":
+        return Queries(*(column[rows] for column in self))
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,22 @@ class Pairs:
     def take(self, rows: Any) -> "Pairs":
         return replace(self, **{name: value[rows] for name, value in vars(self).items() if np.ndim(value)})
 
+    def queries(self) -> Queries:
+        columns = (self.distance, self.source_depth, self.receiver_depth)
+        return Queries(*(np.require(column, float, ["C", "W"]) for column in columns))
+
+    def at_stations(self) -> "Pairs":
+        """The pairs with each receiver moved to its station's height, where that is known."""
+        if self.elevation is None:
+            return self
+        return replace(self, receiver_depth=self.receiver_depth - np.nan_to_num(self.elevation))
+
+    def split_elevation(self, at_station: Floats, at_sea_level: Floats) -> Columns:
+        """A time to the station as a time to sea level and an elevation term, which is 0 if no ray gets there."""
+        assert self.elevation is not None
+        term = np.nan_to_num(at_station - at_sea_level)
+        return {"time": at_station - term, "elevation_term": term + 0 * self.elevation[:, None]}
+
 
 @dataclass(frozen=True)
 class Request:
@@ -41,6 +68,7 @@ class Request:
     naming: Naming = "iaspei"
     all_arrivals: bool = False
     amplitudes: bool = False
+    derivatives: bool = False  # with respect to the speed of each layer
     corrections: bool = False  # the terms that a residual needs
 
 

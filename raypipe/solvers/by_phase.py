@@ -48,7 +48,7 @@ def _merge(parts: list[Part], length: int) -> Columns:
     for rows, columns in parts:
         for name, values in columns.items():
             if name not in merged:
-                merged[name] = blank((length, slots), values.dtype)
+                merged[name] = blank((length, slots, *values.shape[2:]), values.dtype)
             merged[name][rows, : values.shape[1]] = values
     return merged
 

@@ -6,7 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.kernel import Floats, kernel
+from raypipe.solvers.base import Sampling
 from raypipe.variables import Columns
+
+# The three ways of a `Sampling`, as kernels take them.
+STEPS, CORNERS, PIERCE = range(3)
+# A step is not taken if it would fall this close to the receiver.
+TOO_CLOSE_KM = 1e-6
+
+
+def mode_of(sampling: Sampling) -> int:
+    return PIERCE if sampling.pierce_km is not None else CORNERS if sampling.corners else STEPS
 
 
 class Track(NamedTuple):

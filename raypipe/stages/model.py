@@ -1,11 +1,13 @@
 """Read and check a model."""
 
-from raypipe.models import load_model
+from dataclasses import asdict
+
+from raypipe.models.load import load_model
 from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
     settings = task.plan.config.models[task.job.name]
-    model = load_model(settings.source, interpolation=settings.interpolation, encoding=settings.encoding)
+    model = load_model(settings.source, interpolation=settings.interpolation, **asdict(settings.read_options))
     with task.writer() as writer:
         writer.add_dataset(model.to_dataset())

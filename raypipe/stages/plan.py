@@ -87,7 +87,8 @@ class Plan:
         self._digests = FileDigests(private_folder(self.output) / "digests.json")
         for name, model in config.models.items():
             prepared = self._add("model", name, _settings(model, without={"tolerance_s"}), files=[model.source])
-            self._add("table", name, {"tolerance_s": model.tolerance_s}, [prepared])
+            if model.kind == "radial":
+                self._add("table", name, {"tolerance_s": model.tolerance_s}, [prepared])
         for name, catalogue in config.catalogues.items():
             if catalogue.synthetic:
                 self._add(
@@ -104,7 +105,7 @@ class Plan:
 
     def solver_job(self, model: str) -> Job:
         """The job whose store a solver for the model is made from."""
-        return self.jobs["table", model]
+        return self.jobs.get(("table", model)) or self.jobs["model", model]
 
     def catalogue_job(self, name: str) -> Job:
         return self.jobs.get(("synthetic", name)) or self.jobs["catalogue", name]

@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from raypipe.models.load import load_model
 from raypipe.models.topography import Topography
 from raypipe.prediction.predict import Predictor
 from raypipe.reading.arrays import open_arrays
 from raypipe.reading.stores import store_attrs
 from raypipe.solvers.base import Request
+from raypipe.solvers.choice import solver_for
 from raypipe.solvers.reference.solver import ReferenceSolver
 from raypipe.stages.task import Task
 
@@ -34,5 +36,6 @@ def residual_set(task: Task, name: str) -> tuple[Path, Recipe]:
 
 @lru_cache(maxsize=1)
 def predictor(recipe: Recipe) -> Predictor:
-    solver = ReferenceSolver.from_dataset(open_arrays(recipe.store))
+    data = open_arrays(recipe.store)
+    solver = ReferenceSolver.from_dataset(data) if "ray_parameter" in data else solver_for(load_model(data))
     return Predictor(solver, recipe.request, Topography(recipe.topography) if recipe.topography else None)

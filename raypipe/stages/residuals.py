@@ -26,4 +26,7 @@ def run(task: Task) -> None:
 
 def _residuals(catalogue: Path, arrivals: Path, corrections: tuple[str, ...], rows: slice) -> Iterator[xr.Dataset]:
     picks = read_columns(catalogue, rows, NEEDED_OF_PICKS)
-    yield dataset("pick", residual_columns(picks, read_columns(arrivals, rows), corrections))
+    found = read_columns(arrivals, rows)
+    if "distance_km" in found:
+        found["slowness_km"] = found.pop("slowness")
+    yield dataset("pick", residual_columns(picks, found, corrections))

@@ -1,17 +1,19 @@
-"""Attenuation and geometrical spreading along reference rays."""
+"""Attenuation, geometrical spreading and interface coefficients along reference rays."""
 
 import math
 
 import numpy as np
 
-from raypipe.kernel import Floats, kernel
+from raypipe.amplitudes.zoeppritz import Medium, along_ray
+from raypipe.kernel import Floats, Records, kernel
 from raypipe.models.radial import RadialModel
 from raypipe.solvers.hermite import interval_of
 from raypipe.solvers.reference.found import Found, ray_of, retrace
 from raypipe.solvers.reference.integrals import vertical
+from raypipe.solvers.reference.itinerary import DOWN
 from raypipe.solvers.reference.shells import Shells
 from raypipe.solvers.reference.walk import Ray, totals, walk
-from raypipe.variables import Columns
+from raypipe.variables import Columns, amplitude_columns
 
 
 def shell_ends(model: RadialModel, shells: Shells, name: str) -> Floats:
@@ -22,17 +24,18 @@ def shell_ends(model: RadialModel, shells: Shells, name: str) -> Floats:
     return model.profile(name)(np.maximum(ends, 0))
 
 
-def amplitude_terms(found: Found, model: RadialModel) -> Columns:
-    """t* and spreading over (pair, arrival)."""
-    shells = found.table.shells
+def amplitude_terms(found: Found, model: RadialModel, sh: bool) -> Columns:
+    """t*, spreading and the products of coefficients, over (pair, arrival)."""
+    shells, count = found.table.shells, len(found.arrivals)
     quality = np.stack([shell_ends(model, shells, "qp"), shell_ends(model, shells, "qs")])
-    t_star, spreading = np.full((2, len(found.arrivals)), np.nan)
-    _walk_all(found, quality, t_star, spreading)
-    return {"t_star": t_star.reshape(-1, found.slots), "spreading": spreading.reshape(-1, found.slots)}
+    media = np.stack([shell_ends(model, shells, name) for name in Medium._fields], axis=-1)
+    real, products = np.full((2, count), np.nan), np.full((2, count), np.nan, complex)
+    _walk_all(found, quality, media, sh, real, products)
+    return amplitude_columns(real, products, found.slots)
 
 
 @kernel()
-def _walk_all(found: Found, quality: Floats, t_star: Floats, spreading: Floats) -> None:
+def _walk_all(found: Found, quality: Floats, media: Floats, sh: bool, real: Floats, products: np.ndarray) -> None:
     for index in range(len(found.arrivals)):
         arrival = found.arrivals[index]
         if arrival["route"] < 0:
@@ -40,9 +43,27 @@ def _walk_all(found: Found, quality: Floats, t_star: Floats, spreading: Floats) 
         route = found.itinerary.routes[arrival["route"]]
         count = retrace(found, index, True)
         if route["source_sign"] != 0:
-            t_star[index] = _t_star(found, count, arrival["p"], quality)
+            real[0, index] = _t_star(found, count, arrival["p"], quality)
         if route["creep"] == 0:
-            spreading[index] = _spreading(found, index, totals(found.steps, count)[0])
+            products[0, index], products[1, index] = _products(found.steps[:count], arrival["p"], media, sh)
+            real[1, index] = _spreading(found, index, totals(found.steps, count)[0])
+
+
+@kernel(inline=True)
+def _products(steps: Records, p: float, media: Floats, sh: bool) -> tuple[complex, complex]:
+    """`media` is (shell, top or bottom, property)."""
+    product = 1 + 0j, 1 + 0j
+    for index in range(len(steps) - 1):
+        step, following = steps[index], steps[index + 1]
+        down, reflected = int(step["course"] == DOWN), step["course"] != following["course"]
+        if step["leg"] == following["leg"] and down and step["lower_eta"] <= p:
+            continue  # a turning point
+        beyond = step["shell"] + 2 * down - 1
+        near, far = media[step["shell"], down], media[beyond, 1 - down]
+        outside = Medium(0.0, 0.0, 0.0) if beyond == 0 and reflected else Medium(far[0], far[1], far[2])
+        slowness, waves = p / (step["lower"] if down else step["upper"]), (int(step["wave"]), int(following["wave"]))
+        product = along_ray(product, slowness, Medium(near[0], near[1], near[2]), outside, waves, reflected, sh)
+    return product
 
 
 @kernel(inline=True)

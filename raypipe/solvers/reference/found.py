@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from raypipe.kernel import Records, kernel
+from raypipe.solvers.base import Queries
 from raypipe.solvers.reference.itinerary import Itinerary, ends_at
-from raypipe.solvers.reference.search import Queries
 from raypipe.solvers.reference.shells import level_of
 from raypipe.solvers.reference.table import Table
 from raypipe.solvers.reference.walk import Ray, share_creep, walk

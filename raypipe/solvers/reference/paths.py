@@ -13,12 +13,8 @@ from raypipe.solvers.reference.integrals import Span, integrate, vertical
 from raypipe.solvers.reference.itinerary import ALONG_TOP, UP
 from raypipe.solvers.reference.shells import Shells, speed_at
 from raypipe.solvers.reference.walk import totals
-from raypipe.solvers.track import Track, empty_track, put, track_columns
+from raypipe.solvers.track import CORNERS, PIERCE, STEPS, TOO_CLOSE_KM, Track, empty_track, mode_of, put, track_columns
 from raypipe.variables import Columns
-
-_STEPS, _CORNERS, _PIERCE = range(3)
-# A step is not taken if it would fall this close to the receiver, in km.
-_TOO_CLOSE = 1e-6
 
 
 class _Here(NamedTuple):
@@ -40,12 +36,12 @@ class _Chord(NamedTuple):
 def sample_paths(found: Found, sampling: Sampling, interfaces: tuple[float, ...]) -> tuple[Integers, Columns]:
     """The number of points on each ray, and the points."""
     shells, arrivals = found.table.shells, found.arrivals[found.arrivals["route"] >= 0]
-    mode = _PIERCE if sampling.pierce_km is not None else _CORNERS if sampling.corners else _STEPS
+    mode = mode_of(sampling)
     radii = np.unique(shells.radius[1] - np.array([*interfaces, *(sampling.pierce_km or ())], float))
     # No ray is faster than the model's top speed, or than the speed that its name gives it.
     longest = np.maximum(1.05 * shells.speed[..., 0].max() * arrivals["time"], arrivals["arc"] * shells.radius[0])
     passes = len(found.steps) // len(shells.radius)
-    others = {_STEPS: 0, _CORNERS: len(found.steps), _PIERCE: passes * (len(radii) + 1)}[mode]
+    others = {STEPS: 0, CORNERS: len(found.steps), PIERCE: passes * (len(radii) + 1)}[mode]
     track = empty_track(int(longest.sum() / sampling.step_km) + (others + 4) * len(arrivals))
     counts = np.zeros(len(found.arrivals), np.int64)
     used = _sample_all(found, mode, sampling.step_km, radii, counts, track)
@@ -123,21 +119,21 @@ def _sample_ray(
     here, taken = _Here(0.0, 0.0, 0.0), 1
     for index in range(count):
         step, last = steps[index], index == count - 1
-        if mode == _PIERCE:
+        if mode == PIERCE:
             at = _put_pierced(shells, step, p, here, radii, track, at)
-        elif mode == _CORNERS and step["length"] > step_km:
+        elif mode == CORNERS and step["length"] > step_km:
             chord, pieces = _chord(shells, step, p), math.ceil(step["length"] / step_km)
             for piece in range(1, pieces):
                 at = _put_within(shells, step, chord, here, piece / pieces, track, at)
-        elif mode == _STEPS and taken * step_km < here.length + step["length"]:
+        elif mode == STEPS and taken * step_km < here.length + step["length"]:
             chord = _chord(shells, step, p)
-            while taken * step_km < here.length + step["length"] - last * _TOO_CLOSE:
+            while taken * step_km < here.length + step["length"] - last * TOO_CLOSE_KM:
                 fraction = (taken * step_km - here.length) / step["length"]
                 at, taken = _put_within(shells, step, chord, here, fraction, track, at), taken + 1
         time = here.time + step["tau"] + p * step["arc"]
         here = _Here(here.arc + step["arc"], time, here.length + step["length"])
         radius = step["upper"] if step["course"] == UP else step["lower"]
-        if last or mode == _CORNERS or (mode == _PIERCE and _is_pierce_point(steps, index, radius, radii)):
+        if last or mode == CORNERS or (mode == PIERCE and _is_pierce_point(steps, index, radius, radii)):
             at = put(track, at, here.arc, shells.radius[1] - radius, here.time, here.length, step["wave"])
     return at
 

@@ -2,11 +2,12 @@
 
 import math
 from functools import lru_cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.kernel import Floats, Integers, Records, kernel
+from raypipe.kernel import Integers, Records, kernel
+from raypipe.solvers.base import Queries
+from raypipe.solvers.earliest import free_slot
 from raypipe.solvers.reference.bracket import Search, arrival_on, flattest_p, sample, shoot
 from raypipe.solvers.reference.buckets import BUCKETS_PER_RADIAN, Buckets, make_buckets
 from raypipe.solvers.reference.curves import Curve, make_curve
@@ -22,22 +23,9 @@ _VALUES = ("time", "p", "arc", "source_q", "receiver_q")
 ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("route", "i4"), ("flags", "i4")])
 
 _EXTENDED = int(Flag.BRANCH_EXTENDED)
-# Two arrivals this close in seconds are one ray, found from the runs on both sides of it.
-_SAME_TIME = 1e-9
 # Rows are sorted by level in blocks small enough to stay in the processor's cache.
 _BLOCK = 1 << 15
 _CURVES_KEPT = 256
-
-
-class Queries(NamedTuple):
-    """Pairs as the kernels take them: degrees and km, contiguous."""
-
-    distance: Floats
-    source_depth: Floats
-    receiver_depth: Floats
-
-    def take(self, rows: slice | Integers) -> "Queries":
-        return Queries(*(column[rows] for column in self))
 
 
 class Finder:
@@ -142,19 +130,6 @@ def _record(search: Search, index: int, ends: Ends, time: float, p: float, arc: 
 
 
 @kernel(inline=True)
-def _make_room(arrivals: Records, count: int, time: float) -> int:
-    """Free the slot for a new arrival in a list sorted by time. Returns it, or −1 for a repeat."""
-    slot, kept = 0, min(count, len(arrivals))
-    while slot < kept and arrivals[slot]["time"] < time - _SAME_TIME:
-        slot += 1
-    if slot < kept and arrivals[slot]["time"] <= time + _SAME_TIME:
-        return -1
-    for later in range(min(kept, len(arrivals) - 1), slot, -1):
-        arrivals[later] = arrivals[later - 1]
-    return slot
-
-
-@kernel(inline=True)
 def _next_arc(arc: float, distance: float) -> float:
     """The next longer way round to a receiver. A distance over π asks for that major arc alone."""
     if distance > math.pi:
@@ -183,7 +158,7 @@ def _search_group(
             bucket = int(arc * BUCKETS_PER_RADIAN)
             for stretch in buckets.stretches[buckets.starts[bucket] : buckets.starts[bucket + 1]]:
                 time, p = arrival_on(search, curve, stretch, ends, arc)
-                slot = -1 if math.isnan(time) else _make_room(arrivals, count, time)
+                slot = -1 if math.isnan(time) else free_slot(arrivals, count, time)
                 count += slot >= 0
                 if 0 <= slot < len(arrivals):
                     _record(search, stretch["route"], ends, time, p, arc, arrivals[slot])

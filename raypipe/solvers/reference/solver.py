@@ -8,18 +8,18 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from raypipe.kernel import Floats, Records
-from raypipe.models import load_model
 from raypipe.models.figure import flattening
+from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
-from raypipe.solvers.base import Pairs, Request, Sampling, pair_status
+from raypipe.solvers.base import Pairs, Queries, Request, Sampling, pair_status
 from raypipe.solvers.reference.corrections import correction_terms
 from raypipe.solvers.reference.dynamics import amplitude_terms
 from raypipe.solvers.reference.found import Found
 from raypipe.solvers.reference.itinerary import Itinerary, make_itinerary
 from raypipe.solvers.reference.paths import sample_paths
-from raypipe.solvers.reference.search import Finder, Queries
+from raypipe.solvers.reference.search import Finder
 from raypipe.solvers.reference.shells import make_shells
 from raypipe.solvers.reference.table import Table
 from raypipe.solvers.reference.tolerance import DEFAULT_TOLERANCE_S, refined_table
@@ -58,6 +58,7 @@ class ReferenceSolver:
     @classmethod
     def from_dataset(cls, data: xr.Dataset) -> "ReferenceSolver":
         model = load_model(data)
+        assert isinstance(model, RadialModel)
         sums = np.stack([data["ray_distance"].values, data["ray_delay"].values], axis=-1)
         shells = make_shells(model, data["boundary_depth"].values)
         table = Table(shells, data["ray_parameter"].values, sums, data.attrs["roughness_s"])
@@ -90,7 +91,7 @@ class ReferenceSolver:
             **columns,
         }
         if request.amplitudes:
-            columns |= amplitude_terms(found, self.model)
+            columns |= amplitude_terms(found, self.model, self._plan(request.phase, request.naming).phase.sh)
         if request.corrections:
             sea_floor = self.model.radius - self.model.landmarks.sea_floor
             columns |= correction_terms(found, pairs, self._figure, sea_floor)
@@ -119,8 +120,7 @@ class ReferenceSolver:
     def _search(self, request: Request, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
         """The arrivals, and the variables that say which they are."""
         plan = self._plan(request.phase, request.naming)
-        columns = (pairs.distance, pairs.source_depth, pairs.receiver_depth)
-        queries = Queries(*(np.require(column, float, ["C", "W"]) for column in columns))
+        queries = pairs.queries()
         arrivals = plan.finder.find(queries, every=request.all_arrivals, reach_deg=plan.phase.reach_deg, aim=aim)
         if plan.phase.fallback:
             _fall_back(plan, queries, arrivals, aim)

@@ -5,8 +5,9 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.models.radial import RadialModel
 from raypipe.phases import parse_phase
+from raypipe.solvers.base import Queries
 from raypipe.solvers.reference.itinerary import make_itinerary
-from raypipe.solvers.reference.search import Finder, Queries
+from raypipe.solvers.reference.search import Finder
 from raypipe.solvers.reference.shells import make_shells, shell_boundaries
 from raypipe.solvers.reference.table import Table, build_table
 

@@ -1,0 +1,1 @@
+"""What happens to a wave at an interface."""

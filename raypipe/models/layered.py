@@ -1,0 +1,90 @@
+"""Flat layers, each with a constant speed or a linear gradient."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from raypipe.errors import file_error
+from raypipe.limits import FLAT_LAYERS
+from raypipe.models.base import Model
+from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
+from raypipe.models.landmarks import MANTLE_VP
+from raypipe.phases.routes import Landmarks
+from raypipe.reading.model_kinds import LAYER_COLUMNS
+from raypipe.reading.options import ReadOptions
+from raypipe.reading.tables import read_whole_table
+from raypipe.variables import dataset
+
+LOWER_CRUST_VP = 6.4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LayeredModel(Model):
+    """`depth` is each layer's top, and `values` hold there. The last layer has no bottom.
+
+    `values` has vp, vs and their gradients per km of depth, and whichever of density, qp and qs are known.
+    """
+
+    kind = "layered"
+    name: str
+    depth: Floats
+    values: Mapping[str, Floats]
+
+    def __repr__(self) -> str:
+        return f"<layered model {self.name}: {len(self.depth)} layers>"
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        """The Conrad and the Moho are where vp first reaches that of lower crust and of mantle."""
+        below = np.append(self.depth[1:], np.inf)
+        conrad, moho = (
+            float(below[np.append(self.values["vp"][1:] >= vp, True)][0]) for vp in (LOWER_CRUST_VP, MANTLE_VP)
+        )
+        sea_floor = float(self.depth[(self.values["vs"] > 0).argmax()])
+        conrad = max(conrad, sea_floor) if self.values["vp"][0] < LOWER_CRUST_VP else moho
+        deep = (np.inf, np.inf, np.inf, np.inf)
+        return Landmarks(
+            sea_floor, conrad, moho, *deep, tuple(below[:-1].tolist()), ((), ()), float(self.depth[0]), 1e-6
+        )
+
+    def to_dataset(self) -> xr.Dataset:
+        return dataset("layer", {"depth_km": self.depth, **self.values}, {"kind": self.kind, "name": self.name})
+
+
+def checked_layers(name: str, depth: Floats, values: Mapping[str, Floats], error: RowError) -> LayeredModel:
+    """A model from layers that may be wrong. `error` makes the error for a layer's index and a cause."""
+    zero = np.zeros_like(depth)
+    gradients = {
+        key: np.nan_to_num(values.get(key, zero), posinf=np.inf, neginf=-np.inf)
+        for key in ("vp_gradient", "vs_gradient")
+    }
+    known = given_columns({"vs": zero, **values, **gradients})
+    enforce(
+        [(np.arange(len(depth)) >= FLAT_LAYERS, f"the model has more than the limit of {FLAT_LAYERS:,} layers")], error
+    )
+    enforce(
+        [
+            *property_rules(depth, known),
+            (np.diff(depth, prepend=-np.inf) <= 0, "each layer's top must be below the last"),
+        ],
+        error,
+    )
+    for wave in ("vp", "vs"):
+        speed, gradient = known[wave], known[f"{wave}_gradient"]
+        dies = (gradient < 0) & (speed <= -gradient * np.diff(depth, append=1e300))
+        enforce([(dies | (speed == 0) & (gradient != 0), f"{wave}_gradient takes {wave} to or from zero")], error)
+    return LayeredModel(name, depth, known)
+
+
+def read_layers(path: Path, options: ReadOptions) -> LayeredModel:
+    rows, table = read_whole_table(path, LAYER_COLUMNS, "a model", options)
+    if not len(rows.lines):
+        raise file_error(path, None, "holds no layers")
+    depth = table.pop("depth_km")
+    return checked_layers(
+        path.stem, depth, table, lambda row, cause: file_error(path, int(rows.lines[row]), cause, rows.unit)
+    )
