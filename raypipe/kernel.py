@@ -17,6 +17,9 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Records = Any  # a structured array, or one of its records
 
+# In a kernel `int` leaves a narrow integer narrow, and each width would be compiled anew.
+wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 

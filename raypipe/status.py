@@ -20,6 +20,9 @@ class Status(IntEnum):
     NO_ORIGIN = 8
     NO_DEPTH = 9
     NO_ARRIVAL_TIME = 10
+    NOT_CONVERGED = 11
+    SHEAR_SINGULARITY = 12
+    RAY_LIMIT = 13
 
 
 class Flag(IntFlag):
@@ -30,3 +33,5 @@ class Flag(IntFlag):
     REPORTED_GEOMETRY = 4
     DISTANCE_MISMATCH = 8
     CORRECTION_MISSING = 16
+    DIFFRACTED = 32
+    NOT_BENT = 64

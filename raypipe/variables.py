@@ -22,6 +22,11 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "qs": ("1", "quality factor of S"),
     "vp_gradient": ("1/s", "growth of P speed with depth"),
     "vs_gradient": ("1/s", "growth of S speed with depth"),
+    "x": ("km", "position, east"),
+    "y": ("km", "position, north"),
+    "z": ("km", "depth"),
+    "interface_depth": ("km", "depth of the interface"),
+    **{f"c{i}{j}": ("km2/s2", "elastic constant over density") for i in range(1, 7) for j in range(i, 7)},
     # Reference-ray tables
     "boundary_depth": ("km", "depth of a boundary between shells"),
     "ray_parameter": ("s/rad", "ray parameter"),
@@ -56,6 +61,17 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "slowness_km": ("s/km", "horizontal slowness, dT/dx"),
     "takeoff_angle": ("degree", "angle of the ray at the source, from straight down"),
     "incidence_angle": ("degree", "angle of the ray at the receiver, from straight up"),
+    "takeoff_azimuth": ("degree", "heading of the ray at the source, clockwise from north"),
+    "back_azimuth": ("degree", "direction from which the ray arrives, clockwise from north"),
+    "takeoff_slowness": ("s/km", "horizontal slowness at the source"),
+    "vertical_slowness": ("s/km", "upward slowness at the receiver"),
+    "gradient": ("s/km", "gradient of travel time"),
+    "dt_dsource": ("s/km", "derivative of travel time with the source's position"),
+    "iterations": ("1", "number of iterations that the ray took"),
+    "miss_km": ("km", "distance by which the ray misses the receiver"),
+    "caustic_count": ("1", "number of caustics that the ray has touched"),
+    "anomaly_delay": ("s", "time in the gridded model less that in its reference model"),
+    "source_name": ("1", "name of the source"),
     "dt_ddepth": ("s/km", "derivative of travel time with source depth"),
     "arc_deg": ("degree", "angle that the ray covers; over 180 for a major arc"),
     "branch": ("1", "name of the branch that gave the time"),
@@ -82,6 +98,7 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "bounce_correction": ("s", "bounce-point correction"),
     # Paths
     "point_count": ("1", "number of points on the ray"),
+    "path_time": ("s", "travel time from the source to the point"),
     "depth_km": ("km", "depth"),
     "path_length_km": ("km", "length of the ray from the source"),
     "wave": ("1", "type of wave by which the ray reaches the point"),
@@ -144,6 +161,12 @@ def over_pairs(columns: Columns, all_arrivals: bool, last: str = "layer") -> xr.
     dims = ("pair", "arrival", last) if all_arrivals else ("pair", last)
     kept = columns if all_arrivals else {name: values[:, 0] for name, values in columns.items()}
     return xr.Dataset({public_name(name): variable(name, dims[: values.ndim], values) for name, values in kept.items()})
+
+
+def with_points(pairs: xr.Dataset, points: Columns) -> xr.Dataset:
+    """A result with the points of its rays. If the pairs have a `time`, the points' is `path_time`."""
+    named = {"path_time" if name == "time" and name in pairs else name: values for name, values in points.items()}
+    return pairs.assign(dataset("point", named).data_vars)
 
 
 def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:

@@ -51,10 +51,10 @@ def _routes(name: str, grammar: Grammar, deep: bool) -> tuple[Route, ...]:
     core = _CORE_NAME.fullmatch(name)
     if core and re.search("[K']", name) and not re.search("[IJi]|dif", core["stem"]):
         return tuple(_core_branches(core["stem"], core["branch"], grammar))
-    return (replace(grammar.route(_taup_spelling(name)), name=name),)
+    return (replace(grammar.route(taup_spelling(name)), name=name),)
 
 
-def _taup_spelling(name: str) -> str:
+def taup_spelling(name: str) -> str:
     name = re.sub(r"([PS])'", r"\1K\1", name)
     name = re.sub(r"([2-9])K", lambda match: "K" * int(match[1]), name)
     name = re.sub(r"(PcP|ScS)([2-9])$", lambda match: match[1] * int(match[2]), name)
@@ -105,7 +105,7 @@ def _other_direct_routes(name: str, turning: Leg, grammar: Grammar) -> Iterator[
 
 def _core_branches(stem: str, branch: str | None, grammar: Grammar) -> Iterator[Route]:
     """A core phase's named branch, or all of its branches."""
-    spelling = _taup_spelling(stem)
+    spelling = taup_spelling(stem)
     branches = ("ab", "bc", "df") if "P" in stem else ("ac", "df")
     if branch not in (None, "dif", *branches):
         raise grammar.error(f"the branches of {stem} are {', '.join(branches)}")

@@ -1,7 +1,6 @@
 """Telling what kind of model a file holds, without the cost of reading it."""
 
 import json
-import re
 from pathlib import Path
 from typing import Literal
 
@@ -25,17 +24,20 @@ _GRID_MARKS, _TABLE_MARKS = (b"CDF", b"\x89HDF", b"\x93NUM"), (b"PAR1", b"PK\x03
 NONLINLOC_HEADER = r"\s*(\d+\s+){3}(\S+\s+){6}[A-Z][A-Z_0-9]+"
 
 
+def nonlinloc_files(path: Path) -> tuple[Path, Path] | None:
+    """The header and the buffer, if the path is one of a NonLinLoc grid's two files."""
+    return (path.with_suffix(".hdr"), path.with_suffix(".buf")) if path.suffix in (".hdr", ".buf") else None
+
+
 def model_kind(path: Path, encoding: str | None = None) -> Kind:
     if path.is_dir():
         return _store_kind(path)
     mark = first_bytes(path, 4)
-    if mark.startswith(_GRID_MARKS) or path.suffix == ".buf":
+    if mark.startswith(_GRID_MARKS) or nonlinloc_files(path):
         return "gridded"
     if mark in _TABLE_MARKS:
         return "layered"
     head = head_lines(path, encoding)
-    if re.match(NONLINLOC_HEADER, head[0]):
-        return "gridded"
     # A TauP file may name its columns in a title or a comment, so its suffix has a say.
     titled = len(text_header(head[:20], LAYER_COLUMNS).matches) > 1
     return "layered" if (titled and not {".nd", ".tvel"} & set(path.suffixes)) or path.suffix == ".csv" else "radial"

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.hermite import interval_of
 from raypipe.kernel import Floats, Integers, kernel
-from raypipe.solvers.hermite import interval_of
 from raypipe.variables import Columns
 
 

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from raypipe.errors import InputError
+from raypipe.hermite import hermite, hermite_slope, interval_of
 from raypipe.kernel import Floats, Integers, kernel
 from raypipe.models.radial import RadialModel
 from raypipe.solvers.base import Pairs
 from raypipe.solvers.fan.rays import ARC, LENGTH, RADIUS, TIME, Fan, layers_of, trace_fan
-from raypipe.solvers.hermite import hermite, hermite_slope, interval_of
 from raypipe.solvers.track import Track, empty_track, put, track_columns
 from raypipe.status import Status
 from raypipe.variables import Columns

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
+from raypipe.hermite import hermite_terms
 from raypipe.kernel import Records, kernel
-from raypipe.solvers.hermite import hermite_terms
 from raypipe.solvers.reference.buckets import ARC_SLACK
 from raypipe.solvers.reference.curves import Curve
 from raypipe.solvers.reference.depth import at_depth, to_level_point

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.hermite import interval_of
 from raypipe.kernel import Integers, Records, kernel
-from raypipe.solvers.hermite import interval_of
 from raypipe.solvers.reference.depth import FIT, fit_depth
 from raypipe.solvers.reference.integrals import whole_shell
 from raypipe.solvers.reference.itinerary import ALONG_TOP, DOWN, TURN, Itinerary, leg_level

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from raypipe.hermite import hermite_terms
 from raypipe.kernel import Records, kernel
-from raypipe.solvers.hermite import hermite_terms
 from raypipe.solvers.reference.integrals import Span, cross, vertical, whole_shell
 from raypipe.solvers.reference.shells import Point, Shells, gradient_at, speed_at
 from raypipe.solvers.reference.table import Table

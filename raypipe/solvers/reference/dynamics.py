@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from raypipe.amplitudes.zoeppritz import Medium, along_ray
+from raypipe.hermite import interval_of
 from raypipe.kernel import Floats, Records, kernel
 from raypipe.models.radial import RadialModel
-from raypipe.solvers.hermite import interval_of
 from raypipe.solvers.reference.found import Found, ray_of, retrace
 from raypipe.solvers.reference.integrals import vertical
 from raypipe.solvers.reference.itinerary import DOWN

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.hermite import hermite
 from raypipe.kernel import Floats, Integers, Records, kernel
 from raypipe.solvers.base import Sampling
-from raypipe.solvers.hermite import hermite
 from raypipe.solvers.reference.found import Found, ray_of, retrace
 from raypipe.solvers.reference.integrals import Span, integrate, vertical
 from raypipe.solvers.reference.itinerary import ALONG_TOP, UP

@@ -143,3 +143,9 @@ def _fall_back(plan: _Plan, queries: Queries, arrivals: Records, aim: bool) -> N
     first["route"] += len(plan.phase.routes)
     first["flags"] = Flag.FIRST_ARRIVAL_USED
     arrivals[rows, 0] = first
+
+
+@lru_cache(maxsize=8)
+def reference_solver(model: RadialModel) -> ReferenceSolver:
+    """A radial model's solver, built on first use and kept for the next."""
+    return ReferenceSolver.build(model)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.hermite import hermite, hermite_slope, interval_of
 from raypipe.kernel import Records, kernel
-from raypipe.solvers.hermite import hermite, hermite_slope, interval_of
 from raypipe.solvers.reference.integrals import Span, integrate, open_part, whole_shell
 from raypipe.solvers.reference.itinerary import ALONG_TOP, DOWN, TURN, UP, Ends, Itinerary, leg_point
 from raypipe.solvers.reference.shells import Point

@@ -1,0 +1,190 @@
+"""The nodes of a gridded model, and points among them.
+
+Inside, every grid has three axes: x or latitude, y or longitude, and z or depth. A 2-D grid has a
+single node on one of them. "Coordinates" are along these axes; "points" are in the user's order.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from raypipe.errors import InputError
+from raypipe.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE
+from raypipe.models.checks import Floats
+
+CARTESIAN, SPHERICAL, SHELL = range(3)
+LAYOUTS = (("x", "y", "z"), ("depth", "latitude", "longitude"), ("x", "z"), ("latitude", "longitude"))
+_PLACE = {"x": 0, "latitude": 0, "y": 1, "longitude": 1, "z": 2, "depth": 2}
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Axes rise, evenly or not. Longitudes run on past 180°, and a depth given twice is an interface."""
+
+    dims: tuple[str, ...]
+    axes: tuple[Floats, ...]  # all three
+
+    @classmethod
+    def of(cls, axes: dict[str, Floats]) -> "Grid":
+        dims = next((layout for layout in LAYOUTS if set(layout) == set(axes)), None)
+        if dims is None:
+            raise InputError(f"a grid's axes are one of {', '.join(map(str, LAYOUTS))}, not {tuple(axes)}")
+        by_place = {_PLACE[name]: np.array(values, float) for name, values in axes.items()}
+        return cls(dims, tuple(by_place.get(place, np.zeros(1)) for place in range(3)))
+
+    @property
+    def geometry(self) -> int:
+        return CARTESIAN if "x" in self.dims else SPHERICAL if "depth" in self.dims else SHELL
+
+    @property
+    def places(self) -> list[int]:
+        """The inner axis of each of `dims`."""
+        return [_PLACE[name] for name in self.dims]
+
+    @property
+    def named(self) -> dict[str, Floats]:
+        return {name: self.axes[_PLACE[name]] for name in self.dims}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.axes))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def wraps(self) -> bool:
+        """Whether the longitudes go right round."""
+        longitude = self.axes[1]
+        gap = longitude[0] + 360 - longitude[-1]
+        return self.geometry != CARTESIAN and len(longitude) > 2 and bool(gap < 1.5 * np.diff(longitude).max())
+
+    @property
+    def west(self) -> float:
+        """Where longitudes start again: on the far side of the globe from a regional grid."""
+        return float(self.axes[1][0] if self.wraps else self.axes[1][[0, -1]].mean() - 180)
+
+    @property
+    def polar(self) -> tuple[bool, bool]:
+        """Whether the grid covers the south pole and the north pole, with a node on it or not."""
+        if not self.wraps:
+            return False, False
+        latitude = self.axes[0]
+        return bool(latitude[0] + 90 < 1.01 * (latitude[1] - latitude[0])), bool(
+            90 - latitude[-1] < 1.01 * (latitude[-1] - latitude[-2])
+        )
+
+    @property
+    def bounds(self) -> Floats:
+        """(axis, low or high); infinite where the grid has no edge."""
+        bounds = np.array([axis[[0, -1]] if len(axis) > 1 else (-np.inf, np.inf) for axis in self.axes])
+        bounds[0] = np.where(self.polar, (-np.inf, np.inf), bounds[0])
+        bounds[1] = (-np.inf, np.inf) if self.wraps else bounds[1]
+        return bounds
+
+    @property
+    def km_per_unit(self) -> Floats:
+        """Along each axis, at the surface and at the grid's middle latitude."""
+        if self.geometry == CARTESIAN:
+            return np.ones(3)
+        return np.array([KM_PER_DEGREE, KM_PER_DEGREE * np.cos(np.radians(self.axes[0][[0, -1]].mean())), 1.0])
+
+    @property
+    def extents_km(self) -> Floats:
+        return np.array([np.ptp(axis) for axis in self.axes]) * self.km_per_unit
+
+    @property
+    def steps_km(self) -> Floats:
+        """The mean spacing along each axis; infinite for one with a single node."""
+        return np.array(
+            [km / (size - 1) if size > 1 else np.inf for km, size in zip(self.extents_km, self.shape, strict=True)]
+        )
+
+    def inward(self, values: NDArray[Any]) -> NDArray[Any]:
+        """An array whose last axes are `dims`, on the three inner axes."""
+        lead = values.ndim - len(self.dims)
+        ordered = values.transpose(*range(lead), *(lead + np.argsort(self.places)))
+        return ordered.reshape(values.shape[:lead] + self.shape)
+
+    def outward(self, values: NDArray[Any]) -> NDArray[Any]:
+        """The reverse of `inward`."""
+        lead = values.ndim - 3
+        squeezed = values.reshape(values.shape[:lead] + tuple(self.shape[place] for place in sorted(self.places)))
+        return squeezed.transpose(*range(lead), *(lead + np.argsort(np.argsort(self.places))))
+
+    def coordinates(self, points: Floats) -> Floats:
+        """(n, 3) from (n, len(dims))."""
+        coordinates = np.zeros((len(points), 3))
+        coordinates[:, self.places] = points
+        if self.geometry != CARTESIAN:
+            with np.errstate(invalid="ignore"):
+                coordinates[:, 1] -= 360 * np.floor((coordinates[:, 1] - self.west) / 360)
+        return coordinates
+
+    def holds(self, coordinates: Floats) -> NDArray[np.bool_]:
+        low, high = self.bounds.T
+        slack = 1e-7 * np.array([np.ptp(axis) for axis in self.axes])  # axes are often stored in single precision
+        inside = ((coordinates >= low - slack) & (coordinates <= high + slack) & np.isfinite(coordinates)).all(axis=1)
+        return inside & ((self.geometry == CARTESIAN) | (np.abs(coordinates[:, 0]) <= 90))
+
+    def require(self, coordinates: Floats, what: str) -> None:
+        """Raise for the first point that is outside."""
+        if not (inside := self.holds(coordinates)).all():
+            point = ", ".join(f"{value:g}" for value in coordinates[inside.argmin(), self.places])
+            bounds = ", ".join(f"{name} {axis[0]:g} to {axis[-1]:g}" for name, axis in self.named.items())
+            raise InputError(f"{what} ({point}) is outside the grid: {bounds}")
+
+    def positions(self, coordinates: Floats) -> Floats:
+        """Cartesian positions in km: from the Earth's centre, on a sphere."""
+        if self.geometry == CARTESIAN:
+            return np.array(coordinates)
+        phi, lam = np.radians(coordinates[..., 0]), np.radians(coordinates[..., 1])
+        direction = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
+        return (EARTH_RADIUS_KM - coordinates[..., 2:]) * direction
+
+    def position(self, coordinates: Floats) -> tuple[float, float, float]:
+        """One point, as a kernel takes it."""
+        x, y, z = self.positions(coordinates).tolist()
+        return x, y, z
+
+    def from_positions(self, positions: Floats) -> Floats:
+        if self.geometry == CARTESIAN:
+            return positions
+        x, y, z = positions.T
+        angles = {"latitude": np.degrees(np.arctan2(z, np.hypot(x, y))), "longitude": np.degrees(np.arctan2(y, x))}
+        named = angles | {"depth": EARTH_RADIUS_KM - np.linalg.norm(positions, axis=-1)}
+        return self.coordinates(np.column_stack([named[name] for name in self.dims]))
+
+    def frames(self, coordinates: Floats) -> Floats:
+        """Unit vectors (n, east or north or down, 3) at each point."""
+        if self.geometry == CARTESIAN:
+            return np.broadcast_to(np.eye(3), (len(coordinates), 3, 3))
+        down, lam = -self.positions(coordinates * (1, 1, 0)) / EARTH_RADIUS_KM, np.radians(coordinates[:, 1])
+        east = np.column_stack([-np.sin(lam), np.cos(lam), 0 * lam])
+        return np.stack([east, np.cross(east, down), down], axis=1)
+
+    def nodes(self) -> Floats:
+        """The coordinates of every node, in C order."""
+        return np.stack(np.meshgrid(*self.axes, indexing="ij"), axis=-1).reshape(-1, 3)
+
+    def padded(self, width: int) -> tuple[list[Floats], NDArray[np.intp], NDArray[np.intp]]:
+        """The horizontal axes continued round the globe and over its poles, and the row and column of each node."""
+        (latitude, longitude), (south, north) = self.axes[:2], self.polar
+        count, on_poles = len(latitude), np.abs(latitude[[0, -1]]) > 90 - 1e-9
+        under = np.arange(on_poles[0], count)[: width * south][::-1]
+        over = np.arange(count - 1 - on_poles[1], -1, -1)[: width * north]
+        row = np.concatenate([under, np.arange(count), over])
+        laps, column = np.divmod(np.arange(-width * self.wraps, len(longitude) + width * self.wraps), len(longitude))
+        opposite = (
+            np.abs((longitude[:, None] - longitude[column]) % 360 - 180).argmin(axis=0) if south or north else column
+        )
+        beyond = np.concatenate([under * 0 + 1, np.zeros(count), over * 0 + 1])[:, None] > 0
+        axes = [
+            np.concatenate([-180 - latitude[under], latitude, 180 - latitude[over]]),
+            longitude[column] + 360 * laps,
+        ]
+        return axes, *np.broadcast_arrays(row[:, None], np.where(beyond, opposite, column))  # type: ignore[return-value]

@@ -1,0 +1,181 @@
+"""Preparing a gridded model: on a reference model, from a depth-only one, cropped, resampled and smoothed."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from raypipe.errors import InputError
+from raypipe.memory import check_fits
+from raypipe.models.checks import Floats
+from raypipe.models.gridded.files import per_axis
+from raypipe.models.gridded.grid import SPHERICAL, Grid
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.models.layered import LayeredModel
+from raypipe.models.radial import RadialModel
+
+
+def _sides(depth: Floats) -> Floats:
+    """Depths moved a hair, so that of two equal ones the first is above the interface and the second below."""
+    return depth + np.where(np.diff(depth, append=depth[-1]) == 0, -1e-9, 1e-9)
+
+
+def _with_jumps(depth: Floats, jumps: Sequence[float] | Floats) -> Floats:
+    inner = [jump for jump in np.unique(jumps) if depth[0] < jump < depth[-1]]
+    return np.sort(np.append(np.unique([*depth, *inner]), inner))
+
+
+def _along_depth(depth: Floats, values: np.ndarray, at: Floats) -> Floats:
+    """Linear in depth, and constant past the ends."""
+    upper = np.clip(np.searchsorted(depth, at) - 1, 0, len(depth) - 2)
+    weight = np.clip((at - depth[upper]) / (depth[upper + 1] - depth[upper]), 0, 1)
+    return values[..., upper] * (1 - weight) + values[..., upper + 1] * weight
+
+
+def on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
+    """The model from the surface down to its own bottom, or to the core if it is global, with the reference's knots.
+
+    Above a model of speeds, and wherever it has a hole, lies the reference. Anomalies hold from the
+    Moho down, or from the model's own top if that is higher.
+    """
+    grid, own, marks = model.grid, model.grid.axes[2], reference.landmarks
+    if (
+        grid.geometry != SPHERICAL
+        or model.interfaces is not None
+        or model.anisotropic
+        or abs(reference.radius - 6371) > 1
+    ):
+        raise InputError(f"model {model.name}: a reference Earth needs a grid over depth, latitude and longitude alone")
+    relative = bool(model.values.keys() & {"dvp", "dvs"})
+    top, bottom = min(own[0], marks.moho) if relative else own[0], min(marks.cmb, 6000) if grid.wraps else own[-1]
+    knots = np.concatenate([reference.depth, own, [bottom]])
+    jumps = [*marks.interfaces, *own[1:][np.diff(own) == 0], *[top] * bool(top > 0)]
+    depth = _with_jumps(np.unique(knots[(knots >= 0) & (knots <= bottom)]), jumps)
+    at, values = _sides(depth), {}
+    for name in reference.values.keys() - {"density"}:
+        background = reference.profile(name)(at) * np.ones((1, *grid.shape[:2], 1))
+        if f"d{name}" in model.values:
+            anomaly = _along_depth(own, np.nan_to_num(model.values[f"d{name}"]), at)
+            if anomaly.min() <= -100:
+                raise InputError(f"model {model.name}: d{name} reaches {anomaly.min():g}%, which leaves no speed")
+            values[name] = background * (1 + anomaly / 100 * (at > top))
+        elif name in model.values:
+            given, whole = (
+                _along_depth(own, each, at) for each in (model.values[name], 1.0 * (model.values[name] > 0))
+            )
+            values[name] = np.where((at > own[0]) & (at < own[-1]) & (whole > 1 - 1e-6), given, background)
+        else:
+            values[name] = background
+    return replace(model, grid=Grid(grid.dims, (*grid.axes[:2], depth)), values=values, reference=reference, labels={})
+
+
+def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequence[float]]) -> GriddedModel:
+    """A depth-only model on a grid. Its interfaces are added to the grid as depths given twice."""
+    grid = Grid.of({name: np.array(axis, float) for name, axis in axes.items()})
+    if any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in grid.named.values()):
+        raise InputError("each axis of `grid` needs two or more rising values")
+    depth = _with_jumps(grid.axes[2], model.landmarks.interfaces)
+    grid, at, values = Grid(grid.dims, (*grid.axes[:2], depth)), _sides(depth), {}
+    check_fits(f"model {model.name}", grid.size, 100)
+    for name in model.values.keys() & {"vp", "vs", "qp", "qs"}:
+        if isinstance(model, RadialModel):
+            profile = model.profile(name)(np.maximum(at, 0))
+        else:
+            layer = np.maximum(np.searchsorted(model.depth, at) - 1, 0)
+            gradient = model.values.get(f"{name}_gradient", 0 * model.depth)[layer]
+            profile = model.values[name][layer] + gradient * np.maximum(at - model.depth[layer], 0)
+        values[name] = profile * np.ones((1, *grid.shape))
+    return GriddedModel(model.name, grid, values)
+
+
+def cropped(model: GriddedModel, ranges: Mapping[str, Sequence[float]]) -> GriddedModel:
+    """The nodes that cover each range."""
+    grid = model.grid
+    rows, axes = [np.arange(size) for size in grid.shape], list(grid.axes)
+    for name, limits in ranges.items():
+        if name not in grid.dims:
+            raise InputError(f"`crop` names {name!r}, and the model's axes are {', '.join(grid.dims)}")
+        place, (low, high) = grid.places[grid.dims.index(name)], per_axis(f"crop.{name}", limits, 2, positive=False)
+        axis, index = axes[place], rows[place]
+        if name == "longitude":
+            axis = axis + 360 * np.round(((low + (high := high + 360 * (high < low))) / 2 - axis.mean()) / 360)
+            if grid.wraps:
+                axis, index = np.concatenate([axis - 360, axis, axis + 360]), np.tile(index, 3)
+        part = slice(max(np.searchsorted(axis, low, "right") - 1, 0), np.searchsorted(axis, high) + 1)
+        axes[place], rows[place] = axis[part][: grid.shape[place]], index[part][: grid.shape[place]]
+        if len(axes[place]) < 2:
+            raise InputError(f"`crop` leaves nothing of {name}, which runs from {axis[0]:g} to {axis[-1]:g}")
+    values = {name: array[np.ix_(range(len(array)), *rows)] for name, array in model.values.items()}
+    interfaces = None if model.interfaces is None else model.interfaces[:, rows[0]][:, :, rows[1]]
+    return replace(model, grid=Grid(grid.dims, tuple(axes)), values=values, interfaces=interfaces, labels={})
+
+
+def even_grid(grid: Grid, steps_km: Floats) -> Grid:
+    """Even axes over the same region, with steps as near as fit to one for each inner axis."""
+    spans = [
+        (axis[0], axis[0] + 360 if place == 1 and grid.wraps else axis[-1]) for place, axis in enumerate(grid.axes)
+    ]
+    spans[0] = tuple(np.where(grid.polar, (-90, 90), spans[0]))
+    counts = [
+        max(round((high - low) * km / step), 1)
+        for (low, high), km, step in zip(spans, grid.km_per_unit, steps_km, strict=True)
+    ]
+    check_fits(
+        "the resampled grid",
+        math.prod(count + (high > low) for count, (low, high) in zip(counts, spans, strict=True)),
+        100,
+    )
+    if grid.wraps:  # an even number, so that each meridian goes on over the pole
+        counts[1] = max(counts[1] + counts[1] % 2, 4)
+    axes = [np.linspace(low, high, count * (high > low) + 1) for (low, high), count in zip(spans, counts, strict=True)]
+    return Grid(grid.dims, (axes[0], axes[1][:-1] if grid.wraps else axes[1], axes[2]))
+
+
+def inner_steps(grid: Grid, name: str, given: object) -> Floats:
+    steps = np.ones(3)
+    steps[grid.places] = per_axis(name, given, len(grid.dims))
+    return steps
+
+
+def resampled(model: GriddedModel, steps_km: Floats) -> GriddedModel:
+    """The model's own interpolation on even axes. Interfaces stay."""
+    old, grid = model.grid, even_grid(model.grid, steps_km)
+    depth = _with_jumps(grid.axes[2], old.axes[2][1:][np.diff(old.axes[2]) == 0])
+    grid = Grid(grid.dims, (*grid.axes[:2], depth))
+    nodes = Grid(grid.dims, (*grid.axes[:2], _sides(depth))).nodes()
+    names = [name for name in (model.values if model.anisotropic else ("vp", "vs")) if name[0] != "q"]
+    layers = [None] if model.interfaces is None else [np.full(len(nodes), at) for at in range(len(model.slabs))]
+    values = {}
+    for field, name in enumerate([*names, "qp", "qs"]):
+        if name in model.values:
+            array = np.stack([model.sample(field, nodes, layer).reshape(grid.shape) for layer in layers])
+            values[name] = np.divide(1, array, out=0 * array, where=array > 0) if name[0] == "q" else array
+    for name in values.keys() & {"vp", "vs"}:
+        values[name] = np.where(values[name] > 1e-9, values[name], 0.0)
+    interfaces = None
+    if model.interfaces is not None:
+        level = Grid(grid.dims, (*grid.axes[:2], np.zeros(1))).nodes()
+        interfaces = np.stack(
+            [model.surface_at(at, level).reshape(grid.shape[:2]) for at in range(1, len(model.slabs))]
+        )
+    return replace(model, grid=grid, values=values, interfaces=interfaces, labels={})
+
+
+def smoothed(model: GriddedModel, sigma_km: Floats) -> GriddedModel:
+    """A Gaussian mean over nodes, of slowness where the value is a speed. Interfaces and holes stay."""
+    grid, values = model.grid, {}
+    modes = ("nearest", "wrap" if grid.wraps else "nearest", "nearest")
+    for name, array in model.values.items():
+        is_speed, values[name] = name in ("vp", "vs"), array.copy()
+        for layer, part in model.slabs:
+            given = array[layer][..., part]
+            solid = (given > 0) | (not is_speed)
+            terms = np.divide(1, given, out=0 * given, where=solid) if is_speed else given
+            sigma = np.minimum(sigma_km / grid.steps_km, grid.shape)
+            total, weight = (gaussian_filter(each, sigma, mode=modes) for each in (terms, 1.0 * solid))
+            np.divide(
+                *((weight, total) if is_speed else (total, weight)), out=values[name][layer][..., part], where=solid
+            )
+    return replace(model, values=values)

@@ -1,0 +1,60 @@
+"""Phases in a gridded model: stages from one named interface to the next, passing freely through the others."""
+
+import math
+from typing import NamedTuple
+
+from raypipe.errors import PhaseError
+from raypipe.phases import Naming, check_name
+from raypipe.phases.grammar import Grammar
+from raypipe.phases.iaspei import taup_spelling
+from raypipe.phases.routes import Course, End, Landmarks
+from raypipe.phases.spellings import modern_spelling
+
+# In a grid, the branches of the direct wave are not told apart. Wave 2 is the slower quasi-shear wave.
+_DIRECT = dict.fromkeys(("P", "p", "Pg", "Pb", "Pn", "qP"), 0) | dict.fromkeys(("S", "s", "Sg", "Sb", "Sn", "qS1"), 1)
+_DIRECT["qS2"] = 2
+
+
+class Stage(NamedTuple):
+    """One wave between two surfaces, `top` and `bottom`."""
+
+    wave: int
+    top: int
+    bottom: int
+    start: int = -1  # the surface that it leaves; −1 for the source
+    rises: bool = False  # whether it leaves that surface upward
+    end: int = -1  # the surface that it goes to; −1 for the receiver
+    from_below: bool = False
+
+
+def parse_stages(name: str, naming: Naming, landmarks: Landmarks, anisotropic: bool = False) -> tuple[Stage, ...]:
+    check_name(name, naming)
+    layers, plain = len(landmarks.interfaces) + 1, name if naming == "taup" else taup_spelling(modern_spelling(name))
+    if plain in _DIRECT and (anisotropic or plain != "qS2"):
+        return (Stage(_DIRECT[plain], 0, layers),)
+    if anisotropic:
+        raise PhaseError(f"phase {name!r}: an anisotropic model has qP, qS1 and qS2")
+    try:
+        route, stages, rises = Grammar(name, landmarks).route(plain), [], False
+    except PhaseError as error:
+        numbered = f"in a grid the interfaces go by their numbers, of which this model has {layers - 1}"
+        raise PhaseError(f"phase {name!r}: {numbered}" if "no interface" in str(error) else str(error)) from None
+    for leg in route.legs:
+        if leg.course > Course.TURN or math.inf in (leg.start, leg.end):
+            raise PhaseError(f"phase {name!r} needs a core, a Moho or a head wave, which a grid does not name")
+        start, end = (-1 if isinstance(depth, End) else int(depth) for depth in (leg.start, leg.end))
+        rises, from_below = leg.course == Course.UP, leg.course != Course.DOWN
+        top = max([0, *[start] * (start >= 0 and not rises), *[end] * (end >= 0 and from_below)])
+        bottom = min([layers, *[start] * (start >= 0 and rises), *[end] * (end >= 0 and not from_below)])
+        if top >= bottom:
+            raise PhaseError(f"phase {name!r}: no layer lies between its interfaces {start} and {end}")
+        stages.append(Stage(leg.wave, top, bottom, start, rises, end, from_below))
+    return tuple(stages)
+
+
+def reversed_stages(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    """The same phase from the receiver to the source."""
+    return tuple(
+        Stage(wave, top, bottom, end, end >= 0 and not from_below, start, not rises)
+        for wave, top, bottom, start, rises, end, from_below in reversed(stages)
+    )
