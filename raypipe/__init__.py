@@ -12,21 +12,14 @@ from raypipe.version import __version__
 if TYPE_CHECKING:
     from raypipe.api.arrivals import pierce_points, ray_paths, travel_times
     from raypipe.api.coefficients import interface_coefficients
+    from raypipe.api.fields import sample_field, sweep
     from raypipe.api.matrix import sensitivity_matrix
     from raypipe.api.picks import read_catalogue, residuals
+    from raypipe.api.rays import shoot, trace, wavefronts
     from raypipe.models.load import load_model
 
 # Imported on first use, so that the command line starts without numba and xarray.
-_HOMES = {
-    "interface_coefficients": "api.coefficients",
-    "load_model": "models.load",
-    "pierce_points": "api.arrivals",
-    "ray_paths": "api.arrivals",
-    "read_catalogue": "api.picks",
-    "residuals": "api.picks",
-    "sensitivity_matrix": "api.matrix",
-    "travel_times": "api.arrivals",
-}
+_HOMES = ("models.load", "api.arrivals", "api.picks", "api.matrix", "api.coefficients", "api.fields", "api.rays")
 
 __all__ = [
     "InputError",
@@ -37,15 +30,22 @@ __all__ = [
     "ray_paths",
     "read_catalogue",
     "residuals",
+    "sample_field",
     "sensitivity_matrix",
+    "shoot",
+    "sweep",
+    "trace",
     "travel_times",
+    "wavefronts",
 ]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'raypipe' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"raypipe.{_HOMES[name]}"), name)
+    for home in _HOMES if name in __all__ else ():
+        if function := getattr(importlib.import_module(f"raypipe.{home}"), name, None):
+            globals()[name] = function
+            return function
+    raise AttributeError(f"module 'raypipe' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -93,3 +93,37 @@ def hypodd_model(folder):
     first = next(at for at, words in enumerate(lines) if len(words) > 9 and words[0].startswith("0.0"))
     depth, vp = (np.array([word for word in words if word != "-9"], float) for words in lines[first : first + 2])
     return layers(depth_km=depth, vp=vp, vs=vp / 1.73)
+
+
+def on_grid(speed, **axes):
+    """A dataset with vp = speed(*coordinates), the coordinates being in the order of the keywords."""
+    mesh = np.meshgrid(*axes.values(), indexing="ij")
+    return xr.Dataset({"vp": (tuple(axes), speed(*mesh) + 0.0 * mesh[0])}, coords=axes)
+
+
+def nodes_of(data):
+    return np.stack(np.meshgrid(*(data[dim].values for dim in data["time"].dims), indexing="ij"), axis=-1)
+
+
+def gradient_time(one, other, speed, gradient):
+    """The closed form between points in v = speed + gradient·x."""
+    one, other, size = np.asarray(one, float), np.asarray(other, float), np.linalg.norm(gradient)
+    mean = np.sqrt((speed + one @ gradient) * (speed + other @ gradient))
+    return 2 / size * np.arcsinh(size * np.linalg.norm(one - other, axis=-1) / (2 * mean))
+
+
+def on_sphere(depth, latitude, longitude):
+    phi, lam, radius = np.radians(latitude), np.radians(longitude), 6371 - np.asarray(depth, float)
+    return np.stack(
+        np.broadcast_arrays(
+            radius * np.cos(phi) * np.cos(lam), radius * np.cos(phi) * np.sin(lam), radius * np.sin(phi)
+        ),
+        -1,
+    )
+
+
+def two_layers(interface, upper=(4.0, 2.0), lower=(6.0, 3.5), **axes):
+    """Uniform layers, each (vp, vs), on either side of an interface whose depth is a function of x."""
+    speeds = {name: ("layer", [upper[at], lower[at]]) for at, name in enumerate(("vp", "vs"))}
+    data = xr.Dataset(speeds | {"interface_depth": (("interface", "x"), interface(axes["x"])[None])}, coords=axes)
+    return raypipe.load_model(data)

@@ -1,7 +1,7 @@
 """Checks on the arguments of public functions."""
 
 import math
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from raypipe.errors import InputError
 from raypipe.kernel import Floats
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.models.load import ModelSource, load_model
 
 
 def numbers(name: str, values: ArrayLike | None) -> Floats:
@@ -35,3 +38,35 @@ def flattened(**arguments: NDArray[Any]) -> list[NDArray[Any]]:
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in arguments.items())
         raise InputError(f"the arguments' shapes do not broadcast: {shapes}") from None
+
+
+def gridded(source: ModelSource) -> GriddedModel:
+    if not isinstance(model := load_model(source), GriddedModel):
+        raise InputError(f"model {model.name} is {model.kind}; load it with `grid` to put it on a grid")
+    return model
+
+
+def points_on(grid: Grid, name: str, points: ArrayLike) -> Floats:
+    """The coordinates of one point or many, which are given in the order of the grid's dimensions."""
+    values = numbers(name, points)
+    if values.shape[-1:] != (len(grid.dims),):
+        raise InputError(f"{name} must be points of ({', '.join(grid.dims)}), not an array of shape {values.shape}")
+    return grid.coordinates(values.reshape(-1, len(grid.dims)))
+
+
+def one_source(grid: Grid, source: ArrayLike) -> Floats:
+    coordinates = points_on(grid, "source", source)
+    if len(coordinates) != 1:
+        raise InputError(f"expected one source, not {len(coordinates)}")
+    return coordinates[0]
+
+
+def source_inside(grid: Grid, source: ArrayLike) -> Floats:
+    grid.require((coordinates := one_source(grid, source))[None], "the source")
+    return coordinates
+
+
+def count(name: str, value: int, least: int = 1) -> int:
+    if not isinstance(value, Integral) or not least <= value <= 10**8:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}")
+    return int(value)

@@ -20,7 +20,7 @@ from raypipe.solvers.base import Pairs, Request, Sampling, Solver
 from raypipe.solvers.by_phase import arrivals_by_phase, paths_by_phase
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.fan.paths import fan_paths
-from raypipe.variables import Columns, dataset, over_pairs
+from raypipe.variables import Columns, over_pairs, with_points
 
 Phases = str | Sequence[str] | NDArray[Any]
 
@@ -163,4 +163,4 @@ def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:
 
 
 def _ragged(rays: Columns, points: Columns, request: Request) -> xr.Dataset:
-    return over_pairs(rays, request.all_arrivals).assign(dataset("point", points).data_vars)
+    return with_points(over_pairs(rays, request.all_arrivals), points)

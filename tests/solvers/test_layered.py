@@ -140,9 +140,7 @@ def test_first_arrivals_are_continuous_reciprocal_and_causal(seed):
 @pytest.mark.parametrize("phase", ["P", "S", "Pg", "Pn", "p"])
 def test_the_quick_search_agrees_with_the_full_one(phase, random):
     for _ in range(10):
-        model = layers(
-            depth_km=np.arange(7.0) * 2, vp=random.uniform(4, 8.5, 7), vs=[0, *random.uniform(1, 4, 6)]
-        )
+        model = layers(depth_km=np.arange(7.0) * 2, vp=random.uniform(4, 8.5, 7), vs=[0, *random.uniform(1, 4, 6)])
         where = 80 * random.random(2000) ** 2, *random.uniform(-1, 15, (2, 2000)).round(random.integers(0, 2))
         quick, full = (times(model, phase, *where, all_arrivals=every, amplitudes=True) for every in (False, True))
         np.testing.assert_allclose(quick["time"], full["time"][:, 0], atol=1e-9)

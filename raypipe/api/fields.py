@@ -1,0 +1,62 @@
+"""Traveltime fields on a grid."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from raypipe.api.arguments import gridded, one_source, points_on
+from raypipe.errors import InputError
+from raypipe.models.load import ModelSource, load_model
+from raypipe.solvers.grid.datasets import field_dataset, field_of
+from raypipe.solvers.grid.rays import field_rays
+from raypipe.solvers.grid.sources import sweep_from
+from raypipe.solvers.grid.sweep import Scheme, Sweeper
+from raypipe.solvers.spatial import ray_columns
+from raypipe.variables import over_pairs, with_points
+
+
+def sweep(
+    model: ModelSource,
+    source: ArrayLike,
+    *,
+    method: str = "fmm",
+    phase: str = "P",
+    order: int = 2,
+    factored: bool = True,
+    refine: int = 1,
+    star: int | None = None,
+    face_nodes: int | None = None,
+    reference: ModelSource | None = None,
+) -> xr.Dataset:
+    """The first arrival of a phase at every node of a gridded model, as `time`; NaN where no wave gets.
+
+    - "fmm" is fast marching of first or second `order`. It factors out the source's singularity;
+      `refine` marches a grid that many times finer round the source.
+    - "spr" is shortest paths, with edges up to `star` nodes long, or with `face_nodes` on each edge
+      of the cells of a block model.
+
+    In `phase`, interfaces go by their numbers: "Pv1S" converts as it reflects from the first. A source
+    outside a spherical grid is traced to it through the radial model `reference`.
+    """
+    model = gridded(model)
+    origin = one_source(model.grid, source)
+    sweeper = Sweeper(model, Scheme(method, order, factored, refine, star, face_nodes))
+    outer = model.reference if reference is None else load_model(reference)
+    return field_dataset(sweeper, phase, origin, *sweep_from(sweeper, origin, phase, outer))
+
+
+def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -> xr.Dataset:
+    """A field between its nodes, with the rays traced back from those points to the source.
+
+    `field` is the result of `sweep`, or one source of a store of fields. The result has `time`, the
+    `gradient` of time (east, north and down) and the rays' angles over `pair`, and with `paths` their points.
+    """
+    sampled = field_of(field)
+    coordinates = points_on(sampled.grid, "points", points)
+    if paths and sampled.source is None:
+        raise InputError("this field does not start at a point; `trace` gives the rays of a reflected phase")
+    rays, track = field_rays([sampled], coordinates)
+    columns, along = ray_columns(sampled.grid, sampled.source, coordinates, rays, track if paths else None)
+    columns["gradient"] = np.einsum("nij,nj->ni", sampled.grid.frames(coordinates), rays.arriving[:, 0])[:, None]
+    result = over_pairs(columns, False, "component").assign_coords(component=["east", "north", "down"])
+    return with_points(result, along)

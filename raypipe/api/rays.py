@@ -1,0 +1,149 @@
+"""Rays between points, fans of rays, and all the arrivals of a wavefront."""
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from raypipe.api.arguments import count, flattened, gridded, numbers, points_on, positive, source_inside
+from raypipe.errors import InputError
+from raypipe.kernel import Floats
+from raypipe.methods import TWO_POINT, check_method
+from raypipe.models.gridded.grid import SHELL, Grid
+from raypipe.models.layered import LayeredModel
+from raypipe.models.load import ModelSource, load_model
+from raypipe.phases.stages import parse_stages
+from raypipe.solvers.base import Pairs, Request, Sampling
+from raypipe.solvers.choice import solver_for
+from raypipe.solvers.gridded import GridSolver
+from raypipe.solvers.rays.fans import fan_rays
+from raypipe.solvers.spatial import Settings, ray_columns
+from raypipe.variables import Columns, over_pairs, with_points
+
+_AXES = ["east", "north", "down"]
+_ALL_SPACE = Grid.of(dict.fromkeys("xyz", np.zeros(1)))
+
+
+def trace(
+    model: ModelSource,
+    sources: ArrayLike,
+    receivers: ArrayLike,
+    *,
+    method: str = "auto",
+    phase: str = "P",
+    paths: bool = False,
+    tolerance_s: float = 1e-4,
+) -> xr.Dataset:
+    """The earliest ray from each source to its receiver, in a gridded model or in flat layers.
+
+    Points are in the order of the model's dimensions, or (x, y, z) in layers; one source or one
+    receiver serves all. `method` is "shooting", "false_position", "bending", "pseudo_bending", "fmm",
+    "spr", or "auto", which bends the ray of a sweep and so finds the first arrival. A path that is no
+    true ray has the flag `diffracted`. With `paths`, the points follow as in `ray_paths`.
+    """
+    model, settings = load_model(model), Settings(method, positive("tolerance_s", tolerance_s))
+    if isinstance(model, LayeredModel):
+        check_method(model.kind, method)
+        return _dataset(*_in_layers(model, phase, *_paired(_ALL_SPACE, sources, receivers), paths))
+    model = gridded(model)
+    if method not in TWO_POINT:
+        raise InputError(f"method must be one of {', '.join(TWO_POINT)}, not {method!r}")
+    ends = _paired(model.grid, sources, receivers)
+    columns, points = GridSolver(model, settings).between(Request(phase), *ends, Sampling() if paths else None)
+    return _dataset(columns, points)
+
+
+def shoot(
+    model: ModelSource,
+    source: ArrayLike,
+    *,
+    takeoff_angle: ArrayLike = 90.0,
+    azimuth: ArrayLike = 90.0,
+    phase: str = "P",
+    max_time_s: float | None = None,
+) -> xr.Dataset:
+    """A fan of rays, each followed until it leaves the grid, cannot go on, or reaches `max_time_s`.
+
+    The angles are those of the slowness vector: from straight down, and clockwise from north. The
+    variables over `pair` hold at each ray's end, and the points follow as in `ray_paths`.
+    """
+    model = gridded(model)
+    origin = source_inside(model.grid, source)
+    down, heading = np.radians(
+        flattened(takeoff_angle=numbers("takeoff_angle", takeoff_angle), azimuth=numbers("azimuth", azimuth))
+    )
+    if not np.isfinite(down + heading).all() or (model.grid.geometry == SHELL and not np.allclose(down, np.pi / 2)):
+        raise InputError("the angles must be numbers, and on a shell takeoff_angle is 90")
+    local = np.column_stack([np.sin(down) * np.sin(heading), np.sin(down) * np.cos(heading), np.cos(down)])
+    stages = parse_stages(phase, "iaspei", model.landmarks, model.anisotropic)
+    until = None if max_time_s is None else positive("max_time_s", max_time_s)
+    rays, paths = fan_rays(model, stages, origin, local @ model.grid.frames(origin[None])[0], until)
+    ends = model.grid.from_positions(paths.points[paths.starts + paths.counts - 1, :3])
+    return _dataset(*ray_columns(model.grid, origin, ends, rays, paths))
+
+
+def wavefronts(
+    model: ModelSource,
+    source: ArrayLike,
+    receivers: ArrayLike,
+    *,
+    phase: str = "P",
+    front_rays: int | None = None,
+    time_step_s: float | None = None,
+    max_time_s: float | None = None,
+    max_rays: int = 200_000,
+    paths: bool = False,
+) -> xr.Dataset:
+    """Every arrival at each receiver, earliest first and padded with NaN, by wavefront construction.
+
+    `front_rays` sets the front's resolution: the rays to a full circle at the source (180 in 2-D, 60
+    in 3-D). A front of more than `max_rays` is stopped; its arrivals so far are kept, and the empty
+    places then have the status `ray_limit`.
+    """
+    model = gridded(model)
+    origin, ends = source_inside(model.grid, source), points_on(model.grid, "receivers", receivers)
+    times = {"time_step_s": time_step_s, "max_time_s": max_time_s}
+    given = {name: positive(name, value) for name, value in times.items() if value is not None}
+    rays_round = None if front_rays is None else count("front_rays", front_rays, least=8)
+    settings = Settings("wavefront", front_rays=rays_round, max_rays=count("max_rays", max_rays), **given)  # type: ignore[arg-type]
+    request, sources = Request(phase, all_arrivals=True), np.tile(origin, (len(ends), 1))
+    columns, points = GridSolver(model, settings).between(request, sources, ends, Sampling() if paths else None)
+    return with_points(over_pairs(columns, True).rename(pair="receiver"), points)
+
+
+def _paired(grid: Grid, sources: ArrayLike, receivers: ArrayLike) -> tuple[Floats, Floats]:
+    one, other = flattened(
+        sources=points_on(grid, "sources", sources), receivers=points_on(grid, "receivers", receivers)
+    )
+    return one.reshape(-1, 3), other.reshape(-1, 3)
+
+
+def _dataset(columns: Columns, points: Columns) -> xr.Dataset:
+    azimuth, sideways = np.radians(columns["takeoff_azimuth"]), columns.get("takeoff_slowness", columns["slowness_km"])
+    columns["dt_dsource"] = np.stack(
+        [-sideways * np.sin(azimuth), -sideways * np.cos(azimuth), columns["dt_ddepth"]], axis=-1
+    )
+    result = over_pairs(
+        {name: values for name, values in columns.items() if not name.startswith("dt_dv")}, False, "component"
+    )
+    by_layer = over_pairs({name: values for name, values in columns.items() if name.startswith("dt_dv")}, False)
+    return with_points(result.assign(by_layer.data_vars).assign_coords(component=_AXES), points)
+
+
+def _in_layers(
+    model: LayeredModel, phase: str, sources: Floats, receivers: Floats, paths: bool
+) -> tuple[Columns, Columns]:
+    east, north = (receivers - sources).T[:2]
+    pairs, heading = Pairs(sources[:, 2], receivers[:, 2], np.hypot(east, north)), np.arctan2(east, north)
+    solver, request = solver_for(model), Request(phase, amplitudes=True, derivatives=True)
+    columns = solver.arrivals(request, pairs)
+    columns["takeoff_azimuth"] = np.degrees(heading)[:, None] % 360 + 0 * columns["time"]
+    columns["back_azimuth"] = (columns["takeoff_azimuth"] + 180) % 360
+    if not paths:
+        return columns, {}
+    rays, points = solver.paths(request, pairs, Sampling(solver.usual_step_km, corners=True))
+    ray, along = np.repeat(np.arange(len(pairs)), rays["point_count"][:, 0]), points.pop("distance_km")
+    placed = {
+        "x_km": sources[ray, 0] + along * np.sin(heading[ray]),
+        "y_km": sources[ray, 1] + along * np.cos(heading[ray]),
+    }
+    return columns | {"point_count": rays["point_count"]}, placed | points

@@ -1,0 +1,48 @@
+"""Rays from the fields of a sweep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from raypipe.kernel import Floats
+from raypipe.models.gridded.medium import Medium
+from raypipe.phases.stages import Stage
+from raypipe.solvers.grid.field import Field, descend_all
+from raypipe.solvers.spatial import Paths, Rays, gathered
+from raypipe.status import Status
+
+
+def field_rays(
+    fields: Sequence[Field],
+    coordinates: Floats,
+    stages: Sequence[Stage] = (Stage(0, 0, 1),),
+    model: Medium | None = None,
+) -> tuple[Rays, Paths]:
+    """The rays to some points, traced back through each stage's field in turn."""
+    grid, rays = fields[0].grid, Rays.none(len(coordinates))
+    rays.time[:, 0], rays.arriving[:, 0] = fields[-1].sample(coordinates)
+    outside = ~grid.holds(coordinates) & ~np.isnan(coordinates[:, 0])
+    rays.status[np.isfinite(rays.time)], rays.status[outside] = Status.OK, Status.OUTSIDE_MODEL
+    rows = np.flatnonzero(np.isfinite(rays.time[:, 0]))
+    starts, parts = grid.positions(coordinates[rows]), []
+    for number, (field, stage) in reversed(list(enumerate(zip(fields, stages, strict=True)))):
+        side, counts = 0 if stage.start < 0 else -1 if stage.rises else 1, np.zeros(len(rows), np.int64)
+        points = descend_all(field.slope, starts, model or field.slope.medium, max(stage.start, 0), side, counts)
+        parts.append((rows, Paths(counts, np.column_stack([points, np.full(len(points), 4 * number + stage.wave)]))))
+        rows, starts = rows[counts > 0], points[np.cumsum(counts)[counts > 0] - 1, :3]
+    paths = gathered(parts, len(coordinates)).take(np.arange(len(coordinates)), backward=True)
+    if fields[0].source is not None:
+        rays.leaving[rows, 0] = _leaving(fields[0], paths, rows)
+    return rays, paths
+
+
+def _leaving(field: Field, paths: Paths, rows: np.ndarray) -> Floats:
+    """The slowness at the source, from a parabola through it and two points a few cells along the ray."""
+    start, last = paths.starts[rows], paths.counts[rows] - 1
+    near, far = (paths.points[start + np.minimum(last, count), :4] - paths.points[start, :4] for count in (4, 8))
+    with np.errstate(all="ignore"):
+        chords = near[:, :3] / near[:, 3:], far[:, :3] / far[:, 3:]
+        velocity = (
+            chords[0] + np.nan_to_num((chords[0] - chords[1]) * near[:, 3:] / (far - near)[:, 3:]) * (last > 7)[:, None]
+        )
+        return velocity / (velocity**2).sum(axis=1, keepdims=True)

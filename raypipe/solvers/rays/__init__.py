@@ -1,0 +1,1 @@
+"""The initial-value problem: one ray integrator for shooting, fans and wavefronts."""

@@ -1,0 +1,165 @@
+"""The two-point methods, each giving the earliest ray that it finds for every pair."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from raypipe.errors import InputError
+from raypipe.kernel import Floats, Integers, Records
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.models.gridded.prepare import even_grid
+from raypipe.phases.stages import Stage
+from raypipe.solvers.base import blocks
+from raypipe.solvers.grid.pairs import SweptPairs
+from raypipe.solvers.grid.sweep import Scheme, Sweeper
+from raypipe.solvers.rays.equations import FIRST, make_tracer, stage_records
+from raypipe.solvers.spatial import Paths, Rays, Settings, gathered
+from raypipe.solvers.twopoint.bending import Job, bend_all
+from raypipe.solvers.twopoint.guesses import Guesser
+from raypipe.solvers.twopoint.results import no_results
+from raypipe.solvers.twopoint.shooting import shoot_all
+from raypipe.status import Flag, Status
+
+_PAIRS_PER_BLOCK = 1000
+# The sweep that starts `auto` has about this many nodes.
+_SWEEP_NODES = 150_000
+# Where no ray is found, or the best is later than the sweep by this fraction, the sweep's own path is given.
+_SWEEP_TRUSTED = 0.02
+_NAMES = {
+    "ray_length_km": "length",
+    "t_star": "t_star",
+    "spreading": "spreading",
+    "iterations": "iterations",
+    "miss_km": "miss",
+}
+
+
+def bend(job: Job, guesses: Paths, tails: Floats | None = None) -> tuple[Records, Paths]:
+    results, starts = no_results(len(guesses.counts)), np.append(0, np.cumsum(guesses.counts))
+    points = bend_all(job, starts, guesses.points, np.empty((0, 7)) if tails is None else tails, results)
+    return results, Paths(results["points"].copy(), points)
+
+
+def _earliest(owners: Integers, results: Records, paths: Paths) -> tuple[Records, Paths]:
+    """Each pair's best result, with the iterations of all its guesses. Of two equal ones, a true ray wins."""
+    order = np.lexsort((results["time"] + 1e-5 * results["diffracted"], owners))
+    best = order[np.diff(owners[order], prepend=-1) > 0]
+    chosen = results[best]
+    chosen["iterations"] = np.bincount(owners, results["iterations"])
+    return chosen, paths.take(best)
+
+
+class TwoPoint:
+    def __init__(self, model: GriddedModel, settings: Settings) -> None:
+        self.method = "shooting" if model.anisotropic and settings.method == "auto" else settings.method
+        if model.anisotropic and self.method not in ("shooting", "false_position"):
+            raise InputError(f"model {model.name} is anisotropic; use shooting or wavefronts")
+        self.model, self.settings, self._guesser = model, settings, Guesser(model)
+
+    def rays(
+        self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool
+    ) -> tuple[Rays, Paths]:
+        results, parts = no_results(len(sources)), []
+        for rows, swept in self._batches(stages, sources, receivers):
+            owners, guesses = self._guesser.guesses(stages, sources[rows], receivers[rows])
+            if self.method in ("shooting", "false_position"):
+                results[rows], paths = self._shoot(stages, owners, guesses, with_paths)
+            else:
+                results[rows], paths = self._bend(stages, owners, guesses, swept, with_paths)
+            parts.append((rows, paths))
+        return _as_rays(results), gathered(parts, len(sources))
+
+    @cached_property
+    def _swept(self) -> SweptPairs:
+        """Cells are near cubes, but no taller than a sixtieth of the depth, where the interfaces are."""
+        grid = self.model.grid
+        extents = grid.extents_km[grid.places]
+        steps = np.full(3, (math.prod(extents) / _SWEEP_NODES) ** (1 / len(extents)))
+        if 0 < grid.extents_km[2] < 60 * steps[2]:
+            flatter = min(60 * steps[2] / grid.extents_km[2], 3.0) ** (1 / len(extents))
+            steps *= np.array([flatter, flatter, flatter ** (1 - len(extents))])
+        return SweptPairs(Sweeper(self.model, Scheme(), even_grid(grid, steps)), self.settings.sweep_from)
+
+    def _batches(
+        self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats
+    ) -> Iterator[tuple[Integers, tuple[Rays, Paths] | None]]:
+        if self.method == "auto":
+            yield from ((rows, (rays, paths)) for rows, rays, paths in self._swept.batches(stages, sources, receivers))
+        else:
+            yield from ((np.arange(part.start, part.stop), None) for part in blocks(len(sources), _PAIRS_PER_BLOCK))
+
+    def _job(self, stages: tuple[Stage, ...], with_paths: bool) -> Job:
+        pseudo = self.method == "pseudo_bending"
+        return Job(self.model.medium, stage_records(stages), pseudo, self.settings.tolerance_s, 1e-6, with_paths)
+
+    def _bend(
+        self,
+        stages: tuple[Stage, ...],
+        owners: Integers,
+        guesses: Paths,
+        swept: tuple[Rays, Paths] | None,
+        with_paths: bool,
+    ) -> tuple[Records, Paths]:
+        job = self._job(stages, with_paths)
+        results, paths = bend(job, guesses)
+        if swept is None:
+            return _earliest(owners, results, paths)
+        rough, rough_paths = swept
+        slack = 0.75 * float(self._swept.sweeper.grid.steps_km[2]) if len(self.model.slabs) > 1 else 0.0
+        more, more_paths = bend(job._replace(slack_km=slack), rough_paths)
+        fallback = no_results(len(more))
+        fallback["time"], fallback["status"], fallback["diffracted"] = rough.time[:, 0], rough.status[:, 0], 1
+        fallback["leaving"], fallback["arriving"] = rough.leaving[:, 0], rough.arriving[:, 0]
+        fallback["time"] *= 1 + _SWEEP_TRUSTED
+        everyone, rough_paths = (
+            np.arange(len(more)),
+            rough_paths if with_paths else Paths(0 * rough_paths.counts, paths.points),
+        )
+        joined = Paths(*(np.concatenate(each) for each in zip(rough_paths, paths, more_paths, strict=True)))
+        best, paths = _earliest(
+            np.concatenate([everyone, owners, everyone]), np.concatenate([fallback, results, more]), joined
+        )
+        best["time"] = np.where(best["time"] == fallback["time"], rough.time[:, 0], best["time"])
+        return best, paths
+
+    def _shoot(
+        self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
+    ) -> tuple[Records, Paths]:
+        first, last = guesses.points[guesses.starts], guesses.points[guesses.starts + guesses.counts - 1]
+        direction = guesses.points[guesses.starts + 1, :3] - first[:, :3]
+        if len(stages) > 1:  # a bounce point is found more surely by bending
+            bent = bend(self._job(stages, False)._replace(tolerance_s=1e-2), guesses)[0]
+            direction = np.where(np.isnan(bent["leaving"]), direction, bent["leaving"])
+        elif not self.model.anisotropic:  # the tangent of a circle through the first three points
+            further = guesses.points[guesses.starts + np.minimum(guesses.counts - 1, 2), :3] - first[:, :3]
+            tangent = direction * (further**2).sum(1, keepdims=True) - further * (direction**2).sum(1, keepdims=True)
+            smooth = (tangent * direction).sum(1) > 0.999 * np.linalg.norm(tangent, axis=1) * np.linalg.norm(
+                direction, axis=1
+            )
+            direction = np.where(smooth[:, None], tangent, direction)
+        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+        starts = np.searchsorted(owners, np.arange(owners.max(initial=-1) + 2))
+        lossy, tolerance = (
+            "qp" in self.model.values or "qs" in self.model.values,
+            min(self.settings.tolerance_s / 20, 1e-4),
+        )
+        tracer = make_tracer(self.model.medium, stages, False, tolerance)
+        final = make_tracer(self.model.medium, stages, lossy, tolerance, 0.5 if with_paths else 6)
+        tracer = tracer._replace(size=FIRST) if self.method == "false_position" else tracer
+        results, ends = no_results(len(starts) - 1), np.hstack([first[:, :3], last[:, :3]])[starts[:-1]]
+        points = shoot_all(tracer, final, ends, starts, direction, 20_001 * with_paths, results)
+        results["t_star"] = results["t_star"] if lossy else np.nan
+        return results, Paths(results["points"].copy(), points)
+
+
+def _as_rays(results: Records) -> Rays:
+    found = results["status"] == Status.OK
+    flags = (found * results["diffracted"] * Flag.DIFFRACTED).astype(np.uint8)
+    results["spreading"][flags > 0] = np.nan
+    for name in ("time", "length", "t_star", "spreading", "leaving", "arriving"):
+        results[name][~found] = np.nan
+    vectors = (results[name][:, None].copy() for name in ("time", "leaving", "arriving"))
+    more = {name: results[field][:, None].copy() for name, field in _NAMES.items()}
+    return Rays(*vectors, results["status"][:, None].astype(np.uint8), flags[:, None], more)  # type: ignore[call-arg]

@@ -1,0 +1,164 @@
+"""Shooting (Sambridge & Kennett 1990): Newton's method on the take-off direction, damped, with climb-out.
+
+A ray is followed to where it is nearest to the receiver, so a buried receiver needs no target plane.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.kernel import Floats, Integers, Records, kernel, wide
+from raypipe.models.gridded.medium import locate
+from raypipe.solvers.rays.equations import FIRST, LENGTH, SECOND, SIZE, T_STAR, P, Tracer, X, tube
+from raypipe.solvers.rays.integrator import ARRIVED, RAY, SINGULAR, advance, start
+from raypipe.solvers.spatial import append_points
+from raypipe.status import Status
+from raypipe.vectors import Vector, across, cross, dot, load, minus, mix, norm, plus, scaled, solve, store, unit
+
+_MOST_STEPS, _MOST_HALVINGS, _LARGEST_TURN = 30, 8, 0.3
+# Changes of declination, in degrees, that are tried to climb out of a local minimum.
+_CLIMBS = np.array([0.0, -0.2, -1.0, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0])
+_FAN = 120
+_OK, _FAILED, _OUTSIDE, _SINGULAR = map(
+    int, (Status.OK, Status.NOT_CONVERGED, Status.OUTSIDE_MODEL, Status.SHEAR_SINGULARITY)
+)
+
+
+class _Aim(NamedTuple):
+    tracer: Tracer
+    source: Vector
+    receiver: Vector
+    y: Floats
+    ray: Records  # of one ray
+    points: Floats
+    slowness: Floats  # of the last ray at its source
+    tally: Integers  # the rays shot, and whether one met a singularity
+
+
+@kernel()
+def _shoot(aim: _Aim, direction: Vector, room: int) -> float:
+    """Trace a ray into `aim`, and return its miss."""
+    ray, margin = aim.ray[0], 0.5 * norm(minus(aim.receiver, aim.source)) + 3 * aim.tracer.medium.scale_km
+    start(aim.tracer, aim.source, direction, aim.y, ray)
+    aim.slowness[0] = norm(load(aim.y, P))
+    advance(aim.tracer, aim.y, ray, math.inf, aim.receiver, margin, aim.points[:room])
+    aim.tally[0], aim.tally[1] = aim.tally[0] + 1, aim.tally[1] | (ray["state"] == SINGULAR)
+    return norm(minus(aim.receiver, load(aim.y, X))) if ray["state"] == ARRIVED else math.inf
+
+
+@kernel()
+def _neighbour(aim: _Aim, direction: Vector, end: Vector, sideways: Vector) -> tuple[Vector, Vector]:
+    """A small change of direction, and the change of the end that it makes."""
+    turn = scaled(1e-5, sideways)
+    return turn, minus(load(aim.y, X), end) if _shoot(aim, unit(plus(direction, 1.0, turn)), 0) < math.inf else scaled(
+        math.nan, end
+    )
+
+
+@kernel()
+def _converge(aim: _Aim, direction: Vector) -> tuple[Vector, float]:
+    """The best direction that damped steps reach from a first one, and its miss.
+
+    Without paraxial quantities it is false position (Julian & Gubbins 1977): planes through the last three rays.
+    """
+    y, tracer, miss = aim.y, aim.tracer, _shoot(aim, direction, 0)
+    older = newer = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    for _ in range(_MOST_STEPS):
+        if not 20 * tracer.tolerance_km < miss < math.inf:
+            break
+        end, velocity, sideways = load(y, X), load(tracer.work[0], X), across(direction)
+        if tracer.size > FIRST:
+            slowness = aim.slowness[0]
+            older = scaled(1 / slowness, sideways[0]), load(y, FIRST)
+            newer = scaled(1 / slowness, sideways[1]), load(y, SECOND)
+        elif not norm(cross(older[0], newer[0])) > 0.1 * norm(older[0]) * norm(newer[0]):
+            older, newer = _neighbour(aim, direction, end, sideways[0]), _neighbour(aim, direction, end, sideways[1])
+        weights = solve((older[1], newer[1], velocity), minus(aim.receiver, end))
+        turn = mix(weights[0], older[0], weights[1], newer[0])
+        turn = scaled(min(1.0, _LARGEST_TURN / norm(turn)), turn)
+        for _ in range(_MOST_HALVINGS):
+            trial = unit(plus(direction, 1.0, turn))
+            trial_miss = _shoot(aim, trial, 0)
+            if trial_miss < miss:
+                break
+            turn = scaled(0.4, turn)
+        else:
+            break
+        moved, shifted = minus(direction, trial), minus(end, load(y, X))
+        older, newer = (plus(newer[0], 1.0, moved), plus(newer[1], 1.0, shifted)), (moved, shifted)
+        direction, miss = trial, trial_miss
+    return direction, miss
+
+
+@kernel(inline=True)
+def _declined(aim: _Aim, direction: Vector, angle: float) -> Vector:
+    """A direction turned upward by an angle."""
+    down = locate(aim.tracer.medium, aim.source).axes[2]
+    up = mix(dot(down, direction), direction, -1.0, down)
+    return mix(math.cos(angle), direction, math.sin(angle), unit(up) if norm(up) > 1e-9 else across(direction)[0])
+
+
+@kernel()
+def _try(aim: _Aim, direction: Vector, result: Records) -> bool:
+    """Converge from a direction, and keep the ray if it is the earliest so far. Returns whether one was found."""
+    direction, miss = _converge(aim, direction)
+    if miss > 20 * aim.tracer.tolerance_km:
+        result["miss"] = result["miss"] if result["miss"] <= miss else miss
+        return False
+    time = aim.ray[0]["time"] + dot(load(aim.y, P), minus(aim.receiver, load(aim.y, X)))
+    if aim.ray[0]["outside"] > 100 * aim.tracer.tolerance_km:
+        result["status"] = _OK if result["status"] == _OK else _OUTSIDE
+    elif not time >= result["time"]:
+        result["time"], result["miss"], result["status"] = time, miss, _OK
+        store(result["leaving"], 0, direction)
+    return True
+
+
+@kernel(allocates=True)
+def _scan(aim: _Aim, result: Records) -> None:
+    """The last resort: start from each dip of the miss over a fan in the vertical plane."""
+    towards, misses = unit(minus(aim.receiver, aim.source)), np.empty(_FAN)
+    for index in range(_FAN):
+        misses[index] = _shoot(aim, _declined(aim, towards, math.pi * (index / _FAN - 0.5)), 0)
+    for index in range(1, _FAN - 1):
+        if misses[index] < misses[index - 1] and misses[index] <= misses[index + 1]:
+            _try(aim, _declined(aim, towards, math.pi * (index / _FAN - 0.5)), result)
+
+
+@kernel(allocates=True)
+def shoot_all(
+    tracer: Tracer, final: Tracer, ends: Floats, starts: Integers, guesses: Floats, room: int, results: Records
+) -> Floats:
+    """For each pair, the earliest ray from its guesses at the direction. `final` traces the ray that is reported."""
+    y, ray, points, tally = np.empty(SIZE), np.empty(1, RAY), np.empty((room, 5)), np.zeros(2, np.int64)
+    kept, used, slowness = np.empty((0, 5)), 0, np.empty(1)
+    for pair in range(len(results)):
+        source, receiver, result = load(ends[pair], 0), load(ends[pair], 3), results[pair]
+        aim, result["status"], tally[0], tally[1] = (
+            _Aim(tracer, source, receiver, y, ray, points, slowness, tally),
+            _FAILED,
+            0,
+            0,
+        )
+        for guess in guesses[starts[pair] : starts[pair + 1]]:
+            for climb in _CLIMBS:
+                if _try(aim, _declined(aim, load(guess), math.radians(climb)), result):
+                    break
+        if result["status"] == _FAILED:
+            _scan(aim, result)
+        result["iterations"] = tally[0]
+        if result["status"] != _OK:
+            result["status"] = _SINGULAR if tally[1] else result["status"]
+            continue
+        start(final, source, load(result["leaving"]), y, ray[0])
+        store(result["leaving"], 0, load(y, P))
+        _shoot(_Aim(final, source, receiver, y, ray, points, slowness, tally), unit(load(y, P)), room)
+        store(result["arriving"], 0, load(y, P))
+        result["length"], result["t_star"], result["spreading"] = y[LENGTH], y[T_STAR], math.sqrt(abs(tube(y)))
+        result["points"] = count = wide(ray[0]["points"])
+        if count:
+            store(points[count - 1], 0, receiver)
+            points[count - 1, 3] = result["time"]
+        kept, used = append_points(kept, used, points[:count]), used + count
+    return kept[:used]
