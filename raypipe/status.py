@@ -35,3 +35,30 @@ class Flag(IntFlag):
     CORRECTION_MISSING = 16
     DIFFRACTED = 32
     NOT_BENT = 64
+    FRONT_CUT_SHORT = 128
+
+
+MEANINGS = {
+    "not_computed": "nothing was asked for this row",
+    "ok": "there is a result",
+    "no_such_ray": "the model has no ray of that name between those points",
+    "outside_model": "the source or the receiver lies outside the model",
+    "missing_coordinate": "a distance, a depth or a position is not a number",
+    "unknown_phase": "the name is not that of a phase which this model can have",
+    "no_phase_name": "the pick has no phase name",
+    "unknown_station": "the station has no coordinates at the time of the pick",
+    "no_origin": "the event has no epicentre or no origin time",
+    "no_depth": "the event has no depth",
+    "no_arrival_time": "the pick has no time, so there is a prediction and no residual",
+    "not_converged": "the iteration found no ray, though there may be one",
+    "shear_singularity": "the ray met a direction in which the two shear waves have one speed",
+    "ray_limit": "the wavefront grew past max_rays before it got here",
+    "branch_extended": "the named branch ends short of this distance, and is continued along its tangent",
+    "first_arrival_used": "the first arrival stands in for the named branch",
+    "reported_geometry": "the station has no coordinates, so the bulletin's distance and azimuth are used",
+    "distance_mismatch": "the bulletin's distance differs from ours by more than 0.02°; the station may have moved",
+    "correction_missing": "a correction lacks its input, and counts as zero",
+    "diffracted": "the path is the quickest one, and no true ray",
+    "not_bent": "bending did not improve on the reference ray, whose perturbed time is given",
+    "front_cut_short": "the wavefront was stopped, so later arrivals may be missing",
+}

@@ -71,7 +71,9 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "miss_km": ("km", "distance by which the ray misses the receiver"),
     "caustic_count": ("1", "number of caustics that the ray has touched"),
     "anomaly_delay": ("s", "time in the gridded model less that in its reference model"),
-    "source_name": ("1", "name of the source"),
+    "source": ("1", "name of the source"),
+    "from_point": ("1", "1 if the field spreads from the source itself; 0 if from an interface or the grid's faces"),
+    "arrival_count": ("1", "number of arrivals that the pick has"),
     "dt_ddepth": ("s/km", "derivative of travel time with source depth"),
     "arc_deg": ("degree", "angle that the ray covers; over 180 for a major arc"),
     "branch": ("1", "name of the branch that gave the time"),
@@ -110,12 +112,28 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "entry_count": ("1", "number of entries in the pick's row of the matrix"),
     "ray_length_km": ("km", "length of the whole ray"),
     "outside_km": ("km", "length of the ray outside the grid"),
-    "cell": ("1", "column of the matrix: the cell, in C order over depth, latitude and longitude"),
+    "cell": ("1", "column of the matrix: the cell, in C order over the dimensions of hit_count"),
     "length_km": ("km", "length of the ray in the cell"),
     "hit_count": ("1", "number of rays that cross the cell"),
     "p_slowness_anomaly": ("s/km", "back-projected anomaly of P slowness"),
     "s_slowness_anomaly": ("s/km", "back-projected anomaly of S slowness"),
 }
+_DECLARED |= {
+    "arrival_travel_time": _DECLARED["time"],
+    "arrival_slowness": _DECLARED["slowness_km"],
+    **{
+        f"arrival_{name}": _DECLARED[name]
+        for name in (
+            "takeoff_angle",
+            "takeoff_azimuth",
+            "incidence_angle",
+            "back_azimuth",
+            "spreading",
+            "caustic_count",
+        )
+    },
+}
+
 _EXTRA_ATTRS: dict[str, dict[str, Any]] = {
     "status": {
         "flag_values": [int(status) for status in Status],
@@ -127,6 +145,7 @@ _EXTRA_ATTRS: dict[str, dict[str, Any]] = {
     },
     "wave": {"flag_values": [0, 1], "flag_meanings": "P S"},
     "entry_count": {"sample_dimension": "entry"},
+    "arrival_count": {"sample_dimension": "arrival"},
     "point_count": {"sample_dimension": "point"},
 }
 

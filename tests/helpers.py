@@ -59,7 +59,7 @@ def synthetic_table(count, seed=0, phases=("P", "S", "pP", "PcP")):
 
 def write_config(folder, **sections):
     path = folder / "config.yaml"
-    path.write_text(yaml.safe_dump(sections))
+    path.write_text(yaml.safe_dump({"report": False} | sections))
     return path
 
 
@@ -127,3 +127,18 @@ def two_layers(interface, upper=(4.0, 2.0), lower=(6.0, 3.5), **axes):
     speeds = {name: ("layer", [upper[at], lower[at]]) for at, name in enumerate(("vp", "vs"))}
     data = xr.Dataset(speeds | {"interface_depth": (("interface", "x"), interface(axes["x"])[None])}, coords=axes)
     return raypipe.load_model(data)
+
+
+def local_table(events, stations, seconds, phase="P"):
+    """A synthetic picks table in local km, with a pick for each event at each station."""
+    event, station = np.indices((len(events), len(stations))).reshape(2, -1)
+    (x, y, z), at, origin = (
+        np.transpose(events)[:, event],
+        np.transpose(stations)[:, station],
+        np.datetime64("2020-01-01"),
+    )
+    return pd.DataFrame(
+        {"event_id": event, "origin_time": origin, "event_x_km": x, "event_y_km": y, "event_depth_km": z}
+        | {"station": station, "station_x_km": at[0], "station_y_km": at[1], "station_elevation_m": -1000 * at[2]}
+        | {"phase": phase, "arrival_time": origin + np.round(np.multiply(seconds, 1e6)).astype("m8[us]")}
+    )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from raypipe.api.arguments import gridded, one_source, points_on
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
-from raypipe.solvers.grid.datasets import field_dataset, field_of
+from raypipe.solvers.grid.datasets import field_labels, field_of, on_model_axes
 from raypipe.solvers.grid.rays import field_rays
 from raypipe.solvers.grid.sources import sweep_from
 from raypipe.solvers.grid.sweep import Scheme, Sweeper
@@ -42,7 +42,8 @@ def sweep(
     origin = one_source(model.grid, source)
     sweeper = Sweeper(model, Scheme(method, order, factored, refine, star, face_nodes))
     outer = model.reference if reference is None else load_model(reference)
-    return field_dataset(sweeper, phase, origin, *sweep_from(sweeper, origin, phase, outer))
+    labels = field_labels(sweeper, phase, origin[None], outer).isel(source=0)
+    return labels.assign(time=on_model_axes(sweeper, sweep_from(sweeper, origin, phase, outer)))
 
 
 def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -> xr.Dataset:

@@ -15,7 +15,8 @@ from raypipe.reading.stores import store_attrs
 def sensitivity_matrix(store: str | os.PathLike[str], wave: Literal["P", "S"] | None = None) -> csr_array:
     """Path length in km, with a row for each pick and a column for each cell.
 
-    Cells are in C order over (depth, latitude, longitude). `wave` keeps the legs of one type alone.
+    Cells are in C order over (depth, latitude, longitude) or (depth, y, x).
+    `wave` keeps the legs of one type alone.
     """
     if wave not in (None, "P", "S"):
         raise InputError(f"wave must be 'P', 'S' or None, not {wave!r}")

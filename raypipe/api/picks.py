@@ -22,6 +22,7 @@ from raypipe.reading.options import read_options
 from raypipe.reading.paths import find_files
 from raypipe.solvers.base import Request
 from raypipe.solvers.choice import solver_for
+from raypipe.solvers.spatial import Settings
 from raypipe.variables import dataset
 
 PathLike = str | os.PathLike[str]
@@ -50,6 +51,7 @@ def residuals(
     picks: xr.Dataset,
     model: ModelSource,
     *,
+    method: str = "auto",
     naming: Naming | None = None,
     corrections: bool | Collection[str] | Mapping[str, bool] = True,
     topography: TopographySource | None = None,
@@ -57,6 +59,7 @@ def residuals(
 ) -> xr.Dataset:
     """Observed less predicted time for every pick, with a `status` for those that have none.
 
+    In a gridded model `method` is one of `trace`'s, "perturbation" or "wavefront".
     `naming` defaults to that of the catalogue's format. `corrections` chooses among "ellipticity",
     "elevation" and "bounce"; the last needs `topography`, a grid of heights in m.
     """
@@ -64,5 +67,5 @@ def residuals(
     request = Request("P", naming or picks.attrs.get("naming", "iaspei"), amplitudes=amplitudes, corrections=True)
     check_name(request.phase, request.naming)
     relief = Topography(topography) if topography is not None and "bounce" in chosen else None
-    arrivals = Predictor(solver_for(load_model(model)), request, relief).predict(columns)
+    arrivals = Predictor(solver_for(load_model(model), Settings(method)), request, relief).predict(columns)
     return dataset("pick", residual_columns(columns, arrivals, chosen), {"naming": request.naming})

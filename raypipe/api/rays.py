@@ -95,7 +95,7 @@ def wavefronts(
 ) -> xr.Dataset:
     """Every arrival at each receiver, earliest first and padded with NaN, by wavefront construction.
 
-    `front_rays` sets the front's resolution: the rays to a full circle at the source (180 in 2-D, 60
+    `front_rays` sets the front's resolution: the rays to a full circle at the source (180 in 2-D, 120
     in 3-D). A front of more than `max_rays` is stopped; its arrivals so far are kept, and the empty
     places then have the status `ray_limit`.
     """

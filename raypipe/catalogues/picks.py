@@ -44,6 +44,11 @@ def complete(columns: Columns) -> Columns:
     }
 
 
+def observed_time(picks: Columns) -> NDArray[np.float64]:
+    """Seconds from origin to arrival."""
+    return np.asarray((picks["arrival_time"] - picks["origin_time"]) / np.timedelta64(1, "s"))
+
+
 def from_events(events: Columns, index: NDArray[np.intp]) -> Columns:
     """Each pick's copy of its event's columns; blank where the index is −1."""
     return {name: np.append(values, blank(1, values.dtype))[index] for name, values in events.items()}

@@ -54,7 +54,7 @@ def read_plain(path: Path, options: ReadOptions) -> Iterator[Columns]:
     for rows, table in read_table(path, COLUMNS, "a catalogue", options):
         if table.keys() >= {"event_latitude", "event_longitude"}:
             table.pop("event_x_km", None)
-        elif not table.keys() >= {"event_x_km", "event_y_km"}:
+        elif "event_x_km" not in table:
             cause = "the header needs event_latitude and event_longitude, or else event_x_km and event_y_km"
             raise file_error(path, None, cause)
         yield table | {"line": rows.lines}

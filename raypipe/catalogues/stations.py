@@ -107,7 +107,7 @@ def read_stations(path: Path, options: ReadOptions) -> Stations:
     else:
         rows, table = read_whole_table(path, COLUMNS, "a station list", options)
         table["line"] = rows.lines
-        if not (table.keys() >= {"latitude", "longitude"} or table.keys() >= {"x_km", "y_km"}):
+        if not (table.keys() >= {"latitude", "longitude"} or "x_km" in table):
             raise file_error(path, None, "the header needs latitude and longitude, or else x_km and y_km")
     types = {"text": np.dtype(object), "number": np.dtype(float), "time": np.dtype("M8[us]")}
     blanks = {column.name: blank(len(table["station"]), types[column.kind]) for column in COLUMNS}

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from raypipe.errors import file_error
-from raypipe.reading.stores import store_attrs
+from raypipe.reading.stores import store_arrays, store_attrs, store_sizes
 
 Store = Annotated[Path, typer.Argument(help="A .zarr folder that raypipe wrote.")]
 
@@ -17,17 +17,10 @@ def info(store: Store) -> None:
     from raypipe.report.terminal import print_summary, printable
 
     attrs = store_attrs(store)
-    arrays = json.loads((store / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
-    sizes = {
-        dim: size
-        for array in arrays.values()
-        for dim, size in zip(array["dimension_names"], array["shape"], strict=True)
-    }
     lines = [
         f"{store}: {attrs['product']}, format version {attrs['format_version']}, raypipe {attrs['raypipe_version']}"
     ]
-    lines += ["dimensions: " + ", ".join(f"{dim} {size:,}" for dim, size in sizes.items())]
-    lines += [f"variables: {', '.join(arrays)}", "settings:"]
+    lines += [f"dimensions: {store_sizes(store)}", f"variables: {', '.join(store_arrays(store))}", "settings:"]
     for label, settings in {**attrs["upstream_settings"], "this store": attrs["settings"]}.items():
         lines.append(f"  {label}: {json.dumps({key: value for key, value in settings.items() if value is not None})}")
     lines += ["inputs (SHA-256):", *(f"  {sum_}  {path}" for path, sum_ in attrs["inputs"].items())]

@@ -34,8 +34,8 @@ def run(
     output = Path(settings.output)
     if not dry_run:
         hold(run_lock(output), str(output))
-    jobs = Plan(settings).jobs.values()
-    waiting = [job.label for job in jobs if not job.is_done()]
+    plan = Plan(settings)
+    waiting = [job.label for job in plan.jobs.values() if not job.is_done()]
     print(f"To make: {', '.join(waiting)}" if waiting else "Nothing to be done.", file=sys.stderr, flush=True)
     if dry_run:
         return
@@ -47,7 +47,9 @@ def run(
             shipped = workflow_folder() / "workflow" / "profiles" / profile
             options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
         _snakemake([*options, "--directory", str(private_folder(output))], output / "logs" / "snakemake.log")
-    print_summary(job.store for job in jobs)
+    print_summary(plan.stores)
+    if settings.report:
+        print(f"\nThe report is {plan.jobs['report', 'report'].store}")
 
 
 def _snakemake(options: list[str], log: Path) -> None:

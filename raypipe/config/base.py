@@ -1,5 +1,6 @@
 """The types that the schema is made of."""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,9 +56,33 @@ def _name(text: str) -> str:
     return text
 
 
+class _Steps(Section):
+    start: float
+    stop: float
+    step: float = Field(gt=0)
+
+
+def _edges(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    steps = _Steps.model_validate(given)
+    count = (steps.stop - steps.start) / steps.step
+    if not 1 <= count <= 1e5 or abs(count - round(count)) > 1e-6:
+        raise ValueError("`step` must go into `stop` − `start` a whole number of times, from 1 to 100,000")
+    return [steps.start + (steps.stop - steps.start) * index / round(count) for index in range(round(count) + 1)]
+
+
+def _rising(edges: tuple[float, ...]) -> tuple[float, ...]:
+    if len(edges) < 2 or any(low >= high for low, high in itertools.pairwise(edges)):
+        raise ValueError("give two or more rising values")
+    return edges
+
+
 Name = Annotated[str, AfterValidator(_name)]
 Folder = Annotated[str, AfterValidator(_anywhere)]
 File = Annotated[str, AfterValidator(existing)]
 Files = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_matching)]
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(gt=0)]
+Edges = Annotated[tuple[float, ...], BeforeValidator(_edges), AfterValidator(_rising)]
+Span = Annotated[tuple[float, float], AfterValidator(_rising)]

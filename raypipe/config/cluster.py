@@ -9,7 +9,8 @@ from raypipe.config.base import Count, File, Positive, Section
 
 class Cluster(Section):
     kind: Literal["local", "address", "slurm"] = "local"
-    chunk_size: Count = 1 << 17
+    chunk_size: Count | None = None
+    process_memory_mb: Count = 800
     workers: Count | None = None
     timeout_s: Positive | None = None
     # A running scheduler

@@ -8,12 +8,10 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from raypipe.config.schema import Config
+from raypipe.config.schema import Config, Keys
 from raypipe.errors import InputError, file_error
 from raypipe.limits import CONFIG_BYTES, CONFIG_NESTING, CONFIG_VALUES
 from raypipe.reading.text import text_blocks
-
-Keys = tuple[str | int, ...]
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:
@@ -42,7 +40,7 @@ def checked_config(given: Mapping[str, Any], path: Path, lines: Mapping[Keys, in
     """Check settings that came from `path`, to whose folder their own paths are relative."""
     try:
         config = Config.model_validate(given, context={"folder": path.absolute().parent})
-        faults = list(_cross_faults(config))
+        faults = list(config.faults())
     except ValidationError as error:
         faults = [(fault["loc"], _cause(fault)) for fault in error.errors()]
     if not faults:
@@ -66,16 +64,6 @@ def _cause(fault: Any) -> str:
     if fault["type"] == "value_error":
         return str(fault["ctx"]["error"])
     return f"{fault['msg'][0].lower()}{fault['msg'][1:]}, not {fault['input']!r:.60}"
-
-
-def _cross_faults(config: Config) -> Iterator[tuple[Keys, str]]:
-    if not (config.models or config.catalogues):
-        yield (), "there is nothing to do: give `models` or `catalogues`"
-    if Path(config.output).is_file():
-        yield ("output",), f"{config.output} is a file, not a folder"
-    for keys, section, name in config.references():
-        if name not in (known := getattr(config, section)):
-            yield keys, f"{name!r} is not among the {section} ({', '.join(known) or 'there are none'})"
 
 
 def _check_size(path: Path, text: str) -> None:

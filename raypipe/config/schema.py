@@ -1,77 +1,23 @@
 """What a run makes, and from what. docs/configuration.md describes each key."""
 
-import itertools
 import math
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from raypipe.config.base import Count, File, Files, Folder, Name, Positive, Section, existing
+from raypipe.config.base import Count, Edges, File, Folder, Name, Positive, Section
 from raypipe.config.cluster import Cluster
+from raypipe.config.inputs import Catalogue, Model, Reading
 from raypipe.corrections import CORRECTIONS, chosen_corrections
+from raypipe.errors import InputError
 from raypipe.limits import TOMOGRAPHY_CELLS
+from raypipe.methods import check_method
 from raypipe.phases import Naming
-from raypipe.reading.model_kinds import Kind, model_kind
-from raypipe.reading.options import ReadOptions
-from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
 
-
-class Reading(Section):
-    """What a text file may leave ambiguous."""
-
-    encoding: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal: Literal[".", ","] | None = None
-    depth_unit: Literal["km", "m"] | None = None
-
-    @property
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(self.encoding, self.date_order, self.decimal, self.depth_unit)
-
-    @model_validator(mode="after")
-    def _known_encoding(self) -> Self:
-        _ = self.read_options
-        return self
-
-
-class Model(Reading):
-    source: str
-    interpolation: Literal["linear", "spline"] | None = None
-    tolerance_s: float = Field(5e-4, ge=1e-5, le=1)
-
-    @property
-    def kind(self) -> Kind:
-        return model_kind(Path(self.source), self.encoding)
-
-    @field_validator("source")
-    @classmethod
-    def _standard_or_file(cls, source: str, info: ValidationInfo) -> str:
-        try:
-            return str(standard_model_file(source) or existing(source, info))
-        except ValueError as error:
-            raise ValueError(f"{error}; the standard models are {', '.join(STANDARD_MODELS)}") from None
-
-
-class Synthetic(Section):
-    model: Name
-    events: Count = 100
-    stations: Count = Field(100, le=1_000_000)
-    phases: tuple[str, ...] = Field(("P", "S", "pP", "PcP", "PKPdf"), min_length=1)
-    noise_s: float = Field(0.5, ge=0)
-    seed: int = Field(0, ge=0)
-
-
-class Catalogue(Reading):
-    picks: Files = ()
-    stations: File | None = None
-    synthetic: Synthetic | None = None
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if bool(self.picks) == bool(self.synthetic):
-            raise ValueError("a catalogue needs either `picks` or `synthetic`")
-        return self
+Keys = tuple[str | int, ...]
+_Small = Annotated[int, Field(ge=1, le=20)]
 
 
 class Rays(Section):
@@ -81,7 +27,7 @@ class Rays(Section):
 class ResidualSet(Section):
     catalogue: Name
     model: Name
-    method: Literal["auto", "reference", "layered"] = "auto"
+    method: str = "auto"
     naming: Naming | None = None
     corrections: Annotated[tuple[str, ...], BeforeValidator(chosen_corrections)] = CORRECTIONS
     topography: File | None = None
@@ -89,47 +35,57 @@ class ResidualSet(Section):
         Rays | None, BeforeValidator(lambda given: {} if given is True else None if given is False else given)
     ] = None
     amplitudes: bool = False
+    # In a gridded model
+    tolerance_s: float = Field(1e-4, ge=1e-7, le=1)
+    sweep_from: Literal["events", "stations"] | None = None
+    arrival: Literal["earliest", "nearest"] = "earliest"
+    front_rays: int | None = Field(None, ge=8, le=1_000_000)
+    time_step_s: Positive | None = None
+    max_time_s: Positive | None = None
+    max_rays: Count = 200_000
+
+    @model_validator(mode="after")
+    def _has_arrivals_to_choose_from(self) -> Self:
+        if self.arrival == "nearest" and self.method != "wavefront":
+            raise ValueError("`arrival: nearest` needs `method: wavefront`")
+        return self
 
 
-class _Steps(Section):
-    start: float
-    stop: float
-    step: Positive
-
-
-def _edges(given: Any) -> Any:
-    if not isinstance(given, dict):
-        return given
-    steps = _Steps.model_validate(given)
-    count = (steps.stop - steps.start) / steps.step
-    if not 1 <= count <= 1e5 or abs(count - round(count)) > 1e-6:
-        raise ValueError("`step` must go into `stop` − `start` a whole number of times, from 1 to 100,000")
-    return [steps.start + (steps.stop - steps.start) * index / round(count) for index in range(round(count) + 1)]
-
-
-def _rising(edges: tuple[float, ...]) -> tuple[float, ...]:
-    if len(edges) < 2 or any(low >= high for low, high in itertools.pairwise(edges)):
-        raise ValueError("give two or more rising edges")
-    return edges
-
-
-Edges = Annotated[tuple[float, ...], BeforeValidator(_edges), AfterValidator(_rising)]
+class Fields(Reading):
+    model: Name
+    sources: File
+    method: Literal["fmm", "spr"] = "fmm"
+    phase: str = "P"
+    order: Literal[1, 2] = 2
+    factored: bool = True
+    refine: _Small = 1
+    star: _Small | None = None
+    face_nodes: _Small | None = None
 
 
 class Tomography(Section):
     residuals: Name
-    latitude: Edges
-    longitude: Edges
     depth_km: Edges
+    latitude: Edges | None = None
+    longitude: Edges | None = None
+    y_km: Edges | None = None
+    x_km: Edges | None = None
     phases: tuple[str, ...] | None = None
     max_residual_s: Positive | None = None
 
+    @property
+    def edges(self) -> list[tuple[float, ...]]:
+        """Along depth, north and east."""
+        return [each for each in (self.depth_km, self.latitude, self.longitude, self.y_km, self.x_km) if each]
+
     @model_validator(mode="after")
-    def _on_the_globe(self) -> Self:
-        if self.latitude[0] < -90 or self.latitude[-1] > 90 or self.longitude[-1] - self.longitude[0] > 360:
+    def _one_grid(self) -> Self:
+        if len(self.edges) != 3 or bool(self.latitude) != bool(self.longitude):
+            raise ValueError("give either latitude and longitude, or x_km and y_km")
+        _, north, east = self.edges
+        if self.latitude and (north[0] < -90 or north[-1] > 90 or east[-1] - east[0] > 360):
             raise ValueError("latitudes lie within ±90, and longitudes span at most 360")
-        cells = math.prod(len(edges) - 1 for edges in (self.latitude, self.longitude, self.depth_km))
-        if cells > TOMOGRAPHY_CELLS:
+        if (cells := math.prod(len(edges) - 1 for edges in self.edges)) > TOMOGRAPHY_CELLS:
             raise ValueError(f"the grid has {cells:,} cells, and the limit is {TOMOGRAPHY_CELLS:,}")
         return self
 
@@ -139,18 +95,37 @@ class Config(Section):
     models: dict[Name, Model] = Field(default_factory=dict)
     catalogues: dict[Name, Catalogue] = Field(default_factory=dict)
     residuals: dict[Name, ResidualSet] = Field(default_factory=dict)
+    fields: dict[Name, Fields] = Field(default_factory=dict)
     tomography: dict[Name, Tomography] = Field(default_factory=dict)
+    report: bool = True
     cluster: Cluster = Cluster()
 
-    def references(self) -> list[tuple[tuple[str, ...], str, str]]:
+    def faults(self) -> Iterator[tuple[Keys, str]]:
+        """What is wrong between sections, each with the keys that lead to it."""
+        if not (self.models or self.catalogues):
+            yield (), "there is nothing to do: give `models` or `catalogues`"
+        if Path(self.output).is_file():
+            yield ("output",), f"{self.output} is a file, not a folder"
+        for keys, section, name in self._references():
+            if name not in (known := getattr(self, section)):
+                yield keys, f"{name!r} is not among the {section} ({', '.join(known) or 'there are none'})"
+        for section in ("residuals", "fields"):
+            for name, each in getattr(self, section).items():
+                try:
+                    if each.model in self.models:
+                        check_method(self.models[each.model].kind, each.method)
+                except InputError as error:
+                    yield (section, name, "method"), str(error)
+
+    def _references(self) -> Iterator[tuple[Keys, str, str]]:
         """Each place where one entry names another: its keys, the section that it refers to, and the name."""
-        found: list[tuple[tuple[str, ...], str, str]] = []
         for name, catalogue in self.catalogues.items():
             if catalogue.synthetic:
-                found.append((("catalogues", name, "synthetic", "model"), "models", catalogue.synthetic.model))
+                yield ("catalogues", name, "synthetic", "model"), "models", catalogue.synthetic.model
         for name, each in self.residuals.items():
-            found.append((("residuals", name, "catalogue"), "catalogues", each.catalogue))
-            found.append((("residuals", name, "model"), "models", each.model))
+            yield ("residuals", name, "catalogue"), "catalogues", each.catalogue
+            yield ("residuals", name, "model"), "models", each.model
+        for name, fields in self.fields.items():
+            yield ("fields", name, "model"), "models", fields.model
         for name, grid in self.tomography.items():
-            found.append((("tomography", name, "residuals"), "residuals", grid.residuals))
-        return found
+            yield ("tomography", name, "residuals"), "residuals", grid.residuals

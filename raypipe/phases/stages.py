@@ -27,9 +27,19 @@ class Stage(NamedTuple):
     from_below: bool = False
 
 
+def _plain(name: str, naming: Naming) -> str:
+    return name if naming == "taup" else taup_spelling(modern_spelling(name))
+
+
+def stands_for(name: str, naming: Naming) -> str:
+    """The first arrival that is given in place of a crustal branch; empty for any other name."""
+    plain = _plain(name, naming)
+    return plain[0] if plain in _DIRECT and plain[-1] in "gbn" else ""
+
+
 def parse_stages(name: str, naming: Naming, landmarks: Landmarks, anisotropic: bool = False) -> tuple[Stage, ...]:
     check_name(name, naming)
-    layers, plain = len(landmarks.interfaces) + 1, name if naming == "taup" else taup_spelling(modern_spelling(name))
+    layers, plain = len(landmarks.interfaces) + 1, _plain(name, naming)
     if plain in _DIRECT and (anisotropic or plain != "qS2"):
         return (Stage(_DIRECT[plain], 0, layers),)
     if anisotropic:

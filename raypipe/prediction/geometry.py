@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 
 from raypipe.errors import InputError
-from raypipe.geodesy import KM_PER_DEGREE, distance_azimuth
+from raypipe.geodesy import KM_PER_DEGREE, along_circle, distance_azimuth, great_circle
 from raypipe.solvers.base import Pairs, Solver
 from raypipe.status import Flag, Status
 from raypipe.variables import Columns
@@ -23,6 +23,8 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     flat = solver.distance_name == "distance_km"
     if local and not flat:
         raise InputError("the catalogue is in local km, and a spherical model needs latitudes and longitudes")
+    if local and solver.planar:
+        source[:, 1], receiver[:, 1] = np.nan_to_num(source[:, 1]), np.nan_to_num(receiver[:, 1])
     degrees, km, azimuth = _local(source, receiver) if local else _geographic(source, receiver, flat)
 
     reported = picks["reported_distance_deg"]
@@ -30,6 +32,9 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     flags = borrowed * Flag.REPORTED_GEOMETRY + (np.abs(degrees - reported) > MISMATCH_DEG) * Flag.DISTANCE_MISMATCH
     degrees, km = np.where(borrowed, reported, degrees), np.where(borrowed, reported * KM_PER_DEGREE, km)
     azimuth = np.where(borrowed, picks["reported_azimuth"], azimuth)
+    if not local:
+        circle = great_circle(source[borrowed, 0], source[borrowed, 1], azimuth[borrowed])
+        receiver[borrowed] = np.column_stack(along_circle(*circle, degrees[borrowed]))
     faults = {
         Status.NO_ORIGIN: np.isnan(source).any(axis=1) | np.isnat(picks["origin_time"]),
         Status.NO_DEPTH: np.isnan(picks["event_depth_km"]),

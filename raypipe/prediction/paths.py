@@ -28,17 +28,25 @@ def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iter
         rows = np.flatnonzero(status[part] == Status.NOT_COMPUTED)
         names, traced = picks["phase"][part][rows], pairs.take(part).take(rows)
         rays, points = paths_by_phase(solver, predictor.request, names, traced, sampling, lenient=True)
-        counts = np.zeros(len(status[part]), np.int64)
-        counts[rows], status[part][rows] = rays["point_count"][:, 0], rays["status"][:, 0]
+        chosen, wanted = predictor.chosen(rays, picks, part.start + rows), np.zeros(rays["status"].shape, bool)
+        wanted[chosen] = True
+        if not wanted.all():
+            kept = np.repeat(wanted.ravel(), rays["point_count"].ravel())
+            points = {name: values[kept] for name, values in points.items()}
+        rays, counts = {name: values[chosen] for name, values in rays.items()}, np.zeros(len(status[part]), np.int64)
+        counts[rows], status[part][rows] = rays["point_count"], rays["status"]
         yield part, {"point_count": counts, "status": status[part]}, _placed(traced, rays, points)
 
 
 def _placed(pairs: Pairs, rays: Columns, points: Columns) -> Columns:
-    """Points in the vertical planes of their pairs, with horizontal coordinates added."""
+    """Points with all three coordinates. Those of a depth-only model lie in the vertical planes of their pairs."""
+    if points.keys() & {"x_km", "latitude"}:
+        lacking = {"y_km" if pairs.local else "latitude", "depth_km"} - points.keys()
+        return points | {name: np.zeros(len(points["time"])) for name in lacking}
     assert pairs.source_position is not None and pairs.azimuth is not None
-    ray = np.repeat(np.arange(len(pairs)), rays["point_count"][:, 0])
+    ray = np.repeat(np.arange(len(pairs)), rays["point_count"])
     if "distance_deg" in points:
-        heading = pairs.azimuth + 180 * (rays["arc_deg"][:, 0] % 360 > 180)
+        heading = pairs.azimuth + 180 * (rays["arc_deg"] % 360 > 180)
         start, onward = great_circle(pairs.source_position[:, 0], pairs.source_position[:, 1], heading)
         latitude, longitude = along_circle(start[ray], onward[ray], points["distance_deg"])
         return {"latitude": latitude, "longitude": longitude, **points}

@@ -2,20 +2,27 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from raypipe.catalogues.picks import observed_time
 from raypipe.geodesy import KM_PER_DEGREE, along_circle, great_circle
 from raypipe.models.topography import Topography
 from raypipe.prediction.geometry import pick_geometry
 from raypipe.solvers.base import Pairs, Request, Solver
 from raypipe.solvers.by_phase import arrivals_by_phase
-from raypipe.status import Status
+from raypipe.status import Flag, Status
 from raypipe.variables import Columns, blank
 
 WATER_KM_S = 1.5
 TERMS = ("ellipticity_term", "elevation_term", "bounce_term")
+_OF_EACH_ARRIVAL = {"time": "travel_time", "slowness_km": "slowness"} | {
+    name: name
+    for name in ("takeoff_angle", "takeoff_azimuth", "incidence_angle", "back_azimuth", "spreading", "caustic_count")
+}
+_CUT_SHORT = (Status.RAY_LIMIT, Status.SHEAR_SINGULARITY)
 
 
 @dataclass(frozen=True)
@@ -25,23 +32,39 @@ class Predictor:
     solver: Solver
     request: Request  # its phase is not used
     topography: Topography | None = None
+    nearest: bool = False  # of several arrivals, take the one nearest to the pick and not the earliest
 
     def predict(self, picks: Columns) -> Columns:
         """One row for each pick."""
+        return self.predict_all(picks)[0]
+
+    def predict_all(self, picks: Columns) -> tuple[Columns, Columns]:
+        """One row for each pick; and if the request is for all arrivals, those of one pick after another."""
         pairs, columns = pick_geometry(picks, self.solver)
         rows = np.flatnonzero(columns["status"] == Status.NOT_COMPUTED)
-        arrivals = self._arrivals(picks["phase"][rows], pairs.take(rows))
+        names, traced = picks["phase"][rows], pairs.take(rows)
+        found = arrivals_by_phase(self.solver, self.request, names, traced, lenient=True)
+        chosen = self.chosen(found, picks, rows)
+        arrivals = self._with_terms({name: values[chosen] for name, values in found.items()}, names, traced)
         columns["flags"][rows] |= arrivals.pop("flags")
+        every = {}
+        if self.request.all_arrivals:
+            exists = found["status"] == Status.OK
+            every = {f"arrival_{name}": found[own][exists] for own, name in _OF_EACH_ARRIVAL.items()}
+            arrivals["arrival_count"] = exists.sum(axis=1)
+            columns["flags"][rows[np.isin(found["status"], _CUT_SHORT).any(axis=1)]] |= np.uint8(Flag.FRONT_CUT_SHORT)
         for name, values in arrivals.items():
             columns.setdefault(name, blank(len(pairs), values.dtype))[rows] = values
-        return columns
+        return columns, every
 
-    def _first(self, names: np.ndarray, pairs: Pairs) -> Columns:
-        arrivals = arrivals_by_phase(self.solver, self.request, names, pairs, lenient=True)
-        return {name: values[:, 0] for name, values in arrivals.items()}
+    def chosen(self, found: Columns, picks: Columns, rows: np.ndarray) -> tuple[Any, Any]:
+        """An index into (pair, arrival) that gives each of some picks its arrival."""
+        if not self.nearest:
+            return slice(None), 0
+        apart = np.abs(found["time"] + np.nan_to_num(found["elevation_term"]) - observed_time(picks)[rows, None])
+        return np.arange(len(rows)), np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
 
-    def _arrivals(self, names: np.ndarray, pairs: Pairs) -> Columns:
-        arrivals = self._first(names, pairs)
+    def _with_terms(self, arrivals: Columns, names: np.ndarray, pairs: Pairs) -> Columns:
         if self.topography is not None and "bounce_rate" in arrivals:
             arrivals["bounce_term"] = arrivals["bounce_rate"] * self._bounce_height(arrivals, pairs)
             self._add_water_phases(arrivals, names, pairs)
@@ -61,7 +84,9 @@ class Predictor:
         """In a model with no ocean, pwP is pP plus a trip through the water over its bounce point."""
         rows = np.flatnonzero(arrivals["status"] == Status.NO_SUCH_RAY)
         rows = rows[pd.Series(names[rows], dtype=str).str.match("[ps]wP").to_numpy(bool)]
-        dry = self._first(_respelt(names[rows], "^(.)w", r"\1"), pairs.take(rows))
+        dry_names = _respelt(names[rows], "^(.)w", r"\1")
+        dry = arrivals_by_phase(self.solver, self.request, dry_names, pairs.take(rows), lenient=True)
+        dry = {name: values[:, 0] for name, values in dry.items()}
         height = self._bounce_height(dry, pairs.take(rows))
         in_water = np.sqrt(WATER_KM_S**-2 - (dry["slowness"] / KM_PER_DEGREE) ** 2)
         dry["bounce_term"] = (dry["bounce_rate"] - 2 * in_water) * height

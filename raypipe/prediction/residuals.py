@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from raypipe.catalogues.picks import observed_time
 from raypipe.corrections import CORRECTIONS
 from raypipe.prediction.predict import TERMS
 from raypipe.status import Flag, Status
@@ -22,12 +23,12 @@ def residual_columns(picks: Columns, arrivals: Columns, corrections: Collection[
         flags[traced & np.isnan(term)] |= np.uint8(Flag.CORRECTION_MISSING)
         applied[f"{name}_correction"] = np.where(traced, np.nan_to_num(term), np.nan)
         predicted = predicted + applied[f"{name}_correction"]
-    observed = (picks["arrival_time"] - picks["origin_time"]) / np.timedelta64(1, "s")
+    observed = observed_time(picks)
     status = np.where(traced & np.isnan(observed), np.uint8(Status.NO_ARRIVAL_TIME), arrivals["status"])
     return (
         {name: picks[name] for name in _FROM_PICKS}
         | {"observed_time": observed, "predicted_time": predicted, "residual": observed - predicted}
         | applied
-        | {name: values for name, values in arrivals.items() if name not in ("time", *TERMS)}
+        | {name: values for name, values in arrivals.items() if name not in ("time", "arrival_count", *TERMS)}
         | {"status": status, "flags": flags}
     )

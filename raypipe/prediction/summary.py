@@ -22,17 +22,28 @@ class Medians:
         self._resolution = resolution
         self._codes: dict[str, int] = {}
         self._keys, self._counts = np.empty(0, np.int64), np.empty(0, np.int64)
+        self._waiting: list[np.ndarray] = []
 
     def add(self, labels: np.ndarray, values: np.ndarray) -> None:
         known = np.isfinite(values)
         codes, distinct = pd.factorize(labels[known])
         codes = np.array([self._codes.setdefault(label, len(self._codes)) for label in distinct], np.int64)[codes]
         ticks = np.clip(np.round(values[known] / self._resolution), -(2**31), 2**31 - 1).astype(np.int64)
-        self._keys, place = np.unique(np.append(self._keys, (codes << 32) + ticks + 2**31), return_inverse=True)
-        self._counts = np.bincount(place, np.append(self._counts, np.ones(len(ticks)))).astype(np.int64)
+        self._waiting.append((codes << 32) + ticks + 2**31)
+        if sum(map(len, self._waiting)) > len(self._keys):  # so that merging costs no more than it brings
+            self._merge()
+
+    def _merge(self) -> None:
+        keys, counts = np.unique(np.concatenate([self._keys[:0], *self._waiting]), return_counts=True)
+        at = np.searchsorted(self._keys, keys)
+        known = np.append(self._keys, -1)[at] == keys
+        self._counts[at[known]] += counts[known]
+        self._keys = np.insert(self._keys, at[~known], keys[~known])
+        self._counts, self._waiting = np.insert(self._counts, at[~known], counts[~known]), []
 
     def results(self) -> dict[str, dict[str, float]]:
         """By label, the commonest first. The spread is the scaled median absolute deviation."""
+        self._merge()
         edges = np.searchsorted(self._keys, np.arange(len(self._codes) + 1) << 32)
         results = {}
         for label, code in self._codes.items():

@@ -1,10 +1,11 @@
-"""A seeded synthetic global catalogue: a model's own times plus noise."""
+"""A seeded synthetic catalogue: a model's own times plus noise."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from raypipe.catalogues.picks import complete
+from raypipe.config.inputs import Synthetic
 from raypipe.corrections import CORRECTIONS
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.residuals import residual_columns
@@ -15,17 +16,16 @@ from raypipe.variables import Columns
 _PAIRS_PER_BATCH = 50_000
 
 
-def synthetic_picks(
-    predictor: Predictor, events: int, stations: int, phases: Sequence[str], noise_s: float, seed: int
-) -> Iterator[Columns]:
-    """Every phase that exists between events and stations that lie at random on the globe."""
-    random = np.random.default_rng(seed)
-    hypocentres = _places(random, "event", events) | {
+def synthetic_picks(predictor: Predictor, settings: Synthetic) -> Iterator[Columns]:
+    """Every phase that exists between events and stations that lie at random in a region. Most events are shallow."""
+    events, stations, phases, (top, bottom) = settings.events, settings.stations, settings.phases, settings.depth_km
+    random = np.random.default_rng(settings.seed)
+    hypocentres = _places(random, settings, "event", events) | {
         "event_id": np.char.mod("synthetic-%06d", np.arange(events)).astype(object),
         "origin_time": np.datetime64("2020-01-01") + microseconds(3600 * np.arange(events, dtype=float)),
-        "event_depth_km": np.round(700 * random.random(events) ** 4, 1),
+        "event_depth_km": np.round(top + (bottom - top) * random.random(events) ** 4, 1),
     }
-    network = _places(random, "station", stations) | {
+    network = _places(random, settings, "station", stations) | {
         "station": np.char.mod("SYN%04d", np.arange(stations)).astype(object),
         "station_elevation_m": np.round(random.exponential(500, stations)),
     }
@@ -39,7 +39,7 @@ def synthetic_picks(
         )
         time = residual_columns(picks, predictor.predict(picks), CORRECTIONS)["predicted_time"]
         picks["arrival_time"] = picks["origin_time"] + microseconds(
-            np.round(time + random.normal(0, noise_s, len(time)), 3)
+            np.round(time + random.normal(0, settings.noise_s, len(time)), 3)
         )
         exists = np.isfinite(time)
         picks["line"] = count + np.cumsum(exists)
@@ -47,8 +47,9 @@ def synthetic_picks(
         yield {name: values[exists] for name, values in picks.items()}
 
 
-def _places(random: np.random.Generator, what: str, count: int) -> Columns:
+def _places(random: np.random.Generator, region: Synthetic, what: str, count: int) -> Columns:
+    south, north = np.sin(np.radians(region.latitude))
     return {
-        f"{what}_latitude": np.round(np.degrees(np.arcsin(random.uniform(-1, 1, count))), 4),
-        f"{what}_longitude": np.round(random.uniform(-180, 180, count), 4),
+        f"{what}_latitude": np.round(np.degrees(np.arcsin(random.uniform(south, north, count))), 4),
+        f"{what}_longitude": np.round(random.uniform(*region.longitude, count), 4),
     }

@@ -33,3 +33,14 @@ def store_attrs(path: Path) -> dict[str, Any]:
     if "raypipe_version" not in attrs:
         raise file_error(path, None, "is not a raypipe store" if path.exists() else "does not exist")
     return attrs
+
+
+def store_arrays(path: Path) -> dict[str, dict[str, int]]:
+    """For each array of one of our stores, its length along each of its dimensions."""
+    arrays = json.loads((path / "zarr.json").read_bytes())["consolidated_metadata"]["metadata"]
+    return {name: dict(zip(each["dimension_names"], each["shape"], strict=True)) for name, each in arrays.items()}
+
+
+def store_sizes(path: Path) -> str:
+    sizes = {dim: size for array in store_arrays(path).values() for dim, size in array.items()}
+    return ", ".join(f"{dim} {size:,}" for dim, size in sizes.items())

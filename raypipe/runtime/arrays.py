@@ -23,7 +23,8 @@ def chunk_shape(dims: tuple[str, ...], shape: tuple[int, ...]) -> tuple[int, ...
     """Chunks are whole along the last axes, and do not depend on how the work was divided."""
     room, chunks = _VALUES_PER_CHUNK, []
     for dim, size in zip(reversed(dims), reversed(shape), strict=True):
-        chunks.append(max(min(size, {"pick": ROWS_PER_CHUNK, "source": 1}.get(dim, room)), 1))
+        most = ROWS_PER_CHUNK if dim == "pick" else 1 if dim == "source" and len(dims) > 1 else room
+        chunks.append(max(min(size, most), 1))
         room //= chunks[-1]
     return tuple(reversed(chunks))
 
@@ -64,8 +65,10 @@ def array_layout(path: Path) -> tuple[tuple[str, ...], tuple[int, ...]]:
     return tuple(array.metadata.dimension_names), array.shape
 
 
-def array_names(store: Path) -> list[str]:
-    return sorted(path.parent.name for path in store.glob("*/zarr.json"))
+def array_names(store: Path, along: str | None = None) -> list[str]:
+    """All the arrays of a store, or those whose first dimension is `along`."""
+    names = sorted(path.parent.name for path in store.glob("*/zarr.json"))
+    return [name for name in names if along is None or array_layout(store / name)[0][:1] == (along,)]
 
 
 def read_columns(store: Path, rows: slice, names: Iterable[str] | None = None) -> Columns:

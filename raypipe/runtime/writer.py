@@ -66,7 +66,7 @@ class StoreWriter:
             for name in names:
                 dims, rest, dtype, attrs = layout[name]
                 create_array(self.draft / name, tuple(dims), (total, *rest), np.dtype(dtype), attrs)
-            size = chunk_shape((dim,), (total,))[0]
+            size = chunk_shape(tuple(dims), (total, *rest))[0]
             chunks = _chunked([part for _, rows in opened for part in rows[dim]], size)
             calls += [partial(_write_chunk, self.draft, names, at * size, parts) for at, parts in enumerate(chunks)]
         run(calls, f"{label}, writing")

@@ -87,6 +87,7 @@ class Solver(Protocol):
     """Answers for one model. Both calls raise `PhaseError` for a name that they cannot read."""
 
     distance_name: str
+    planar: bool  # whether the model is a section along x, so that y may be left out
     usual_step_km: float  # between the points of a path
 
     def arrivals(self, request: Request, pairs: Pairs) -> Columns:

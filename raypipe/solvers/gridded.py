@@ -1,27 +1,21 @@
 """Any method in a gridded model, behind the call that every solver offers."""
 
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-import pyproj
 
-from raypipe.errors import InputError
 from raypipe.kernel import Floats
-from raypipe.models.gridded.grid import CARTESIAN, SHELL
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.phases.stages import Stage, parse_stages
+from raypipe.models.gridded.placing import height_above, map_of, placed
+from raypipe.phases.stages import Stage, parse_stages, stands_for
 from raypipe.solvers.base import Pairs, Request, Sampling
 from raypipe.solvers.grid.pairs import SweptPairs
 from raypipe.solvers.grid.sweep import Scheme, Sweeper
 from raypipe.solvers.spatial import Paths, Rays, Settings, gathered, ray_columns, stepped
 from raypipe.solvers.twopoint.methods import TwoPoint
 from raypipe.solvers.wavefront.solver import Wavefronts
-from raypipe.status import Status
+from raypipe.status import Flag, Status
 from raypipe.variables import Columns
-
-# A station up to this far above the grid is reached by a straight leg.
-_HIGHEST_STATION_KM = 6.0
 
 
 class Method(Protocol):
@@ -36,6 +30,7 @@ class GridSolver:
 
     def __init__(self, model: GriddedModel, settings: Settings) -> None:
         self.model, self.grid, self.usual_step_km = model, model.grid, float(model.grid.steps_km.min())
+        self.planar = self.grid.dims == ("x", "z")
         self._method: Method
         if settings.method in ("fmm", "spr"):
             self._method = SweptPairs(Sweeper(model, Scheme(settings.method)), settings.sweep_from)
@@ -62,6 +57,8 @@ class GridSolver:
         rays.status[~inside] = Status.OUTSIDE_MODEL
         rays.status[np.isnan(sources + receivers).any(axis=1)] = Status.MISSING_COORDINATE
         rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
+        if stands_for(request.phase, request.naming):
+            rays.flags[rays.status == Status.OK] |= np.uint8(Flag.FIRST_ARRIVAL_USED)
         if sampling is None:
             return ray_columns(self.grid, sources, receivers, rays, None)
         alone = Paths(np.ones(at_source.sum(), np.int64), np.pad(positions[at_source], ((0, 0), (0, 2))))
@@ -72,48 +69,24 @@ class GridSolver:
         return ray_columns(self.grid, sources, receivers, rays, stepped(gathered(parts, rays.time.size), sampling))
 
     def arrivals(self, request: Request, pairs: Pairs) -> Columns:
-        """The elevation term is the station's height times the ray's vertical slowness."""
-        sources, receivers, above = self._ends(pairs)
-        columns = self.between(request, sources, receivers, None)[0]
-        columns["branch"] = np.where(columns["status"] == Status.OK, request.phase, "").astype(object)
-        if pairs.elevation is None:
-            return columns
-        upward = np.nan_to_num(columns["vertical_slowness"])
-        term = pairs.elevation[:, None] * upward
-        return columns | {
-            "time": columns["time"] + above[:, None] * upward - np.nan_to_num(term),
-            "elevation_term": term,
-        }
+        return self._answer(request, pairs, None)[0]
 
     def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
-        rays, points = self.between(request, *self._ends(pairs)[:2], sampling)
-        if "x_km" in points and not pairs.local and "y_km" in points:
-            points["longitude"], points["latitude"] = self._map(points["x_km"], points["y_km"], inverse=True)
+        rays, points = self._answer(request, pairs, sampling)
+        if "x_km" in points and not pairs.local:
+            points["longitude"], points["latitude"] = map_of(self.model)(points["x_km"], points["y_km"], inverse=True)
         return rays, points
 
-    @cached_property
-    def _map(self) -> pyproj.Proj:
-        if not self.model.projection or "y" not in self.grid.dims:
-            raise InputError(f"model {self.model.name} is Cartesian: give positions in km, or give it a `projection`")
-        try:
-            return pyproj.Proj(f"{pyproj.CRS(self.model.projection).to_proj4()} +units=km".replace("+units=m ", ""))
-        except pyproj.exceptions.ProjError as error:
-            raise InputError(f"model {self.model.name}: {error}") from None
-
-    def coordinates(self, positions: Floats, depth: Floats, local: bool) -> Floats:
-        """From latitude and longitude, or from x and y. A 2-D Cartesian grid holds only y = 0."""
-        if self.grid.geometry != CARTESIAN and local:
-            raise InputError(f"model {self.model.name} is spherical, and needs latitudes and longitudes")
-        if self.grid.geometry == CARTESIAN and not local:
-            positions = np.column_stack(self._map(positions[:, 1], positions[:, 0]))
-        if self.grid.dims == ("x", "z"):
-            positions = np.where(np.abs(positions[:, 1:]) > 0, np.inf, positions)
-        return self.grid.coordinates(np.column_stack([positions, depth])[:, self.grid.places])
-
-    def _ends(self, pairs: Pairs) -> tuple[Floats, Floats, Floats]:
-        """The two ends' coordinates, and how far each station is above its receiver."""
-        assert pairs.source_position is not None and pairs.receiver_position is not None
+    def _answer(self, request: Request, pairs: Pairs, sampling: Sampling | None) -> tuple[Columns, Columns]:
+        """The elevation term is the station's height times the ray's vertical slowness."""
+        assert pairs.source_position is not None and pairs.receiver_position is not None and pairs.elevation is not None
         depth = pairs.at_stations().receiver_depth
-        above = np.clip(self.grid.axes[2][0] - depth, 0, _HIGHEST_STATION_KM) * (self.grid.geometry != SHELL)
-        sources = self.coordinates(pairs.source_position, pairs.source_depth, pairs.local)
-        return sources, self.coordinates(pairs.receiver_position, depth + above, pairs.local), above
+        above = height_above(self.grid, depth)
+        sources = placed(self.model, pairs.source_position, pairs.source_depth, pairs.local)
+        receivers = placed(self.model, pairs.receiver_position, depth + above, pairs.local)
+        columns, points = self.between(request, sources, receivers, sampling)
+        upward = np.nan_to_num(columns["vertical_slowness"])
+        term = pairs.elevation[:, None] * upward
+        columns |= {"time": columns["time"] + above[:, None] * upward - np.nan_to_num(term), "elevation_term": term}
+        branch = stands_for(request.phase, request.naming) or request.phase
+        return columns | {"branch": np.where(columns["status"] == Status.OK, branch, "").astype(object)}, points

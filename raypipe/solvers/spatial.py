@@ -11,7 +11,6 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.solvers.base import Sampling
 from raypipe.status import Status
 from raypipe.variables import Columns, blank
-from raypipe.vectors import load, minus, norm
 
 POINT_NAMES = {
     "x": "x_km",
@@ -131,26 +130,32 @@ def ray_columns(
 def point_columns(grid: Grid, paths: Paths) -> Columns:
     positions = paths.points[:, :3]
     coordinates = grid.from_positions(positions)
-    along = {"time": paths.points[:, 3], "path_length_km": _lengths(paths.counts, paths.points)}
+    along = {"time": paths.points[:, 3], "path_length_km": _lengths(paths)}
     named = {POINT_NAMES[name]: coordinates[:, place] for name, place in zip(grid.dims, grid.places, strict=True)}
     return named | along | {"wave": np.minimum(paths.points[:, 4] % 4, 1).astype(np.uint8)}
 
 
 @kernel(allocates=True)
-def _lengths(counts: Integers, points: Floats) -> Floats:
-    lengths, first = np.zeros(len(points)), 0
+def running_sums(counts: Integers, values: Floats) -> Floats:
+    """Sums along each ray, less its first point's value. No ray's rounding depends on the rays before it."""
+    sums, first = np.zeros(len(values)), 0
     for count in counts:
         for index in range(first + 1, first + count):
-            lengths[index] = lengths[index - 1] + norm(minus(load(points[index]), load(points[index - 1])))
+            sums[index] = sums[index - 1] + values[index]
         first += count
-    return lengths
+    return sums
+
+
+def _lengths(paths: Paths) -> Floats:
+    positions = paths.points[:, :3]
+    return running_sums(paths.counts, np.linalg.norm(positions - np.roll(positions, 1, axis=0), axis=1))
 
 
 def stepped(paths: Paths, sampling: Sampling) -> Paths:
     """Paths at equal steps. They keep their own points if no step is given, or if their corners are wanted."""
     if sampling.corners or sampling.step_km == np.inf:
         return paths
-    lengths = _lengths(paths.counts, paths.points)
+    lengths = _lengths(paths)
     totals = np.append(lengths, 0)[paths.starts + paths.counts - 1]
     counts = np.where(paths.counts > 0, np.ceil(totals / sampling.step_km - 1e-9) + 1, 0).astype(np.int64)
     _resample(paths, lengths, sampling.step_km, result := Paths(counts, np.empty((counts.sum(), 5))))

@@ -8,6 +8,7 @@ from typing import Any
 from raypipe.config.base import Section
 from raypipe.config.schema import Config
 from raypipe.reading.stores import FORMAT_VERSION, check_format
+from raypipe.reading.text import first_bytes
 from raypipe.runtime.digests import FileDigests, digest
 from raypipe.version import __version__, code_digest
 
@@ -21,6 +22,7 @@ FOLDERS = {
     "residuals": "residuals",
     "rays": "rays",
     "tomography": "tomography",
+    "fields": "fields",
 }
 
 
@@ -34,7 +36,7 @@ class Job:
     settings: Mapping[str, Any]
     needs: tuple["Job", ...]
     inputs: Mapping[str, str]  # SHA-256 by path, those of the jobs before it included
-    recipe: str  # the state less the files of picks, which each chunk accounts for by itself
+    recipe: str  # the state less the files of picks or sources, which each chunk accounts for by itself
     state: str
 
     @property
@@ -69,6 +71,21 @@ class Job:
         return check_format(self.store).get("state") == self.state
 
 
+class Report(Job):
+    """The page, which has its state in its head."""
+
+    @property
+    def label(self) -> str:
+        return "report.html"
+
+    @property
+    def store(self) -> Path:
+        return self.output / self.label
+
+    def is_done(self) -> bool:
+        return self.store.is_file() and self.state.encode() in first_bytes(self.store, 1000)
+
+
 def private_folder(output: Path) -> Path:
     """Where a run keeps what is no product."""
     return output / ".raypipe"
@@ -86,7 +103,7 @@ class Plan:
         self.jobs: dict[tuple[str, str], Job] = {}
         self._digests = FileDigests(private_folder(self.output) / "digests.json")
         for name, model in config.models.items():
-            prepared = self._add("model", name, _settings(model, without={"tolerance_s"}), files=[model.source])
+            prepared = self._add("model", name, _settings(model, without={"tolerance_s"}), files=model.files)
             if model.kind == "radial":
                 self._add("table", name, {"tolerance_s": model.tolerance_s}, [prepared])
         for name, catalogue in config.catalogues.items():
@@ -96,12 +113,22 @@ class Plan:
                 )
             else:
                 settings = _settings(catalogue, without={"picks", "synthetic"})
-                self._add("catalogue", name, settings, files=[catalogue.stations], picks=catalogue.picks)
+                self._add("catalogue", name, settings, files=[catalogue.stations], rows=catalogue.picks)
         for name in config.residuals:
             self._add_residual_set(name)
         for name, grid in config.tomography.items():
             self._add("tomography", name, _settings(grid), [self.jobs["residuals", grid.residuals]])
+        for name, fields in config.fields.items():
+            needs = [self.jobs["model", fields.model]]
+            self._add("fields", name, _settings(fields, without={"sources"}), needs, rows=[fields.sources])
+        if config.report:
+            shown = {"stores": [job.label for job in self.jobs.values()]}
+            self._add("report", "report", shown, self.jobs.values(), kind=Report)
         self._digests.save()
+
+    @property
+    def stores(self) -> list[Path]:
+        return [job.store for job in self.jobs.values() if job.stage in FOLDERS]
 
     def solver_job(self, model: str) -> Job:
         """The job whose store a solver for the model is made from."""
@@ -125,17 +152,18 @@ class Plan:
         settings: dict[str, Any],
         needs: Iterable[Job] = (),
         files: Iterable[str | None] = (),
-        picks: Iterable[str] = (),
+        rows: Iterable[str] = (),
+        kind: type[Job] = Job,
     ) -> Job:
         needs = tuple(needs)
-        own, pick_files = ({path: self._digests.of(path) for path in paths if path} for paths in (files, picks))
+        own, row_files = ({path: self._digests.of(path) for path in paths if path} for paths in (files, rows))
         # A file counts by its content, so that moving a project recomputes nothing.
         placeless = {key: own.get(value, value) if isinstance(value, str) else value for key, value in settings.items()}
         code = code_digest(f"raypipe.stages.{stage}")
         recipe = digest(stage, placeless, list(own.values()), code, [job.recipe for job in needs])
-        state = digest(recipe, list(pick_files.values()), [job.state for job in needs])
-        inputs = {path: sum_ for job in needs for path, sum_ in job.inputs.items()} | own | pick_files
-        self.jobs[stage, name] = Job(stage, name, self.output, settings, needs, inputs, recipe, state)
+        state = digest(recipe, list(row_files.values()), [job.state for job in needs])
+        inputs = {path: sum_ for job in needs for path, sum_ in job.inputs.items()} | own | row_files
+        self.jobs[stage, name] = kind(stage, name, self.output, settings, needs, inputs, recipe, state)
         return self.jobs[stage, name]
 
 

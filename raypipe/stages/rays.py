@@ -9,17 +9,17 @@ import xarray as xr
 
 from raypipe.prediction.paths import pick_paths
 from raypipe.solvers.base import Sampling
-from raypipe.stages.predictors import Recipe, predictor, residual_set
+from raypipe.stages.chunks import Chunks, picks_to_trace
+from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
-from raypipe.stages.trace import picks_to_trace
 from raypipe.variables import dataset
 
 
 def run(task: Task) -> None:
-    catalogue, recipe = residual_set(task, task.job.name)
-    make = partial(_paths, catalogue, recipe, task.job.settings["rays"]["step_km"])
+    chunks = Chunks(task, task.job.name)
+    make = partial(_paths, chunks.catalogue, chunks.recipe, task.job.settings["rays"]["step_km"])
     with task.writer() as writer:
-        task.add_rows(writer, task.over_picks(catalogue, make, recipe.request.naming), worth_a_cluster=2)
+        task.add_rows(writer, chunks.works(make), worth_a_cluster=2)
         writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory"}))
 
 

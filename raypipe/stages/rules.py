@@ -15,12 +15,12 @@ from raypipe.config.file import checked_config, load_config
 from raypipe.config.schema import Config
 from raypipe.errors import InputError
 from raypipe.report.terminal import print_summary
+from raypipe.runtime.files import replacing
 from raypipe.runtime.locks import hold
 from raypipe.stages.plan import Job, Plan, private_folder, run_lock
 
-# The stages that spread their chunks over a cluster, and the megabytes that a process of any stage needs.
-_PARALLEL = ("catalogue", "trace", "residuals", "rays", "tomography")
-_MB_PER_PROCESS = 800
+# The stages that spread their chunks over a cluster.
+_PARALLEL = ("catalogue", "trace", "residuals", "rays", "tomography", "fields")
 
 
 class Rules:
@@ -49,12 +49,12 @@ class Rules:
         hold(run_lock(self.plan.output), str(self.plan.output))
         path = self._private / "config.json"
         if not path.exists() or path.read_text() != self._text:
-            path.with_suffix(".draft").write_text(self._text)
-            path.with_suffix(".draft").replace(path)
+            with replacing(path) as draft:
+                draft.write_text(self._text)
 
     def finish(self) -> None:
         if "RAYPIPE_RUN" not in os.environ:  # `raypipe run` prints it, even when there was nothing to do
-            print_summary(job.store for job in self.plan.jobs.values())
+            print_summary(self.plan.stores)
 
     def _marker(self, job: Job) -> Path:
         return private_folder(self._nearby) / "done" / job.stage / job.name
@@ -78,7 +78,7 @@ class Rules:
         return (cluster.workers or self._cores) if stage in _PARALLEL and cluster.kind == "local" else 1
 
     def memory_mb(self, stage: str) -> Callable[..., int]:
-        return lambda wildcards, threads: _MB_PER_PROCESS * (threads + (stage in _PARALLEL))
+        return lambda wildcards, threads: self.plan.config.cluster.process_memory_mb * (threads + (stage in _PARALLEL))
 
 
 def _configuration(workflow: Any, settings: Mapping[str, Any], default: Path) -> Config:

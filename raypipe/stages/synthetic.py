@@ -14,11 +14,12 @@ from raypipe.variables import dataset
 
 def run(task: Task) -> None:
     job = task.job
-    settings = {key: value for key, value in job.settings.items() if key != "model"}
-    recipe = Recipe(job.needs[0].store, Request("P", corrections=True), None, job.state)
+    settings = task.plan.config.catalogues[job.name].synthetic
+    assert settings is not None
+    recipe = Recipe(job.needs[0].store, job.state, Request("P", corrections=True))
 
     def make() -> Iterator[xr.Dataset]:
-        return (dataset("pick", picks) for picks in synthetic_picks(predictor(recipe), **settings))
+        return (dataset("pick", picks) for picks in synthetic_picks(predictor(recipe), settings))
 
     with task.writer() as writer:
         task.add_rows(writer, [Work(job.recipe, make)], worth_a_cluster=2)

@@ -12,9 +12,9 @@ from raypipe.errors import InputError
 from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import array_layout, read_columns, read_rows
 from raypipe.solvers.base import Sampling, blocks
-from raypipe.stages.predictors import Recipe, predictor, residual_set
+from raypipe.stages.chunks import Chunks, picks_to_trace
+from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
-from raypipe.stages.trace import picks_to_trace
 from raypipe.tomography.cells import Cells, matrix_rows
 from raypipe.tomography.projection import BackProjection
 from raypipe.variables import dataset
@@ -26,13 +26,15 @@ _ROWS_PER_BATCH = 1 << 14
 
 def run(task: Task) -> None:
     settings = task.plan.config.tomography[task.job.name]
-    catalogue, recipe = residual_set(task, settings.residuals)
-    if (catalogue / "event_x_km").exists():
-        raise InputError(f"tomography {task.job.name}: its catalogue is in local km, and the grid is geographic")
-    cells = Cells(*(np.array(edges) for edges in (settings.depth_km, settings.latitude, settings.longitude)))
-    make = partial(_rows, catalogue, task.job.needs[0].store, recipe, cells, settings.phases)
+    chunks, local = Chunks(task, settings.residuals), settings.x_km is not None
+    if (chunks.catalogue / "event_x_km").exists() != local:
+        needed = "latitude and longitude" if local else "x_km and y_km"
+        raise InputError(f"tomography {task.job.name}: like its catalogue, the grid must be in {needed}")
+    depth, north, east = map(np.array, settings.edges)
+    cells = Cells(depth, north, east, local)
+    make = partial(_rows, chunks.catalogue, task.job.needs[0].store, chunks.recipe, cells, settings.phases)
     with task.writer() as writer:
-        task.add_rows(writer, task.over_picks(catalogue, make, recipe.request.naming), worth_a_cluster=2)
+        task.add_rows(writer, chunks.works(make), worth_a_cluster=2)
         projection, first = BackProjection(cells, settings.max_residual_s), 0
         for rows in blocks(array_layout(writer.draft / "residual")[1][0], _ROWS_PER_BATCH):
             rays = read_columns(writer.draft, rows, ("entry_count", "ray_length_km", "residual"))

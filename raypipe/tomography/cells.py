@@ -1,4 +1,4 @@
-"""Cutting paths at the faces of latitude-longitude-depth cells."""
+"""Cutting paths at the faces of the cells of a grid."""
 
 import math
 from typing import NamedTuple
@@ -9,22 +9,33 @@ from raypipe.hermite import interval_of
 from raypipe.kernel import Floats, Integers, kernel
 from raypipe.variables import Columns
 
+# x is treated as a longitude that comes round only after this many km.
+_FAR_KM = 1e5
+
 
 class Cells(NamedTuple):
-    """Rising edges. Cells are numbered in C order over (depth, latitude, longitude)."""
+    """Rising edges. Cells are numbered in C order over depth, north and east."""
 
     depth: Floats
-    latitude: Floats
-    longitude: Floats
+    north: Floats
+    east: Floats
+    local: bool  # whether north and east are y and x, or latitude and longitude
+
+    @property
+    def axes(self) -> dict[str, Floats]:
+        return dict(
+            zip(("depth", "y", "x") if self.local else ("depth", "latitude", "longitude"), self[:3], strict=True)
+        )
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(edges) - 1 for edges in self)
+        return tuple(len(edges) - 1 for edges in self[:3])
 
 
 def matrix_rows(cells: Cells, point_count: Integers, points: Columns) -> tuple[Columns, Columns]:
     """Variables per ray, and the matrix's entries: one per ray, cell and wave type, in that order."""
-    places = np.column_stack([points[name] for name in ("depth_km", "latitude", "longitude", "path_length_km")])
+    across = ("y_km", "x_km") if cells.local else ("latitude", "longitude")
+    places = np.column_stack([points[name] for name in ("depth_km", *across, "path_length_km")])
     counts, lengths = np.zeros(len(point_count), np.int64), np.zeros((2, len(point_count)))
     keys, values = _cut_all(cells, point_count, places, points["wave"], counts, lengths)
     rays = {"entry_count": counts, "ray_length_km": lengths[0], "outside_km": lengths[1]}
@@ -48,11 +59,16 @@ def _next_edge(edges: Floats, start: float, change: float, reached: float) -> fl
 
 
 @kernel(inline=True)
-def _cell_at(cells: Cells, depth: float, latitude: float, longitude: float) -> int:
+def _turn(cells: Cells) -> float:
+    return _FAR_KM if cells.local else 360.0
+
+
+@kernel(inline=True)
+def _cell_at(cells: Cells, depth: float, north: float, east: float) -> int:
     """A point's cell, or −1. A point on a face belongs to the cell after it, or to the last one."""
     cell = 0
-    longitude = cells.longitude[0] + (longitude - cells.longitude[0]) % 360
-    for edges, value in ((cells.depth, depth), (cells.latitude, latitude), (cells.longitude, longitude)):
+    east = cells.east[0] + (east - cells.east[0]) % _turn(cells)
+    for edges, value in ((cells.depth, depth), (cells.north, north), (cells.east, east)):
         if not edges[0] <= value <= edges[-1]:
             return -1
         cell = cell * (len(edges) - 1) + interval_of(edges, value)
@@ -62,17 +78,18 @@ def _cell_at(cells: Cells, depth: float, latitude: float, longitude: float) -> i
 @kernel(inline=True)
 def _piece(cells: Cells, start: Floats, end: Floats, reached: float) -> tuple[float, int]:
     """The fraction at which a segment's next piece ends, and that piece's cell."""
-    down, north, east = end[0] - start[0], end[1] - start[1], (end[2] - start[2] + 180) % 360 - 180
-    longitude = cells.longitude[0] + (start[2] - cells.longitude[0]) % 360
+    turn = _turn(cells)
+    down, north, east = end[0] - start[0], end[1] - start[1], (end[2] - start[2] + turn / 2) % turn - turn / 2
+    begin = cells.east[0] + (start[2] - cells.east[0]) % turn
     fraction = min(
         _next_edge(cells.depth, start[0], down, reached),
-        _next_edge(cells.latitude, start[1], north, reached),
-        _next_edge(cells.longitude, longitude, east, reached),
+        _next_edge(cells.north, start[1], north, reached),
+        _next_edge(cells.east, begin, east, reached),
     )
-    if not 0 <= longitude + east - cells.longitude[0] <= 360:
-        fraction = min(fraction, _next_edge(cells.longitude, longitude - math.copysign(360, east), east, reached))
+    if not 0 <= begin + east - cells.east[0] <= turn:
+        fraction = min(fraction, _next_edge(cells.east, begin - math.copysign(turn, east), east, reached))
     middle = (reached + fraction) / 2
-    return fraction, _cell_at(cells, start[0] + middle * down, start[1] + middle * north, longitude + middle * east)
+    return fraction, _cell_at(cells, start[0] + middle * down, start[1] + middle * north, begin + middle * east)
 
 
 @kernel(allocates=True)

@@ -6,8 +6,6 @@ import xarray as xr
 from raypipe.tomography.cells import Cells
 from raypipe.variables import Columns, dataset, variable
 
-_AXES = ("depth", "latitude", "longitude")
-
 
 class BackProjection:
     """Each ray's residual per km is spread along it; a cell takes the mean, weighted by length."""
@@ -31,8 +29,10 @@ class BackProjection:
             self._delays, self._lengths, out=np.full_like(self._delays, np.nan), where=self._lengths > 0
         )
         grids = {"hit_count": self._hits, "p_slowness_anomaly": anomaly[0], "s_slowness_anomaly": anomaly[1]}
-        data = dataset(_AXES, {name: values.reshape(self._cells.shape) for name, values in grids.items()})
-        for axis, edges in zip(_AXES, self._cells, strict=True):
+        data = dataset(
+            tuple(self._cells.axes), {name: values.reshape(self._cells.shape) for name, values in grids.items()}
+        )
+        for axis, edges in self._cells.axes.items():
             data.coords[axis] = variable(axis, axis, (edges[:-1] + edges[1:]) / 2)
             data.coords[f"{axis}_edge"] = variable(axis, f"{axis}_edge", edges)
         return data

@@ -47,3 +47,27 @@ use rule prepare_model as tomography with:
     threads: run_plan.threads("tomography")
     resources:
         mem_mb=run_plan.memory_mb("tomography"),
+
+
+use rule prepare_model as fields with:
+    input:
+        run_plan.needs("fields"),
+    output:
+        run_plan.marker("fields"),
+    log:
+        run_plan.log("fields"),
+    threads: run_plan.threads("fields")
+    resources:
+        mem_mb=run_plan.memory_mb("fields"),
+
+
+use rule prepare_model as report with:
+    input:
+        run_plan.needs("report"),
+    output:
+        run_plan.marker("report"),
+    log:
+        run_plan.log("report"),
+    threads: run_plan.threads("report")
+    resources:
+        mem_mb=run_plan.memory_mb("report"),

@@ -107,7 +107,7 @@ def cropped(model: GriddedModel, ranges: Mapping[str, Sequence[float]]) -> Gridd
         axes[place], rows[place] = axis[part][: grid.shape[place]], index[part][: grid.shape[place]]
         if len(axes[place]) < 2:
             raise InputError(f"`crop` leaves nothing of {name}, which runs from {axis[0]:g} to {axis[-1]:g}")
-    values = {name: array[np.ix_(range(len(array)), *rows)] for name, array in model.values.items()}
+    values = {name: array[np.ix_(np.arange(len(array)), *rows)] for name, array in model.values.items()}
     interfaces = None if model.interfaces is None else model.interfaces[:, rows[0]][:, :, rows[1]]
     return replace(model, grid=Grid(grid.dims, tuple(axes)), values=values, interfaces=interfaces, labels={})
 

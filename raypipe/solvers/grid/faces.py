@@ -22,7 +22,7 @@ class _Blocks(NamedTuple):
     done: np.ndarray
     slowness: Floats
     rim: Integers  # (node, axis): the offsets of the nodes on one cell's faces
-    parts: tuple[int, int, int]
+    parts: tuple[int, ...]
     geometry: Floats
     kind: int
 

@@ -31,6 +31,7 @@ class LayeredSolver:
     """Arrivals and paths of any sequence of reflections and conversions."""
 
     distance_name = "distance_km"
+    planar = False
     usual_step_km = 1.0
 
     def __init__(self, model: LayeredModel) -> None:

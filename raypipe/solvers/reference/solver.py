@@ -44,6 +44,7 @@ class ReferenceSolver:
     """Arrivals and paths of any phase, from one table of reference rays."""
 
     distance_name = "distance_deg"
+    planar = False
     usual_step_km = 50.0
 
     def __init__(self, model: RadialModel, table: Table, tolerance_s: float, error_s: float) -> None:

@@ -13,7 +13,7 @@ from raypipe.phases.stages import Stage
 from raypipe.solvers.base import Pairs, Request, Sampling, blocks
 from raypipe.solvers.rays.equations import stage_records
 from raypipe.solvers.reference.solver import reference_solver
-from raypipe.solvers.spatial import Paths, Settings, gathered, point_columns, stepped
+from raypipe.solvers.spatial import Paths, Settings, gathered, point_columns, running_sums, stepped
 from raypipe.solvers.twopoint.bending import Job
 from raypipe.solvers.twopoint.methods import bend
 from raypipe.status import Flag
@@ -27,6 +27,7 @@ class AnomalySolver:
     """The reference model's arrivals, with its names and corrections, plus `anomaly_delay`."""
 
     distance_name = "distance_deg"
+    planar = False
     usual_step_km = 50.0
 
     def __init__(self, model: GriddedModel, settings: Settings) -> None:
@@ -72,9 +73,7 @@ class AnomalySolver:
         delay[np.isnan(heading)] = np.nan
         flags[np.isnan(delay)] = Flag.CORRECTION_MISSING
         reference_time = np.append(points["time"], 0)[np.cumsum(counts) - 1]
-        paths.points[:, 3] += np.cumsum(delays) - np.repeat(
-            np.cumsum(np.nan_to_num(delay)) - np.nan_to_num(delay), counts
-        )
+        paths.points[:, 3] += running_sums(counts, delays)
         if self.settings.method == "perturbation":
             return delay, flags, paths
         direct = (

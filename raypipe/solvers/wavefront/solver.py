@@ -21,7 +21,7 @@ from raypipe.status import Status
 from raypipe.vectors import load
 
 # In 2-D and in 3-D: rays to a great circle at the source, and time steps across the model.
-_RAYS, _STEPS = {2: 180, 3: 60}, {2: 150, 3: 60}
+_RAYS, _STEPS = {2: 180, 3: 120}, {2: 150, 3: 80}
 _SPLITS_PER_STEP = 4
 
 

@@ -1,0 +1,103 @@
+"""The sections that name a run's inputs: models and catalogues."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from raypipe.config.base import Count, Edges, File, Files, Name, Positive, Section, Span, existing
+from raypipe.reading.model_kinds import Kind, model_kind, nonlinloc_files
+from raypipe.reading.options import ReadOptions
+from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
+
+Axis = Literal["x", "y", "z", "depth", "latitude", "longitude"]
+
+
+class Reading(Section):
+    """What a text file may leave ambiguous."""
+
+    encoding: str | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    decimal: Literal[".", ","] | None = None
+    depth_unit: Literal["km", "m"] | None = None
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(self.encoding, self.date_order, self.decimal, self.depth_unit)
+
+    @model_validator(mode="after")
+    def _known_encoding(self) -> Self:
+        _ = self.read_options
+        return self
+
+
+class Model(Reading):
+    """All keys but `source` and `tolerance_s` are the keywords of `load_model`."""
+
+    source: str
+    interpolation: Literal["cells", "linear", "spline"] | None = None
+    tolerance_s: float = Field(5e-4, ge=1e-5, le=1)
+    # What a grid's file may not say
+    axes: str | None = None
+    spacing_km: Positive | tuple[Positive, ...] | None = None
+    origin_km: tuple[float, ...] | None = None
+    speed_unit: Literal["km/s", "m/s"] | None = None
+    variables: dict[str, str] | None = None
+    vp_vs: float | None = Field(None, gt=1)
+    projection: str | None = None
+    reference: str | None = None
+    # Preparation
+    grid: dict[Axis, Edges] | None = None
+    crop: dict[Axis, tuple[float, float]] | None = None
+    resample_km: Positive | tuple[Positive, ...] | None = None
+    smooth_km: Positive | tuple[Positive, ...] | None = None
+
+    @property
+    def kind(self) -> Kind:
+        return "gridded" if self.grid else model_kind(Path(self.source), self.encoding)
+
+    @property
+    def files(self) -> list[str | None]:
+        return [*map(str, nonlinloc_files(Path(self.source)) or [self.source]), self.reference]
+
+    @property
+    def keywords(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"source", "tolerance_s"})
+
+    @field_validator("source", "reference")
+    @classmethod
+    def _standard_or_file(cls, source: str | None, info: ValidationInfo) -> str | None:
+        try:
+            return None if source is None else str(standard_model_file(source) or existing(source, info))
+        except ValueError as error:
+            raise ValueError(f"{error}; the standard models are {', '.join(STANDARD_MODELS)}") from None
+
+
+class Synthetic(Section):
+    model: Name
+    events: Count = 100
+    stations: Count = Field(100, le=1_000_000)
+    phases: tuple[str, ...] = Field(("P", "S", "pP", "PcP", "PKPdf"), min_length=1)
+    latitude: Span = (-90, 90)
+    longitude: Span = (-180, 180)
+    depth_km: Span = (0, 700)
+    noise_s: float = Field(0.5, ge=0)
+    seed: int = Field(0, ge=0)
+
+    @model_validator(mode="after")
+    def _on_the_globe(self) -> Self:
+        if max(map(abs, self.latitude)) > 90 or max(map(abs, self.longitude)) > 360:
+            raise ValueError("latitudes lie within ±90, and longitudes within ±360")
+        return self
+
+
+class Catalogue(Reading):
+    picks: Files = ()
+    stations: File | None = None
+    synthetic: Synthetic | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.picks) == bool(self.synthetic):
+            raise ValueError("a catalogue needs either `picks` or `synthetic`")
+        return self

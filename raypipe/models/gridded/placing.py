@@ -1,0 +1,46 @@
+"""Events and stations on a model's grid."""
+
+from functools import lru_cache
+
+import numpy as np
+import pyproj
+
+from raypipe.errors import InputError
+from raypipe.models.checks import Floats
+from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
+from raypipe.models.gridded.model import GriddedModel
+
+# A station up to this far above the grid is brought down to its top.
+_HIGHEST_STATION_KM = 6.0
+
+
+def height_above(grid: Grid, depth: Floats) -> Floats:
+    return np.clip(grid.axes[2][0] - depth, 0, _HIGHEST_STATION_KM) * (grid.geometry != SHELL)
+
+
+def map_of(model: GriddedModel) -> pyproj.Proj:
+    """From longitude and latitude to x and y."""
+    if not model.projection or "y" not in model.grid.dims:
+        raise InputError(f"model {model.name} is Cartesian: give positions in km, or give it a `projection`")
+    return projection_in_km(model.projection)
+
+
+@lru_cache(maxsize=4)
+def projection_in_km(name: str) -> pyproj.Proj:
+    try:
+        terms = pyproj.Proj(name).definition_string().split()
+        return pyproj.Proj(" ".join([*(f"+{term}" for term in terms if not term.startswith("units=")), "+units=km"]))
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"the projection {name!r} is not one that PROJ knows: {error}") from None
+
+
+def placed(model: GriddedModel, positions: Floats, depth: Floats, local: bool) -> Floats:
+    """Coordinates from latitude and longitude, or from x and y. A section along x holds only y = 0."""
+    grid = model.grid
+    if grid.geometry != CARTESIAN and local:
+        raise InputError(f"model {model.name} is spherical, and needs latitudes and longitudes")
+    if grid.geometry == CARTESIAN and not local:
+        positions = np.column_stack(map_of(model)(positions[:, 1], positions[:, 0]))
+    if grid.dims == ("x", "z"):
+        positions = np.where(np.abs(positions[:, 1:]) > 0, np.inf, positions)
+    return grid.coordinates(np.column_stack([positions, depth])[:, grid.places])
