@@ -1,17 +1,22 @@
-"""The commands that answer one question about a model."""
+"""The command that answers one question about a model."""
 
 import json
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
-Model = Annotated[str, typer.Option("--model", "-m", help="A standard model's name, or a file.")]
-Phases = Annotated[list[str] | None, typer.Option("--phase", "-p", help="Names, repeated or with commas.")]
-Depth = Annotated[float, typer.Option("--depth", "-z", help="Source depth in km.")]
-ReceiverDepth = Annotated[float, typer.Option(help="Receiver depth in km.")]
-NamingOption = Annotated[str, typer.Option(help="How names are read: iaspei, isc or taup.")]
+from raypipe.cli.options import (
+    Depth,
+    Keywords,
+    ModelName,
+    NamingOption,
+    Phases,
+    ReceiverDepth,
+    distance_keyword,
+    loaded,
+    phase_names,
+)
 
-_USUAL = "P,S,pP,sP,sS,PP,SS,PcP,ScS,Pdif,Sdif,PKiKP,PKP,SKS"
 _COLUMNS = {
     "time": ("time (s)", 3),
     "slowness": ("slowness", 4),
@@ -21,16 +26,13 @@ _COLUMNS = {
 }
 
 
-def phase_names(given: list[str] | None, naming: str) -> list[str]:
-    usual = "p,s," + _USUAL.replace("dif", "diff") + ",PKIKP" if naming == "taup" else _USUAL
-    return list(dict.fromkeys(name.strip() for names in given or [usual] for name in names.split(",")))
-
-
 def time(
-    distance: Annotated[float, typer.Option("--distance", "-d", help="Distance in degrees.")],
+    distance: Annotated[float | None, typer.Option("--distance", "-d", help="Distance in degrees.")] = None,
+    distance_km: Annotated[float | None, typer.Option("--distance-km", "-x", help="Or in km.")] = None,
     depth: Depth = 0.0,
     phase: Phases = None,
-    model: Model = "ak135",
+    model: ModelName = "ak135",
+    keywords: Keywords = None,
     receiver_depth: ReceiverDepth = 0.0,
     naming: NamingOption = "iaspei",
     first: Annotated[bool, typer.Option("--first", help="Only the first arrival of each phase.")] = False,
@@ -42,9 +44,10 @@ def time(
     from raypipe.report.terminal import print_table
     from raypipe.status import Status
 
-    names = phase_names(phase, naming)
-    where: dict[str, Any] = {"distance_deg": distance, "source_depth_km": depth, "receiver_depth_km": receiver_depth}
-    found = travel_times(model, names, **where, naming=naming, all_arrivals=True)  # type: ignore[arg-type]
+    earth = loaded(model, keywords)
+    names = phase_names(phase, naming, earth)
+    where = distance_keyword(distance, distance_km) | {"source_depth_km": depth, "receiver_depth_km": receiver_depth}
+    found = travel_times(earth, names, **where, naming=naming, all_arrivals=True)  # type: ignore[arg-type]
     if (status := Status(found["status"].values[0, 0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
         raise InputError(
             f"no arrivals for a source at {depth:g} km and a receiver at {receiver_depth:g} km: {status.name.lower()}"

@@ -55,3 +55,48 @@ def verify(
             print(printable(f"{store}: {'; '.join(faults) or 'ok'}"))
             sound &= not faults
     raise typer.Exit(0 if sound else 1)
+
+
+# The products that each format can hold.
+_FORMATS = {
+    "csv": ("residuals", "catalogues", "arrivals"),
+    "parquet": ("residuals", "catalogues", "arrivals"),
+    "geojson": ("rays",),
+    "vtk": ("rays",),
+    "nonlinloc": ("fields",),
+}
+
+
+def export(
+    store: Store,
+    output: Annotated[Path, typer.Argument(help="The file to write; for fields, the start of the files' names.")],
+    kind: Annotated[
+        str | None, typer.Option("--format", "-f", help=f"{', '.join(_FORMATS)}.  [default: by name]")
+    ] = None,
+) -> None:
+    """Write residuals as CSV or Parquet, rays as GeoJSON or VTK, and fields as NonLinLoc time grids."""
+    product = store_attrs(store)["product"]
+    fitting = [name for name, products in _FORMATS.items() if product in products]
+    kind = (kind or ("nonlinloc" if product == "fields" else output.suffix[1:])).lower()
+    if kind not in fitting:
+        formats = f"can be written as {' or '.join(fitting)}, not {kind!r}" if fitting else "have no export"
+        raise file_error(store, None, f"holds {product}, which {formats}")
+    if output.resolve().is_relative_to(store.resolve()):
+        raise file_error(output, None, "lies inside the store")
+    if kind == "nonlinloc":
+        from raypipe.export.nonlinloc import write_nonlinloc
+
+        written = write_nonlinloc(store, output := output / store.stem if output.is_dir() else output)
+    elif kind == "geojson":
+        from raypipe.export.geojson import write_geojson
+
+        written = write_geojson(store, output)
+    elif kind == "vtk":
+        from raypipe.export.vtk import write_vtk
+
+        written = write_vtk(store, output)
+    else:
+        from raypipe.export.tables import write_table
+
+        written = write_table(store, output, as_csv=kind == "csv")
+    print(f"{output}: {written}")

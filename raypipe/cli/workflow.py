@@ -1,6 +1,8 @@
 """The commands that set up and run the workflow."""
 
 import os
+import re
+import shlex
 import socket
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -9,13 +11,35 @@ from typing import Annotated
 
 import typer
 
-from raypipe.errors import InputError
+from raypipe.errors import InputError, file_error
 
 
 def workflow_folder() -> Path:
     """The folder with the Snakefile: inside the package if that came from a wheel, or else the checkout."""
     package = Path(__file__).parents[1]
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
+
+
+# The files of each example. The first is its configuration.
+_EXAMPLES = {"global": ("config.yaml",), "local": ("local_network.yaml", "crust.csv", "stations.csv")}
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(help="Where to put the project.")] = Path(),
+    example: Annotated[str, typer.Option(help="global, or local for a local network.")] = "global",
+) -> None:
+    """Write a working project to start from."""
+    if example not in _EXAMPLES:
+        raise InputError(f"--example is one of {', '.join(_EXAMPLES)}, not {example!r}")
+    first, *others = _EXAMPLES[example]
+    files = {first: folder / "config.yaml"} | {name: folder / name for name in others}
+    if taken := [path for path in files.values() if path.exists() or path.is_symlink()]:
+        raise file_error(taken[0], None, "exists already, and is left as it is")
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, path in files.items():
+        text = (workflow_folder() / "config" / name).read_text("utf-8")
+        path.write_text(re.sub(r"(?m)^output: .*$", "output: results", text), "utf-8")
+    print(f"Wrote {', '.join(map(str, files.values()))}. Next: raypipe run {shlex.quote(str(files[first]))}")
 
 
 def run(

@@ -1,13 +1,14 @@
 """Reading a configuration, with errors that name the line."""
 
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 from pydantic import ValidationError
 
+from raypipe.config.inputs import Model
 from raypipe.config.schema import Config, Keys
 from raypipe.errors import InputError, file_error
 from raypipe.limits import CONFIG_BYTES, CONFIG_NESTING, CONFIG_VALUES
@@ -18,22 +19,23 @@ def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Confi
     """The checked configuration in a YAML or JSON file. `overrides` replace its top-level keys."""
     if path.is_file() and path.stat().st_size > CONFIG_BYTES:
         raise file_error(path, None, f"is larger than the limit of {CONFIG_BYTES:,} bytes for a configuration")
-    text = "\n".join(block for _, block in text_blocks(path))
-    try:
-        _check_size(path, text)
-        root = yaml.compose(text, yaml.SafeLoader)
-        lines = dict(_key_lines(path, root, ()))
-        given = yaml.safe_load(text)
-    except InputError:
-        raise
-    except (yaml.YAMLError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        raise file_error(
-            path, mark and mark.line + 1, f"is not valid YAML: {getattr(error, 'problem', error)}"
-        ) from None
+    given, lines = _parsed(path, "\n".join(block for _, block in text_blocks(path)))
     if not isinstance(given, dict):
         raise file_error(path, None, "must hold a mapping with keys such as models, catalogues and residuals")
     return checked_config(given | dict(overrides or {}), path, lines)
+
+
+def _parsed(path: Path, text: str) -> tuple[Any, dict[Keys, int]]:
+    """YAML's value, and the line of each key."""
+    try:
+        _check_size(path, text)
+        lines = dict(_key_lines(path, yaml.compose(text, yaml.SafeLoader), ()))
+        return yaml.safe_load(text), lines
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
+        mark, cause = getattr(error, "problem_mark", None), getattr(error, "problem", error)
+        raise file_error(path, mark and mark.line + 1, f"is not valid YAML: {cause}") from None
 
 
 def checked_config(given: Mapping[str, Any], path: Path, lines: Mapping[Keys, int] | None = None) -> Config:
@@ -97,3 +99,19 @@ def _key_lines(path: Path, node: yaml.Node | None, keys: Keys) -> Iterator[tuple
         seen.add(name)
         yield (*keys, name), line
         yield from _key_lines(path, value, (*keys, name))
+
+
+def model_settings(source: str, assignments: Iterable[str]) -> Model:
+    """One entry of `models`, from words such as smooth_km=0.1 on the command line."""
+    given, where = {"source": source}, Path("--set")
+    for assignment in assignments:
+        key, sign, text = assignment.partition("=")
+        if not sign:
+            raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
+        given[key] = _parsed(where, text)[0]
+    try:
+        return Model.model_validate(given)
+    except ValidationError as error:
+        raise InputError(
+            "\n".join(f"{fault['loc'][0] if fault['loc'] else where}: {_cause(fault)}" for fault in error.errors())
+        ) from None

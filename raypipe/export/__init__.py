@@ -1,1 +1,1 @@
-"""Stores in the formats of other programs."""
+"""Stores in other programs' formats. Each writer streams, and returns a line that says what it wrote."""

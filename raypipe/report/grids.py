@@ -1,6 +1,6 @@
 """Figures on grids: models, traveltime fields, wavefronts and stored rays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from raypipe.kernel import Floats
+from raypipe.kernel import Floats, Integers
+from raypipe.models.gridded.model import GriddedModel
 from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
 from raypipe.solvers.spatial import POINT_NAMES
 from raypipe.variables import Columns
@@ -19,9 +20,9 @@ _PLANES = (("x", "y"), ("longitude", "latitude"), ("x", "z"), ("longitude", "dep
 _MOST_NODES = 1000
 
 
-def _panels_for(array: xr.DataArray) -> tuple[Figure, list[tuple[Any, Plane]]]:
+def _panels_for(dims: Collection[Hashable]) -> tuple[Figure, list[tuple[Any, Plane]]]:
     """A map and a section, or whichever of them the grid has."""
-    planes = [plane for plane in _PLANES if set(plane) <= set(array.dims)]
+    planes = [plane for plane in _PLANES if set(plane) <= set(dims)]
     figure, axes = panels(len(planes), len(planes), (9.6, 3.6))
     return figure, list(zip(axes, planes, strict=True))
 
@@ -100,7 +101,7 @@ def _source_of(field: xr.Dataset) -> Point:
 
 
 def model_figure(model: xr.Dataset) -> Figure:
-    figure, views = _panels_for(next(array for array in model.values() if array.name != "interface_depth"))
+    figure, views = _panels_for(model.sizes)
     for axes, plane in views:
         _paint_speed(axes, model, plane, {}, cmap="viridis")
     return figure
@@ -108,7 +109,8 @@ def model_figure(model: xr.Dataset) -> Figure:
 
 def hits_figure(tomography: xr.Dataset) -> Figure:
     """The rays per cell, at their most along the line of sight."""
-    figure, views = _panels_for(hits := tomography["hit_count"])
+    hits = tomography["hit_count"]
+    figure, views = _panels_for(hits.dims)
     for axes, plane in views:
         most = hits.max([dim for dim in hits.dims if dim not in plane])
         _paint(axes, most.where(most > 0), plane, "most rays in a cell", cmap="magma_r")
@@ -117,7 +119,7 @@ def hits_figure(tomography: xr.Dataset) -> Figure:
 
 def field_figure(field: xr.Dataset, model: xr.Dataset | None = None, rays: xr.Dataset | None = None) -> Figure:
     """One source's wavefronts in the planes through it, over the model if that is given."""
-    (figure, views), source = _panels_for(field["time"]), _source_of(field)
+    (figure, views), source = _panels_for(field["time"].dims), _source_of(field)
     for axes, plane in views:
         if model is None:
             cut, title = _cut(field[["time"]], plane, source)
@@ -134,15 +136,18 @@ def field_figure(field: xr.Dataset, model: xr.Dataset | None = None, rays: xr.Da
     return figure
 
 
-def fronts_figure(model: xr.Dataset, source: Point, fronts: Sequence[tuple[Columns, np.ndarray]]) -> Figure:
-    """Each front is its rays' coordinates by dimension, and its segments or triangles as rows of rays."""
-    figure, views = _panels_for(next(array for array in model.values() if array.name != "interface_depth"))
+def fronts_figure(model: GriddedModel, origin: Floats, places: Sequence[Floats], cells: Sequence[Integers]) -> Figure:
+    """Each front is its rays' positions, and its segments or triangles as rows of rays."""
+    grid, data = model.grid, model.to_dataset()
+    source = dict(zip(grid.dims, origin[grid.places], strict=True))
+    figure, views = _panels_for(grid.dims)
     for axes, plane in views:
-        _paint_speed(axes, model, plane, source, cmap="YlGnBu", alpha=0.7)
-        for points, cells in fronts:
-            corners = _on_page(axes, plane, points)[cells]
+        _paint_speed(axes, data, plane, source, cmap="YlGnBu", alpha=0.7)
+        for positions, rows in zip(places, cells, strict=True):
+            points = dict(zip(grid.dims, grid.from_positions(positions[:, :3]).T[grid.places], strict=True))
+            corners = _on_page(axes, plane, points)[rows]
             for dim in source.keys() - set(plane):
-                corners = _crossings(corners, (points[dim] - source[dim])[cells])
+                corners = _crossings(corners, (points[dim] - source[dim])[rows])
             _draw_segments(axes, plane, corners, colors="black", linewidths=0.6)
         axes.plot(*_on_page(axes, plane, source).T, **SOURCE)
     return figure

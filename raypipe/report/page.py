@@ -26,7 +26,7 @@ _FEWEST_PICKS = 3  # for a station to be ranked by its median, if any has so man
 def page(stores: Mapping[str, Path], catalogues: Mapping[str, Path], state: str) -> str:
     """`stores` are by label, such as models/ak135, and `catalogues` by the name of the residual set that uses them."""
     attrs = {label: store_attrs(store) for label, store in stores.items()}
-    described = [
+    described: list[dict[str, Any]] = [
         attrs[label] | {"label": label, "name": label.partition("/")[2], "sizes": store_sizes(stores[label])}
         for label in stores
     ]
@@ -56,7 +56,7 @@ def _residual_set(store: Path, catalogue: Path, summary: Mapping[str, Any]) -> d
     return {
         "tally": tally,
         "sampled": len(tally.events) == EVENTS_DRAWN,
-        "figures": {name: data_uri(figure) for name, figure in figures.items() if figure},  # type: ignore[arg-type]
+        "figures": {name: data_uri(figure) for name, figure in figures.items() if figure},
         "station_count": len(medians),
         "stations": sorted(ranked, key=lambda each: -abs(each[1]["median"])),
         "differences": list(differences.items()),

@@ -39,7 +39,7 @@ def map_figure(tally: Tally) -> Figure:
     (figure, axes, turned), events, stations = _map(tally), tally.events.fillna(0), tally.stations.fillna(0)
     size = _dot_size(len(stations))
     axes.scatter(turned(stations["east"]), stations["north"], size, "0.45", "^", linewidths=0, label="stations")
-    style = {"cmap": "plasma", "linewidths": 0, "label": "events"}
+    style = {"cmap": "plasma", "edgecolors": "black", "linewidths": 0.6 * (len(events) < 500), "label": "events"}
     dots = axes.scatter(turned(events["east"]), events["north"], _dot_size(len(events)), events["depth"], **style)
     figure.colorbar(dots, label="event depth (km)").ax.invert_yaxis()
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
@@ -64,9 +64,10 @@ def phases_figure(tally: Tally, phases: Mapping[str, Mapping[str, float]]) -> Fi
     scale = LogNorm(0.2, max(10, *(each.max() for each in tally.densities.values())))
     for (name, density), axes, side in zip(tally.densities.items(), views[::2], views[1::2], strict=True):
         edges, count = tally.residual_edges[name], int(phases[name]["count"])
-        mesh = axes.pcolormesh(
-            tally.distance_edges, edges, np.ma.masked_equal(density.T, 0), norm=scale, cmap="viridis_r"
-        )
+        wide = 2 if count < 2000 else 1  # so that a few picks can be seen
+        edges, density = edges[::wide], density.reshape(len(density) // wide, wide, -1, wide).sum(axis=(1, 3))
+        shown = np.ma.masked_equal(density.T, 0)
+        mesh = axes.pcolormesh(tally.distance_edges[::wide], edges, shown, norm=scale, cmap="viridis_r")
         beyond = f", {count - density.sum():,.0f} off the scale" if count > density.sum() else ""
         axes.set(title=f"{name}: {count:,}{beyond}", xlabel=AXIS_LABELS[tally.distance], ylabel="residual (s)")
         axes.axhline(0, color="0.6", linewidth=0.6)

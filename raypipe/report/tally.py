@@ -61,8 +61,8 @@ class Tally:
 
     def _add_agreement(self, batch: Columns) -> None:
         difference = batch["residual"] - batch["reported_residual"]
-        self.reported += np.count_nonzero(np.isfinite(batch["reported_residual"]))
-        self.agreeing += np.count_nonzero(np.abs(difference) <= AGREEMENT_S)
+        self.reported += int(np.isfinite(batch["reported_residual"]).sum())
+        self.agreeing += int((np.abs(difference) <= AGREEMENT_S).sum())
         self.differences.add(batch["phase"], difference)
         self.difference_counts += np.histogram(difference[np.isfinite(difference)], DIFFERENCE_EDGES)[0]
 

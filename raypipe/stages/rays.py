@@ -7,9 +7,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.prediction.paths import pick_paths
+from raypipe.reading.arrays import open_arrays
+from raypipe.runtime.arrays import read_columns
 from raypipe.solvers.base import Sampling
-from raypipe.stages.chunks import Chunks, picks_to_trace
+from raypipe.stages.chunks import Chunks
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
 from raypipe.variables import dataset
@@ -18,15 +21,19 @@ from raypipe.variables import dataset
 def run(task: Task) -> None:
     chunks = Chunks(task, task.job.name)
     make = partial(_paths, chunks.catalogue, chunks.recipe, task.job.settings["rays"]["step_km"])
+    model = open_arrays(task.plan.jobs["model", chunks.settings.model].store)
+    radius = float(model["depth"][-1]) if model.attrs["kind"] == "radial" else EARTH_RADIUS_KM
     with task.writer() as writer:
         task.add_rows(writer, chunks.works(make), worth_a_cluster=2)
-        writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory"}))
+        writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory", "radius_km": radius}))
 
 
 def _paths(catalogue: Path, recipe: Recipe, step_km: float | None, rows: slice) -> Iterator[xr.Dataset]:
     tracer = predictor(recipe)
     sampling = Sampling(step_km or tracer.solver.usual_step_km)
-    for _, rays, points in pick_paths(tracer, picks_to_trace(catalogue, rows), sampling):
+    picks = read_columns(catalogue, rows)
+    for part, rays, points in pick_paths(tracer, picks, sampling):
+        rays |= {name: picks[name][part] for name in ("event_id", "station", "phase")}
         # Single precision places a point to a metre, in half the room.
         halved = {name: values.astype(np.float32) for name, values in points.items() if name not in ("time", "wave")}
         yield dataset("pick", rays).assign(dataset("point", points | halved).data_vars)

@@ -10,6 +10,7 @@ import xarray as xr
 from raypipe.errors import InputError, file_error
 from raypipe.memory import check_fits
 from raypipe.models.gridded.options import GridOptions
+from raypipe.models.gridded.transforms import projection_of
 from raypipe.reading.arrays import open_arrays
 from raypipe.reading.model_kinds import NONLINLOC_HEADER, nonlinloc_files
 from raypipe.reading.text import first_bytes, head_lines
@@ -23,15 +24,6 @@ _SLOWNESS = {
     "VEL2": lambda value, _: value**-0.5,
     "SLOW2": lambda value, _: value**0.5,
 }
-_PROJECTIONS = {"LAMBERT": "lcc", "TRANS_MERC": "tmerc", "AZIMUTHAL_EQUIDIST": "aeqd", "SIMPLE": "eqc"}
-_ELLIPSOIDS = {
-    "WGS-84": "WGS84",
-    "GRS-80": "GRS80",
-    "WGS-72": "WGS72",
-    "Clarke-1880": "clrk80",
-    "Clarke-1866": "clrk66",
-}
-_ELLIPSOIDS |= {"International": "intl", "Hayford-1909": "intl", "Bessel": "bessel", "Airy": "airy", "Sphere": "sphere"}
 
 
 def read_grid(path: Path, options: GridOptions) -> xr.Dataset:
@@ -95,17 +87,4 @@ def _read_nonlinloc(header: Path, buffer: Path) -> xr.Dataset:
     data = xr.Dataset({"vs" if ".S." in header.name else "vp": (("x", "y", "z"), speed)}, axes)
     if shape[0] <= 2:  # NonLinLoc's 2-D grids lie along y
         return data.isel(x=0, drop=True).rename(y="x")
-    return data.assign_attrs(projection=_projection(next((line for line in lines if line.startswith("TRANS")), "")))
-
-
-def _projection(line: str) -> str:
-    """PROJ's name for a TRANSFORM line; empty for one that it has no match for, such as a rotated one."""
-    words = line.split()
-    given = dict(zip(words[2::2], words[3::2], strict=False))
-    ellipsoid = _ELLIPSOIDS.get(given.get("RefEllipsoid", "Sphere"))
-    if len(words) < 2 or words[1] not in _PROJECTIONS or not ellipsoid or given.get("RotCW", "0").strip("-0."):
-        return ""
-    keys = {"LatOrig": "lat_0", "LongOrig": "lon_0", "FirstStdParal": "lat_1", "SecondStdParal": "lat_2"}
-    terms = [f"+{key}={given[name]}" for name, key in keys.items() if name in given]
-    terms += [f"+lat_ts={given.get('LatOrig', 0)}"] * (words[1] == "SIMPLE")
-    return " ".join([f"+proj={_PROJECTIONS[words[1]]}", *terms, f"+ellps={ellipsoid}"])
+    return data.assign_attrs(projection=projection_of(next((line for line in lines if line.startswith("TRANS")), "")))

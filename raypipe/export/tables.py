@@ -1,0 +1,60 @@
+"""A store's picks as CSV or Parquet."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow.csv import CSVWriter
+from pyarrow.parquet import ParquetWriter
+
+from raypipe.reading.stores import store_arrays, store_attrs
+from raypipe.runtime.arrays import read_columns, stream_columns
+from raypipe.runtime.files import replacing
+from raypipe.status import Flag, Status
+from raypipe.variables import Columns
+
+_WORDS = {
+    "status": np.array([status.name.lower() for status in Status], object),
+    "flags": np.array(
+        [" ".join(name.lower() for name, bit in Flag.__members__.items() if bits & bit) for bits in range(256)], object
+    ),
+}
+# A spreadsheet runs a cell that starts like this.
+_FORMULA = r"^(\s*[=+\-@]|[\t\r])"
+
+
+def write_table(store: Path, path: Path, as_csv: bool) -> str:
+    """One row for each pick. In CSV an apostrophe goes before text that would be taken for a formula."""
+    arrays = store_arrays(store)
+    names = [name for name in store_attrs(store)["pieces"]["layout"] if list(arrays[name]) == ["pick"]]
+    table = partial(_table, guarded=as_csv)
+    with (
+        replacing(path) as draft,
+        (CSVWriter if as_csv else ParquetWriter)(draft, table(read_columns(store, slice(0), names)).schema) as file,
+    ):
+        for batch in stream_columns(store, names):
+            file.write_table(table(batch))
+    return f"{arrays[names[0]]['pick']:,} picks"
+
+
+def _table(batch: Columns, guarded: bool) -> pa.Table:
+    return pa.table(dict(_columns(batch, guarded)))
+
+
+def _columns(batch: Columns, guarded: bool) -> Iterator[tuple[str, pa.Array]]:
+    for name, values in batch.items():
+        if name in _WORDS:
+            yield name, pa.array(_WORDS[name][values], pa.string())
+        elif values.dtype == object:
+            text = pa.array(values, pa.string())
+            yield name, pc.replace_substring_regex(text, _FORMULA, r"'\1") if guarded else text
+        elif values.dtype.kind == "c":
+            yield from _columns({f"{name}_real": values.real, f"{name}_imag": values.imag}, guarded)
+        else:
+            yield (
+                name,
+                pa.array(values, pa.timestamp("us", "UTC") if values.dtype.kind == "M" else None, from_pandas=True),
+            )
