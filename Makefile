@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint bench lock
+.PHONY: run test lint bench slurm lock
 
 run: .venv/installed
 	$(BIN)/raypipe run config/config.yaml
@@ -20,6 +20,11 @@ lint: .venv/installed-dev
 # ONLY names some of the benchmarks: make bench ONLY="reference layered"
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# Needs root and Debian's Slurm packages: see the script.
+slurm: .venv/installed
+	$(INSTALL) '.[cluster]'
+	bash tests/slurm/check.sh
 
 # Pins every dependency anew.
 lock: .venv/installed

@@ -8,12 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import yaml
+from typer.testing import CliRunner
 
 import raypipe
+from raypipe.cli import app
 from raypipe.reading.shipped import obspy_file
 
 TAUP_DATA = obspy_file("taup/tests/data")
 BULLETIN_1967 = obspy_file("io/iaspei/tests/data/19670130012028.isf")
+
+HYPODD = """\
+# 1985  1 24 23 59 54.90  37.2853 -121.6628  6.30 NaN 0.12 0.24 0.04 1E5
+NA 3.75 1.0 P
+0012 6.5 0.5 S
+# 1996 11  9  7  8 60.00  37.2832 -121.6640  4.45 1.2 0.2 0.3 0.1 0007
+NA 0.5 -1 P
+"""
 
 
 def radial(rows, **options):
@@ -72,6 +82,11 @@ def cli(*words, fails=False, **options):
     assert (done.returncode != 0) == fails, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def in_process(*words):
+    """What a command prints. It is quicker than `cli`, and errors come through as exceptions."""
+    return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout
 
 
 def made(done):

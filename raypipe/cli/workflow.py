@@ -12,13 +12,7 @@ from typing import Annotated
 import typer
 
 from raypipe.errors import InputError, file_error
-
-
-def workflow_folder() -> Path:
-    """The folder with the Snakefile: inside the package if that came from a wheel, or else the checkout."""
-    package = Path(__file__).parents[1]
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
-
+from raypipe.reading.shipped import workflow_folder
 
 # The files of each example. The first is its configuration.
 _EXAMPLES = {"global": ("config.yaml",), "local": ("local_network.yaml", "crust.csv", "stations.csv")}

@@ -30,7 +30,7 @@ def property_rules(depth: Floats, values: Mapping[str, Floats]) -> list[Rule]:
         (vp > FASTEST_KM_S, "speeds must be in km/s; this looks like m/s"),
         *((column < 0, f"{key} must not be negative") for key, column in values.items() if "gradient" not in key),
         (vs > vp, "vs is greater than vp"),
-        (values.get("density", 0 * vp) > 100, "density must be in g/cm³; this looks like kg/m³"),
+        (values.get("density", np.zeros_like(vp)) > 100, "density must be in g/cm³; this looks like kg/m³"),
     ]
 
 

@@ -75,7 +75,7 @@ def checked_layers(name: str, depth: Floats, values: Mapping[str, Floats], error
     )
     for wave in ("vp", "vs"):
         speed, gradient = known[wave], known[f"{wave}_gradient"]
-        dies = (gradient < 0) & (speed <= -gradient * np.diff(depth, append=1e300))
+        dies = (gradient < 0) & (speed / np.diff(depth, append=np.inf) <= -gradient)
         enforce([(dies | (speed == 0) & (gradient != 0), f"{wave}_gradient takes {wave} to or from zero")], error)
     return LayeredModel(name, depth, known)
 

@@ -21,3 +21,9 @@ def standard_model_file(name: str) -> Path | None:
     """The file of a standard Earth model, or None if the name is not one."""
     file = _STANDARD_MODELS.get(name.lower())
     return obspy_file(f"taup/data/{file}") if file else None
+
+
+def workflow_folder() -> Path:
+    """The folder with the Snakefile: inside the package if that came from a wheel, or else the checkout."""
+    package = Path(__file__).parents[1]
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent

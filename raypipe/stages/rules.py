@@ -14,6 +14,7 @@ from typing import Any
 from raypipe.config.file import checked_config, load_config
 from raypipe.config.schema import Config
 from raypipe.errors import InputError
+from raypipe.reading.shipped import workflow_folder
 from raypipe.report.terminal import print_summary
 from raypipe.runtime.files import replacing
 from raypipe.runtime.locks import hold
@@ -26,11 +27,8 @@ _PARALLEL = ("catalogue", "trace", "residuals", "rays", "tomography", "fields")
 class Rules:
     """Paths, resources and hooks for the rules of one workflow."""
 
-    def __init__(self, workflow: Any, settings: Mapping[str, Any], default: Path) -> None:
-        self.plan, self._cores = (
-            Plan(_configuration(workflow, settings, default)),
-            workflow.resource_settings.cores or 1,
-        )
+    def __init__(self, workflow: Any, settings: Mapping[str, Any]) -> None:
+        self.plan, self._cores = Plan(_configuration(workflow, settings)), workflow.resource_settings.cores or 1
         self._private, self._leads = private_folder(self.plan.output), workflow.is_main_process
         # Snakemake would take braces in a path for wildcards, so it gets as little of the path as can be.
         self._nearby = Path(os.path.relpath(self.plan.output))
@@ -81,7 +79,7 @@ class Rules:
         return lambda wildcards, threads: self.plan.config.cluster.process_memory_mb * (threads + (stage in _PARALLEL))
 
 
-def _configuration(workflow: Any, settings: Mapping[str, Any], default: Path) -> Config:
+def _configuration(workflow: Any, settings: Mapping[str, Any]) -> Config:
     """From `raypipe run`; from `--configfile` and `--config`; or from a workflow that uses ours as a module."""
     if "RAYPIPE_CONFIG" in os.environ:
         return load_config(Path(os.environ["RAYPIPE_CONFIG"]))
@@ -90,6 +88,7 @@ def _configuration(workflow: Any, settings: Mapping[str, Any], default: Path) ->
         return checked_config(settings, Path("Snakefile"))
     if len(files) > 1:
         return checked_config(settings, files[-1])
+    default = workflow_folder() / "config" / "config.yaml"
     return load_config(files[0] if files else default, workflow.config_settings.config)
 
 

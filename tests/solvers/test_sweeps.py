@@ -1,4 +1,7 @@
+import gc
+
 import numpy as np
+import psutil
 import pytest
 
 import raypipe
@@ -242,3 +245,14 @@ def test_against_nonlinlocs_own_time_grid(reference_data):
     folder = reference_data / "models" / "nonlinloc"
     theirs = np.fromfile(folder / "layer.P.AURF.time.buf", "f4")[: 301 * 44].reshape(301, 44)
     np.testing.assert_allclose(raypipe.sweep(folder / "layer.P.mod.hdr", (0, -1.04))["time"], theirs, atol=0.2)
+
+
+def test_a_thousand_sweeps_hold_no_memory():
+    model = raypipe.load_model(on_grid(lambda x, z: 4 + 0.04 * z, x=np.arange(60.0), z=np.arange(60.0)))
+    sizes = []
+    for count in (50, 1000):
+        for number in range(count):
+            raypipe.sweep(model, (number % 59, 7.5), method=("fmm", "spr")[number % 10 == 0])
+        gc.collect()
+        sizes.append(psutil.Process().memory_info().rss)
+    assert sizes[1] - sizes[0] < 10e6  # a thousand fields would take 29 MB

@@ -41,7 +41,7 @@ def test_marmousi_fields_and_all_arrivals(reference_data, tmp_path):
     np.testing.assert_allclose([ray["time"][-1] for ray in each_ray(opened(tmp_path, "rays/front"))[:20]], last)
     assert fields["time"].dims == ("source", "x", "z")
     np.testing.assert_array_equal(fields["time"].sel(source="right"), raypipe.sweep(model, (8, 0.5))["time"])
-    assert raypipe.sample_field(fields.sel(source="left"), (2, 0))["time"] == 0
+    assert raypipe.sample_field(fields.sel(source="left"), (2, 0))["time"].item() == pytest.approx(0)
 
     (tmp_path / "shots.csv").write_text("name,x_km,z\nleft,2,0\nnew,5,0\nright,18,0.5\n")
     assert "shots.csv, line 4: right: the source (18, 0.5) is outside" in cli("run", config, fails=True).stderr

@@ -69,7 +69,12 @@ def _read_nonlinloc(header: Path, buffer: Path) -> xr.Dataset:
         shape, starts, steps = tuple(map(int, words[:3])), np.array(words[3:6], float), np.array(words[6:9], float)
     except ValueError:
         words = []
-    if not words or not re.match(NONLINLOC_HEADER, lines[0]) or words[9] not in _SLOWNESS:
+    if (
+        not words
+        or not np.isfinite([*starts, *steps]).all()
+        or not re.match(NONLINLOC_HEADER, lines[0])
+        or words[9] not in _SLOWNESS
+    ):
         raise file_error(header, 1, f"expected a grid of one of the types {', '.join(_SLOWNESS)}: {lines[0]!r:.100}")
     check_fits(str(header), count := shape[0] * shape[1] * shape[2], 40)
     dtype = np.dtype("<f8" if "DOUBLE" in words[10:] else "<f4")

@@ -23,6 +23,18 @@ _PAIRS_PER_BLOCK, _STEP_KM, _NUDGE_DEG = 1000, 25.0, 0.05
 _DIRECT = [wave + branch for wave in "PS" for branch in ("", "g", "b", "n")] + ["p", "s"]
 
 
+def _cut_at(ray: Integers, points: Columns, depths: Floats) -> tuple[Integers, Columns]:
+    """Add a point wherever a ray crosses one of some depths, so that no segment spans a jump in the anomaly."""
+    for level in depths:
+        below = points["depth_km"] - level
+        at = np.flatnonzero((below[:-1] * below[1:] < -1e-6) & (np.diff(ray) == 0))
+        share = below[at] / (below[at] - below[at + 1])
+        added = {name: each[at] + share * (each[at + 1] - each[at]) for name, each in points.items()}
+        added["wave"], ray = points["wave"][at + 1], np.insert(ray, at + 1, ray[at])
+        points = {name: np.insert(each, at + 1, added[name]) for name, each in points.items()}
+    return ray, points
+
+
 class AnomalySolver:
     """The reference model's arrivals, with its names and corrections, plus `anomaly_delay`."""
 
@@ -62,7 +74,11 @@ class AnomalySolver:
         sampling = Sampling(min(_STEP_KM, float(self.grid.steps_km[:2].min())), corners=True)
         rays, points = self.reference.paths(replace(request, all_arrivals=False), pairs, sampling)
         counts, heading = rays["point_count"][:, 0], pairs.azimuth + 180 * (rays["arc_deg"][:, 0] % 360 > 180)
-        ray, angle = np.repeat(np.arange(len(pairs)), counts), np.radians(points["distance_deg"])[:, None]
+        depths = self.grid.axes[2]
+        ray, points = _cut_at(
+            np.repeat(np.arange(len(pairs)), counts), points, depths[np.diff(depths, append=depths[-1]) == 0]
+        )
+        counts, angle = np.bincount(ray, minlength=len(pairs)), np.radians(points["distance_deg"])[:, None]
         start, onward = great_circle(pairs.source_position[:, 0], pairs.source_position[:, 1], heading)
         positions = (start[ray] * np.cos(angle) + onward[ray] * np.sin(angle)) * (
             EARTH_RADIUS_KM - points["depth_km"][:, None]
@@ -83,7 +99,9 @@ class AnomalySolver:
             request, pairs, paths, np.flatnonzero(direct & np.isfinite(delay)), start, with_paths
         )
         # The reference path is one path among all, so its time bounds the ray's (Fermat).
-        delay[rows] = np.minimum(time - reference_time[rows], delay[rows])
+        gains = np.flatnonzero(time - reference_time[rows] <= delay[rows])
+        rows, bent = rows[gains], bent.take(gains)
+        delay[rows] = time[gains] - reference_time[rows]
         unbent = np.setdiff1d(np.flatnonzero(counts), rows)
         flags[unbent] |= np.uint8(Flag.NOT_BENT)
         return delay, flags, gathered([(unbent, paths.take(unbent)), (rows, bent)], len(pairs))

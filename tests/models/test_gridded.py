@@ -1,0 +1,98 @@
+"""Reading, interpolating and preparing gridded models."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import raypipe
+from raypipe.models.gridded.transforms import projection_of, transform_of
+from tests.helpers import layers, on_grid
+
+AXES = {"x": np.array([0, 1, 3, 4, 8, 9.0]), "y": np.linspace(-5, 5, 4), "z": np.linspace(0, 6, 7)}
+
+
+def vp_at(model, points):
+    return model.sample(0, model.grid.coordinates(np.array(points, float)))
+
+
+@pytest.mark.parametrize("interpolation", ["linear", "spline"])
+def test_a_linear_field_is_exact_up_to_the_edges(interpolation, random):
+    model = raypipe.load_model(
+        on_grid(lambda x, y, z: 4 + 0.1 * x - 0.05 * y + 0.2 * z, **AXES), interpolation=interpolation
+    )
+    points = np.clip(random.uniform((-2, -7, -2), (11, 7, 8), (200, 3)), (0, -5, 0), (9, 5, 6))
+    np.testing.assert_allclose(vp_at(model, points), 4 + points @ (0.1, -0.05, 0.2), rtol=1e-12)
+
+
+def test_a_spline_meets_its_nodes_and_has_a_continuous_second_derivative(random):
+    data = on_grid(lambda x, y, z: random.uniform(4, 5, x.shape), **AXES)
+    model, step = raypipe.load_model(data), 1e-4
+    np.testing.assert_allclose(vp_at(model, model.grid.nodes()), data["vp"].values.ravel(), rtol=1e-12)
+    left, right = (np.diff(vp_at(model, [(3 + side * step * at, 1, 2.5) for at in range(3)]), 2) for side in (-1, 1))
+    assert left / step**2 == pytest.approx(right / step**2, abs=1e-3)
+
+
+def test_metres_are_converted_only_where_units_say_so():
+    data = on_grid(lambda x, z: 4000 + z, x=np.linspace(0, 20_000, 5), z=np.linspace(0, 1000, 3))
+    with pytest.raises(raypipe.InputError, match="x spans 20000, which looks like m"):
+        raypipe.load_model(data)
+    data["x"].attrs["units"] = data["z"].attrs["units"] = "m"
+    with pytest.raises(raypipe.InputError, match="looks like m/s"):
+        raypipe.load_model(data)
+    data["vp"].attrs["units"] = "m/s"
+    assert vp_at(raypipe.load_model(data), [(10, 0.5)]) == pytest.approx(4.5)
+    with pytest.raises(raypipe.InputError, match="vp is negative"):
+        raypipe.load_model(data.assign(vp=data["vp"].copy(data=-data["vp"].values)))
+
+
+def test_cropping_resampling_and_smoothing():
+    axis = np.linspace(0, 40, 81)
+    data = on_grid(lambda x, z: 1 / (0.2 + 0.02 * np.cos(x * np.pi / 4)), x=axis, z=axis)
+    small = raypipe.load_model(data, crop={"x": (10.2, 20)}, resample_km=(0.25, 10)).to_dataset()
+    assert (small["x"][0], small["x"][-1], dict(small.sizes)) == (10, 20, {"x": 41, "z": 5})
+    np.testing.assert_allclose(1 / small["vp"][:, 0], 0.2 + 0.02 * np.cos(small["x"] * np.pi / 4), atol=2e-5)
+    smooth = raypipe.load_model(data, smooth_km=1.5)
+    assert 1 / vp_at(smooth, [(16, 20)]) == pytest.approx(0.2 + 0.02 * np.exp(-((1.5 * np.pi / 4) ** 2) / 2), abs=1e-5)
+
+
+def test_a_layered_model_on_a_grid_keeps_its_interfaces():
+    crust = layers(depth_km=[0, 12.3], vp=[5, 7], vp_gradient=[0.1, 0])
+    model = raypipe.load_model(crust, grid={"x": [0, 50], "z": np.linspace(0, 30, 4)})
+    np.testing.assert_allclose(vp_at(model, [(7, 12.299), (7, 12.301)]), [6.2299, 7])
+
+
+def test_a_grid_that_cannot_fit_is_refused_with_its_size():
+    with pytest.raises(raypipe.InputError, match=r"[\d,]{13,} nodes.*iB"):
+        raypipe.load_model(on_grid(lambda *_: 5, **AXES), resample_km=1e-3)
+
+
+def test_a_model_in_percent_lies_on_its_reference(reference_data):
+    file = reference_data / "models" / "HMSL-P06_dvp.nc"
+    with pytest.warns(UserWarning, match="is put on ak135"):
+        model = raypipe.load_model(file)
+    node = next(iter(xr.open_dataset(file).values()))[7, 20, 30]
+    point = [node[dim].item() for dim in model.grid.dims]
+    assert vp_at(model, [point]) == pytest.approx(model.reference.profile("vp")(point[0]) * (1 + node.item() / 100))
+    assert np.ptp(vp_at(model, [(1000, 90, 0), (1000, 90, 135)])) < 0.01
+    assert vp_at(model, [(1000, 10, 180)]) == pytest.approx(vp_at(model, [(1000, 10, -180)]))
+
+
+def test_repeated_depths_are_interfaces(reference_data):
+    model = raypipe.load_model(reference_data / "models" / "SAW642AN_vp.nc")
+    depth = model.grid.axes[2]
+    (jump,) = depth[1:][(np.diff(depth) == 0) & (np.abs(depth[1:] - 660) < 40)]
+    above, below = vp_at(model, [(jump - 0.01, 0, 0), (jump + 0.01, 0, 0)])
+    assert below - above > 0.2
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "TRANSFORM  SIMPLE  LatOrig 46.000000  LongOrig -8.500000  RotCW 0.000000",
+        "TRANSFORM  LAMBERT RefEllipsoid Clarke-1880  LatOrig 43.000000  LongOrig 7.000000"
+        "  FirstStdParal 42.000000  SecondStdParal 45.000000  RotCW 0.000000",
+    ],
+)
+def test_nonlinlocs_maps_come_back_as_they_were(line):
+    assert transform_of(projection_of(line)) == line
+    assert transform_of("+proj=utm +zone=32 +ellps=WGS84") is None
