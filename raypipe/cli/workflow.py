@@ -64,23 +64,32 @@ def run(
         if profile:
             shipped = workflow_folder() / "workflow" / "profiles" / profile
             options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
-        _snakemake([*options, "--directory", str(private_folder(output))], output / "logs" / "snakemake.log")
+        _snakemake([*options, "--directory", str(private_folder(output))], output / "logs", remote=bool(profile))
+        if unmade := [job.label for job in Plan(settings).jobs.values() if not job.is_done()]:
+            raise InputError(f"{unmade[0]} is still not up to date; an input may have changed during the run")
     print_summary(plan.stores)
     if settings.report:
         print(f"\nThe report is {plan.jobs['report', 'report'].store}")
 
 
-def _snakemake(options: list[str], log: Path) -> None:
-    """Snakemake's own messages go to the log. The stages speak to the terminal themselves."""
+def _snakemake(options: list[str], logs: Path, remote: bool) -> None:
+    """Snakemake's own messages go to the log. The stages speak to the terminal themselves, unless `remote`."""
     import snakemake.cli
 
     os.environ["RAYPIPE_RUN"] = f"{socket.gethostname()}:{os.getpid()}"
     # Our lock cannot go stale as Snakemake's can, and our stores say for themselves whether they are done.
     options += ["--nolock", "--rerun-incomplete", "--drop-metadata", "--scheduler", "greedy"]
-    log.parent.mkdir(exist_ok=True)
-    with log.open("w", buffering=1) as file, redirect_stderr(file), redirect_stdout(file):
-        try:
+    logs.mkdir(exist_ok=True)
+    (log := logs / "snakemake.log").touch()
+    started = log.stat().st_mtime
+    try:
+        with log.open("w", buffering=1) as file, redirect_stderr(file), redirect_stdout(file):
             snakemake.cli.main(["--snakefile", str(workflow_folder() / "Snakefile"), *options])
-        except SystemExit as end:
-            if end.code:
-                raise InputError(f"the run stopped, and what it finished is kept; Snakemake's log is {log}") from None
+    except SystemExit as end:
+        if not end.code:
+            return
+        for path in logs.glob("*/*.log") if remote else ():
+            _, failed, cause = path.read_text(errors="replace").rpartition("\nerror: ")
+            if failed and path.stat().st_mtime >= started:
+                print(f"error: {cause}", end="", file=sys.stderr)
+        raise InputError(f"the run stopped, and what it finished is kept; Snakemake's log is {log}") from None

@@ -87,8 +87,10 @@ def main(marker: str, threads: str, log: str) -> int:
     except KeyboardInterrupt:
         return 130
     except Exception as error:
+        message = f"error: {_cause(error, private.parent)}\n  in {stage} {name}; the log is {log}"
         _log.exception("%s %s failed", stage, name)
-        print(f"error: {_cause(error, private.parent)}\n  in {stage} {name}; the log is {log}", file=sys.stderr)
+        _log.error("\n%s", message)
+        print(message, file=sys.stderr)
         return 1
     return 0
 

@@ -5,16 +5,18 @@ set -euo pipefail
 
 if [ "${1:-}" != inside ]; then
   # In its own namespaces the cluster has loopback alone, and its processes end with the script.
-  exec unshare --net --uts --pid --fork --mount-proc bash "$0" inside
+  exec unshare --net --uts --pid --kill-child --mount-proc bash "$0" inside
 fi
 ip link set lo up
+ip address add 127.0.0.2/8 dev lo  # with 127.0.0.1 alone, the C library tells Slurm that there is no IPv4
 hostname localhost
-export PATH="$(cd "$(dirname "$0")/../.." && pwd)/.venv/bin:$PATH"
+root=$(cd "$(dirname "$0")/../.." && pwd)
+export PATH="$root/.venv/bin:$PATH"
 folder=$(mktemp -d)
 cd "$folder"
 trap 'echo "The logs are in $folder"' ERR
 
-export SLURM_CONF=$folder/slurm.conf
+mount --bind "$folder" /etc/slurm  # seen in this namespace alone
 mkdir state spool
 cat >slurm.conf <<END
 ClusterName=check
@@ -61,7 +63,10 @@ configure workers "{kind: slurm, workers: 2, interface: lo, chunk_size: 2000, ti
 configure rules "{kind: local, workers: 2, chunk_size: 5000}"
 raypipe run local.yaml >/dev/null
 raypipe run workers.yaml >/dev/null
-raypipe run rules.yaml --profile slurm >/dev/null
+# This cluster keeps no accounts, so Snakemake must ask squeue, not sacct, how its jobs are.
+cp -r "$root/workflow/profiles/slurm" profile
+printf 'slurm-status-command: squeue\nslurm-init-seconds-before-status-checks: 3\n' >>profile/config.yaml
+timeout 900 raypipe run rules.yaml --profile profile >/dev/null
 
 python - <<'END'
 import xarray as xr
@@ -69,7 +74,7 @@ import xarray as xr
 for name in ("workers", "rules"):
     xr.testing.assert_equal(*(xr.open_zarr(f"{each}/residuals/set.zarr").load() for each in ("local", name)))
 END
-grep -o 'Name=.* JobState=[A-Z]*\|Tres=[^ ]*' jobs.txt | paste - -
+squeue --states all --format '%.3i %.10T %.2C cores %.6m  %k' 
 [ -z "$(squeue --noheader --states PENDING,RUNNING)" ]
 echo "Both Slurm paths gave the local run's arrays."
 rm -r "$folder"

@@ -1,0 +1,137 @@
+"""Parquet in, residual store out, against a loop over ObsPy and EllipticiPy; and the ISF reader."""
+
+import shutil
+import tempfile
+import warnings
+from pathlib import Path
+
+import ellipticipy
+import numpy as np
+import obspy
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import xarray as xr
+from obspy.taup import TauPyModel
+
+import raypipe
+from benchmarks.measure import MIB, figure, race, run, table, timed
+from raypipe.config.inputs import Synthetic
+from raypipe.geodesy import KM_PER_DEGREE, distance_azimuth, geocentric
+from raypipe.prediction.predict import Predictor
+from raypipe.prediction.synthetic import synthetic_picks
+from raypipe.solvers.base import Request
+from raypipe.solvers.choice import solver_for
+from tests.helpers import BULLETIN_1967, synthetic_table, write_config
+
+PEER_PICKS, BULLETIN_COPIES = 300, 400
+TAUP_NAMES = {"P": ["p", "P"], "S": ["s", "S"], "pP": ["pP"], "PcP": ["PcP"], "PKPdf": ["PKIKP"]}
+
+
+def write_picks(path: Path, count: int) -> None:
+    """A synthetic global catalogue of P, S, pP, PcP and PKPdf at 1,000 stations."""
+    predictor = Predictor(solver_for(raypipe.load_model("ak135")), Request("P", corrections=True))
+    batches, columns = (
+        synthetic_picks(predictor, Synthetic(model="ak135", events=count // 1000, stations=1000)),
+        synthetic_table(1).columns,
+    )
+    parts = (pa.table({name: batch[name] for name in columns}) for batch in batches)
+    part = next(parts)
+    with pq.ParquetWriter(path, part.schema) as file:
+        while count > 0:
+            file.write_table(part[:count])
+            count, part = count - len(part), next(parts)
+
+
+def peer_times(model: TauPyModel, picks: pd.DataFrame) -> list[float]:
+    times, places = [], picks[["event_latitude", "event_longitude", "station_latitude", "station_longitude"]].to_numpy()
+    for pick, distance, azimuth in zip(picks.itertuples(), *distance_azimuth(*places.T), strict=True):
+        if not (rays := model.get_ray_paths(pick.event_depth_km, distance, TAUP_NAMES[pick.phase])):
+            times.append(np.nan)
+            continue
+        flattening = ellipticipy.ellipticity_correction(rays[0], azimuth, float(geocentric(pick.event_latitude)))
+        upward = np.sqrt(
+            (3.46 if pick.phase == "S" else 5.8) ** -2 - (rays[0].ray_param_sec_degree / KM_PER_DEGREE) ** 2
+        )
+        times.append(rays[0].time + flattening + pick.station_elevation_m / 1000 * upward)
+    return times
+
+
+def configured(folder: Path, count: int, report: bool = False) -> Path:
+    sections = {"models": {"m": {"source": "ak135"}}, "catalogues": {"c": {"picks": f"{count}.parquet"}}}
+    return write_config(folder, **sections, residuals={"r": {"catalogue": "c", "model": "m"}}, report=report)
+
+
+def whole_runs(folder: Path) -> None:
+    results, rows, runs = folder / "results", [], {}
+    for count in (10**5, 10**6, 10**7):
+        write_picks(folder / f"{count}.parquet", count)
+    run(configured(folder, 10**5))  # the warm-up
+    some = np.sort(np.random.default_rng(0).choice(10**5, PEER_PICKS, replace=False))
+    picks, model = pd.read_parquet(folder / f"{10**5}.parquet").iloc[some], TauPyModel("ak135", cache=False)
+    seconds, theirs = timed(lambda: peer_times(model, picks), 2)
+    apart = np.abs(xr.open_zarr(results / "residuals" / "r.zarr")["predicted_time"].values[some] - theirs)
+    for count, cores in ((10**6, 2), (10**7, 1), (10**7, 2)):
+        shutil.rmtree(results)
+        done = runs[count, cores] = run(configured(folder, count), cores)
+        disk = sum(path.stat().st_size for path in results.rglob("*") if path.is_file()) / MIB
+        stages = [f"{done.stages[name]:.1f}" for name in ("catalogues/c", "arrivals/r", "residuals/r")]
+        rate = count / done.seconds
+        rows.append(
+            (
+                f"{count:,}",
+                cores,
+                f"{done.seconds:.1f}",
+                *stages,
+                rate,
+                rate * seconds / PEER_PICKS,
+                f"{done.peak_mib:,.0f}",
+                disk,
+            )
+        )
+    table(
+        (
+            "picks",
+            "cores",
+            "run (s)",
+            "import (s)",
+            "trace (s)",
+            "residuals (s)",
+            "picks/s",
+            "ratio to the loop",
+            "memory (MiB)",
+            "disk (MiB)",
+        ),
+        rows,
+    )
+    print(f"The loop does {figure(PEER_PICKS / seconds)} picks/s.")
+    print(f"Its predictions are a median of {figure(1000 * np.nanmedian(apart))} ms from ours.")
+    one, two = (runs[10**7, cores].stages["arrivals/r"] for cores in (1, 2))
+    print(f"Tracing is {one / two:.2f} times as fast on two workers as on one.")
+    print(f"A run with nothing to do takes {figure(run(configured(folder, 10**7)).seconds)} s.")
+    report, size = run(configured(folder, 10**7, report=True)), (results / "report.html").stat().st_size / MIB
+    print(f"The report on ten million picks takes {report.stages['report.html']:.0f} s and {report.peak_mib:,.0f} MiB.")
+    print(f"Its file is {size:.1f} MiB.\n")
+
+
+def bulletin(folder: Path) -> None:
+    head, mark, rest = BULLETIN_1967.read_text("utf-8").partition("Event ")
+    (folder / "long.isf").write_text(head + (mark + rest.rpartition("STOP")[0]) * BULLETIN_COPIES + "STOP\n", "utf-8")
+    warnings.simplefilter("ignore")
+    ours, peer = race(
+        {
+            "ours": lambda: raypipe.read_catalogue(folder / "long.isf"),
+            "peer": lambda: obspy.read_events(BULLETIN_1967, "IMS10BULLETIN"),
+        },
+        5,
+    ).values()
+    rates = ours.result.sizes["pick"] / ours.seconds, len(peer.result[0].picks) / peer.seconds
+    print(
+        f"ISF is read at {figure(rates[0])} picks/s, {figure(rates[0] / rates[1])} times ObsPy's {figure(rates[1])}.\n"
+    )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        whole_runs(Path(scratch))
+        bulletin(Path(scratch))
