@@ -25,7 +25,7 @@ def main() -> None:
             "qs": 50 * vp,
         }
     )
-    theirs = (layers * (1e3, 1e3, 1e3, 1e3, 1, 1)).set_axis(["Depth", "Vp", "Vs", "Rho", "Qp", "Qs"], axis=1)
+    theirs = (layers * np.array([1e3, 1e3, 1e3, 1e3, 1, 1])).set_axis(["Depth", "Vp", "Vs", "Rho", "Qp", "Qs"], axis=1)
     depth, offset, rows = 9.5, random.uniform(0.1, 30, PAIRS), []
     ours = partial(raypipe.travel_times, raypipe.load_model(layers), "P", distance_km=offset, source_depth_km=depth)
     receivers = 1e3 * offset[:PEER_PAIRS, None] * (1, 0, 0)

@@ -1,6 +1,6 @@
 """Every variable that a result or a store can hold, declared once with its units and meaning."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -153,6 +153,12 @@ _EXTRA_ATTRS: dict[str, dict[str, Any]] = {
 def attributes(name: str) -> dict[str, Any]:
     units, meaning = _DECLARED[name]
     return {"long_name": meaning} | ({"units": units} if units else {}) | _EXTRA_ATTRS.get(name, {})
+
+
+def in_usual_order(names: Iterable[str]) -> list[str]:
+    """What names a pick; then its residual, if it has one; then the rest as they are declared."""
+    first = ("event_id", "station", "phase", "status", "residual", "observed_time", "predicted_time")
+    return sorted(names, key=[*first, *_DECLARED].index)
 
 
 def public_name(name: str) -> str:

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 from pyarrow.csv import CSVWriter
 from pyarrow.parquet import ParquetWriter
 
-from raypipe.reading.stores import store_arrays, store_attrs
+from raypipe.reading.stores import store_arrays
 from raypipe.runtime.arrays import read_columns, stream_columns
 from raypipe.runtime.files import replacing
 from raypipe.status import Flag, Status
-from raypipe.variables import Columns
+from raypipe.variables import Columns, in_usual_order
 
 _WORDS = {
     "status": np.array([status.name.lower() for status in Status], object),
@@ -29,7 +29,7 @@ _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 def write_table(store: Path, path: Path, as_csv: bool) -> str:
     """One row for each pick. In CSV an apostrophe goes before text that would be taken for a formula."""
     arrays = store_arrays(store)
-    names = [name for name in store_attrs(store)["pieces"]["layout"] if list(arrays[name]) == ["pick"]]
+    names = in_usual_order(name for name, sizes in arrays.items() if list(sizes) == ["pick"])
     table = partial(_table, guarded=as_csv)
     with (
         replacing(path) as draft,

@@ -1,6 +1,6 @@
 """Residuals: observed time less model time and corrections."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -10,12 +10,23 @@ from raypipe.prediction.predict import TERMS
 from raypipe.status import Flag, Status
 from raypipe.variables import Columns
 
-_FROM_PICKS = ("event_id", "station", "phase", "reported_residual")
-NEEDED_OF_PICKS = (*_FROM_PICKS, "origin_time", "arrival_time")
+FROM_PICKS = ("event_id", "station", "phase", "reported_residual")
+NEEDED_OF_PICKS, NEEDED_OF_ARRIVALS = ("origin_time", "arrival_time"), ("time", "status", "flags", *TERMS)
+
+
+def passed_on(names: Iterable[str]) -> list[str]:
+    """The variables of the arrivals that the residuals have as they are."""
+    return [name for name in names if name not in (*NEEDED_OF_ARRIVALS, "arrival_count")]
 
 
 def residual_columns(picks: Columns, arrivals: Columns, corrections: Collection[str]) -> Columns:
-    """The residual dataset's columns. A correction that is off, or lacks its input, is zero."""
+    """All the residual dataset's columns."""
+    kept = {name: arrivals[name] for name in passed_on(arrivals)}
+    return {name: picks[name] for name in FROM_PICKS} | corrected(picks, arrivals, corrections) | kept
+
+
+def corrected(picks: Columns, arrivals: Columns, corrections: Collection[str]) -> Columns:
+    """The columns that are new. A correction that is off, or lacks its input, is zero."""
     traced = ~np.isnan(arrivals["time"])
     flags, predicted, applied = arrivals["flags"].copy(), arrivals["time"], {}
     for name in CORRECTIONS:
@@ -25,10 +36,5 @@ def residual_columns(picks: Columns, arrivals: Columns, corrections: Collection[
         predicted = predicted + applied[f"{name}_correction"]
     observed = observed_time(picks)
     status = np.where(traced & np.isnan(observed), np.uint8(Status.NO_ARRIVAL_TIME), arrivals["status"])
-    return (
-        {name: picks[name] for name in _FROM_PICKS}
-        | {"observed_time": observed, "predicted_time": predicted, "residual": observed - predicted}
-        | applied
-        | {name: values for name, values in arrivals.items() if name not in ("time", "arrival_count", *TERMS)}
-        | {"status": status, "flags": flags}
-    )
+    times = {"observed_time": observed, "predicted_time": predicted, "residual": observed - predicted}
+    return times | applied | {"status": status, "flags": flags}

@@ -10,6 +10,7 @@ import zarr
 from numpy.typing import NDArray
 from zarr.codecs import BloscCodec
 
+from raypipe.runtime.columns import COMPRESSOR, LEVEL, metadata, read_column, write_column
 from raypipe.variables import Columns
 
 ROWS_PER_CHUNK = 1 << 17
@@ -38,7 +39,9 @@ def create_array(
         chunks=chunk_shape(dims, shape),
         dtype={"O": str, "U": str, "M": np.int64}.get(dtype.kind, dtype),
         fill_value=np.nan if dtype.kind == "f" else None,
-        compressors=BloscCodec(cname="zstd", clevel=1, shuffle="noshuffle" if dtype.kind in "OU" else "shuffle"),
+        compressors=BloscCodec(
+            cname=COMPRESSOR, clevel=LEVEL, shuffle="noshuffle" if dtype.kind in "OU" else "shuffle"
+        ),
         dimension_names=dims,
         attributes={**attrs, **(_DATE_ATTRS if dtype.kind == "M" else {})},
     )
@@ -48,21 +51,23 @@ def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
     """Two processes must never write to one chunk."""
     if values.dtype.kind == "M":
         values = values.astype("M8[us]").view(np.int64)
-    if values.size:
+    if values.ndim == 1:
+        write_column(path, start, values)
+    elif values.size:
         zarr.open_array(path, mode="r+")[start : start + len(values)] = values
 
 
 def read_rows(path: Path, rows: slice = slice(None)) -> NDArray[Any]:
-    array = zarr.open_array(path, mode="r")
-    values = np.asarray(array[rows])
-    if array.attrs.get("units") == _DATE_ATTRS["units"]:
-        return values.view("M8[us]")
-    return values.astype(object) if values.dtype.kind == "T" else values
+    array = metadata(path)
+    if len(array["shape"]) > 1:
+        return np.asarray(zarr.open_array(path, mode="r")[rows])
+    values = read_column(path, array, rows)
+    return values.view("M8[us]") if array["attributes"].get("units") == _DATE_ATTRS["units"] else values
 
 
 def array_layout(path: Path) -> tuple[tuple[str, ...], tuple[int, ...]]:
-    array: Any = zarr.open_array(path, mode="r")
-    return tuple(array.metadata.dimension_names), array.shape
+    array = metadata(path)
+    return tuple(array.get("dimension_names", ())), tuple(array["shape"])
 
 
 def array_names(store: Path, along: str | None = None) -> list[str]:

@@ -1,9 +1,11 @@
 """Running calls on a dask cluster, or in this process where starting one would not pay."""
 
 import logging
+import operator
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,9 +26,11 @@ _CONNECT_S, _QUEUE_S = 10.0, 3600.0
 _QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
-def run_here(calls: Sequence[Callable[[], None]], label: str) -> None:
-    for call in progress(calls, len(calls), label):
-        call()
+def run_here(calls: Sequence[Callable[[], None]], label: str, threads: int = 1) -> None:
+    """With more than one thread, the calls must share nothing."""
+    with ThreadPoolExecutor(threads) as pool:
+        for _ in progress((pool.map if threads > 1 else map)(operator.call, calls), len(calls), label):
+            pass
 
 
 @contextmanager

@@ -2,7 +2,8 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ import xarray as xr
 from raypipe.errors import InputError
 from raypipe.reading.stores import check_format
 from raypipe.runtime.arrays import array_names, chunk_shape, close_group, create_array, write_rows
-from raypipe.runtime.cluster import Runner
+from raypipe.runtime.cluster import Runner, run_here
 from raypipe.runtime.digests import damaged_arrays, sha256
 from raypipe.runtime.pieces import Layout, Stretch, Work, open_piece, save_piece
 
@@ -23,7 +24,8 @@ Rows = dict[str, list[Stretch]]  # by dimension
 class StoreWriter:
     """Writes `store`, using `scratch` on the same file system for all that is unfinished."""
 
-    def __init__(self, store: Path, scratch: Path) -> None:
+    def __init__(self, store: Path, scratch: Path, cores: int = 1) -> None:
+        self._cores = cores
         self.store, self.draft = store, scratch / "draft"
         self._pieces, self._retired = scratch / "pieces", scratch / "retired"
         if self._retired.exists() and not store.exists():  # a run was killed between two renames
@@ -40,9 +42,11 @@ class StoreWriter:
         distinct = {work.key: work for work in works}.values()
         return [work for work in distinct if work.key not in self._earlier and not (self._pieces / work.key).exists()]
 
-    def add_rows(self, works: Sequence[Work], run: Runner, label: str) -> None:
+    def add_rows(self, works: Sequence[Work], cluster: Runner | None, label: str) -> None:
         """Do the work that is left, and write all of its rows in order."""
-        run([partial(save_piece, work.make, self._pieces / work.key) for work in self.unfinished(works)], label)
+        (cluster or run_here)(
+            [partial(save_piece, work.make, self._pieces / work.key) for work in self.unfinished(works)], label
+        )
         opened = [
             (self._earlier_layout, self._earlier[work.key])
             if work.key in self._earlier
@@ -69,7 +73,13 @@ class StoreWriter:
             size = chunk_shape(tuple(dims), (total, *rest))[0]
             chunks = _chunked([part for _, rows in opened for part in rows[dim]], size)
             calls += [partial(_write_chunk, self.draft, names, at * size, parts) for at, parts in enumerate(chunks)]
-        run(calls, f"{label}, writing")
+        (cluster or partial(run_here, threads=self._cores))(calls, f"{label}, writing")
+
+    def copy_arrays(self, store: Path, names: Iterable[str]) -> None:
+        """Take whole arrays from another store, without unpacking them."""
+        copy = partial(shutil.copytree, copy_function=shutil.copyfile)
+        with ThreadPoolExecutor(self._cores) as pool:
+            list(pool.map(lambda name: copy(store / name, self.draft / name), names))
 
     def add_dataset(self, data: xr.Dataset) -> None:
         """Write variables that are whole in memory, and take the dataset's attributes."""
@@ -82,7 +92,11 @@ class StoreWriter:
 
     def commit(self, attrs: Mapping[str, Any]) -> None:
         """Put the new store in the place of the earlier one."""
-        checksums = {name: sha256(self.draft / name, flush=True) for name in array_names(self.draft)}
+        names = array_names(self.draft)
+        with ThreadPoolExecutor(self._cores) as pool:
+            checksums = dict(
+                zip(names, pool.map(lambda name: sha256(self.draft / name, flush=True), names), strict=True)
+            )
         close_group(self.draft, {**self._attrs, **attrs, "checksums": checksums})
         sha256(self.draft / "zarr.json", flush=True)
         self.store.parent.mkdir(parents=True, exist_ok=True)

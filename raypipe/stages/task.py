@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from raypipe.runtime.cluster import dask_runner, run_here
+from raypipe.runtime.cluster import dask_runner
 from raypipe.runtime.pieces import Work
 from raypipe.runtime.writer import StoreWriter
 
@@ -23,7 +23,7 @@ class Task:
     @contextmanager
     def writer(self) -> Iterator[StoreWriter]:
         """The job's store takes its place if the block ends without an error."""
-        writer = StoreWriter(self.job.store, self.job.scratch)
+        writer = StoreWriter(self.job.store, self.job.scratch, self.cores)
         try:
             yield writer
             writer.commit(self.job.provenance)
@@ -36,5 +36,5 @@ class Task:
         if left < len(works):
             print(f"{self.job.label}: {len(works) - left} of {len(works)} chunks are done already", file=sys.stderr)
         cluster = dask_runner(self.plan.config.cluster, self.cores, self.job.scratch)
-        with cluster if len(works) >= worth_a_cluster else nullcontext(run_here) as run:
+        with cluster if len(works) >= worth_a_cluster else nullcontext() as run:
             writer.add_rows(works, run, self.job.label)

@@ -43,7 +43,8 @@ def coefficients(steps: Records, count: int, p: float, figure: Floats) -> tuple[
         # The ray gains depth and delay fastest at its steeper end.
         centroid = (q_start + 2 * q_end) / (3 * (q_start + q_end) + 1e-300)
         plain += stretch * step["tau"] + epsilon * p * step["arc"]
-        turning += (before + centroid * (after - before)) * complex(stretch * step["tau"], 2 * epsilon * p * rise)
+        mean = (before + centroid * (after - before)) * (1 + min(step["arc"], 0.5) ** 2 / 3)  # from chord to arc
+        turning += mean * complex(stretch * step["tau"], 2 * epsilon * p * rise)
         turning += (after - before) * complex(0.0, -epsilon * p / 2)
         before = after
     root3 = math.sqrt(3.0)

@@ -15,7 +15,7 @@ from raypipe.solvers.reference.itinerary import ALONG_TOP, DOWN, TURN, UP, Ends,
 from raypipe.solvers.reference.shells import Point
 from raypipe.solvers.reference.table import Table
 
-# One pass through one shell, or a run along an interface. `length` is set only by an exact walk.
+# One pass through a shell, or a run along an interface. `length` is set only by an exact walk.
 _STEP_VALUES = ("upper", "upper_eta", "lower", "lower_eta", "arc", "tau", "length")
 STEP = np.dtype(
     [*((name, "f8") for name in _STEP_VALUES), *((name, "i4") for name in ("shell", "wave", "leg", "course"))]
@@ -23,6 +23,9 @@ STEP = np.dtype(
 
 # A shell's integrals are smooth in p where its η is this many gaps between rays above p.
 _SMOOTH_GAPS = 10.0
+# So many shells make one step of an inexact walk where η is this far above p in all of them. The number is odd,
+# so that the step has a middle shell.
+_JOINED, _STEEP = 3, 1.03
 
 
 class Ray(NamedTuple):
@@ -50,24 +53,33 @@ def step_buffer(table: Table, itinerary: Itinerary) -> Records:
 
 
 @kernel(inline=True)
-def _interpolated(table: Table, wave: int, shell: int, at: _Between) -> tuple[float, float]:
-    """Arc and tau across a whole shell, by Hermite interpolation of tau in p, whose slope is −arc."""
+def _interpolated(table: Table, wave: int, shell: int, stop: int, at: _Between) -> tuple[float, float]:
+    """Arc and tau across whole shells, by Hermite interpolation of tau in p, whose slope is −arc."""
     sums, ray = table.sums, at.ray
-    arc0 = sums[wave, ray, shell + 1, 0] - sums[wave, ray, shell, 0]
-    tau0 = sums[wave, ray, shell + 1, 1] - sums[wave, ray, shell, 1]
-    arc1 = sums[wave, ray + 1, shell + 1, 0] - sums[wave, ray + 1, shell, 0]
-    tau1 = sums[wave, ray + 1, shell + 1, 1] - sums[wave, ray + 1, shell, 1]
+    arc0 = sums[wave, ray, stop, 0] - sums[wave, ray, shell, 0]
+    tau0 = sums[wave, ray, stop, 1] - sums[wave, ray, shell, 1]
+    arc1 = sums[wave, ray + 1, stop, 0] - sums[wave, ray + 1, shell, 0]
+    tau1 = sums[wave, ray + 1, stop, 1] - sums[wave, ray + 1, shell, 1]
     tau = hermite(at.fraction, tau0, tau1, -at.gap * arc0, -at.gap * arc1)
     if at.gap < 1e-3:  # tau's rise would be lost to rounding
         return arc0 + at.fraction * (arc1 - arc0), tau
     return hermite_slope(at.fraction, 0.0, (tau0 - tau1) / at.gap, arc0, arc1), tau
 
 
+@kernel(inline=True)
+def _all_steep(table: Table, wave: int, first: int, at: _Between) -> bool:
+    least = np.inf
+    for shell in range(first, first + _JOINED):
+        least = min(least, table.shells.eta[wave, shell, 0], table.shells.eta[wave, shell, 1])
+    return least > max(at.smooth_eta, _STEEP * at.p)
+
+
 @kernel()
 def _descend(table: Table, wave: int, at: _Between, top: Point, bottom: Point, steps: Records, count: int) -> int:
     """Add the steps from one point down to another, or to where the ray turns. Returns the new count."""
-    shells, first = table.shells, top.level // 2
-    for shell in range(first, (bottom.level + 1) // 2):
+    shells, stop = table.shells, top.level // 2
+    while stop < (bottom.level + 1) // 2:
+        shell, stop = stop, stop + 1
         span, whole = whole_shell(shells, wave, shell), True
         if top.level == 2 * shell + 1:
             span, whole = Span(top.radius, top.eta, span.lower, span.lower_eta), False
@@ -77,12 +89,15 @@ def _descend(table: Table, wave: int, at: _Between, top: Point, bottom: Point, s
             break
         step, turns = steps[count], span.lower_eta <= at.p < span.upper_eta or span.lower_eta < at.p
         if whole and min(span.upper_eta, span.lower_eta) > at.smooth_eta:
-            step["arc"], step["tau"] = _interpolated(table, wave, shell, at)
+            if shell + _JOINED <= bottom.level // 2 and _all_steep(table, wave, shell, at):
+                stop = shell + _JOINED
+                span = Span(span.upper, span.upper_eta, shells.radius[stop], shells.eta[wave, stop - 1, 1])
+            step["arc"], step["tau"] = _interpolated(table, wave, shell, stop, at)
         else:
             span = open_part(shells, wave, shell, at.p, span)
             step["arc"], step["tau"], step["length"] = integrate(shells, wave, shell, at.p, span)
         step["upper"], step["upper_eta"], step["lower"], step["lower_eta"] = span
-        step["shell"] = shell
+        step["shell"] = (shell + stop) // 2
         count += span.upper > span.lower
         if turns and bottom.radius == 0:
             break
