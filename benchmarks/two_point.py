@@ -9,7 +9,11 @@ import xarray as xr
 import raypipe
 from benchmarks.measure import figure, table, timed
 from benchmarks.scipy_shooting import Shooter
-from raypipe.models.base import Model
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.phases.stages import parse_stages
+from raypipe.solvers.grid.pairs import SweptPairs
+from raypipe.solvers.grid.sweep import Scheme, Sweeper
 
 # Four crustal gradients that join up, and the Moho.
 CRUST = pd.DataFrame(
@@ -18,7 +22,6 @@ CRUST = pd.DataFrame(
 MESH = {"x": np.arange(0, 241.0, 30), "y": np.arange(-60, 61.0, 30), "z": np.arange(0, 71.0, 10)}
 SOURCES, RECEIVERS, PEER_RAYS, TOLERANCE_S = 25, 200, 25, 1e-3
 METHODS = ("shooting", "false_position", "bending", "pseudo_bending", "auto")
-FINE_KM = (1, 1, 0.25)
 
 
 def crust(anomaly: float, seed: int = 0) -> xr.Dataset:
@@ -35,9 +38,11 @@ def pairs(seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
     return sources, random.uniform((30, -30, 0), (230, 30, 0), (len(sources), 3))
 
 
-def fine_sweep(model: Model, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
-    fine = raypipe.load_model(model, resample_km=FINE_KM)
-    return raypipe.trace(fine, sources, receivers, method="fmm")["time"].values
+def fine_sweep(model: GriddedModel, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
+    """Fast marching on 1 × 1 × 0.25 km cells, over the part of the model that the rays cross."""
+    grid = Grid.of({"x": np.arange(0, 241.0), "y": np.arange(-36, 37.0), "z": np.arange(0, 56, 0.25)})
+    stages = parse_stages("P", "iaspei", model.landmarks, False)
+    return SweptPairs(Sweeper(model, Scheme(), grid), None).rays(stages, sources, receivers, False)[0].time[:, 0]
 
 
 def main() -> None:
@@ -46,7 +51,9 @@ def main() -> None:
     for title, anomaly in (("1-D", 0.0), ("3-D", 0.03)):
         model = raypipe.load_model(crust(anomaly))
         trace = partial(raypipe.trace, model, sources, receivers, tolerance_s=TOLERANCE_S)
-        runs = {method: timed(partial(trace, method=method), 2) for method in METHODS}
+        for method in METHODS:  # the warm-up
+            raypipe.trace(model, sources[:RECEIVERS], receivers[:RECEIVERS], method=method)
+        runs = {method: timed(partial(trace, method=method), 1) for method in METHODS}
         swept = fine_sweep(model, sources, receivers)
         if anomaly:
             times = np.array([each.result["time"] for each in runs.values()])

@@ -14,12 +14,12 @@ from raypipe.phases.stages import Stage
 from raypipe.solvers.base import blocks
 from raypipe.solvers.grid.pairs import SweptPairs
 from raypipe.solvers.grid.sweep import Scheme, Sweeper
-from raypipe.solvers.rays.equations import FIRST, make_tracer, stage_records
+from raypipe.solvers.rays.equations import FIRST, Tracer, make_tracer, stage_records
 from raypipe.solvers.spatial import Paths, Rays, Settings, gathered
 from raypipe.solvers.twopoint.bending import Job, bend_all
 from raypipe.solvers.twopoint.guesses import Guesser
 from raypipe.solvers.twopoint.results import no_results
-from raypipe.solvers.twopoint.shooting import shoot_all
+from raypipe.solvers.twopoint.shooting import converge_all, shoot_all
 from raypipe.status import Flag, Status
 
 _PAIRS_PER_BLOCK = 1000
@@ -27,6 +27,7 @@ _PAIRS_PER_BLOCK = 1000
 _SWEEP_NODES = 150_000
 # Where no ray is found, or the best is later than the sweep by this fraction, the sweep's own path is given.
 _SWEEP_TRUSTED = 0.02
+_STRAYED_DEG = 5.0
 _NAMES = {
     "ray_length_km": "length",
     "t_star": "t_star",
@@ -127,31 +128,52 @@ class TwoPoint:
     def _shoot(
         self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
     ) -> tuple[Records, Paths]:
-        first, last = guesses.points[guesses.starts], guesses.points[guesses.starts + guesses.counts - 1]
-        direction = guesses.points[guesses.starts + 1, :3] - first[:, :3]
-        if len(stages) > 1:  # a bounce point is found more surely by bending
-            bent = bend(self._job(stages, False)._replace(tolerance_s=1e-2), guesses)[0]
-            direction = np.where(np.isnan(bent["leaving"]), direction, bent["leaving"])
-        elif not self.model.anisotropic:  # the tangent of a circle through the first three points
-            further = guesses.points[guesses.starts + np.minimum(guesses.counts - 1, 2), :3] - first[:, :3]
-            tangent = direction * (further**2).sum(1, keepdims=True) - further * (direction**2).sum(1, keepdims=True)
-            smooth = (tangent * direction).sum(1) > 0.999 * np.linalg.norm(tangent, axis=1) * np.linalg.norm(
-                direction, axis=1
-            )
-            direction = np.where(smooth[:, None], tangent, direction)
-        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
-        starts = np.searchsorted(owners, np.arange(owners.max(initial=-1) + 2))
-        lossy, tolerance = (
-            "qp" in self.model.values or "qs" in self.model.values,
-            min(self.settings.tolerance_s / 20, 1e-4),
-        )
-        tracer = make_tracer(self.model.medium, stages, False, tolerance)
-        final = make_tracer(self.model.medium, stages, lossy, tolerance, 0.5 if with_paths else 6)
+        medium, tolerance = self.model.medium, min(self.settings.tolerance_s / 20, 1e-4)
+        lossy = bool(self.model.values.keys() & {"qp", "qs"})
+        tracer = make_tracer(medium, stages, False, tolerance)
         tracer = tracer._replace(size=FIRST) if self.method == "false_position" else tracer
-        results, ends = no_results(len(starts) - 1), np.hstack([first[:, :3], last[:, :3]])[starts[:-1]]
-        points = shoot_all(tracer, final, ends, starts, direction, 20_001 * with_paths, results)
+        final = make_tracer(medium, stages, lossy, tolerance, 0.5 if with_paths else 6)
+        ends = np.hstack([guesses.points[at, :3] for at in (guesses.starts, guesses.starts + guesses.counts - 1)])
+        tallies = np.zeros((len(ends), 2), np.int64)
+        directions = self._aimed(tracer, stages, guesses, ends, tallies)
+        starts = np.searchsorted(owners, np.arange(owners.max(initial=-1) + 2))
+        results = no_results(len(starts) - 1)
+        points = shoot_all(tracer, final, ends[starts[:-1]], starts, directions, 20_001 * with_paths, results)
+        np.add.at(results["iterations"], owners, tallies[:, 0])
         results["t_star"] = results["t_star"] if lossy else np.nan
         return results, Paths(results["points"].copy(), points)
+
+    def _aimed(
+        self, tracer: Tracer, stages: tuple[Stage, ...], guesses: Paths, ends: Floats, tallies: Integers
+    ) -> Floats:
+        """The take-off of each guess's ray. Bending finds it where Newton's method fails, or strays to another branch.
+
+        That is so for bounce points, and for rays that graze an interface, whose window of take-off is very narrow.
+        """
+        guessed = _takeoff(guesses)
+        if self.model.anisotropic:
+            return guessed
+        aimed = np.full_like(guessed, np.nan)
+        if len(stages) == 1:
+            converge_all(tracer, ends, aimed := guessed.copy(), tallies)
+        lost = np.flatnonzero(~((aimed * guessed).sum(axis=1) > math.cos(math.radians(_STRAYED_DEG))))
+        bent = bend(self._job(stages, False)._replace(tolerance_s=1e-5), guesses.take(lost))[0]
+        rays = np.isfinite(bent["time"]) & (bent["diffracted"] == 0)
+        aimed[lost[rays]] = _unit(bent["leaving"][rays])
+        return np.where(np.isnan(aimed), guessed, aimed)
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _takeoff(paths: Paths) -> Floats:
+    """The tangent of a circle through each path's first three points, or its first step if there is a corner."""
+    first = paths.points[paths.starts, :3]
+    step, further = (paths.points[paths.starts + np.minimum(paths.counts - 1, at), :3] - first for at in (1, 2))
+    tangent = step * (further**2).sum(1, keepdims=True) - further * (step**2).sum(1, keepdims=True)
+    smooth = (tangent * _unit(step)).sum(1) > 0.999 * np.linalg.norm(tangent, axis=1)
+    return _unit(np.where(smooth[:, None], tangent, step))
 
 
 def _as_rays(results: Records) -> Rays:

@@ -17,8 +17,9 @@ from raypipe.status import Status
 from raypipe.vectors import Vector, across, cross, dot, load, minus, mix, norm, plus, scaled, solve, store, unit
 
 _MOST_STEPS, _MOST_HALVINGS, _LARGEST_TURN = 30, 8, 0.3
-# Changes of declination, in degrees, that are tried to climb out of a local minimum.
-_CLIMBS = np.array([0.0, -0.2, -1.0, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0])
+# Changes of declination, in degrees: to get a ray through an interface that it grazes, and to climb out of a local
+# minimum if there is no ray otherwise.
+_NUDGES, _CLIMBS = np.array([0.0, -0.003, -0.03]), np.array([-0.2, -1.0, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0])
 _FAN = 120
 _OK, _FAILED, _OUTSIDE, _SINGULAR = map(
     int, (Status.OK, Status.NOT_CONVERGED, Status.OUTSIDE_MODEL, Status.SHEAR_SINGULARITY)
@@ -116,6 +117,13 @@ def _try(aim: _Aim, direction: Vector, result: Records) -> bool:
 
 
 @kernel(allocates=True)
+def _climb(aim: _Aim, direction: Vector, changes: Floats, result: Records) -> None:
+    for change in changes:
+        if _try(aim, _declined(aim, direction, math.radians(change)), result):
+            break
+
+
+@kernel(allocates=True)
 def _scan(aim: _Aim, result: Records) -> None:
     """The last resort: start from each dip of the miss over a fan in the vertical plane."""
     towards, misses = unit(minus(aim.receiver, aim.source)), np.empty(_FAN)
@@ -124,6 +132,16 @@ def _scan(aim: _Aim, result: Records) -> None:
     for index in range(1, _FAN - 1):
         if misses[index] < misses[index - 1] and misses[index] <= misses[index + 1]:
             _try(aim, _declined(aim, towards, math.pi * (index / _FAN - 0.5)), result)
+
+
+@kernel(allocates=True)
+def converge_all(tracer: Tracer, ends: Floats, directions: Floats, tallies: Integers) -> None:
+    """Replace each direction by that of the ray which damped steps reach from it, or by NaN."""
+    scratch = np.empty(SIZE), np.empty(1, RAY), np.empty((0, 5)), np.empty(1)
+    for index in range(len(directions)):
+        aim = _Aim(tracer, load(ends[index], 0), load(ends[index], 3), *scratch, tallies[index])
+        direction, miss = _converge(aim, load(directions[index]))
+        store(directions[index], 0, scaled(1.0 if miss <= 20 * tracer.tolerance_km else math.nan, direction))
 
 
 @kernel(allocates=True)
@@ -142,9 +160,9 @@ def shoot_all(
             0,
         )
         for guess in guesses[starts[pair] : starts[pair + 1]]:
-            for climb in _CLIMBS:
-                if _try(aim, _declined(aim, load(guess), math.radians(climb)), result):
-                    break
+            _climb(aim, load(guess), _NUDGES, result)
+        for guess in guesses[starts[pair] : starts[pair + 1] if result["status"] == _FAILED else 0]:
+            _climb(aim, load(guess), _CLIMBS, result)
         if result["status"] == _FAILED:
             _scan(aim, result)
         result["iterations"] = tally[0]
