@@ -16,7 +16,7 @@ class Shooter:
         for values in model["vp"].values:
             knots = []
             for place, dim in enumerate("xyz"):
-                spline = make_interp_spline(model[dim].values, values, axis=place, bc_type="natural")
+                spline = make_interp_spline(model[dim].values, values, axis=place)
                 values, knots = np.moveaxis(spline.c, 0, place), [*knots, spline.t]
             self.speeds.append(NdBSpline(tuple(knots), values, 3))
 

@@ -77,9 +77,9 @@ def main() -> None:
     shooter, some = Shooter(crust(0.03)), np.arange(PEER_RAYS) * (len(sources) // PEER_RAYS)
     angles = np.radians(flat[["takeoff_angle", "takeoff_azimuth"]].to_array().values.T)
     seconds, times = timed(lambda: [shooter.time(sources[at], receivers[at], angles[at]) for at in some], 1)
-    ratio = len(sources) / runs["shooting"].seconds / (PEER_RAYS / seconds)
-    print(f"In 3-D, scipy shoots {figure(PEER_RAYS / seconds)} rays/s from the 1-D ray's angles.")
-    print(f"`shooting` is {figure(ratio)} times as fast.")
+    ratios = [f"`{name}` {figure(len(sources) / each.seconds * seconds / PEER_RAYS)}" for name, each in runs.items()]
+    print(f"In 3-D, plain scipy shoots {figure(PEER_RAYS / seconds)} rays/s, from the 1-D ray's angles alone.")
+    print(f"The ratios to that are: {', '.join(ratios)}.")
     apart = 1000 * np.nanmedian(np.abs(times - runs["shooting"].result["time"].values[some]))
     print(f"scipy finds {np.isfinite(times).sum()} of {PEER_RAYS} rays, at a median of {figure(apart)} ms from ours.\n")
 

@@ -135,8 +135,12 @@ class TwoPoint:
         final = make_tracer(medium, stages, lossy, tolerance, 0.5 if with_paths else 6)
         ends = np.hstack([guesses.points[at, :3] for at in (guesses.starts, guesses.starts + guesses.counts - 1)])
         tallies = np.zeros((len(ends), 2), np.int64)
-        directions = self._aimed(tracer, stages, guesses, ends, tallies)
-        starts = np.searchsorted(owners, np.arange(owners.max(initial=-1) + 2))
+        aimed = self._aimed(tracer, stages, guesses, ends, tallies)
+        # A guess that leads to no ray is kept only for a pair that has no other.
+        found = np.isfinite(aimed[:, 0])
+        kept = found | ~np.isin(owners, owners[found])
+        directions, ends = np.where(found[:, None], aimed, _takeoff(guesses))[kept], ends[kept]
+        starts = np.searchsorted(owners[kept], np.arange(owners.max(initial=-1) + 2))
         results = no_results(len(starts) - 1)
         points = shoot_all(tracer, final, ends[starts[:-1]], starts, directions, 20_001 * with_paths, results)
         np.add.at(results["iterations"], owners, tallies[:, 0])
@@ -146,21 +150,21 @@ class TwoPoint:
     def _aimed(
         self, tracer: Tracer, stages: tuple[Stage, ...], guesses: Paths, ends: Floats, tallies: Integers
     ) -> Floats:
-        """The take-off of each guess's ray. Bending finds it where Newton's method fails, or strays to another branch.
+        """The take-off of each guess's ray, or NaN. Bending finds it where Newton's method fails or changes branch.
 
         That is so for bounce points, and for rays that graze an interface, whose window of take-off is very narrow.
         """
         guessed = _takeoff(guesses)
-        if self.model.anisotropic:
-            return guessed
         aimed = np.full_like(guessed, np.nan)
+        if self.model.anisotropic:
+            return aimed
         if len(stages) == 1:
             converge_all(tracer, ends, aimed := guessed.copy(), tallies)
         lost = np.flatnonzero(~((aimed * guessed).sum(axis=1) > math.cos(math.radians(_STRAYED_DEG))))
         bent = bend(self._job(stages, False)._replace(tolerance_s=1e-5), guesses.take(lost))[0]
         rays = np.isfinite(bent["time"]) & (bent["diffracted"] == 0)
         aimed[lost[rays]] = _unit(bent["leaving"][rays])
-        return np.where(np.isnan(aimed), guessed, aimed)
+        return aimed
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -16,7 +16,9 @@ from raypipe.solvers.spatial import append_points
 from raypipe.status import Status
 from raypipe.vectors import Vector, across, cross, dot, load, minus, mix, norm, plus, scaled, solve, store, unit
 
-_MOST_STEPS, _MOST_HALVINGS, _LARGEST_TURN = 30, 8, 0.3
+# Rays that one start may cost: the first, which bending can take over from, and any later one.
+_FIRST_RAYS, _MOST_RAYS = 6, 25
+_MOST_HALVINGS, _LARGEST_TURN = 8, 0.3
 # Changes of declination, in degrees: to get a ray through an interface that it grazes, and to climb out of a local
 # minimum if there is no ray otherwise.
 _NUDGES, _CLIMBS = np.array([0.0, -0.003, -0.03]), np.array([-0.2, -1.0, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0])
@@ -58,16 +60,15 @@ def _neighbour(aim: _Aim, direction: Vector, end: Vector, sideways: Vector) -> t
 
 
 @kernel()
-def _converge(aim: _Aim, direction: Vector) -> tuple[Vector, float]:
+def _converge(aim: _Aim, direction: Vector, most_rays: int) -> tuple[Vector, float]:
     """The best direction that damped steps reach from a first one, and its miss.
 
     Without paraxial quantities it is false position (Julian & Gubbins 1977): planes through the last three rays.
     """
     y, tracer, miss = aim.y, aim.tracer, _shoot(aim, direction, 0)
     older = newer = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    for _ in range(_MOST_STEPS):
-        if not 20 * tracer.tolerance_km < miss < math.inf:
-            break
+    last = aim.tally[0] + most_rays * (1 if tracer.size > FIRST else 2)
+    while 20 * tracer.tolerance_km < miss < math.inf and aim.tally[0] < last:
         end, velocity, sideways = load(y, X), load(tracer.work[0], X), across(direction)
         if tracer.size > FIRST:
             slowness = aim.slowness[0]
@@ -81,10 +82,10 @@ def _converge(aim: _Aim, direction: Vector) -> tuple[Vector, float]:
         for _ in range(_MOST_HALVINGS):
             trial = unit(plus(direction, 1.0, turn))
             trial_miss = _shoot(aim, trial, 0)
-            if trial_miss < miss:
+            if trial_miss < miss or aim.tally[0] >= last:
                 break
             turn = scaled(0.4, turn)
-        else:
+        if not trial_miss < miss:
             break
         moved, shifted = minus(direction, trial), minus(end, load(y, X))
         older, newer = (plus(newer[0], 1.0, moved), plus(newer[1], 1.0, shifted)), (moved, shifted)
@@ -103,7 +104,7 @@ def _declined(aim: _Aim, direction: Vector, angle: float) -> Vector:
 @kernel()
 def _try(aim: _Aim, direction: Vector, result: Records) -> bool:
     """Converge from a direction, and keep the ray if it is the earliest so far. Returns whether one was found."""
-    direction, miss = _converge(aim, direction)
+    direction, miss = _converge(aim, direction, wide(_MOST_RAYS))
     if miss > 20 * aim.tracer.tolerance_km:
         result["miss"] = result["miss"] if result["miss"] <= miss else miss
         return False
@@ -140,7 +141,7 @@ def converge_all(tracer: Tracer, ends: Floats, directions: Floats, tallies: Inte
     scratch = np.empty(SIZE), np.empty(1, RAY), np.empty((0, 5)), np.empty(1)
     for index in range(len(directions)):
         aim = _Aim(tracer, load(ends[index], 0), load(ends[index], 3), *scratch, tallies[index])
-        direction, miss = _converge(aim, load(directions[index]))
+        direction, miss = _converge(aim, load(directions[index]), wide(_FIRST_RAYS))
         store(directions[index], 0, scaled(1.0 if miss <= 20 * tracer.tolerance_km else math.nan, direction))
 
 
@@ -161,8 +162,8 @@ def shoot_all(
         )
         for guess in guesses[starts[pair] : starts[pair + 1]]:
             _climb(aim, load(guess), _NUDGES, result)
-        for guess in guesses[starts[pair] : starts[pair + 1] if result["status"] == _FAILED else 0]:
-            _climb(aim, load(guess), _CLIMBS, result)
+        if result["status"] == _FAILED:
+            _climb(aim, load(guesses[starts[pair]]), _CLIMBS, result)
         if result["status"] == _FAILED:
             _scan(aim, result)
         result["iterations"] = tally[0]
