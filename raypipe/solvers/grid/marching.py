@@ -1,8 +1,7 @@
 """Fast marching (the review's equations 60 and 61), on uneven axes, in Cartesian or spherical coordinates.
 
-Time is factored as T = d·τ, with d the straight distance from the source (on a shell, the great circle),
- so that what is
-differenced is smooth at the source. Without a source, d is 1.
+Time is factored as T = d·τ, with d the straight distance from the source (on a shell, the great circle), so that
+what is differenced is smooth at the source. Without a source, d is 1.
 """
 
 import math
@@ -14,6 +13,7 @@ import numpy as np
 from raypipe.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.models.gridded.grid import CARTESIAN, Grid
 from raypipe.solvers.grid.lattice import Lattice, Seeds
+from raypipe.solvers.grid.prefetch import prefetch
 from raypipe.solvers.grid.queue import Queue, can_go_on, drain, make_queue, more_due, push, push_all, take
 from raypipe.vectors import Vector
 
@@ -26,7 +26,6 @@ _WAITING = np.dtype([(name, "u4") for name in ("node", "i", "j", "k")])
 BYTES_PER_NODE = 32
 _BUCKETS_PER_STEP = 200
 _BATCH = 64
-_PLAIN = (False, True, True)
 _UNKNOWN = 1e100  # a τ that can be multiplied by zero
 
 
@@ -45,8 +44,7 @@ def march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order:
     """Times at all nodes; NaN where no wave gets. With the coordinates of a `source`, time is factored."""
     lattice = Lattice(grid, 2)
     nodes = np.empty(lattice.shape, _NODE)
-    _start(nodes.ravel())
-    np.divide(1, speed, out=nodes["slowness"][lattice.inner], where=speed > 0, casting="same_kind")
+    _start(nodes, np.require(speed, float, ["C", "W"]))
     ghost = np.flatnonzero(lattice.twins != np.arange(len(lattice.twins)))
     ghosts = np.column_stack([lattice.twins[ghost], ghost])[np.argsort(lattice.twins[ghost], kind="stable")]
     flags = grid.geometry != CARTESIAN, source is not None, order == 2
@@ -119,10 +117,21 @@ def _factors(lattice: Lattice, source: Floats) -> Floats:
     return table
 
 
+@kernel(inline=True)
+def _pads(padded: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, int, int]:
+    return (padded[0] - shape[0]) // 2, (padded[1] - shape[1]) // 2, (padded[2] - shape[2]) // 2
+
+
 @kernel()
-def _start(nodes: Records) -> None:
-    for node in nodes:
-        node["tau"], node["time"], node["slowness"] = _UNKNOWN, np.inf, 0.0
+def _start(nodes: Records, speed: Floats) -> None:
+    pads = _pads(nodes.shape, speed.shape)
+    for i in range(-pads[0], speed.shape[0] + pads[0]):
+        for j in range(-pads[1], speed.shape[1] + pads[1]):
+            column, inner = nodes[i + pads[0], j + pads[1]], 0 <= i < speed.shape[0] and 0 <= j < speed.shape[1]
+            for k in range(-pads[2], speed.shape[2] + pads[2]):
+                node = column[np.uint64(k + pads[2])]
+                given = speed[i, j, np.uint64(k)] if inner and 0 <= k < speed.shape[2] else 0.0
+                node["tau"], node["time"], node["slowness"] = _UNKNOWN, np.inf, 1 / given if given > 0 else 0.0
 
 
 @kernel(inline=True)
@@ -268,6 +277,21 @@ def _list_beyond_seam(job: _March, node: int, waiting: Records, count: int) -> i
 
 
 @kernel(inline=True)
+def _fetch_around(job: _March, node: int) -> None:
+    """Ask for the rows that the updates of a node's neighbours will read."""
+    row, plane = job.shape[2], job.shape[1] * job.shape[2]
+    for way in range(-1, 2, 2):
+        prefetch(job.nodes, node + 2 * way * plane)
+        if job.shape[1] > 1:
+            prefetch(job.nodes, node + 2 * way * row)
+            prefetch(job.nodes, node + way * (plane + row))
+            prefetch(job.nodes, node + way * (plane - row))
+        else:
+            prefetch(job.nodes, node + 3 * way * plane)
+            prefetch(job.nodes, node + 4 * way)
+
+
+@kernel(inline=True)
 def _run(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> None:
     """A bucket's nodes are accepted together, so that the processor can overlap their updates."""
     while can_go_on(queue, len(waiting)):
@@ -280,6 +304,7 @@ def _run(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> Non
             if count == _BATCH or not more_due(queue):
                 break
         for index in range(count):
+            _fetch_around(job, accepted[index])
             listed = _list_open(job, accepted[index], waiting, listed)
             if len(job.ghosts):
                 listed = _list_beyond_seam(job, accepted[index], waiting, listed)
@@ -287,14 +312,21 @@ def _run(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> Non
             _update(job, queue, wide(row["node"]), row["i"], row["j"], row["k"])
 
 
+@kernel(inline=True)
+def _plain(job: _March, shape: tuple[int, int, int]) -> _March:
+    return _March(job.nodes, shape, job.indices, job.ghosts[:0], job.lean, False, True, True)
+
+
 @kernel()
 def _advance(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> None:
-    """The default scheme in a plane is spelt out, so that the compiler makes a leaner loop of it."""
-    if job.shape[1] == 1 and job.factored and job.second_order:
-        shape = job.shape[0], wide(1), job.shape[2]
-        _run(_March(job.nodes, shape, job.indices, job.ghosts[:0], job.lean, *_PLAIN), accepted, waiting, queue)
-    else:
+    """The default scheme on Cartesian axes is spelt out, so that the compiler makes leaner loops of it."""
+    rows, columns, depths = job.shape
+    if job.spherical or not (job.factored and job.second_order):
         _run(job, accepted, waiting, queue)
+    elif columns == 1:
+        _run(_plain(job, (max(rows, 2), wide(1), max(depths, 2))), accepted, waiting, queue)
+    else:
+        _run(_plain(job, (max(rows, 2), max(columns, 2), max(depths, 2))), accepted, waiting, queue)
 
 
 @kernel()
@@ -307,11 +339,7 @@ def _seed(job: _March, nodes: Integers, times: Floats) -> None:
 
 @kernel()
 def _finish(job: _March, times: Floats) -> None:
-    pads = (
-        (job.shape[0] - times.shape[0]) // 2,
-        (job.shape[1] - times.shape[1]) // 2,
-        (job.shape[2] - times.shape[2]) // 2,
-    )
+    pads = _pads(job.shape, times.shape)
     for i in range(pads[0], job.shape[0] - pads[0]):
         for j in range(pads[1], job.shape[1] - pads[1]):
             for k in range(pads[2], job.shape[2] - pads[2]):
