@@ -52,7 +52,7 @@ def _columns(batch: Columns, guarded: bool) -> Iterator[tuple[str, pa.Array]]:
             text = pa.array(values, pa.string())
             yield name, pc.replace_substring_regex(text, _FORMULA, r"'\1") if guarded else text
         elif values.dtype.kind == "c":
-            yield from _columns({f"{name}_real": values.real, f"{name}_imag": values.imag}, guarded)
+            yield from _columns({f"{name}_real": values.real, f"{name}_imag": values.imag + 0 * values.real}, guarded)
         else:
             yield (
                 name,

@@ -48,7 +48,8 @@ def _paint(axes: Any, values: xr.DataArray, plane: Plane, label: str, **style: A
     downward = plane[1] in ("z", "depth")
     axes.set(xlabel=AXIS_LABELS[plane[0]], ylabel=AXIS_LABELS[plane[1]], xlim=(across.min(), across.max()))
     axes.set_ylim(sorted((up.min(), up.max()), reverse=downward))
-    if plane[1] != "depth" and 0.2 < np.ptp(up) / np.ptp(across) < 3:
+    whole = axes.get_gridspec().ncols == 1
+    if (not downward or (whole and plane[1] == "z")) and 0.2 < np.ptp(up) / np.ptp(across) < 3:
         axes.set_aspect("equal")
 
 

@@ -81,7 +81,7 @@ def _rays(store: Path) -> dict[str, str]:
     counts = counts[: np.searchsorted(np.cumsum(counts), _POINTS_READ) + 1]
     if not len(rays := np.flatnonzero(counts)):
         return {}
-    shown = np.isin(np.arange(len(counts)), rays[:: -(-len(rays) // _RAYS_DRAWN)])
+    shown = np.isin(np.arange(len(counts)), np.random.default_rng(0).permutation(rays)[:_RAYS_DRAWN])
     points = read_columns(store, slice(int(counts.sum())), array_names(store, along="point"))
     figure = stored_rays_figure(counts[shown], {name: each[np.repeat(shown, counts)] for name, each in points.items()})
     return {"figure": data_uri(figure), "caption": f"{shown.sum()} rays from among the first {len(counts):,} picks."}

@@ -37,8 +37,10 @@ def _dot_size(count: int) -> float:
 
 def map_figure(tally: Tally) -> Figure:
     (figure, axes, turned), events, stations = _map(tally), tally.events.fillna(0), tally.stations.fillna(0)
-    size = _dot_size(len(stations))
-    axes.scatter(turned(stations["east"]), stations["north"], size, "0.45", "^", linewidths=0, label="stations")
+    size, layer = _dot_size(len(stations)), 2 if len(stations) < len(events) else 1  # the fewer lie on top
+    axes.scatter(
+        turned(stations["east"]), stations["north"], size, "0.45", "^", linewidths=0, label="stations", zorder=layer
+    )
     style = {"cmap": "plasma", "edgecolors": "black", "linewidths": 0.6 * (len(events) < 500), "label": "events"}
     dots = axes.scatter(turned(events["east"]), events["north"], _dot_size(len(events)), events["depth"], **style)
     figure.colorbar(dots, label="event depth (km)").ax.invert_yaxis()

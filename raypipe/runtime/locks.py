@@ -29,8 +29,3 @@ def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
             time.sleep(0.1)
     _held[path] = descriptor
     os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}".ljust(200).encode(), 0)
-
-
-def release(path: Path) -> None:
-    if path in _held:
-        os.close(_held.pop(path))

@@ -12,7 +12,6 @@ from raypipe.solvers.reference.shells import make_shells, shell_boundaries
 from raypipe.solvers.reference.table import Table, build_table
 
 DEFAULT_TOLERANCE_S = 5e-4
-FINEST_TOLERANCE_S = 1e-5
 
 _PROBED_PHASES = ("P", "S", "pP", "sS", "PP", "SS", "PcP", "ScS", "PKP", "SKS")
 _PROBE_DEPTHS, _PROBES_PER_DEPTH = 24, 50
