@@ -8,11 +8,11 @@ from pathlib import Path
 
 from raypipe.errors import InputError
 
-_held: dict[Path, int] = {}
+_held: set[Path] = set()
 
 
 def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
-    """Take a lock until this process ends or calls `release`. Raises if another live process has it."""
+    """Take a lock until this process ends. Raises if another live process has it."""
     if path in _held:
         return
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -27,5 +27,5 @@ def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
                 os.close(descriptor)
                 raise InputError(f"{what} is in use by another run ({holder}); wait for it, or stop it") from None
             time.sleep(0.1)
-    _held[path] = descriptor
+    _held.add(path)
     os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}".ljust(200).encode(), 0)
