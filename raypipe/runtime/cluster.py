@@ -23,6 +23,8 @@ Runner = Callable[[Sequence[Callable[[], None]], str], None]
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _CONNECT_S, _QUEUE_S = 10.0, 3600.0
+# dask has the C library hand back each freed array, and the next chunk would fault all its pages in again.
+_KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 
 
@@ -51,7 +53,8 @@ def dask_runner(settings: "Cluster", cores: int, scratch: Path) -> Iterator[Runn
             client.cancel(futures)
 
     quiet = {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": "30 minutes"}
-    with dask.config.set(quiet | {"temporary-directory": str(scratch)}), ExitStack() as stack:
+    own = {"temporary-directory": str(scratch), "distributed.nanny.pre-spawn-environ": ONE_THREAD | _KEEP_PAGES}
+    with dask.config.set(quiet | own), ExitStack() as stack:
         client = _client(settings, cores, scratch, stack)
         if settings.kind != "local":
             _check_workers(client, settings, scratch)
