@@ -53,7 +53,7 @@ def run(
     if not dry_run:
         hold(run_lock(output), str(output))
     plan = Plan(settings)
-    waiting = [job.label for job in plan.jobs.values() if not job.is_done()]
+    waiting = [job.label for job in plan.waiting()]
     print(f"To make: {', '.join(waiting)}" if waiting else "Nothing to be done.", file=sys.stderr, flush=True)
     if dry_run:
         return
@@ -65,8 +65,8 @@ def run(
             shipped = workflow_folder() / "workflow" / "profiles" / profile
             options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
         _snakemake([*options, "--directory", str(private_folder(output))], output / "logs", remote=bool(profile))
-        if unmade := [job.label for job in Plan(settings).jobs.values() if not job.is_done()]:
-            raise InputError(f"{unmade[0]} is still not up to date; an input may have changed during the run")
+        if unmade := Plan(settings).waiting():
+            raise InputError(f"{unmade[0].label} is still not up to date; an input may have changed during the run")
     print_summary(plan.stores)
     if settings.report:
         print(f"\nThe report is {plan.jobs['report', 'report'].store}")

@@ -130,6 +130,9 @@ class Plan:
     def stores(self) -> list[Path]:
         return [job.store for job in self.jobs.values() if job.stage in FOLDERS]
 
+    def waiting(self) -> list[Job]:
+        return [job for job in self.jobs.values() if not job.is_done()]
+
     def solver_job(self, model: str) -> Job:
         """The job whose store a solver for the model is made from."""
         return self.jobs.get(("table", model)) or self.jobs["model", model]

@@ -38,9 +38,8 @@ class Rules:
         os.environ["RAYPIPE_PYTHON"] = sys.executable
         if self._leads and (self._private.exists() or _is_module(workflow)):  # a module has no hooks
             self.start()
-            for job in self.plan.jobs.values():
-                if not job.is_done():
-                    self._marker(job).unlink(missing_ok=True)
+            for job in self.plan.waiting():
+                self._marker(job).unlink(missing_ok=True)
 
     def start(self) -> None:
         """Take the output folder, and leave the checked configuration in it for the stages."""

@@ -69,6 +69,10 @@ class GriddedModel(Model):
     def anisotropic(self) -> bool:
         return "c11" in self.values
 
+    @property
+    def lossy(self) -> bool:
+        return bool(self.values.keys() & {"qp", "qs"})
+
     @cached_property
     def slabs(self) -> list[tuple[int, slice]]:
         """For each layer: its index in `values`, and its part of the vertical axis."""

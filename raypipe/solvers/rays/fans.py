@@ -17,7 +17,7 @@ def fan_rays(
     model: GriddedModel, stages: tuple[Stage, ...], source: Floats, directions: Floats, until: float | None
 ) -> tuple[Rays, Paths]:
     """Rays in given directions. One that leaves the grid ends on its face."""
-    lossy, count = bool(model.values.keys() & {"qp", "qs"}), len(directions)
+    lossy, count = model.lossy, len(directions)
     tracer = make_tracer(model.medium, stages, lossy, 1e-6, 0.5)
     until = until or 3 * float(model.grid.extents_km.max()) * sum(model.mean_slowness(stage.wave) for stage in stages)
     states, records, counts = np.empty((count, 2, SIZE)), np.empty(count, RAY), np.empty(count, np.int64)

@@ -27,6 +27,7 @@ _PAIRS_PER_BLOCK = 1000
 _SWEEP_NODES = 150_000
 # Where no ray is found, or the best is later than the sweep by this fraction, the sweep's own path is given.
 _SWEEP_TRUSTED = 0.02
+# A ray that leaves further than this from its guess may be of another branch.
 _STRAYED_DEG = 5.0
 _NAMES = {
     "ray_length_km": "length",
@@ -129,10 +130,9 @@ class TwoPoint:
         self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
     ) -> tuple[Records, Paths]:
         medium, tolerance = self.model.medium, min(self.settings.tolerance_s / 20, 1e-4)
-        lossy = bool(self.model.values.keys() & {"qp", "qs"})
         tracer = make_tracer(medium, stages, False, tolerance)
         tracer = tracer._replace(size=FIRST) if self.method == "false_position" else tracer
-        final = make_tracer(medium, stages, lossy, tolerance, 0.5 if with_paths else 6)
+        final = make_tracer(medium, stages, self.model.lossy, tolerance, 0.5 if with_paths else 6)
         ends = np.hstack([guesses.points[at, :3] for at in (guesses.starts, guesses.starts + guesses.counts - 1)])
         tallies = np.zeros((len(ends), 2), np.int64)
         aimed = self._aimed(tracer, stages, guesses, ends, tallies)
@@ -144,7 +144,7 @@ class TwoPoint:
         results = no_results(len(starts) - 1)
         points = shoot_all(tracer, final, ends[starts[:-1]], starts, directions, 20_001 * with_paths, results)
         np.add.at(results["iterations"], owners, tallies[:, 0])
-        results["t_star"] = results["t_star"] if lossy else np.nan
+        results["t_star"] = results["t_star"] if self.model.lossy else np.nan
         return results, Paths(results["points"].copy(), points)
 
     def _aimed(

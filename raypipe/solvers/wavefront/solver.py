@@ -1,7 +1,5 @@
 """Advancing a front through a model, step by step."""
 
-from functools import cached_property
-
 import numpy as np
 
 from raypipe.geodesy import EARTH_RADIUS_KM
@@ -64,7 +62,7 @@ class Wavefronts:
                 np.sqrt(np.abs(hits["tube"])),
                 hits["caustics"],
             )
-            rays.more["t_star"][where] = hits["t_star"] if self._lossy else np.nan
+            rays.more["t_star"][where] = hits["t_star"] if self.model.lossy else np.nan
             parts += [(where[0] * slots + where[1], paths)] if paths else []
         return rays, gathered(parts, len(sources) * slots)
 
@@ -72,10 +70,6 @@ class Wavefronts:
         """The fronts at every time step, and that step."""
         history = self._march(stages, source, self._receivers(stages, source[None])[0], True)[2]
         return history, self._times(stages)[0]
-
-    @cached_property
-    def _lossy(self) -> bool:
-        return bool(self.model.values.keys() & {"qp", "qs"})
 
     def _times(self, stages: tuple[Stage, ...]) -> tuple[float, float]:
         """The time step, and when to stop: by default after three crossings of the model, or once round the globe."""
@@ -113,7 +107,7 @@ class Wavefronts:
         self, stages: tuple[Stage, ...], source: Floats, receivers: Receivers, keep: bool
     ) -> tuple[Records, Status, History]:
         """The hits; the status of an arrival that is not among them; and with `keep`, the history."""
-        tracer = make_tracer(self.model.medium, stages, self._lossy, 1e-3, 10)
+        tracer = make_tracer(self.model.medium, stages, self.model.lossy, 1e-3, 10)
         front, simplices = first_front(tracer, self.grid, source, self.rays_round)
         history, hits, ended, made = History(len(front.rays)), [np.empty(0, HIT)], Status.NO_SUCH_RAY, len(front.rays)
         step_s, last_s = self._times(stages)
