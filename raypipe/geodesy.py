@@ -10,14 +10,14 @@ FLATTENING = 1 / 298.257
 Floats = NDArray[np.float64]
 
 
-def geocentric(latitude: ArrayLike) -> Floats:
+def geocentric(latitude: ArrayLike, flattening: float = FLATTENING) -> Floats:
     """Geocentric latitude from geographic, in degrees: tan φc = (1 − f)² tan φ."""
-    return _scale_tangent(latitude, (1 - FLATTENING) ** 2)
+    return _scale_tangent(latitude, (1 - flattening) ** 2)
 
 
-def geographic(latitude: ArrayLike) -> Floats:
+def geographic(latitude: ArrayLike, flattening: float = FLATTENING) -> Floats:
     """Geographic latitude from geocentric, in degrees."""
-    return _scale_tangent(latitude, (1 - FLATTENING) ** -2)
+    return _scale_tangent(latitude, (1 - flattening) ** -2)
 
 
 def _scale_tangent(latitude: ArrayLike, factor: float) -> Floats:

@@ -5,6 +5,9 @@ Stores hold these numbers: add new ones at the end and never renumber.
 
 from enum import IntEnum, IntFlag
 
+# The type of `flags`. Stores of format version 1 have the first eight flags, in one byte.
+FLAGS_DTYPE = "uint16"
+
 
 class Status(IntEnum):
     """OK for a row with a result; otherwise the first reason that it has none."""
@@ -23,6 +26,7 @@ class Status(IntEnum):
     NOT_CONVERGED = 11
     SHEAR_SINGULARITY = 12
     RAY_LIMIT = 13
+    NOT_FOLLOWED = 14
 
 
 class Flag(IntFlag):
@@ -36,6 +40,7 @@ class Flag(IntFlag):
     DIFFRACTED = 32
     NOT_BENT = 64
     FRONT_CUT_SHORT = 128
+    TOLERANCE_MISSED = 256
 
 
 MEANINGS = {
@@ -53,6 +58,7 @@ MEANINGS = {
     "not_converged": "the iteration found no ray, though there may be one",
     "shear_singularity": "the ray met a direction in which the two shear waves have one speed",
     "ray_limit": "the wavefront grew past max_rays before it got here",
+    "not_followed": "this method cannot follow that phase between those points, though there may be a ray",
     "branch_extended": "the named branch ends short of this distance, and is continued along its tangent",
     "first_arrival_used": "the first arrival stands in for the named branch",
     "reported_geometry": "the station has no coordinates, so the bulletin's distance and azimuth are used",
@@ -61,4 +67,5 @@ MEANINGS = {
     "diffracted": "the path is the quickest one, and no true ray",
     "not_bent": "bending did not improve on the reference ray, whose perturbed time is given",
     "front_cut_short": "the wavefront was stopped, so later arrivals may be missing",
+    "tolerance_missed": "the solver could not refine the time to its tolerance; `time_error` says how good it is",
 }

@@ -57,6 +57,7 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "distance_km": ("km", "horizontal distance from the source"),
     "azimuth": ("degree", "azimuth from event to station, clockwise from north"),
     "time": ("s", "travel time"),
+    "time_error": ("s", "the solver's estimate of the error in the travel time"),
     "slowness": ("s/degree", "horizontal slowness, dT/dΔ"),
     "slowness_km": ("s/km", "horizontal slowness, dT/dx"),
     "takeoff_angle": ("degree", "angle of the ray at the source, from straight down"),

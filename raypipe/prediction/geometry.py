@@ -6,7 +6,7 @@ import pyproj
 from raypipe.errors import InputError
 from raypipe.geodesy import KM_PER_DEGREE, along_circle, distance_azimuth, great_circle
 from raypipe.solvers.base import Pairs, Solver
-from raypipe.status import Flag, Status
+from raypipe.status import FLAGS_DTYPE, Flag, Status
 from raypipe.variables import Columns
 
 # Bulletins round distance to 0.01°. A larger difference than this means that the station has moved.
@@ -46,7 +46,7 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     depths = picks["event_depth_km"], np.zeros(len(status))
     pairs = Pairs(*depths, km if flat else degrees, azimuth, source, receiver, elevation, local)
     columns = {"distance_deg": degrees, **({"distance_km": km} if flat else {}), "azimuth": azimuth}
-    return pairs, columns | {"status": status.astype(np.uint8), "flags": flags.astype(np.uint8)}
+    return pairs, columns | {"status": status.astype(np.uint8), "flags": flags.astype(FLAGS_DTYPE)}
 
 
 def _local(source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

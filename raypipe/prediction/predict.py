@@ -52,7 +52,7 @@ class Predictor:
             exists = found["status"] == Status.OK
             every = {f"arrival_{name}": found[own][exists] for own, name in _OF_EACH_ARRIVAL.items()}
             arrivals["arrival_count"] = exists.sum(axis=1)
-            columns["flags"][rows[np.isin(found["status"], _CUT_SHORT).any(axis=1)]] |= np.uint8(Flag.FRONT_CUT_SHORT)
+            columns["flags"][rows[np.isin(found["status"], _CUT_SHORT).any(axis=1)]] |= Flag.FRONT_CUT_SHORT.value
         for name, values in arrivals.items():
             columns.setdefault(name, blank(len(pairs), values.dtype))[rows] = values
         return columns, every

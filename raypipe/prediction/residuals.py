@@ -31,7 +31,7 @@ def corrected(picks: Columns, arrivals: Columns, corrections: Collection[str]) -
     flags, predicted, applied = arrivals["flags"].copy(), arrivals["time"], {}
     for name in CORRECTIONS:
         term = arrivals[f"{name}_term"] if name in corrections else np.zeros(len(traced))
-        flags[traced & np.isnan(term)] |= np.uint8(Flag.CORRECTION_MISSING)
+        flags[traced & np.isnan(term)] |= Flag.CORRECTION_MISSING.value
         applied[f"{name}_correction"] = np.where(traced, np.nan_to_num(term), np.nan)
         predicted = predicted + applied[f"{name}_correction"]
     observed = observed_time(picks)

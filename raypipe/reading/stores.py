@@ -7,7 +7,7 @@ from typing import Any
 from raypipe.errors import file_error
 from raypipe.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def _attrs(path: Path) -> dict[str, Any]:

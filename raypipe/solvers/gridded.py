@@ -58,7 +58,7 @@ class GridSolver:
         rays.status[np.isnan(sources + receivers).any(axis=1)] = Status.MISSING_COORDINATE
         rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
         if stands_for(request.phase, request.naming):
-            rays.flags[rays.status == Status.OK] |= np.uint8(Flag.FIRST_ARRIVAL_USED)
+            rays.flags[rays.status == Status.OK] |= Flag.FIRST_ARRIVAL_USED.value
         if sampling is None:
             return ray_columns(self.grid, sources, receivers, rays, None)
         alone = Paths(np.ones(at_source.sum(), np.int64), np.pad(positions[at_source], ((0, 0), (0, 2))))

@@ -9,7 +9,7 @@ import numpy as np
 from raypipe.kernel import Floats, Integers, kernel
 from raypipe.models.gridded.grid import Grid
 from raypipe.solvers.base import Sampling
-from raypipe.status import Status
+from raypipe.status import FLAGS_DTYPE, Status
 from raypipe.variables import Columns, blank
 
 POINT_NAMES = {
@@ -56,7 +56,7 @@ class Rays:
     @classmethod
     def none(cls, pairs: int, slots: int = 1, **more: type) -> "Rays":
         shape, kind = (pairs, slots), np.dtype(float)
-        codes = np.full(shape, Status.NO_SUCH_RAY, np.uint8), np.zeros(shape, np.uint8)
+        codes = np.full(shape, Status.NO_SUCH_RAY, np.uint8), np.zeros(shape, FLAGS_DTYPE)
         extra = {name: blank(shape, np.dtype(each)) for name, each in more.items()}
         return cls(blank(shape, kind), blank((*shape, 3), kind), blank((*shape, 3), kind), *codes, extra)
 

@@ -70,7 +70,7 @@ def test_stores_open_without_warnings_and_match_the_api(project):
             f"{path.parent.name}/{path.stem}": xr.open_zarr(path).load() for path in folder.glob("results/*/*.zarr")
         }
     assert {"models/ak135", "tables/ak135", "catalogues/picks", "residuals/set", "rays/set"} <= stores.keys()
-    assert all(store.attrs["format_version"] == 1 and store.attrs["inputs"] for store in stores.values())
+    assert all(store.attrs["format_version"] == 2 and store.attrs["inputs"] for store in stores.values())
     expected = raypipe.residuals(raypipe.read_catalogue(sorted(folder.glob("month*"))), "ak135")
     for name, values in expected.items():
         np.testing.assert_array_equal(stores["residuals/set"][name].values.astype(values.dtype), values)
@@ -140,7 +140,7 @@ def test_info_verify_and_a_newer_format(project):
     assert "the data of time are damaged" in faults
     assert "month 1.csv has changed" in faults
     (store / "zarr.json").write_text(
-        (store / "zarr.json").read_text().replace('"format_version": 1', '"format_version": 99')
+        (store / "zarr.json").read_text().replace('"format_version": 2', '"format_version": 99')
     )
     assert "set.zarr: has format version 99" in cli("info", store, fails=True).stderr
 

@@ -26,6 +26,7 @@ class Grid:
 
     dims: tuple[str, ...]
     axes: tuple[Floats, ...]  # all three
+    radius: float = EARTH_RADIUS_KM  # of the planet, if the grid is over latitude and longitude
 
     @classmethod
     def of(cls, axes: dict[str, Floats]) -> "Grid":

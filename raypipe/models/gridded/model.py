@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError
+from raypipe.geodesy import FLATTENING
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.elastic import CONSTANTS
@@ -55,6 +56,7 @@ class GriddedModel(Model):
     reference: RadialModel | None = None  # what lies outside the grid, and what anomalies are measured from
     projection: str = ""  # PROJ's name for the map on which x and y lie
     labels: Mapping[str, Floats] = field(default_factory=dict)  # the axes as the user gave them
+    flattening: float = FLATTENING
 
     def __post_init__(self) -> None:
         if self.interpolation not in DEGREES:
@@ -64,6 +66,10 @@ class GriddedModel(Model):
         return (
             f"<gridded model {self.name}: {', '.join(f'{len(axis)} {name}' for name, axis in self.grid.named.items())}>"
         )
+
+    @property
+    def radius_km(self) -> float:
+        return self.grid.radius
 
     @property
     def anisotropic(self) -> bool:

@@ -12,7 +12,7 @@ from raypipe.models.radial import RadialModel
 from raypipe.solvers.base import Pairs
 from raypipe.solvers.fan.rays import ARC, LENGTH, RADIUS, TIME, Fan, layers_of, trace_fan
 from raypipe.solvers.track import Track, empty_track, put, track_columns
-from raypipe.status import Status
+from raypipe.status import FLAGS_DTYPE, Status
 from raypipe.variables import Columns
 
 _TAKEOFF_DEG, _SPACING_KM = np.arange(0.25, 90, 0.25), 50.0
@@ -40,7 +40,7 @@ def fan_paths(model: RadialModel, phase: object, pairs: Pairs, step_km: float) -
         "arc_deg": np.where(found, pairs.distance[:, None], np.nan),
         "branch": np.where(found, str(phase), "").astype(object),
         "status": np.where(found, Status.OK, Status.NOT_COMPUTED).astype(np.uint8),
-        "flags": np.zeros(found.shape, np.uint8),
+        "flags": np.zeros(found.shape, FLAGS_DTYPE),
     }
     return {"point_count": counts, **labels}, track_columns(track, len(track.time), "distance_deg")
 

@@ -17,6 +17,7 @@ from raypipe.solvers.layered.layout import Itinerary, make_itinerary, variants
 from raypipe.solvers.layered.pieces import make_stack
 from raypipe.solvers.layered.search import ARRIVAL, find_arrivals, make_search
 from raypipe.solvers.track import empty_track, mode_of, track_columns
+from raypipe.status import FLAGS_DTYPE
 from raypipe.variables import Columns, amplitude_columns
 
 
@@ -100,7 +101,7 @@ class LayeredSolver:
         else:
             find_arrivals(search, queries, arrivals)
         status = pair_status(arrivals["route"] >= 0, pairs, -1e300, 1e300)
-        labels = {"branch": names[arrivals["route"]], "status": status, "flags": np.zeros(status.shape, np.uint8)}
+        labels = {"branch": names[arrivals["route"]], "status": status, "flags": np.zeros(status.shape, FLAGS_DTYPE)}
         return Found(search, queries, arrivals.ravel(), arrivals.shape[1]), labels
 
     def _amplitudes(self, found: Found, sh: bool) -> Columns:

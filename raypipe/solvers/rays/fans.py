@@ -9,7 +9,7 @@ from raypipe.phases.stages import Stage
 from raypipe.solvers.rays.equations import FIRST, LENGTH, SECOND, SIZE, T_STAR, P, Tracer, X, make_tracer
 from raypipe.solvers.rays.integrator import BLOCKED, GOING, LEFT, NO_TARGET, RAY, SINGULAR, advance, start
 from raypipe.solvers.spatial import Paths, Rays, append_points
-from raypipe.status import Status
+from raypipe.status import FLAGS_DTYPE, Status
 from raypipe.vectors import Vector, load
 
 
@@ -35,9 +35,9 @@ def fan_rays(
     }
     time, codes = np.where(status == Status.OK, records["time"][:, None], np.nan), status.astype(np.uint8)
     columns = {name: values[:, None] for name, values in more.items()}
-    return Rays(time, first[:, None, P:LENGTH], last[:, None, P:LENGTH], codes, 0 * codes, columns), Paths(
-        counts, points
-    )
+    return Rays(
+        time, first[:, None, P:LENGTH], last[:, None, P:LENGTH], codes, np.zeros(codes.shape, FLAGS_DTYPE), columns
+    ), Paths(counts, points)
 
 
 @kernel(allocates=True)

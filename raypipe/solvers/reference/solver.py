@@ -24,7 +24,7 @@ from raypipe.solvers.reference.shells import make_shells
 from raypipe.solvers.reference.table import Table
 from raypipe.solvers.reference.tolerance import DEFAULT_TOLERANCE_S, refined_table
 from raypipe.solvers.reference.walk import step_buffer
-from raypipe.status import Flag
+from raypipe.status import FLAGS_DTYPE, Flag
 from raypipe.variables import Columns, variable
 
 _PHASES_KEPT = 48
@@ -130,7 +130,7 @@ class ReferenceSolver:
             "arc_deg": arrivals["arc"] * (180 / np.pi),
             "branch": plan.names[route],
             "status": pair_status(route >= 0, pairs, depth[0], depth[-1]),
-            "flags": arrivals["flags"].astype(np.uint8),
+            "flags": arrivals["flags"].astype(FLAGS_DTYPE),
         }
         steps = step_buffer(self.table, plan.itinerary)
         return Found(self.table, plan.itinerary, queries, arrivals.ravel(), arrivals.shape[1], steps), labels

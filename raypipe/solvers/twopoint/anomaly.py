@@ -16,7 +16,7 @@ from raypipe.solvers.reference.solver import reference_solver
 from raypipe.solvers.spatial import Paths, Settings, gathered, point_columns, running_sums, stepped
 from raypipe.solvers.twopoint.bending import Job
 from raypipe.solvers.twopoint.methods import bend
-from raypipe.status import Flag
+from raypipe.status import FLAGS_DTYPE, Flag
 from raypipe.variables import Columns
 
 _PAIRS_PER_BLOCK, _STEP_KM, _NUDGE_DEG = 1000, 25.0, 0.05
@@ -85,7 +85,7 @@ class AnomalySolver:
         )
         paths = Paths(counts, np.column_stack([positions, points["time"], points["wave"]]))
         delays = self._along(paths, points["depth_km"])
-        delay, flags = np.bincount(ray, delays, len(pairs)).astype(float), np.zeros(len(pairs), np.uint8)
+        delay, flags = np.bincount(ray, delays, len(pairs)).astype(float), np.zeros(len(pairs), FLAGS_DTYPE)
         delay[np.isnan(heading)] = np.nan
         flags[np.isnan(delay)] = Flag.CORRECTION_MISSING
         reference_time = np.append(points["time"], 0)[np.cumsum(counts) - 1]
@@ -103,7 +103,7 @@ class AnomalySolver:
         rows, bent = rows[gains], bent.take(gains)
         delay[rows] = time[gains] - reference_time[rows]
         unbent = np.setdiff1d(np.flatnonzero(counts), rows)
-        flags[unbent] |= np.uint8(Flag.NOT_BENT)
+        flags[unbent] |= Flag.NOT_BENT.value
         return delay, flags, gathered([(unbent, paths.take(unbent)), (rows, bent)], len(pairs))
 
     def _along(self, paths: Paths, depth: Floats) -> Floats:

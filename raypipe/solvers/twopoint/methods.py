@@ -20,7 +20,7 @@ from raypipe.solvers.twopoint.bending import Job, bend_all
 from raypipe.solvers.twopoint.guesses import Guesser
 from raypipe.solvers.twopoint.results import no_results
 from raypipe.solvers.twopoint.shooting import converge_all, shoot_all
-from raypipe.status import Flag, Status
+from raypipe.status import FLAGS_DTYPE, Flag, Status
 
 _PAIRS_PER_BLOCK = 1000
 # The sweep that starts `auto` has about this many nodes.
@@ -182,7 +182,7 @@ def _takeoff(paths: Paths) -> Floats:
 
 def _as_rays(results: Records) -> Rays:
     found = results["status"] == Status.OK
-    flags = (found * results["diffracted"] * Flag.DIFFRACTED).astype(np.uint8)
+    flags = (found * results["diffracted"] * Flag.DIFFRACTED).astype(FLAGS_DTYPE)
     results["spreading"][flags > 0] = np.nan
     for name in ("time", "length", "t_star", "spreading", "leaving", "arriving"):
         results[name][~found] = np.nan
