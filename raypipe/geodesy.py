@@ -6,8 +6,23 @@ from numpy.typing import ArrayLike, NDArray
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 FLATTENING = 1 / 298.257
+# Models of the Earth end within this of its mean radius: PREM without its ocean at 6368 km, and some at 6378.
+EARTH_TOLERANCE_KM = 30.0
 
 Floats = NDArray[np.float64]
+
+
+def is_earth(radius_km: float) -> bool:
+    return abs(radius_km - EARTH_RADIUS_KM) <= EARTH_TOLERANCE_KM
+
+
+def usual_flattening(radius_km: float) -> float:
+    """The ISC's flattening for the Earth. Any other planet is a sphere."""
+    return FLATTENING if is_earth(radius_km) else 0.0
+
+
+def km_per_degree(radius_km: float) -> float:
+    return radius_km * np.pi / 180
 
 
 def geocentric(latitude: ArrayLike, flattening: float = FLATTENING) -> Floats:
@@ -25,13 +40,13 @@ def _scale_tangent(latitude: ArrayLike, factor: float) -> Floats:
 
 
 def distance_azimuth(
-    latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats
+    latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats, flattening: float = FLATTENING
 ) -> tuple[Floats, Floats]:
     """Distance and azimuth (clockwise from north) between geographic points, in degrees.
 
     At a pole, north is the direction in which the point's own meridian arrives.
     """
-    start, end = np.radians(geocentric(latitude)), np.radians(geocentric(to_latitude))
+    start, end = np.radians(geocentric(latitude, flattening)), np.radians(geocentric(to_latitude, flattening))
     apart = np.radians(to_longitude - longitude)
     sin_start, cos_start, sin_end, cos_end = np.sin(start), np.cos(start), np.sin(end), np.cos(end)
     in_meridian = cos_end * np.cos(apart)
@@ -41,19 +56,23 @@ def distance_azimuth(
     return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(np.arctan2(east, north)) % 360
 
 
-def great_circle(latitude: Floats, longitude: Floats, azimuth: Floats) -> tuple[Floats, Floats]:
+def great_circle(
+    latitude: Floats, longitude: Floats, azimuth: Floats, flattening: float = FLATTENING
+) -> tuple[Floats, Floats]:
     """Unit vectors (n, 3) to a geographic point and along a heading from it.
 
     The point at angle θ along the circle is `start·cos θ + heading·sin θ`.
     """
-    phi, lam, zeta = np.radians(geocentric(latitude)), np.radians(longitude), np.radians(azimuth)
+    phi, lam, zeta = np.radians(geocentric(latitude, flattening)), np.radians(longitude), np.radians(azimuth)
     start = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
     east = np.stack([-np.sin(lam), np.cos(lam), np.zeros_like(lam)], axis=-1)
     return start, np.cross(start, east) * np.cos(zeta)[:, None] + east * np.sin(zeta)[:, None]
 
 
-def along_circle(start: Floats, heading: Floats, distance_deg: Floats) -> tuple[Floats, Floats]:
+def along_circle(
+    start: Floats, heading: Floats, distance_deg: Floats, flattening: float = FLATTENING
+) -> tuple[Floats, Floats]:
     """Geographic latitude and longitude at a distance along each `great_circle`."""
     angle = np.radians(distance_deg)[:, None]
     x, y, z = (start * np.cos(angle) + heading * np.sin(angle)).T
-    return geographic(np.degrees(np.arctan2(z, np.hypot(x, y)))), np.degrees(np.arctan2(y, x))
+    return geographic(np.degrees(np.arctan2(z, np.hypot(x, y))), flattening), np.degrees(np.arctan2(y, x))

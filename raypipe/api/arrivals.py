@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from raypipe.api.arguments import flattened, numbers, positive
 from raypipe.errors import InputError
-from raypipe.geodesy import KM_PER_DEGREE
+from raypipe.geodesy import km_per_degree
 from raypipe.kernel import Floats
 from raypipe.models.base import Model
 from raypipe.models.load import ModelSource, load_model
@@ -150,7 +150,7 @@ def _distance(model: Model, degrees: ArrayLike | None, km: ArrayLike | None) -> 
         raise InputError(f"{name} must not be negative")
     if isinstance(model, RadialModel):
         return np.degrees(distance / model.radius) if degrees is None else distance
-    return distance if degrees is None else distance * KM_PER_DEGREE
+    return distance if degrees is None else distance * km_per_degree(model.radius_km)
 
 
 def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:

@@ -14,6 +14,8 @@ from raypipe.catalogues.stations import read_stations
 from raypipe.corrections import chosen_corrections
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
+from raypipe.models.planet import unknown_radius
+from raypipe.models.radial import RadialModel
 from raypipe.models.topography import Topography, TopographySource
 from raypipe.phases import Naming, check_name
 from raypipe.prediction.predict import Predictor
@@ -67,5 +69,8 @@ def residuals(
     request = Request("P", naming or picks.attrs.get("naming", "iaspei"), amplitudes=amplitudes, corrections=True)
     check_name(request.phase, request.naming)
     relief = Topography(topography) if topography is not None and "bounce" in chosen else None
-    arrivals = Predictor(solver_for(load_model(model), Settings(method)), request, relief).predict(columns)
+    model = load_model(model)
+    if isinstance(model, RadialModel) and model.radius_in_doubt:
+        raise InputError(unknown_radius(model.name, model.radius))
+    arrivals = Predictor(solver_for(model, Settings(method)), request, relief).predict(columns)
     return dataset("pick", residual_columns(columns, arrivals, chosen), {"naming": request.naming})

@@ -53,14 +53,14 @@ def rays(
 ) -> None:
     """Rays through the planet, or in flat layers."""
     from raypipe.api.arrivals import ray_paths
-    from raypipe.geodesy import KM_PER_DEGREE
+    from raypipe.geodesy import km_per_degree
     from raypipe.report.profiles import Profile, rays_figure
 
     earth = loaded(model, keywords)
     ((key, text),) = distance_keyword(distance, distance_km).items()
     names, distances = phase_names(phase, naming, earth), numbers("a distance", text)
     where: dict[str, Any] = {key: [[each] for each in distances], "source_depth_km": depth, "naming": naming}
-    longest_km = max(max(distances) * (KM_PER_DEGREE if key == "distance_deg" else 1), abs(depth), 1)
+    longest_km = max(max(distances) * (km_per_degree(earth.radius_km) if key == "distance_deg" else 1), abs(depth), 1)
     paths = ray_paths(
         earth, names, **where, receiver_depth_km=receiver_depth, all_arrivals=True, step_km=longest_km / 1500
     )

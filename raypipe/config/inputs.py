@@ -37,6 +37,9 @@ class Model(Reading):
     source: str
     interpolation: Literal["cells", "linear", "spline"] | None = None
     tolerance_s: float = Field(5e-4, ge=1e-5, le=1)
+    radius_km: Positive | None = None
+    flattening: float | None = Field(None, ge=0)
+    q_column: Literal["qp", "qkappa"] | None = None
     # What a grid's file may not say
     axes: str | None = None
     spacing_km: Positive | tuple[Positive, ...] | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from raypipe.errors import file_error
 from raypipe.export.rays import count_rays, ray_batches
-from raypipe.geodesy import great_circle
+from raypipe.geodesy import FLATTENING, great_circle
 from raypipe.kernel import Floats
 from raypipe.reading.stores import store_arrays, store_attrs
 from raypipe.runtime.arrays import stream_columns
@@ -19,13 +19,15 @@ _POINT_DATA = {"time": ("float", ">f4"), "depth_km": ("float", ">f4"), "wave": (
 def write_vtk(store: Path, path: Path) -> str:
     """Positions are from the planet's centre, or x, y and height if the rays have a local map."""
     arrays, (rays, summary) = store_arrays(store), count_rays(store)
-    points, radius = arrays["time"]["point"], store_attrs(store)["radius_km"]
+    points, attrs = arrays["time"]["point"], store_attrs(store)
+    # In format version 1 every planet had the Earth's flattening.
+    planet = attrs["radius_km"], attrs.get("flattening", FLATTENING)
     if points + rays >= 2**31:
         raise file_error(store, None, f"has {points:,} points, and VTK's legacy format holds fewer than 2³¹")
     axes = ("x_km", "y_km", "depth_km") if "x_km" in arrays else ("latitude", "longitude", "depth_km")
     with replacing(path) as draft, draft.open("wb") as file:
         file.write(b"# vtk DataFile Version 3.0\nraypipe rays\nBINARY\nDATASET POLYDATA\nPOINTS %d float\n" % points)
-        file.writelines(_positions(batch, radius).astype(">f4").tobytes() for batch in stream_columns(store, axes))
+        file.writelines(_positions(batch, *planet).astype(">f4").tobytes() for batch in stream_columns(store, axes))
         file.write(b"\nLINES %d %d\n" % (rays, rays + points))
         first = 0
         for batch, _ in ray_batches(store, (), ()):
@@ -42,8 +44,8 @@ def write_vtk(store: Path, path: Path) -> str:
     return summary
 
 
-def _positions(points: Columns, radius: float) -> Floats:
+def _positions(points: Columns, radius: float, flattening: float) -> Floats:
     first, second, depth = (values.astype(float) for values in points.values())
     if "x_km" in points:
         return np.column_stack([first, second, -depth])
-    return (radius - depth)[:, None] * great_circle(first, second, 0 * depth)[0]
+    return (radius - depth)[:, None] * great_circle(first, second, np.zeros_like(depth), flattening)[0]

@@ -15,6 +15,12 @@ class Model:
 
     kind: ClassVar[Kind]
     name: str
+    flattening: float  # of the planet's surface: it sets geocentric latitudes and the ellipticity term
+
+    @property
+    def radius_km(self) -> float:
+        """The planet's mean radius."""
+        raise NotImplementedError
 
     def to_dataset(self) -> xr.Dataset:
         """The model as `load_model` takes it back."""

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
+from raypipe.geodesy import FLATTENING, is_earth
 from raypipe.models.checks import Floats
 from raypipe.models.radial import RadialModel
-from raypipe.models.radial_files import read_radial
-from raypipe.reading.shipped import obspy_file
+from raypipe.models.radial_files import standard_model
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11
 SIDEREAL_DAY_S = 86164.0905
@@ -14,14 +14,24 @@ _SAMPLES = 20_000
 
 
 def flattening(model: RadialModel, radius: Floats) -> tuple[Floats, Floats]:
-    """The ellipticity ε at each radius, and d(rε)/dr, by Radau's solution of Clairaut's equation.
+    """The ellipticity ε at each radius, and d(rε)/dr.
 
-    The planet turns once in an Earth day. A model without density takes ak135's figure, scaled to
-    its own radius.
+    The Earth with its usual flattening has its hydrostatic figure, as in the published corrections. Any other
+    figure is scaled so that ε at the surface is the model's `flattening`. A model without density takes the
+    shape of ak135's figure.
     """
+    x, epsilon, radau = _hydrostatic_figure(model if "density" in model.values else standard_model("ak135"))
+    if not (is_earth(model.radius) and model.flattening == FLATTENING):
+        epsilon = epsilon * (model.flattening / epsilon[-1])
     fraction = np.clip(radius / model.radius, 0, 1)
-    if "density" not in model.values:
-        model = read_radial(obspy_file("taup/data/ak135.tvel"))
+    return np.interp(fraction, x, epsilon), np.interp(fraction, x, epsilon * (1 + radau))
+
+
+def _hydrostatic_figure(model: RadialModel) -> tuple[Floats, Floats, Floats]:
+    """Parts of the radius, with ε and d ln ε / d ln r there, for a planet that turns once in an Earth day.
+
+    This is Radau's solution of Clairaut's equation.
+    """
     edges = np.linspace(0, 1, _SAMPLES + 1)
     density = 1000 * model.profile("density")(model.radius * (1 - (edges[1:] + edges[:-1]) / 2))
     x = edges[1:]
@@ -31,4 +41,4 @@ def flattening(model: RadialModel, radius: Floats) -> tuple[Floats, Floats]:
     spin_to_gravity = (2 * np.pi / SIDEREAL_DAY_S) ** 2 / (GRAVITATIONAL_CONSTANT * mass[-1])
     growth = cumulative_trapezoid(radau / x, x, initial=0)
     epsilon = 2.5 * spin_to_gravity / (2 + radau[-1]) * np.exp(growth - growth[-1])
-    return np.interp(fraction, x, epsilon), np.interp(fraction, x, epsilon * (1 + radau))
+    return x, epsilon, radau

@@ -11,6 +11,10 @@ from raypipe.phases.routes import Landmarks
 Floats = NDArray[np.float64]
 
 MANTLE_VP = 7.6
+# No rock of the Earth's mantle is slower than this, even where it is hot.
+SLOWEST_MANTLE_VP = 7.2
+# A smaller change of speed than this part is rounding, and no jump.
+SMALLEST_JUMP = 1e-9
 DEEPEST_MOHO_KM = 100.0
 TYPICAL_CONRAD_KM, TYPICAL_MOHO_KM = 20.0, 35.0
 TRANSITION_KM, TRANSITION_SEARCH_KM = 410.0, 50.0
@@ -26,8 +30,9 @@ def find_landmarks(depth: Floats, vp: PPoly, vs: PPoly, labels: Mapping[str, flo
     sea_floor = _first(tops[solid], 0.0)
     # The outer core is the deepest fluid under solid rock.
     fluid_tops = tops[1:][solid[:-1] & ~solid[1:]]
-    cmb = labels.get("cmb", _first(fluid_tops[::-1], centre))
-    icb = labels.get("icb", _first(tops[solid & (tops > cmb)], centre))
+    cmb = labels.get("cmb", _first(fluid_tops[::-1], labels.get("icb", centre) if solid.any() else centre))
+    solid_core = cmb < centre and bool(solid[tops >= cmb].all())
+    icb = labels.get("icb", cmb if solid_core else _first(tops[solid & (tops > cmb)], centre))
     upper = interfaces[(interfaces > sea_floor) & (interfaces < cmb)]
 
     shallow = upper[upper <= DEEPEST_MOHO_KM]
@@ -40,12 +45,37 @@ def find_landmarks(depth: Floats, vp: PPoly, vs: PPoly, labels: Mapping[str, flo
     if moho == sea_floor or not moho < transition < cmb:
         transition = moho
     lids = (_lids(upper, vp, centre), _lids(upper, vs, centre))
-    return Landmarks(sea_floor, conrad, moho, transition, cmb, icb, centre, tuple(interfaces.tolist()), lids)
+    is_guess = "moho" not in labels and not len(into_mantle)
+    sharp_moho = moho > sea_floor and _jumps(moho, vp, vs) and not (is_guess and _is_within_crust(moho, vp, cmb))
+    return Landmarks(
+        sea_floor,
+        conrad,
+        moho,
+        transition,
+        cmb,
+        icb,
+        centre,
+        tuple(interfaces.tolist()),
+        lids,
+        sharp_moho=sharp_moho,
+        solid_core=solid_core,
+    )
+
+
+def _jumps(depth: float, vp: PPoly, vs: PPoly) -> bool:
+    sides = [np.nextafter(depth, -np.inf), depth]
+    return any(np.ptp(speed(sides)) > SMALLEST_JUMP * speed(depth) for speed in (vp, vs))
+
+
+def _is_within_crust(depth: float, vp: PPoly, cmb: float) -> bool:
+    """Whether an interface has crust under it, which passes into mantle further down without a jump."""
+    deepest_moho = min(DEEPEST_MOHO_KM, np.nextafter(cmb, -np.inf))
+    return bool(vp(depth) < SLOWEST_MANTLE_VP and vp(deepest_moho) >= MANTLE_VP)
 
 
 def _lids(interfaces: Floats, speed: PPoly, radius: float) -> tuple[float, ...]:
     """Interfaces with a jump up in speed, under which r/v does not fall with depth."""
-    faster = speed(interfaces) > speed(_just_above(interfaces)) * (1 + 1e-9)
+    faster = speed(interfaces) > speed(_just_above(interfaces)) * (1 + SMALLEST_JUMP)
     bends_down = speed(interfaces, 1) * (radius - interfaces) + speed(interfaces) <= 0
     return tuple(interfaces[faster & bends_down].tolist())
 

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import file_error
+from raypipe.geodesy import EARTH_RADIUS_KM, FLATTENING
 from raypipe.limits import FLAT_LAYERS
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
-from raypipe.models.landmarks import MANTLE_VP
+from raypipe.models.landmarks import MANTLE_VP, SMALLEST_JUMP
 from raypipe.phases.routes import Landmarks
 from raypipe.reading.model_kinds import LAYER_COLUMNS
 from raypipe.reading.options import ReadOptions
@@ -33,6 +34,9 @@ class LayeredModel(Model):
     name: str
     depth: Floats
     values: Mapping[str, Floats]
+    # The planet, on which distances between latitudes and longitudes are measured
+    radius_km: float = EARTH_RADIUS_KM
+    flattening: float = FLATTENING
 
     def __repr__(self) -> str:
         return f"<layered model {self.name}: {len(self.depth)} layers>"
@@ -48,11 +52,32 @@ class LayeredModel(Model):
         conrad = max(conrad, sea_floor) if self.values["vp"][0] < LOWER_CRUST_VP else moho
         deep = (np.inf, np.inf, np.inf, np.inf)
         return Landmarks(
-            sea_floor, conrad, moho, *deep, tuple(below[:-1].tolist()), ((), ()), float(self.depth[0]), 1e-6
+            sea_floor,
+            conrad,
+            moho,
+            *deep,
+            interfaces=tuple(below[:-1].tolist()),
+            lids=((), ()),
+            surface=float(self.depth[0]),
+            tolerance=1e-6,
+            sharp_moho=self._steps_into_mantle(moho),
         )
 
+    def _steps_into_mantle(self, depth: float) -> bool:
+        """Whether a depth is the base of a crustal layer, with a jump in speed."""
+        lower = int(np.searchsorted(self.depth, depth))
+        if lower == len(self.depth) or self.values["vp"][lower - 1] >= MANTLE_VP:
+            return False
+        upper, thickness = lower - 1, depth - self.depth[lower - 1]
+        for name in ("vp", "vs"):
+            above = self.values[name][upper] + self.values[f"{name}_gradient"][upper] * thickness
+            if abs(self.values[name][lower] - above) > SMALLEST_JUMP * above:
+                return True
+        return False
+
     def to_dataset(self) -> xr.Dataset:
-        return dataset("layer", {"depth_km": self.depth, **self.values}, {"kind": self.kind, "name": self.name})
+        attrs = {"kind": self.kind, "name": self.name, "radius_km": self.radius_km, "flattening": self.flattening}
+        return dataset("layer", {"depth_km": self.depth, **self.values}, attrs)
 
 
 def checked_layers(name: str, depth: Floats, values: Mapping[str, Floats], error: RowError) -> LayeredModel:

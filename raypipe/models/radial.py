@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.interpolate import CubicSpline, PPoly
 
 from raypipe.errors import InputError
+from raypipe.geodesy import EARTH_RADIUS_KM, EARTH_TOLERANCE_KM, FLATTENING, usual_flattening
 from raypipe.limits import MODEL_KNOTS
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
@@ -35,6 +36,9 @@ class RadialModel(Model):
     values: Mapping[str, Floats]
     labels: Mapping[str, float] = field(default_factory=dict)
     interpolation: str = "linear"
+    flattening: float = FLATTENING
+    radius_confirmed: bool = False  # whether the last depth is known to be the centre
+    qp_confirmed: bool = False  # whether `qp` is known not to be Qκ
 
     def __post_init__(self) -> None:
         if self.interpolation not in ("linear", "spline"):
@@ -48,6 +52,16 @@ class RadialModel(Model):
     @property
     def radius(self) -> float:
         return float(self.depth[-1])
+
+    @property
+    def radius_km(self) -> float:
+        return self.radius
+
+    @property
+    def radius_in_doubt(self) -> bool:
+        """Whether this may be only the top of the Earth: it ends short, shows no core, and was given no radius."""
+        is_short = self.radius < EARTH_RADIUS_KM - EARTH_TOLERANCE_KM
+        return is_short and not self.radius_confirmed and self.landmarks.cmb == self.radius
 
     @cached_property
     def landmarks(self) -> Landmarks:
@@ -69,8 +83,14 @@ class RadialModel(Model):
         return PPoly(np.hstack(pieces), np.unique(self.depth))
 
     def to_dataset(self) -> xr.Dataset:
-        """The model as `load_model` takes it back."""
-        attrs = {"kind": self.kind, "name": self.name, "interpolation": self.interpolation}
+        """The model as `load_model` takes it back. A radius that is in doubt is left out, and so stays in doubt."""
+        attrs: dict[str, str | float] = {"kind": self.kind, "name": self.name, "interpolation": self.interpolation}
+        if not self.radius_in_doubt:
+            attrs["radius_km"] = self.radius
+        if not self.radius_in_doubt or self.flattening:
+            attrs["flattening"] = self.flattening
+        if self.qp_confirmed:
+            attrs["q_column"] = "qp"
         labels = {f"{label}_depth_km": depth for label, depth in self.labels.items()}
         knots = dataset("knot", {"depth": self.depth, **self.values}, attrs | labels)
         return knots.set_coords("depth")
@@ -99,4 +119,4 @@ def checked_knots(
     for label, at in labels.items():
         if at not in depth:
             raise error(len(depth) - 1, f"the {label} depth, {at:g} km, is not one of the knots")
-    return RadialModel(name, depth, known, labels)
+    return RadialModel(name, depth, known, labels, flattening=usual_flattening(float(depth[-1])))

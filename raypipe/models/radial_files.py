@@ -1,6 +1,7 @@
 """TauP's model files, `.tvel` and `.nd`."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from raypipe.errors import file_error
 from raypipe.limits import MODEL_KNOTS
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
+from raypipe.reading.shipped import standard_model_file
 from raypipe.reading.text import numbered_lines
 
 _LABELS = {"mantle": "moho", "moho": "moho", "outer-core": "cmb", "cmb": "cmb"}
@@ -44,6 +46,14 @@ def read_radial(path: Path, encoding: str | None = None) -> RadialModel:
     depth, *columns = np.array(rows).T.copy()
     values = dict(zip(PROPERTIES, columns, strict=True))
     return checked_knots(path.stem, depth, values, labels, lambda row, cause: file_error(path, lines[row], cause))
+
+
+@cache
+def standard_model(name: str) -> RadialModel:
+    """One of the standard models, just as its file has it."""
+    path = standard_model_file(name)
+    assert path is not None
+    return read_radial(path)
 
 
 def _words(line: str) -> list[str]:

@@ -67,10 +67,16 @@ class Grammar:
             legs += self._legs(step, start, end)
             start = end
         limits = [DIFFRACTION_DEG if step.creep == "diff" else HEAD_WAVE_DEG for step in steps if step.creep]
-        return Route(self.name, tuple(legs), creep_deg=max(limits, default=0.0))
+        kept = tuple(leg for leg in legs if not self._crosses_absent_outer_core(leg))
+        return Route(self.name, kept, creep_deg=max(limits, default=0.0))
 
     def error(self, cause: str) -> PhaseError:
         return PhaseError(f"unknown phase {self.name!r}: {cause}")
+
+    def _crosses_absent_outer_core(self, leg: Leg) -> bool:
+        marks = self.landmarks
+        crosses = leg.course in (Course.DOWN, Course.UP)
+        return marks.solid_core and crosses and leg.start == leg.end == marks.cmb == marks.icb
 
     def _steps(self, spelling: str) -> list[_Step]:
         steps: list[_Step] = []
@@ -95,13 +101,18 @@ class Grammar:
         if label in ("c", "i"):
             return marks.cmb if label == "c" else marks.icb
         if label == "m":
+            if not marks.sharp_moho:
+                raise self._no_interface("the Moho")
             return marks.moho
         nearest = min((marks.surface, *marks.interfaces), key=lambda depth: abs(depth - float(label)))
         if abs(nearest - float(label)) > marks.tolerance:
-            listed = ", ".join(f"{depth:g}" for depth in marks.interfaces)
-            others = f"its interfaces are at {listed} km" if listed else "it has no interfaces"
-            raise PhaseError(f"phase {self.name!r}: the model has no interface at {label} km; {others}")
+            raise self._no_interface(f"{label} km")
         return nearest
+
+    def _no_interface(self, place: str) -> PhaseError:
+        listed = ", ".join(f"{depth:g}" for depth in self.landmarks.interfaces)
+        others = f"its interfaces are at {listed} km" if listed else "it has no interfaces"
+        return PhaseError(f"phase {self.name!r}: the model has no interface at {place}; {others}")
 
     def _joint(self, step: _Step, following: _Step | None) -> _Joint:
         if following is None:
@@ -130,6 +141,8 @@ class Grammar:
         top, bottom = self._bounds(step)
         if step.suffix == "g":
             bottom = self.landmarks.moho
+        elif _REGION[step.letter] == _MANTLE and not step.creep:
+            bottom = self.landmarks.floor
         leg = Leg(
             Course.TURN,
             step.wave,

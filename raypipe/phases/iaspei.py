@@ -17,9 +17,12 @@ from raypipe.phases.spellings import modern_spelling
 # The ISC continues a branch this far past its end. Failing that, it takes the first arrival.
 ISC_REACH_DEG = 2.0
 ISC_FIRST_ARRIVAL_DEG = 23.0
+# It names diffractions from further short of the core's shadow, where their tangent is still within 0.3 s of the ray.
+ISC_DIFFRACTION_REACH_DEG = 4.0
 
 _BRANCH_NAME = re.compile(r"(?P<depth>[ps]?)(?P<legs>(?:[PS][gbn]?)+)")
 _CORE_NAME = re.compile(r"(?P<stem>.*[PS'])(?P<branch>ab|bc|ac|df|dif)?")
+_TOP_SIDE_NAME = re.compile(rf"(?P<down>[ps]?(?P<wave>[PS]){NUMBER})(?P=wave)")
 _CAUSTIC_SIDE = {"ab": 1, "bc": -1}
 
 
@@ -27,11 +30,14 @@ def iaspei_phase(name: str, landmarks: Landmarks, *, isc: bool) -> Phase:
     """The routes of an IASPEI name, in today's spelling or an old one."""
     grammar = Grammar(name, landmarks, sea_surface_reflects=False)
     modern = modern_spelling(name)
+    # The list has P660P for P660+P. In flat layers, which have no centre, it passes through as P30S does.
+    if math.isfinite(landmarks.centre) and (top_side := _TOP_SIDE_NAME.fullmatch(modern)):
+        modern = f"{top_side['down']}+{top_side['wave']}"
     if not isc:
         return Phase(_routes(modern, grammar, deep=False))
     routes = _routes("PKPdf" if modern == "PKP" else modern, grammar, deep=True)
     if not (match := _BRANCH_NAME.fullmatch(modern)):
-        return Phase(routes, ISC_REACH_DEG)
+        return Phase(routes, ISC_DIFFRACTION_REACH_DEG if modern.endswith("dif") else ISC_REACH_DEG)
     legs = re.sub("[gbn]", "", match["legs"])
     fallback = _routes(match["depth"] + legs, grammar, deep=False)
     return Phase(routes, ISC_REACH_DEG, fallback, ISC_FIRST_ARRIVAL_DEG * len(legs))
@@ -66,7 +72,7 @@ def taup_spelling(name: str) -> str:
 
 def _windows(marks: Landmarks) -> dict[str, tuple[float, float]]:
     """Depth range of each branch letter. The first one that the model has reaches into the air."""
-    edges = (marks.sea_floor, marks.conrad, marks.moho, marks.transition, marks.cmb)
+    edges = (marks.sea_floor, marks.conrad, marks.moho, marks.transition, marks.floor)
     return {
         letter: (-math.inf if top == marks.sea_floor else top, bottom)
         for letter, (top, bottom) in zip(("g", "b", "n", ""), itertools.pairwise(edges), strict=True)

@@ -76,3 +76,10 @@ class Landmarks:
     lids: tuple[tuple[float, ...], tuple[float, ...]]  # for P and S: interfaces under which no ray turns
     surface: float = 0.0
     tolerance: float = 1.0  # a depth in a name stands for an interface this near to it
+    sharp_moho: bool = True  # whether speed jumps at the Moho, so that it reflects and converts
+    solid_core: bool = False  # whether there is a core, and no fluid in it
+
+    @property
+    def floor(self) -> float:
+        """How deep the waves called P and S can go. Only a fluid core stops them."""
+        return self.centre if self.solid_core else self.cmb

@@ -4,7 +4,8 @@ import numpy as np
 import pyproj
 
 from raypipe.errors import InputError
-from raypipe.geodesy import KM_PER_DEGREE, along_circle, distance_azimuth, great_circle
+from raypipe.geodesy import FLATTENING, along_circle, distance_azimuth, great_circle, is_earth, km_per_degree
+from raypipe.models.base import Model
 from raypipe.solvers.base import Pairs, Solver
 from raypipe.status import FLAGS_DTYPE, Flag, Status
 from raypipe.variables import Columns
@@ -12,11 +13,18 @@ from raypipe.variables import Columns
 # Bulletins round distance to 0.01°. A larger difference than this means that the station has moved.
 MISMATCH_DEG = 0.02
 
-ELLIPSOID = pyproj.Geod(ellps="WGS84")
+
+def ellipsoid(model: Model) -> pyproj.Geod:
+    """WGS84 for the usual Earth. Any other planet has the volume of a sphere of its radius."""
+    if is_earth(model.radius_km) and model.flattening == FLATTENING:
+        return pyproj.Geod(ellps="WGS84")
+    equatorial_km = model.radius_km / (1 - model.flattening) ** (1 / 3)
+    return pyproj.Geod(a=1000 * equatorial_km, f=model.flattening)
 
 
 def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     """The pairs, and for each pick its distance, azimuth, flags, and a status if it cannot be traced."""
+    model = solver.model
     local = "event_x_km" in picks
     axes = ("x_km", "y_km") if local else ("latitude", "longitude")
     source, receiver = (np.column_stack([picks[f"{end}_{axis}"] for axis in axes]) for end in ("event", "station"))
@@ -25,16 +33,17 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
         raise InputError("the catalogue is in local km, and a spherical model needs latitudes and longitudes")
     if local and solver.planar:
         source[:, 1], receiver[:, 1] = np.nan_to_num(source[:, 1]), np.nan_to_num(receiver[:, 1])
-    degrees, km, azimuth = _local(source, receiver) if local else _geographic(source, receiver, flat)
+    degrees, km, azimuth = _local(source, receiver, model) if local else _geographic(source, receiver, model, flat)
 
     reported = picks["reported_distance_deg"]
     borrowed = np.isnan(receiver).any(axis=1) & ~np.isnan(reported)
     flags = borrowed * Flag.REPORTED_GEOMETRY + (np.abs(degrees - reported) > MISMATCH_DEG) * Flag.DISTANCE_MISMATCH
-    degrees, km = np.where(borrowed, reported, degrees), np.where(borrowed, reported * KM_PER_DEGREE, km)
+    degrees = np.where(borrowed, reported, degrees)
+    km = np.where(borrowed, reported * km_per_degree(model.radius_km), km)
     azimuth = np.where(borrowed, picks["reported_azimuth"], azimuth)
     if not local:
-        circle = great_circle(source[borrowed, 0], source[borrowed, 1], azimuth[borrowed])
-        receiver[borrowed] = np.column_stack(along_circle(*circle, degrees[borrowed]))
+        circle = great_circle(source[borrowed, 0], source[borrowed, 1], azimuth[borrowed], model.flattening)
+        receiver[borrowed] = np.column_stack(along_circle(*circle, degrees[borrowed], model.flattening))
     faults = {
         Status.NO_ORIGIN: np.isnan(source).any(axis=1) | np.isnat(picks["origin_time"]),
         Status.NO_DEPTH: np.isnan(picks["event_depth_km"]),
@@ -49,16 +58,18 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     return pairs, columns | {"status": status.astype(np.uint8), "flags": flags.astype(FLAGS_DTYPE)}
 
 
-def _local(source: np.ndarray, receiver: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _local(source: np.ndarray, receiver: np.ndarray, model: Model) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     east, north = (receiver - source).T
     km = np.hypot(east, north)
-    return km / KM_PER_DEGREE, km, np.degrees(np.arctan2(east, north)) % 360
+    return km / km_per_degree(model.radius_km), km, np.degrees(np.arctan2(east, north)) % 360
 
 
-def _geographic(source: np.ndarray, receiver: np.ndarray, flat: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a flat model, distance and azimuth are those of the geodesic on WGS84."""
-    degrees, azimuth = distance_azimuth(*source.T, *receiver.T)
+def _geographic(
+    source: np.ndarray, receiver: np.ndarray, model: Model, flat: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For a flat model, distance and azimuth are those of the geodesic on the planet's ellipsoid."""
+    degrees, azimuth = distance_azimuth(source[:, 0], source[:, 1], receiver[:, 0], receiver[:, 1], model.flattening)
     if not flat:
-        return degrees, degrees * KM_PER_DEGREE, azimuth
-    heading, _, metres = ELLIPSOID.inv(*source.T[::-1], *receiver.T[::-1])
+        return degrees, degrees * km_per_degree(model.radius_km), azimuth
+    heading, _, metres = ellipsoid(model).inv(*source.T[::-1], *receiver.T[::-1])
     return degrees, np.atleast_1d(metres) / 1000, np.atleast_1d(heading) % 360

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raypipe.geodesy import KM_PER_DEGREE, along_circle, great_circle
-from raypipe.prediction.geometry import ELLIPSOID, pick_geometry
+from raypipe.geodesy import along_circle, great_circle, km_per_degree
+from raypipe.models.base import Model
+from raypipe.prediction.geometry import ellipsoid, pick_geometry
 from raypipe.prediction.predict import Predictor
 from raypipe.solvers.base import Pairs, Sampling, blocks
 from raypipe.solvers.by_phase import paths_by_phase
@@ -23,7 +24,7 @@ def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iter
     status = geometry["status"]
     assert pairs.azimuth is not None
     status[(status == Status.NOT_COMPUTED) & np.isnan(pairs.azimuth)] = Status.UNKNOWN_STATION
-    longest_km = np.nanmax(geometry["distance_deg"], initial=0.0) * KM_PER_DEGREE
+    longest_km = np.nanmax(geometry["distance_deg"], initial=0.0) * km_per_degree(solver.model.radius_km)
     for part in blocks(len(pairs), max(int(_POINTS_PER_BATCH / (longest_km / sampling.step_km / 2 + 20)), 1)):
         rows = np.flatnonzero(status[part] == Status.NOT_COMPUTED)
         names, traced = picks["phase"][part][rows], pairs.take(part).take(rows)
@@ -35,10 +36,10 @@ def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iter
             points = {name: values[kept] for name, values in points.items()}
         rays, counts = {name: values[chosen] for name, values in rays.items()}, np.zeros(len(status[part]), np.int64)
         counts[rows], status[part][rows] = rays["point_count"], rays["status"]
-        yield part, {"point_count": counts, "status": status[part]}, _placed(traced, rays, points)
+        yield part, {"point_count": counts, "status": status[part]}, _placed(solver.model, traced, rays, points)
 
 
-def _placed(pairs: Pairs, rays: Columns, points: Columns) -> Columns:
+def _placed(model: Model, pairs: Pairs, rays: Columns, points: Columns) -> Columns:
     """Points with all three coordinates. Those of a depth-only model lie in the vertical planes of their pairs."""
     if points.keys() & {"x_km", "latitude"}:
         lacking = {"y_km" if pairs.local else "latitude", "depth_km"} - points.keys()
@@ -47,12 +48,14 @@ def _placed(pairs: Pairs, rays: Columns, points: Columns) -> Columns:
     ray = np.repeat(np.arange(len(pairs)), rays["point_count"])
     if "distance_deg" in points:
         heading = pairs.azimuth + 180 * (rays["arc_deg"] % 360 > 180)
-        start, onward = great_circle(pairs.source_position[:, 0], pairs.source_position[:, 1], heading)
-        latitude, longitude = along_circle(start[ray], onward[ray], points["distance_deg"])
+        start, onward = great_circle(
+            pairs.source_position[:, 0], pairs.source_position[:, 1], heading, model.flattening
+        )
+        latitude, longitude = along_circle(start[ray], onward[ray], points["distance_deg"], model.flattening)
         return {"latitude": latitude, "longitude": longitude, **points}
     first, second, azimuth = *pairs.source_position[ray].T, pairs.azimuth[ray]
     if pairs.local:
         east, north = (points["distance_km"] * along(np.radians(azimuth)) for along in (np.sin, np.cos))
         return {"x_km": first + east, "y_km": second + north, **points}
-    longitude, latitude, _ = ELLIPSOID.fwd(second, first, azimuth, 1000 * points["distance_km"])
+    longitude, latitude, _ = ellipsoid(model).fwd(second, first, azimuth, 1000 * points["distance_km"])
     return {"latitude": np.atleast_1d(latitude), "longitude": np.atleast_1d(longitude), **points}

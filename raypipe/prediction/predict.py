@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from raypipe.catalogues.picks import observed_time
-from raypipe.geodesy import KM_PER_DEGREE, along_circle, great_circle
+from raypipe.geodesy import along_circle, great_circle, km_per_degree
 from raypipe.models.topography import Topography
 from raypipe.prediction.geometry import pick_geometry
 from raypipe.solvers.base import Pairs, Request, Solver
@@ -65,20 +65,41 @@ class Predictor:
         return np.arange(len(rows)), np.nan_to_num(apart, nan=np.inf).argmin(axis=1)
 
     def _with_terms(self, arrivals: Columns, names: np.ndarray, pairs: Pairs) -> Columns:
-        if self.topography is not None and "bounce_rate" in arrivals:
-            arrivals["bounce_term"] = arrivals["bounce_rate"] * self._bounce_height(arrivals, pairs)
+        if "bounce_rate" in arrivals:
+            arrivals["bounce_term"] = self._bounce_term(arrivals, self._bounce_height(arrivals, pairs))
+        if "bounce_rate" in arrivals and self.topography is not None:
             self._add_water_phases(arrivals, names, pairs)
         zeros = {term: np.zeros(len(pairs)) for term in TERMS if term not in arrivals}
-        spent = ("bounce_rate", "bounce_distance_deg")
+        spent = ("bounce_rate", "bounce_distance_deg", "bounce_floor_km", "bounce_in_water")
         return {name: values for name, values in (arrivals | zeros).items() if name not in spent}
 
     def _bounce_height(self, arrivals: Columns, pairs: Pairs) -> np.ndarray:
-        """Topography in km at each bounce point; 0 for a ray that has none."""
-        assert self.topography and pairs.source_position is not None and pairs.azimuth is not None
-        rows, height = np.flatnonzero(arrivals["bounce_rate"] > 0), np.zeros(len(pairs))
-        circle = great_circle(pairs.source_position[rows, 0], pairs.source_position[rows, 1], pairs.azimuth[rows])
-        height[rows] = self.topography.height_km(*along_circle(*circle, arrivals["bounce_distance_deg"][rows]))
+        """Topography in km at each bounce point; NaN where it is not known, or the ray has no bounce."""
+        assert pairs.source_position is not None and pairs.azimuth is not None
+        height = np.full(len(pairs), np.nan)
+        if self.topography is None:
+            return height
+        rows = np.flatnonzero(arrivals["bounce_rate"] > 0)
+        flattening = self.solver.model.flattening
+        latitude, longitude = pairs.source_position[rows].T
+        circle = great_circle(latitude, longitude, pairs.azimuth[rows], flattening)
+        bounce_point = along_circle(*circle, arrivals["bounce_distance_deg"][rows], flattening)
+        height[rows] = self.topography.height_km(*bounce_point)
         return height
+
+    def _bounce_term(self, arrivals: Columns, height: np.ndarray) -> np.ndarray:
+        """The time in the rock over the model's own; and for a bounce at the sea's surface, that in the water."""
+        model_water_km = arrivals["bounce_floor_km"]
+        term = np.where(arrivals["bounce_rate"] > 0, arrivals["bounce_rate"] * (height + model_water_km), 0.0)
+        wet = arrivals["bounce_in_water"]
+        more_water_km = np.maximum(-height[wet], 0) - model_water_km[wet]
+        term[wet] += 2 * self._vertical_in_water(arrivals["slowness"][wet]) * more_water_km
+        return term
+
+    def _vertical_in_water(self, slowness: np.ndarray) -> np.ndarray:
+        """Vertical slowness in s/km, from horizontal slowness in s/degree."""
+        horizontal = slowness / km_per_degree(self.solver.model.radius_km)
+        return np.sqrt(np.maximum(WATER_KM_S**-2 - horizontal**2, 0))
 
     def _add_water_phases(self, arrivals: Columns, names: np.ndarray, pairs: Pairs) -> None:
         """In a model with no ocean, pwP is pP plus a trip through the water over its bounce point."""
@@ -88,8 +109,8 @@ class Predictor:
         dry = arrivals_by_phase(self.solver, self.request, dry_names, pairs.take(rows), lenient=True)
         dry = {name: values[:, 0] for name, values in dry.items()}
         height = self._bounce_height(dry, pairs.take(rows))
-        in_water = np.sqrt(WATER_KM_S**-2 - (dry["slowness"] / KM_PER_DEGREE) ** 2)
-        dry["bounce_term"] = (dry["bounce_rate"] - 2 * in_water) * height
+        in_water = self._vertical_in_water(dry["slowness"])
+        dry["bounce_term"] = (dry["bounce_rate"] - 2 * in_water) * height + dry["bounce_rate"] * dry["bounce_floor_km"]
         dry["branch"] = _respelt(dry["branch"], "^(.)", r"\1w")
         for name, values in dry.items():
             arrivals[name][rows[height < 0]] = values[height < 0]

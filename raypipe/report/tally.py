@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raypipe.geodesy import along_circle, great_circle
+from raypipe.geodesy import FLATTENING, along_circle, great_circle
 from raypipe.prediction.summary import Medians
+from raypipe.reading.stores import store_attrs
 from raypipe.runtime.arrays import stream_columns
 from raypipe.status import Status
 from raypipe.variables import Columns
@@ -24,6 +25,7 @@ _OF_RESIDUALS = ("station", "phase", "branch", "residual", "reported_residual", 
 class Tally:
     def __init__(self, residuals: Path, catalogue: Path, summary: Mapping[str, Any]) -> None:
         self.axes = ("x_km", "y_km") if (catalogue / "event_x_km").exists() else ("longitude", "latitude")
+        self.flattening = store_attrs(residuals).get("flattening", FLATTENING)
         self.distance = "distance_km" if (residuals / "distance_km").exists() else "distance_deg"
         reaches = stream_columns(residuals, (self.distance, "residual"))
         farthest = max(
@@ -76,8 +78,8 @@ class Tally:
         at = np.column_stack([batch[f"station_{axis}"] for axis in self.axes])
         if self.axes[0] == "longitude":  # a bulletin may give distance and azimuth alone
             rows = np.isnan(at[:, 0])
-            circle = great_circle(north[rows], east[rows], batch["azimuth"][rows])
-            at[rows] = np.column_stack(along_circle(*circle, batch["distance_deg"][rows])[::-1])
+            circle = great_circle(north[rows], east[rows], batch["azimuth"][rows], self.flattening)
+            at[rows] = np.column_stack(along_circle(*circle, batch["distance_deg"][rows], self.flattening)[::-1])
         stations = pd.DataFrame(at, pd.Index(batch["station"], object), ["east", "north"]).dropna(subset="east")
         stations = pd.concat([self.stations, stations[~stations.index.duplicated()]])
         self.stations = stations[~stations.index.duplicated()]

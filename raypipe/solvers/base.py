@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.kernel import Floats
+from raypipe.models.base import Model
 from raypipe.phases import Naming
 from raypipe.status import Status
 from raypipe.variables import Columns
@@ -89,6 +90,10 @@ class Solver(Protocol):
     distance_name: str
     planar: bool  # whether the model is a section along x, so that y may be left out
     usual_step_km: float  # between the points of a path
+
+    @property
+    def model(self) -> Model:
+        """What it answers for. That has the planet's `radius_km` and `flattening`."""
 
     def arrivals(self, request: Request, pairs: Pairs) -> Columns:
         """Variables over (pair, arrival), earliest first."""

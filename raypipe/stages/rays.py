@@ -7,12 +7,11 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.prediction.paths import pick_paths
-from raypipe.reading.arrays import open_arrays
 from raypipe.runtime.arrays import read_columns
 from raypipe.solvers.base import Sampling
 from raypipe.stages.chunks import Chunks
+from raypipe.stages.planet import planet_attrs
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
 from raypipe.variables import dataset
@@ -21,11 +20,10 @@ from raypipe.variables import dataset
 def run(task: Task) -> None:
     chunks = Chunks(task, task.job.name)
     make = partial(_paths, chunks.catalogue, chunks.recipe, task.job.settings["rays"]["step_km"])
-    model = open_arrays(task.plan.jobs["model", chunks.settings.model].store)
-    radius = float(model["depth"][-1]) if model.attrs["kind"] == "radial" else EARTH_RADIUS_KM
+    planet = planet_attrs(task)
     with task.writer() as writer:
         task.add_rows(writer, chunks.works(make), worth_a_cluster=2)
-        writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory", "radius_km": radius}))
+        writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory", **planet}))
 
 
 def _paths(catalogue: Path, recipe: Recipe, step_km: float | None, rows: slice) -> Iterator[xr.Dataset]:

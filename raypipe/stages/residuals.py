@@ -10,6 +10,7 @@ from raypipe.prediction.residuals import FROM_PICKS, NEEDED_OF_ARRIVALS, NEEDED_
 from raypipe.prediction.summary import NEEDED, summarise
 from raypipe.runtime.arrays import array_names, read_columns, stream_columns
 from raypipe.stages.chunks import Chunks
+from raypipe.stages.planet import planet_attrs
 from raypipe.stages.task import Task
 from raypipe.variables import dataset
 
@@ -22,7 +23,7 @@ def run(task: Task) -> None:
         writer.copy_arrays(chunks.catalogue, FROM_PICKS)
         writer.copy_arrays(arrivals, passed_on(array_names(arrivals, along="pick")))
         summary = summarise(stream_columns(writer.draft, NEEDED))
-        writer.add_dataset(xr.Dataset(attrs={"naming": chunks.naming, "summary": summary}))
+        writer.add_dataset(xr.Dataset(attrs={"naming": chunks.naming, "summary": summary, **planet_attrs(task)}))
 
 
 def _residuals(catalogue: Path, arrivals: Path, corrections: tuple[str, ...], rows: slice) -> Iterator[xr.Dataset]:

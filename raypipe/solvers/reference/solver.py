@@ -1,5 +1,6 @@
 """The solver for radial models."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -24,6 +25,7 @@ from raypipe.solvers.reference.shells import make_shells
 from raypipe.solvers.reference.table import Table
 from raypipe.solvers.reference.tolerance import DEFAULT_TOLERANCE_S, refined_table
 from raypipe.solvers.reference.walk import step_buffer
+from raypipe.solvers.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
 from raypipe.status import FLAGS_DTYPE, Flag
 from raypipe.variables import Columns, variable
 
@@ -49,6 +51,7 @@ class ReferenceSolver:
 
     def __init__(self, model: RadialModel, table: Table, tolerance_s: float, error_s: float) -> None:
         self.model, self.table, self.tolerance_s, self.error_s = model, table, tolerance_s, error_s
+        self.landmarks = model.landmarks
         self._plan = lru_cache(_PHASES_KEPT)(self._make_plan)
 
     @classmethod
@@ -80,6 +83,7 @@ class ReferenceSolver:
         )
 
     def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+        pairs = self._traced(pairs)
         found, columns = self._search(request, pairs, aim=request.amplitudes)
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
@@ -94,14 +98,44 @@ class ReferenceSolver:
         if request.amplitudes:
             columns |= amplitude_terms(found, self.model, self._plan(request.phase, request.naming).phase.sh)
         if request.corrections:
-            sea_floor = self.model.radius - self.model.landmarks.sea_floor
-            columns |= correction_terms(found, pairs, self._figure, sea_floor)
+            columns |= correction_terms(found, pairs, self._figure, self.model)
+            if self.landmarks.sea_floor > 0:
+                columns |= self._from_sea_floor(request, pairs, arrivals)
         return columns
 
     def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
-        found, columns = self._search(request, pairs, aim=True)
-        counts, points = sample_paths(found, sampling, self.model.landmarks.interfaces)
+        found, columns = self._search(request, self._traced(pairs), aim=True)
+        counts, points = sample_paths(found, sampling, self.landmarks.interfaces)
         return {"point_count": counts.reshape(-1, found.slots), **columns}, points
+
+    def _traced(self, pairs: Pairs) -> Pairs:
+        """Rays end at sea level, as the ISC's do, unless the model has an ocean."""
+        sea_floor = self.landmarks.sea_floor
+        return on_rock(pairs, sea_floor) if sea_floor > 0 else pairs
+
+    def _from_sea_floor(self, request: Request, pairs: Pairs, arrivals: Records) -> Columns:
+        """The time to the model's sea floor, and the elevation term from there to each station."""
+        sea_floor = self.landmarks.sea_floor
+        at_floor = arrivals["time"].copy()
+        buried = np.flatnonzero(pairs.receiver_depth > sea_floor)
+        at_floor[buried] = self._first_time(request, on_sea_floor(pairs.take(buried), sea_floor))
+        columns = pairs.split_elevation(arrivals["time"], at_floor)
+        arriving = arrivals["receiver_q"] / (self.model.radius - sea_floor)
+        add_column_delay(
+            columns["elevation_term"], pairs, sea_floor, arriving, lambda each: self._filled._first_time(request, each)
+        )
+        return columns
+
+    def _first_time(self, request: Request, pairs: Pairs) -> Floats:
+        found, _ = self._search(replace(request, all_arrivals=False), pairs, aim=False)
+        return found.arrivals["time"][:, None]
+
+    @cached_property
+    def _filled(self) -> "ReferenceSolver":
+        """The solver with rock in the place of the ocean, in which each name has the same route as here."""
+        solver = self.build(replace(self.model, values=filled_with_rock(self.model.values)), self.tolerance_s)
+        solver.landmarks = self.landmarks
+        return solver
 
     @cached_property
     def _figure(self) -> Floats:
@@ -109,7 +143,7 @@ class ReferenceSolver:
         return np.column_stack(flattening(self.model, (radius[:-1] + radius[1:]) / 2))
 
     def _make_plan(self, name: str, naming: Naming) -> _Plan:
-        phase = parse_phase(name, naming, self.model.landmarks)
+        phase = parse_phase(name, naming, self.landmarks)
         routes = (*phase.routes, *phase.fallback)
         itinerary = make_itinerary(routes, self.table.shells)
         own, fallback = np.split(itinerary.routes, [len(phase.routes)])

@@ -44,7 +44,7 @@ def test_short_and_shallow_rays():
 
 @pytest.mark.parametrize("radius", [6371, 2387])
 def test_a_uniform_sphere_gives_chords_between_any_two_depths(radius, random):
-    model = radial([(0, 6, 3, 3, 200, 80), (radius, 6, 3, 3, 200, 80)])
+    model = radial([(0, 6, 3, 3, 200, 80), (radius, 6, 3, 3, 200, 80)], radius_km=radius)
     distance = np.append(180 * random.random(2000) ** 2, [0, 180, 179.9999])
     source, receiver = radius * 0.999 * random.random((2, len(distance))) ** 4
     length = chord(radius, distance, source, receiver)

@@ -1,0 +1,13 @@
+"""Warnings about a model, laid at the line of the user's program that loaded it."""
+
+import inspect
+import warnings
+
+
+def warn(message: str) -> None:
+    """Any public function may load a model, so the depth of the user's call is not fixed."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "raypipe":
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, stacklevel=level)

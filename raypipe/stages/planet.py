@@ -1,0 +1,18 @@
+"""The planet of a residual set, for the attributes of its stores."""
+
+from raypipe.errors import InputError
+from raypipe.geodesy import EARTH_RADIUS_KM, FLATTENING
+from raypipe.models.planet import unknown_radius
+from raypipe.reading.arrays import open_arrays
+from raypipe.reading.stores import store_attrs
+from raypipe.stages.task import Task
+
+
+def planet_attrs(task: Task) -> dict[str, float]:
+    """`radius_km` and `flattening` of the set's model. A radial model whose radius is in doubt is refused."""
+    name = task.plan.config.residuals[task.job.name].model
+    store = task.plan.jobs["model", name].store
+    attrs = store_attrs(store)
+    if attrs["kind"] == "radial" and "radius_km" not in attrs:
+        raise InputError(unknown_radius(name, float(open_arrays(store)["depth"][-1])))
+    return {"radius_km": attrs.get("radius_km", EARTH_RADIUS_KM), "flattening": attrs.get("flattening", FLATTENING)}
