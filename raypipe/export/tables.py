@@ -19,7 +19,11 @@ from raypipe.variables import Columns, in_usual_order
 _WORDS = {
     "status": np.array([status.name.lower() for status in Status], object),
     "flags": np.array(
-        [" ".join(name.lower() for name, bit in Flag.__members__.items() if bits & bit) for bits in range(256)], object
+        [
+            " ".join(name.lower() for name, bit in Flag.__members__.items() if bits & bit)
+            for bits in range(2 ** len(Flag))
+        ],
+        object,
     ),
 }
 # A spreadsheet runs a cell that starts like this.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raypipe.status import Flag, Status
+from raypipe.status import FLAGS_DTYPE, Flag, Status
 from raypipe.variables import Columns
 
 NEEDED = ("phase", "residual", "status", "flags")
@@ -66,9 +66,8 @@ def summarise(batches: Iterable[Columns]) -> dict[str, Any]:
     statuses, flags, phases = np.zeros(len(Status), np.int64), Counter[str](), Medians(1e-3)
     for batch in batches:
         statuses += np.bincount(batch["status"], minlength=len(Status))
-        flags += Counter(
-            {name.lower(): int(np.count_nonzero(batch["flags"] & bit)) for name, bit in Flag.__members__.items()}
-        )
+        bits = batch["flags"].astype(FLAGS_DTYPE)  # one byte, as in format version 1, cannot be asked for a high bit
+        flags += Counter({name.lower(): int(np.count_nonzero(bits & bit)) for name, bit in Flag.__members__.items()})
         phases.add(batch["phase"], batch["residual"])
     by_status = {status.name.lower(): int(statuses[status]) for status in Status if statuses[status]}
     return {
