@@ -40,7 +40,9 @@ def variants(route: Route, either_way: bool) -> Iterator[tuple[Route, int]]:
     firsts = [legs[0]] + [replace(legs[0], course=Course.UP)] * (
         legs[0].course == Course.TURN and legs[1].course == Course.UP
     )
-    lasts = [legs[-1]] + [replace(legs[-1], course=Course.DOWN)] * (legs[-1].course == Course.TURN)
+    # After a turning leg and a bounce, one that does not turn would be the direct wave's echo, and not PP.
+    may_fall = legs[-1].course == Course.TURN and legs[-2].course != Course.TURN
+    lasts = [legs[-1]] + [replace(legs[-1], course=Course.DOWN)] * may_fall
     for first, last in [(first, last) for first in firsts for last in lasts][1:]:
         yield from variants(replace(route, legs=(first, *legs[1:-1], last)), False)
 
@@ -156,6 +158,9 @@ def _run_between(stack: Stack, pieces: Records, count: int, speed: float) -> int
 def lay_out(stack: Stack, legs: Records, way: int, depths: tuple[float, float], speed: float, pieces: Records) -> int:
     """Fill `pieces` for the ray that is level at `speed`, which is infinite if it never is. Returns their number."""
     count = 0
+    last = legs[len(legs) - 1]
+    if len(legs) > 1 and last["course"] == DOWN and legs[len(legs) - 2]["course"] == UP and last["start"] == depths[1]:
+        return NO_RAY  # a bounce at the receiver itself is the direct wave
     for leg in legs:
         course, wave = leg["course"], leg["wave"]
         start = depths[0] if math.isnan(leg["start"]) else leg["start"]
