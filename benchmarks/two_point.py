@@ -11,9 +11,9 @@ from benchmarks.measure import figure, table, timed
 from benchmarks.scipy_shooting import Shooter
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.phases.stages import parse_stages
-from raypipe.solvers.grid.pairs import SweptPairs
 from raypipe.solvers.grid.sweep import Scheme, Sweeper
+from raypipe.solvers.spatial import by_end
+from raypipe.status import Flag
 
 # Four crustal gradients that join up, and the Moho.
 CRUST = pd.DataFrame(
@@ -41,8 +41,10 @@ def pairs(seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
 def fine_sweep(model: GriddedModel, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
     """Fast marching on 1 × 1 × 0.25 km cells, over the part of the model that the rays cross."""
     grid = Grid.of({"x": np.arange(0, 241.0), "y": np.arange(-36, 37.0), "z": np.arange(0, 56, 0.25)})
-    stages = parse_stages("P", "iaspei", model.landmarks, False)
-    return SweptPairs(Sweeper(model, Scheme(), grid), None).rays(stages, sources, receivers, False)[0].time[:, 0]
+    sweeper, times = Sweeper(model, Scheme(), grid), np.empty(len(sources))
+    for source, rows in by_end(sources):
+        times[rows] = sweeper.sweep(source, model.stages("P", "iaspei"))[0].sample(receivers[rows])[0]
+    return times
 
 
 def main() -> None:
@@ -60,7 +62,7 @@ def main() -> None:
             bent = raypipe.trace(model, sources, receivers, tolerance_s=1e-5)
             first, no_ray = (
                 np.fmin(np.nanmin(times + TOLERANCE_S, axis=0), bent["time"].values),
-                bent["flags"].values > 0,
+                bent["flags"].values & Flag.DIFFRACTED > 0,
             )
         else:
             first, no_ray = flat["time"].values, np.zeros(len(sources), bool)

@@ -41,6 +41,7 @@ class Flag(IntFlag):
     NOT_BENT = 64
     FRONT_CUT_SHORT = 128
     TOLERANCE_MISSED = 256
+    LATER_ARRIVAL = 512
 
 
 MEANINGS = {
@@ -68,4 +69,5 @@ MEANINGS = {
     "not_bent": "bending did not improve on the reference ray, whose perturbed time is given",
     "front_cut_short": "the wavefront was stopped, so later arrivals may be missing",
     "tolerance_missed": "the solver could not refine the time to its tolerance; `time_error` says how good it is",
+    "later_arrival": "the ray is a true one, but a quicker path of the same phase is known",
 }

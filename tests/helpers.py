@@ -144,6 +144,14 @@ def two_layers(interface, upper=(4.0, 2.0), lower=(6.0, 3.5), **axes):
     return raypipe.load_model(data)
 
 
+def picks_at(**columns):
+    """Synthetic picks of P, or of `phase`, whose times mean nothing."""
+    noon = np.datetime64("2020-01-01")
+    columns = {"origin_time": noon, "arrival_time": noon, "phase": "P"} | columns
+    arrays = np.broadcast_arrays(*map(np.atleast_1d, columns.values()))
+    return xr.Dataset({name: ("pick", array.copy()) for name, array in zip(columns, arrays, strict=True)})
+
+
 def local_table(events, stations, seconds, phase="P"):
     """A synthetic picks table in local km, with a pick for each event at each station."""
     event, station = np.indices((len(events), len(stations))).reshape(2, -1)

@@ -40,6 +40,16 @@ def flattened(**arguments: NDArray[Any]) -> list[NDArray[Any]]:
         raise InputError(f"the arguments' shapes do not broadcast: {shapes}") from None
 
 
+def is_geographic(geometry: str) -> bool:
+    if geometry not in ("sphere", "geographic"):
+        raise InputError(f"geometry must be 'sphere' or 'geographic', not {geometry!r:.60}")
+    return geometry == "geographic"
+
+
+def optional_positive(name: str, value: float | None) -> float | None:
+    return None if value is None else positive(name, value)
+
+
 def gridded(source: ModelSource) -> GriddedModel:
     if not isinstance(model := load_model(source), GriddedModel):
         raise InputError(f"model {model.name} is {model.kind}; load it with `grid` to put it on a grid")

@@ -4,14 +4,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import gridded, one_source, points_on
+from raypipe.api.arguments import gridded, is_geographic, one_source, optional_positive, points_on
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
-from raypipe.solvers.grid.datasets import field_labels, field_of, on_model_axes
+from raypipe.solvers.grid.datasets import field_labels, field_of, field_variables, worst_around
 from raypipe.solvers.grid.rays import field_rays
-from raypipe.solvers.grid.sources import sweep_from
-from raypipe.solvers.grid.sweep import Scheme, Sweeper
+from raypipe.solvers.grid.recipe import FieldRecipe
+from raypipe.solvers.grid.sweep import Scheme
 from raypipe.solvers.spatial import ray_columns
+from raypipe.status import FLAGS_DTYPE, Status
 from raypipe.variables import over_pairs, with_points
 
 
@@ -27,6 +28,8 @@ def sweep(
     star: int | None = None,
     face_nodes: int | None = None,
     reference: ModelSource | None = None,
+    tolerance_s: float | None = None,
+    geometry: str = "sphere",
 ) -> xr.Dataset:
     """The first arrival of a phase at every node of a gridded model, as `time`; NaN where no wave gets.
 
@@ -37,13 +40,23 @@ def sweep(
 
     In `phase`, interfaces go by their numbers: "Pv1S" converts as it reflects from the first. A source
     outside a spherical grid is traced to it through the radial model `reference`.
+
+    `time_error` estimates each time's error, and `flags` marks those over 0.3% as `tolerance_missed`.
+    With `tolerance_s`, the grid is refined until every error is under it, as far as that is feasible.
+    `geometry="geographic"` is that of `residuals`: geocentric latitudes, ellipticity, and a source that
+    may stand above the grid.
     """
     model = gridded(model)
     origin = one_source(model.grid, source)
-    sweeper = Sweeper(model, Scheme(method, order, factored, refine, star, face_nodes))
-    outer = model.reference if reference is None else load_model(reference)
-    labels = field_labels(sweeper, phase, origin[None], outer).isel(source=0)
-    return labels.assign(time=on_model_axes(sweeper, sweep_from(sweeper, origin, phase, outer)))
+    recipe = FieldRecipe(
+        model,
+        Scheme(method, order, factored, refine, star, face_nodes),
+        phase,
+        model.reference if reference is None else load_model(reference),
+        is_geographic(geometry),
+        optional_positive("tolerance_s", tolerance_s),
+    )
+    return field_labels(recipe, origin[None]).isel(source=0).assign(field_variables(recipe, origin))
 
 
 def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -> xr.Dataset:
@@ -57,6 +70,10 @@ def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -
     if paths and sampled.source is None:
         raise InputError("this field does not start at a point; `trace` gives the rays of a reflected phase")
     rays, track = field_rays([sampled], coordinates)
+    if "time_error" in field:  # a field of format version 1 has none
+        found = rays.status == Status.OK
+        rays.more["time_error"] = np.where(found, worst_around(field, "time_error", coordinates)[:, None], np.nan)
+        rays.flags = (found * worst_around(field, "flags", coordinates)[:, None]).astype(FLAGS_DTYPE)
     columns, along = ray_columns(sampled.grid, sampled.source, coordinates, rays, track if paths else None)
     columns["gradient"] = np.einsum("nij,nj->ni", sampled.grid.frames(coordinates), rays.arriving[:, 0])[:, None]
     result = over_pairs(columns, False, "component").assign_coords(component=["east", "north", "down"])

@@ -4,14 +4,24 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import count, flattened, gridded, numbers, points_on, positive, source_inside
+from raypipe.api.arguments import (
+    count,
+    flattened,
+    gridded,
+    is_geographic,
+    numbers,
+    optional_positive,
+    points_on,
+    positive,
+    source_inside,
+)
 from raypipe.errors import InputError
 from raypipe.kernel import Floats
 from raypipe.methods import TWO_POINT, check_method
 from raypipe.models.gridded.grid import SHELL, Grid
 from raypipe.models.layered import LayeredModel
 from raypipe.models.load import ModelSource, load_model
-from raypipe.phases.stages import parse_stages
+from raypipe.phases.stages import touches_top
 from raypipe.solvers.base import Pairs, Request, Sampling
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.gridded import GridSolver
@@ -32,6 +42,7 @@ def trace(
     phase: str = "P",
     paths: bool = False,
     tolerance_s: float = 1e-4,
+    geometry: str = "sphere",
 ) -> xr.Dataset:
     """The earliest ray from each source to its receiver, in a gridded model or in flat layers.
 
@@ -39,8 +50,13 @@ def trace(
     receiver serves all. `method` is "shooting", "false_position", "bending", "pseudo_bending", "fmm",
     "spr", or "auto", which bends the ray of a sweep and so finds the first arrival. A path that is no
     true ray has the flag `diffracted`. With `paths`, the points follow as in `ray_paths`.
+
+    A time is refined to `tolerance_s`, or by the sweeps to 0.3% if that is more. `time_error` estimates its
+    error, and one that is still too large has the flag `tolerance_missed`. `geometry="geographic"` is that of
+    `residuals`: geocentric latitudes, ellipticity, and receivers that may stand above the grid.
     """
     model, settings = load_model(model), Settings(method, positive("tolerance_s", tolerance_s))
+    geographic = is_geographic(geometry)
     if isinstance(model, LayeredModel):
         check_method(model.kind, method)
         return _dataset(*_in_layers(model, phase, *_paired(_ALL_SPACE, sources, receivers), paths))
@@ -48,7 +64,12 @@ def trace(
     if method not in TWO_POINT:
         raise InputError(f"method must be one of {', '.join(TWO_POINT)}, not {method!r}")
     ends = _paired(model.grid, sources, receivers)
-    columns, points = GridSolver(model, settings).between(Request(phase), *ends, Sampling() if paths else None)
+    solver = GridSolver(model, settings, geographic)
+    columns, points = (solver.on_earth if geographic else solver.between)(
+        Request(phase), *ends, Sampling() if paths else None
+    )
+    if "ellipticity_term" in columns:
+        columns["time"] = columns["time"] + columns["ellipticity_term"]
     return _dataset(columns, points)
 
 
@@ -74,10 +95,11 @@ def shoot(
     if not np.isfinite(down + heading).all() or (model.grid.geometry == SHELL and not np.allclose(down, np.pi / 2)):
         raise InputError("the angles must be numbers, and on a shell takeoff_angle is 90")
     local = np.column_stack([np.sin(down) * np.sin(heading), np.sin(down) * np.cos(heading), np.cos(down)])
-    stages = parse_stages(phase, "iaspei", model.landmarks, model.anisotropic)
-    until = None if max_time_s is None else positive("max_time_s", max_time_s)
+    stages = model.stages(phase, "iaspei")
+    until = optional_positive("max_time_s", max_time_s)
+    model = model.under_ground if touches_top(stages) else model
     rays, paths = fan_rays(model, stages, origin, local @ model.grid.frames(origin[None])[0], until)
-    ends = model.grid.from_positions(paths.points[paths.starts + paths.counts - 1, :3])
+    ends = model.grid.from_positions(paths.points[paths.ends, :3])
     return _dataset(*ray_columns(model.grid, origin, ends, rays, paths))
 
 
@@ -106,7 +128,7 @@ def wavefronts(
     rays_round = None if front_rays is None else count("front_rays", front_rays, least=8)
     settings = Settings("wavefront", front_rays=rays_round, max_rays=count("max_rays", max_rays), **given)  # type: ignore[arg-type]
     request, sources = Request(phase, all_arrivals=True), np.tile(origin, (len(ends), 1))
-    columns, points = GridSolver(model, settings).between(request, sources, ends, Sampling() if paths else None)
+    columns, points = GridSolver(model, settings, False).between(request, sources, ends, Sampling() if paths else None)
     return with_points(over_pairs(columns, True).rename(pair="receiver"), points)
 
 

@@ -61,6 +61,8 @@ class Fields(Reading):
     refine: _Small = 1
     star: _Small | None = None
     face_nodes: _Small | None = None
+    tolerance_s: Positive | None = None
+    geometry: Literal["geographic", "sphere"] = "geographic"
 
 
 class Tomography(Section):

@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from raypipe.errors import file_error
 from raypipe.kernel import Floats
@@ -38,6 +39,9 @@ def write_nonlinloc(store: Path, root: Path) -> str:
     transform = transform_of(projection_in_km(projection).definition_string()) if projection else NO_TRANSFORM
     if transform is None:
         warnings.warn(f"NonLinLoc has no match for the map {projection!r}, so the headers name none", stacklevel=1)
+    if "flags" in data and (flagged := _flagged_share(data)):
+        cause = f"{flagged:.1%} of its times are flagged, which NonLinLoc's grids cannot show; see `time_error`"
+        warnings.warn(str(file_error(store, None, cause)), stacklevel=1)
     for number, (label, source) in enumerate(zip(labels, sources, strict=True)):
         field = field_of(data.isel(source=number))
         same = grid.geometry == CARTESIAN and box.shape == grid.shape and all(map(np.allclose, box.axes, grid.axes))
@@ -50,6 +54,11 @@ def write_nonlinloc(store: Path, root: Path) -> str:
             place = " ".join(f"{value:.6f}" for value in source)
             header.write_text(f"{_first_line(box, source)}\n{label} {place}\n{transform or NO_TRANSFORM}\n")
     return f"{len(labels):,} time grids of {' × '.join(map(str, box.shape))} nodes"
+
+
+def _flagged_share(data: xr.Dataset) -> float:
+    counts = [np.count_nonzero(data["flags"].isel(source=number).values) for number in range(data.sizes["source"])]
+    return sum(counts) / data["flags"].size
 
 
 def _safe(name: str) -> str:

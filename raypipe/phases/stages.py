@@ -1,5 +1,6 @@
 """Phases in a gridded model: stages from one named interface to the next, passing freely through the others."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -26,6 +27,11 @@ class Stage(NamedTuple):
     end: int = -1  # the surface that it goes to; −1 for the receiver
     from_below: bool = False
 
+    @property
+    def turns(self) -> bool:
+        """Whether it goes down and comes up again."""
+        return self.from_below and not self.rises
+
 
 def _plain(name: str, naming: Naming) -> str:
     return name if naming == "taup" else taup_spelling(modern_spelling(name))
@@ -45,7 +51,7 @@ def parse_stages(name: str, naming: Naming, landmarks: Landmarks, anisotropic: b
     if anisotropic:
         raise PhaseError(f"phase {name!r}: an anisotropic model has qP, qS1 and qS2")
     try:
-        route, stages, rises = Grammar(name, landmarks).route(plain), [], False
+        route, stages, rises = Grammar(name, landmarks, naming == "taup").route(plain), [], False
     except PhaseError as error:
         numbered = f"in a grid the interfaces go by their numbers, of which this model has {layers - 1}"
         raise PhaseError(f"phase {name!r}: {numbered}" if "no interface" in str(error) else str(error)) from None
@@ -62,9 +68,36 @@ def parse_stages(name: str, naming: Naming, landmarks: Landmarks, anisotropic: b
     return tuple(stages)
 
 
+def turning_bounces(stages: tuple[Stage, ...]) -> list[int]:
+    """The stages that end by bouncing off the underside of a surface, with a turning leg before or after.
+
+    Such a bounce makes the time stationary, and not least: the quickest path that touches the surface is the
+    direct wave.
+    """
+    return [
+        number
+        for number, (before, after) in enumerate(itertools.pairwise(stages))
+        if before.from_below and not after.rises and (before.turns or after.turns)
+    ]
+
+
+def touches_top(stages: tuple[Stage, ...]) -> bool:
+    return any(stage.end == 0 for stage in stages)
+
+
+def part_of(stages: tuple[Stage, ...], first: int, stop: int) -> tuple[Stage, ...]:
+    """Some stages as a phase of their own, between two fixed points."""
+    part = list(stages[first:stop])
+    part[0] = part[0]._replace(start=-1)
+    part[-1] = part[-1]._replace(end=-1)
+    return tuple(part)
+
+
 def reversed_stages(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
     """The same phase from the receiver to the source."""
+    if len(stages) == 1:
+        return stages
     return tuple(
-        Stage(wave, top, bottom, end, end >= 0 and not from_below, start, not rises)
+        Stage(wave, top, bottom, end, not from_below, start, not rises)
         for wave, top, bottom, start, rises, end, from_below in reversed(stages)
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from raypipe.kernel import Floats, Integers, kernel
 from raypipe.models.gridded.grid import Grid
-from raypipe.solvers.base import Sampling
+from raypipe.solvers.base import Sampling, blocks
 from raypipe.status import FLAGS_DTYPE, Status
 from raypipe.variables import Columns, blank
 
@@ -42,6 +42,12 @@ def by_end(ends: Floats) -> Iterator[tuple[Floats, Integers]]:
     yield from zip(distinct, np.split(order, np.cumsum(np.bincount(which.ravel()))[:-1]), strict=False)
 
 
+def blocks_by_end(ends: Floats, size: int) -> Iterator[Integers]:
+    """Rows in blocks, with those that have the same point together. There is one block even of no rows."""
+    order = np.lexsort(ends.T)
+    return (order[part] for part in blocks(len(order), size))
+
+
 @dataclass
 class Rays:
     """Arrays over (pair, arrival). The two slowness vectors have Cartesian components."""
@@ -59,6 +65,10 @@ class Rays:
         codes = np.full(shape, Status.NO_SUCH_RAY, np.uint8), np.zeros(shape, FLAGS_DTYPE)
         extra = {name: blank(shape, np.dtype(each)) for name, each in more.items()}
         return cls(blank(shape, kind), blank((*shape, 3), kind), blank((*shape, 3), kind), *codes, extra)
+
+    def take(self, rows: Integers) -> "Rays":
+        more = {name: values[rows] for name, values in self.more.items()}
+        return Rays(self.time[rows], self.leaving[rows], self.arriving[rows], self.status[rows], self.flags[rows], more)
 
     def put(self, rows: Integers, part: "Rays") -> None:
         slots = min(part.time.shape[1], self.time.shape[1])
@@ -78,6 +88,16 @@ class Paths(NamedTuple):
     def starts(self) -> Integers:
         return np.cumsum(self.counts) - self.counts
 
+    @property
+    def ends(self) -> Integers:
+        """The last point of each ray."""
+        return np.cumsum(self.counts) - 1
+
+    @property
+    def owners(self) -> Integers:
+        """The ray of each point."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
     def take(self, rays: Integers, backward: bool = False) -> "Paths":
         counts = self.counts[rays]
         within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -85,12 +105,29 @@ class Paths(NamedTuple):
             within = np.repeat(counts, counts) - 1 - within
         return Paths(counts, self.points[np.repeat(self.starts[rays], counts) + within])
 
+    def replaced(self, rays: Integers, others: "Paths") -> "Paths":
+        """With other paths for some of the rays."""
+        kept = np.setdiff1d(np.arange(len(self.counts)), rays)
+        return gathered([(kept, self.take(kept)), (rays, others)], len(self.counts))
+
     def reversed(self, stages: int) -> "Paths":
         """The same rays, travelled the other way."""
         counts, points = self.take(np.arange(len(self.counts)), backward=True)
         points[:, 3] = points[np.repeat(self.starts, counts), 3] - points[:, 3]
         points[:, 4] += 4 * (stages - 1 - 2 * (points[:, 4] // 4))
+        # A point has the code of the segment that ends at it, which is now the one that used to start there.
+        follows = np.setdiff1d(np.arange(len(points)), self.starts)
+        points[follows, 4] = points[follows - 1, 4]
         return Paths(counts, points)
+
+
+# A method's answer, a part at a time so that the paths need not all be held: some rows, their rays and their paths.
+Batches = Iterator[tuple[Integers, Rays, Paths]]
+
+
+def joined(*parts: Paths) -> Paths:
+    """The rays of one part after those of another."""
+    return Paths(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
 def gathered(parts: list[tuple[Integers, Paths]], count: int) -> Paths:
@@ -130,7 +167,7 @@ def ray_columns(
 def point_columns(grid: Grid, paths: Paths) -> Columns:
     positions = paths.points[:, :3]
     coordinates = grid.from_positions(positions)
-    along = {"time": paths.points[:, 3], "path_length_km": _lengths(paths)}
+    along = {"time": paths.points[:, 3], "path_length_km": running_lengths(paths)}
     named = {POINT_NAMES[name]: coordinates[:, place] for name, place in zip(grid.dims, grid.places, strict=True)}
     return named | along | {"wave": np.minimum(paths.points[:, 4] % 4, 1).astype(np.uint8)}
 
@@ -146,7 +183,7 @@ def running_sums(counts: Integers, values: Floats) -> Floats:
     return sums
 
 
-def _lengths(paths: Paths) -> Floats:
+def running_lengths(paths: Paths) -> Floats:
     positions = paths.points[:, :3]
     return running_sums(paths.counts, np.linalg.norm(positions - np.roll(positions, 1, axis=0), axis=1))
 
@@ -155,7 +192,7 @@ def stepped(paths: Paths, sampling: Sampling) -> Paths:
     """Paths at equal steps. They keep their own points if no step is given, or if their corners are wanted."""
     if sampling.corners or sampling.step_km == np.inf:
         return paths
-    lengths = _lengths(paths)
+    lengths = running_lengths(paths)
     totals = np.append(lengths, 0)[paths.starts + paths.counts - 1]
     counts = np.where(paths.counts > 0, np.ceil(totals / sampling.step_km - 1e-9) + 1, 0).astype(np.int64)
     _resample(paths, lengths, sampling.step_km, result := Paths(counts, np.empty((counts.sum(), 5))))

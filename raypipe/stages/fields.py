@@ -1,10 +1,10 @@
 """Sweep a traveltime field from each source, one to a task."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,49 +16,55 @@ from raypipe.errors import InputError, file_error
 from raypipe.kernel import Floats
 from raypipe.models.gridded.grid import CARTESIAN
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.gridded.placing import height_above, placed
+from raypipe.models.gridded.placing import placed
 from raypipe.models.load import load_model
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Work
-from raypipe.solvers.grid.datasets import field_labels, on_model_axes
-from raypipe.solvers.grid.sources import is_distant, sweep_from
-from raypipe.solvers.grid.sweep import Scheme, Sweeper
+from raypipe.solvers.grid.datasets import field_labels, field_variables
+from raypipe.solvers.grid.recipe import FieldRecipe
+from raypipe.solvers.grid.sweep import Scheme
 from raypipe.stages.task import Task
 from raypipe.variables import variable
 
 
 def run(task: Task) -> None:
     job, settings = task.job, task.plan.config.fields[task.job.name]
-    recipe = (
-        job.needs[0].store,
-        Scheme(**settings.model_dump(include={each.name for each in fields(Scheme)})),
-        job.recipe,
-    )
-    sweeper = _sweeper(*recipe)
-    names, sources = _sources(sweeper.model, settings)
-    labels = field_labels(sweeper, settings.phase, sources, sweeper.model.reference)
-    works = [Work(digest(job.recipe, at.tolist()), partial(_field, recipe, settings.phase, at)) for at in sources]
+    order = _Order(job.needs[0].store, settings, job.recipe)
+    recipe = _recipe(order)
+    names, sources = _sources(recipe, settings)
+    works = [Work(digest(job.recipe, at.tolist()), partial(_field, order, at)) for at in sources]
     with task.writer() as writer:
+        labels = field_labels(recipe, sources)
         task.add_rows(writer, works, worth_a_cluster=2)
         writer.add_dataset(labels.assign_coords(source=variable("source", "source", names)))
 
 
+class _Order(NamedTuple):
+    """What a worker is sent. `state` tells a changed model from the one that was read before."""
+
+    model: Path
+    settings: Fields
+    state: str
+
+
 @lru_cache(maxsize=1)
-def _sweeper(model: Path, scheme: Scheme, recipe: str) -> Sweeper:
-    """Made once on each worker. `recipe` tells a changed model from the one that was read before."""
-    loaded = load_model(model)
-    assert isinstance(loaded, GriddedModel)
-    return Sweeper(loaded, scheme)
+def _recipe(order: _Order) -> FieldRecipe:
+    """Made once on each worker."""
+    model, settings = load_model(order.model), order.settings
+    assert isinstance(model, GriddedModel)
+    scheme = Scheme(**settings.model_dump(include={each.name for each in fields(Scheme)}))
+    geographic = settings.geometry == "geographic"
+    return FieldRecipe(model, scheme, settings.phase, model.reference, geographic, settings.tolerance_s)
 
 
-def _field(recipe: tuple[Path, Scheme, str], phase: str, source: Floats) -> Iterator[xr.Dataset]:
-    sweeper = _sweeper(*recipe)
-    times = on_model_axes(sweeper, sweep_from(sweeper, source, phase, sweeper.model.reference))
-    yield xr.Dataset({"time": times.set_dims(("source", *times.dims))})
+def _field(order: _Order, source: Floats) -> Iterator[xr.Dataset]:
+    variables = field_variables(_recipe(order), source)
+    yield xr.Dataset({name: each.set_dims(("source", *each.dims)) for name, each in variables.items()})
 
 
-def _sources(model: GriddedModel, settings: Fields) -> tuple[np.ndarray, Floats]:
+def _sources(recipe: FieldRecipe, settings: Fields) -> tuple[np.ndarray, Floats]:
     """Names and coordinates. Epochs of a station that has not moved count once."""
+    model = recipe.model
     path = Path(settings.sources)
     table = pd.DataFrame(read_stations(path, settings.read_options).table)
     table = table.drop_duplicates(["station", "latitude", "longitude", "x_km", "y_km", "depth_km", "elevation_m"])
@@ -66,16 +72,10 @@ def _sources(model: GriddedModel, settings: Fields) -> tuple[np.ndarray, Floats]
         raise file_error(path, None, "lists no sources")
     local = table["latitude"].isna().all() or (model.grid.geometry == CARTESIAN and table["x_km"].notna().any())
     depth = table["depth_km"].fillna(0 - table["elevation_m"] / 1000).fillna(0).to_numpy()
-    above = height_above(model.grid, depth)
-    sources = placed(
-        model, table[["x_km", "y_km"] if local else ["latitude", "longitude"]].to_numpy(), depth + above, local
-    )
+    sources = placed(model, table[["x_km", "y_km"] if local else ["latitude", "longitude"]].to_numpy(), depth, local)
     for source, name, line in zip(sources, table["station"], table["line"], strict=True):
         try:
-            is_distant(model, source, model.reference)
+            recipe.is_distant(source)
         except InputError as error:
             raise file_error(path, line, f"{name}: {error}") from None
-    if above.any():
-        cause = f"sources up to {above.max():g} km above the grid are put on its top: {np.count_nonzero(above)} of them"
-        warnings.warn(str(file_error(path, table["line"].iloc[(above > 0).argmax()], cause)), stacklevel=1)
     return table["station"].to_numpy(object), sources

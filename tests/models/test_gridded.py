@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import raypipe
+from benchmarks.real_models import crust1, parkfield
 from raypipe.models.gridded.transforms import projection_of, transform_of
 from tests.helpers import layers, on_grid
 
@@ -24,12 +25,72 @@ def test_a_linear_field_is_exact_up_to_the_edges(interpolation, random):
     np.testing.assert_allclose(vp_at(model, points), 4 + points @ (0.1, -0.05, 0.2), rtol=1e-12)
 
 
-def test_a_spline_meets_its_nodes_and_has_a_continuous_second_derivative(random):
-    data = on_grid(lambda x, y, z: random.uniform(4, 5, x.shape), **AXES)
-    model, step = raypipe.load_model(data), 1e-4
-    np.testing.assert_allclose(vp_at(model, model.grid.nodes()), data["vp"].values.ravel(), rtol=1e-12)
-    left, right = (np.diff(vp_at(model, [(3 + side * step * at, 1, 2.5) for at in range(3)]), 2) for side in (-1, 1))
-    assert left / step**2 == pytest.approx(right / step**2, abs=1e-3)
+def derivatives_beside(model, order, step=1e-4):
+    """On either side of the node at x = 3."""
+    lines = (vp_at(model, [(3 + side * step * at, 1, 2.5) for at in range(order + 1)]) for side in (-1, 1))
+    return [np.diff(line, order) / (side * step) ** order for side, line in zip((-1, 1), lines, strict=True)]
+
+
+def test_a_spline_meets_its_nodes_and_is_as_smooth_as_they_allow(random):
+    rough = on_grid(lambda x, y, z: random.uniform(4, 5, x.shape), **AXES)
+    smooth = on_grid(lambda x, y, z: 4 + np.log(3 + x) * (1 + z / 9) + y / 20, **AXES)
+    for data, order in ((rough, 1), (smooth, 2)):
+        model = raypipe.load_model(data)
+        np.testing.assert_allclose(vp_at(model, model.grid.nodes()), data["vp"].values.ravel(), rtol=1e-12)
+        left, right = derivatives_beside(model, order)
+        assert left == pytest.approx(right, abs=1e-3)
+
+
+def largest_overshoot(model, random):
+    """Past the range of the corners of the cell, at random points."""
+    grid, speed = model.grid, model.values["vp"][0]
+    cells = [random.integers(0, size - 1, 100_000) for size in grid.shape]
+    points = [axis[at] + random.random(len(at)) * np.diff(axis)[at] for axis, at in zip(grid.axes, cells, strict=True)]
+    corners = [speed[tuple(np.add(cells, np.array(shift)[:, None]))] for shift in np.ndindex(2, 2, 2)]
+    found = model.sample(0, np.column_stack(points))
+    return np.maximum(found - np.max(corners, axis=0), np.min(corners, axis=0) - found).max()
+
+
+@pytest.mark.parametrize(
+    "speed",
+    [
+        lambda x, y, z: np.where((x > 2) & (x < 5) & (z > 2), 6.0, 0.6),
+        lambda x, y, z: np.random.default_rng(1).uniform(0.01, 1, x.shape),
+    ],
+    ids=["contrast", "random"],
+)
+def test_a_spline_stays_within_its_nodes_on_uneven_axes(speed, random):
+    padded = AXES | {"x": np.array([-500, *AXES["x"], 700])}
+    assert largest_overshoot(raypipe.load_model(on_grid(speed, **padded)), random) < 1e-12
+
+
+def test_parkfields_far_padding_does_not_make_its_spline_ring(reference_data, random):
+    assert largest_overshoot(parkfield(reference_data), random) < 1e-3
+
+
+def test_a_bounded_spline_keeps_its_order_at_smooth_peaks(random):
+    def speed(x, z):
+        return 5 + np.sin(x / 12 + 0.3) * np.cos(z / 15) - 2 * np.exp(-((x - 52) ** 2 + (z - 47) ** 2) / 300)
+
+    points, errors = random.uniform(0, 100, (20_000, 2)), []
+    for count in (21, 41):
+        model = raypipe.load_model(on_grid(speed, x=np.linspace(0, 100, count), z=np.linspace(0, 100, count)))
+        errors.append(np.abs(vp_at(model, points) - speed(*points.T)).max())
+    assert errors[1] < 3e-4
+    assert errors[0] / errors[1] > 12
+
+
+def test_surfaces_that_pinch_out_never_cross(reference_data, random):
+    model = crust1(reference_data)
+    points = model.grid.coordinates(random.uniform((0, 33, -122), (0, 45, -108), (20_000, 3)))
+    assert np.diff([model.surface_at(surface, points) for surface in range(10)], axis=0).min() > 0
+
+
+def test_the_moho_is_not_merely_the_deepest_interface():
+    axes = {"depth": np.arange(0, 801, 50), "latitude": [-1, 1], "longitude": [-1, 2]}
+    found = raypipe.trace(raypipe.load_model("ak135", grid=axes), (10, 0, 0), (0, 0, 0.5), phase="PmP")
+    exact = raypipe.travel_times("ak135", "PmP", distance_deg=0.5, source_depth_km=10)
+    assert found["time"].item() == pytest.approx(exact["time"].item(), abs=1e-3)
 
 
 def test_metres_are_converted_only_where_units_say_so():

@@ -5,6 +5,7 @@ single node on one of them. "Coordinates" are along these axes; "points" are in 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.errors import InputError
-from raypipe.geodesy import EARTH_RADIUS_KM, KM_PER_DEGREE
+from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.models.checks import Floats
 
 CARTESIAN, SPHERICAL, SHELL = range(3)
@@ -29,12 +30,19 @@ class Grid:
     radius: float = EARTH_RADIUS_KM  # of the planet, if the grid is over latitude and longitude
 
     @classmethod
-    def of(cls, axes: dict[str, Floats]) -> "Grid":
+    def of(cls, axes: dict[str, Floats], radius: float = EARTH_RADIUS_KM) -> "Grid":
         dims = next((layout for layout in LAYOUTS if set(layout) == set(axes)), None)
         if dims is None:
             raise InputError(f"a grid's axes are one of {', '.join(map(str, LAYOUTS))}, not {tuple(axes)}")
         by_place = {_PLACE[name]: np.array(values, float) for name, values in axes.items()}
-        return cls(dims, tuple(by_place.get(place, np.zeros(1)) for place in range(3)))
+        return cls(dims, tuple(by_place.get(place, np.zeros(1)) for place in range(3)), radius)
+
+    def on(self, axes: Iterable[Floats]) -> "Grid":
+        """A grid of the same kind, on the same planet, with other nodes."""
+        return Grid(self.dims, tuple(axes), self.radius)
+
+    def at_depths(self, depth: Floats) -> "Grid":
+        return self.on((*self.axes[:2], depth))
 
     @property
     def geometry(self) -> int:
@@ -92,7 +100,8 @@ class Grid:
         """Along each axis, at the surface and at the grid's middle latitude."""
         if self.geometry == CARTESIAN:
             return np.ones(3)
-        return np.array([KM_PER_DEGREE, KM_PER_DEGREE * np.cos(np.radians(self.axes[0][[0, -1]].mean())), 1.0])
+        per_degree = self.radius * np.pi / 180
+        return np.array([per_degree, per_degree * np.cos(np.radians(self.axes[0][[0, -1]].mean())), 1.0])
 
     @property
     def extents_km(self) -> Floats:
@@ -104,6 +113,20 @@ class Grid:
         return np.array(
             [km / (size - 1) if size > 1 else np.inf for km, size in zip(self.extents_km, self.shape, strict=True)]
         )
+
+    @property
+    def scale_km(self) -> float:
+        """The spacing where the grid is fine. It is a quartile, which neither far padding nor a thin layer moves."""
+        gaps = [np.diff(np.unique(axis)) * km for axis, km in zip(self.axes, self.km_per_unit, strict=True)]
+        return float(min(np.quantile(each, 0.25) for each in gaps if len(each)))
+
+    def cell_km(self, point: Floats) -> Floats:
+        """The widths of the cell that holds some coordinates; infinite along an axis with a single node."""
+        widths = np.full(3, np.inf)
+        for place in self.places:
+            axis = self.axes[place]
+            widths[place] = np.diff(axis)[np.clip(np.searchsorted(axis, point[place]) - 1, 0, len(axis) - 2)]
+        return widths * self.km_per_unit
 
     def inward(self, values: NDArray[Any]) -> NDArray[Any]:
         """An array whose last axes are `dims`, on the three inner axes."""
@@ -121,13 +144,19 @@ class Grid:
         """(n, 3) from (n, len(dims))."""
         coordinates = np.zeros((len(points), 3))
         coordinates[:, self.places] = points
-        if self.geometry != CARTESIAN:
-            with np.errstate(invalid="ignore"):
-                coordinates[:, 1] -= 360 * np.floor((coordinates[:, 1] - self.west) / 360)
-        return coordinates
+        return self.unwound(coordinates)
+
+    def unwound(self, coordinates: Floats) -> Floats:
+        """Coordinates with their longitudes on the same turn of the globe as the grid's."""
+        if self.geometry == CARTESIAN:
+            return coordinates
+        turned = np.array(coordinates)
+        with np.errstate(invalid="ignore"):
+            turned[..., 1] -= 360 * np.floor((turned[..., 1] - self.west) / 360)
+        return turned
 
     def holds(self, coordinates: Floats) -> NDArray[np.bool_]:
-        low, high = self.bounds.T
+        (low, high), coordinates = self.bounds.T, self.unwound(coordinates)
         slack = 1e-7 * np.array([np.ptp(axis) for axis in self.axes])  # axes are often stored in single precision
         inside = ((coordinates >= low - slack) & (coordinates <= high + slack) & np.isfinite(coordinates)).all(axis=1)
         return inside & ((self.geometry == CARTESIAN) | (np.abs(coordinates[:, 0]) <= 90))
@@ -145,7 +174,7 @@ class Grid:
             return np.array(coordinates)
         phi, lam = np.radians(coordinates[..., 0]), np.radians(coordinates[..., 1])
         direction = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
-        return (EARTH_RADIUS_KM - coordinates[..., 2:]) * direction
+        return (self.radius - coordinates[..., 2:]) * direction
 
     def position(self, coordinates: Floats) -> tuple[float, float, float]:
         """One point, as a kernel takes it."""
@@ -157,14 +186,33 @@ class Grid:
             return positions
         x, y, z = positions.T
         angles = {"latitude": np.degrees(np.arctan2(z, np.hypot(x, y))), "longitude": np.degrees(np.arctan2(y, x))}
-        named = angles | {"depth": EARTH_RADIUS_KM - np.linalg.norm(positions, axis=-1)}
+        named = angles | {"depth": self.radius - np.linalg.norm(positions, axis=-1)}
         return self.coordinates(np.column_stack([named[name] for name in self.dims]))
+
+    def apart_km(self, one: Floats, other: Floats) -> Floats:
+        """The distance along the surface between the points over two sets of coordinates."""
+        chord = np.linalg.norm(self.positions(one * (1, 1, 0)) - self.positions(other * (1, 1, 0)), axis=-1)
+        if self.geometry == CARTESIAN:
+            return chord
+        return 2 * self.radius * np.arcsin(np.minimum(chord / (2 * self.radius), 1))
+
+    def between(self, one: Floats, other: Floats, fraction: Floats, depth: Floats) -> Floats:
+        """Positions at a depth, a fraction of the way along the surface from one set of coordinates to the other."""
+        start, end = self.positions(one * (1, 1, 0)), self.positions(other * (1, 1, 0))
+        if self.geometry == CARTESIAN:
+            return start + fraction[:, None] * (end - start) + depth[:, None] * (0, 0, 1)
+        angle = np.maximum(self.apart_km(one, other) / self.radius, 1e-12)[:, None]
+        # Between antipodes every great circle is as short as any other, and the one that starts eastward is taken.
+        sideways = np.where(angle > np.pi - 1e-6, self.frames(one)[:, 0], end - start * np.cos(angle))
+        heading = sideways / np.maximum(np.linalg.norm(sideways, axis=1, keepdims=True), 1e-300)
+        turned = fraction[:, None] * angle
+        return (np.cos(turned) * start / self.radius + np.sin(turned) * heading) * (self.radius - depth[:, None])
 
     def frames(self, coordinates: Floats) -> Floats:
         """Unit vectors (n, east or north or down, 3) at each point."""
         if self.geometry == CARTESIAN:
             return np.broadcast_to(np.eye(3), (len(coordinates), 3, 3))
-        down, lam = -self.positions(coordinates * (1, 1, 0)) / EARTH_RADIUS_KM, np.radians(coordinates[:, 1])
+        down, lam = -self.positions(coordinates * (1, 1, 0)) / self.radius, np.radians(coordinates[:, 1])
         east = np.column_stack([-np.sin(lam), np.cos(lam), 0 * lam])
         return np.stack([east, np.cross(east, down), down], axis=1)
 

@@ -3,20 +3,26 @@
 import math
 from typing import NamedTuple
 
-from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.kernel import kernel
 from raypipe.models.gridded.grid import CARTESIAN, SHELL
 from raypipe.models.gridded.spline import Jet, Splines, evaluate
-from raypipe.vectors import Matrix, Vector, combine, scaled
+from raypipe.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
 
 _PER_RADIAN = 180 / math.pi
+# The thickness that a layer keeps where it has pinched out. No wave travels in it.
+VANISHED_KM = 1e-5
+# A point this near to a surface is on it, even with some vanished layers in between.
+ON_SURFACE_KM = 10 * VANISHED_KM
+# Solidity is 1 at a node with a speed and 0 at one without, and a hole's rim lies about half way between.
+# It is a little over a half, so that two holes which touch at a corner leave no gap.
+RIM = 0.6
 
 
 class Medium(NamedTuple):
     """Layer n lies between surfaces n and n + 1; surface 0 is the grid's top, and the last its bottom.
 
     The sheets are each layer's `fields` (vp and vs, or 21 elastic constants; then 1/Q for P and S),
-    and after them the surfaces.
+    then the surfaces, and then each layer's solidity for P and for S.
     """
 
     splines: Splines
@@ -26,7 +32,11 @@ class Medium(NamedTuple):
     west: float  # longitudes are taken from here eastward
     low: Vector  # the bounds of the coordinates
     high: Vector
-    scale_km: float  # the finest spacing of the grid
+    scale_km: float  # the spacing of the grid where it is fine
+    radius: float
+    holed: bool = False
+    pinched: bool = False  # whether a layer pinches out somewhere
+    first_kinked: int = 3  # along the axes from this one on, the speed's gradient jumps at the nodes
 
 
 class Place(NamedTuple):
@@ -45,6 +55,11 @@ def is_anisotropic(medium: Medium) -> bool:
 
 
 @kernel(inline=True)
+def is_kinked(medium: Medium) -> bool:
+    return medium.first_kinked < 3
+
+
+@kernel(inline=True)
 def locate(medium: Medium, x: Vector) -> Place:
     if medium.geometry == CARTESIAN:
         return Place(x, ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)), 1.0, 1.0, 0.0)
@@ -53,16 +68,14 @@ def locate(medium: Medium, x: Vector) -> Place:
     longitude = medium.west + (math.atan2(x[1], x[0]) * _PER_RADIAN - medium.west) % 360
     cosine, sine, east = level / radius, x[2] / radius, (-x[1] / level, x[0] / level, 0.0)
     axes = (-sine * east[1], sine * east[0], cosine), east, scaled(-1 / radius, x)
-    return Place(
-        (math.atan2(x[2], level) * _PER_RADIAN, longitude, EARTH_RADIUS_KM - radius), axes, radius, cosine, sine
-    )
+    return Place((math.atan2(x[2], level) * _PER_RADIAN, longitude, medium.radius - radius), axes, radius, cosine, sine)
 
 
 @kernel(inline=True)
 def position_of(medium: Medium, at: Vector) -> Vector:
     if medium.geometry == CARTESIAN:
         return at
-    phi, lam, radius = at[0] / _PER_RADIAN, at[1] / _PER_RADIAN, EARTH_RADIUS_KM - at[2]
+    phi, lam, radius = at[0] / _PER_RADIAN, at[1] / _PER_RADIAN, medium.radius - at[2]
     return scaled(radius, (math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi)))
 
 
@@ -93,7 +106,7 @@ def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Jet:
     v, g, h = evaluate(medium.splines, layer * medium.fields + wave, place.at)
     if medium.geometry == SHELL:
         # A speed in proportion to radius keeps a level ray on its sphere, so the shell needs no equations of its own.
-        s, k = place.radius / EARTH_RADIUS_KM, -1 / EARTH_RADIUS_KM
+        s, k = place.radius / medium.radius, -1 / medium.radius
         h = (s * h[0][0], s * h[0][1], k * g[0]), (s * h[0][1], s * h[1][1], k * g[1]), (k * g[0], k * g[1], 0.0)
         v, g = s * v, (s * g[0], s * g[1], k * v)
     return in_space(medium, place, (v, g, h))
@@ -106,6 +119,52 @@ def below(medium: Medium, surface: int, x: Vector) -> Jet:
     depth, g, h = evaluate(medium.splines, medium.layers * medium.fields + surface, place.at)
     turned = scaled(-1.0, h[0]), scaled(-1.0, h[1]), h[2]
     return in_space(medium, place, (place.at[2] - depth, (-g[0], -g[1], 1.0), turned))
+
+
+@kernel()
+def onto(medium: Medium, surface: int, x: Vector) -> Vector:
+    """The foot of a position on a surface."""
+    for _ in range(5):
+        depth, normal, _ = below(medium, surface, x)
+        if abs(depth) < 1e-10:
+            break
+        x = plus(x, -depth / dot(normal, normal), normal)
+    return x
+
+
+@kernel()
+def kept_inside(medium: Medium, x: Vector) -> Vector:
+    """The nearest position that is not beyond the grid's faces."""
+    at, low, high = locate(medium, x).at, medium.low, medium.high
+    depth = 0.0 if medium.geometry == SHELL else min(max(at[2], low[2]), high[2])
+    return position_of(medium, (min(max(at[0], low[0]), high[0]), min(max(at[1], low[1]), high[1]), depth))
+
+
+@kernel()
+def has_vanished(medium: Medium, layer: int, x: Vector) -> bool:
+    """Whether a layer has pinched out above or below a position."""
+    return medium.pinched and below(medium, layer, x)[0] - below(medium, layer + 1, x)[0] < 1.5 * VANISHED_KM
+
+
+@kernel()
+def solidity(medium: Medium, layer: int, wave: int, x: Vector) -> Jet:
+    place = locate(medium, x)
+    sheet = medium.layers * (medium.fields + 1) + 1 + 2 * layer + min(wave, 1)
+    return in_space(medium, place, evaluate(medium.splines, sheet, place.at))
+
+
+@kernel()
+def crosses_hole(medium: Medium, layer: int, wave: int, start: Vector, end: Vector, least: float) -> bool:
+    """Whether solidity falls below `least` on a straight line."""
+    if not medium.holed:
+        return False
+    parts = int(4 * norm(minus(end, start)) / medium.scale_km) + 1  # enough to find a wall one node thick
+    for part in range(parts):
+        fraction = (part + 0.5) / parts
+        x = mix(1 - fraction, start, fraction, end)
+        if solidity(medium, layer, wave, x)[0] < least and not has_vanished(medium, layer, x):
+            return True
+    return False
 
 
 @kernel(inline=True)
@@ -126,6 +185,6 @@ def layer_at(medium: Medium, x: Vector) -> int:
 @kernel(inline=True)
 def outside_km(medium: Medium, x: Vector) -> float:
     """Roughly how far a position is beyond the grid's faces; negative inside."""
-    at, unit = locate(medium, x).at, 1.0 if medium.geometry == CARTESIAN else EARTH_RADIUS_KM / _PER_RADIAN
+    at, unit = locate(medium, x).at, 1.0 if medium.geometry == CARTESIAN else medium.radius / _PER_RADIAN
     sideways = max(medium.low[0] - at[0], at[0] - medium.high[0], medium.low[1] - at[1], at[1] - medium.high[1])
     return max(unit * sideways, medium.low[2] - at[2], at[2] - medium.high[2])

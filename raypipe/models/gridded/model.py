@@ -2,46 +2,35 @@
 
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
-from raypipe.errors import InputError
-from raypipe.geodesy import FLATTENING
+from raypipe.errors import InputError, PhaseError
+from raypipe.geodesy import FLATTENING, geocentric
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.elastic import CONSTANTS
-from raypipe.models.gridded.grid import Grid
-from raypipe.models.gridded.medium import Medium
-from raypipe.models.gridded.spline import Sheet, make_splines, values_at
+from raypipe.models.gridded.grid import CARTESIAN, SHELL, SPHERICAL, Grid
+from raypipe.models.gridded.holes import Mask, ground_nodes, with_air_filled
+from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium
+from raypipe.models.gridded.sheets import DEGREES, SPEEDS, medium_of
+from raypipe.models.gridded.spline import values_at, values_on
+from raypipe.models.landmarks import DEEPEST_MOHO_KM, MANTLE_VP
 from raypipe.models.radial import RadialModel
+from raypipe.phases import Naming
 from raypipe.phases.routes import Landmarks
+from raypipe.phases.stages import Stage, parse_stages
 from raypipe.variables import variable
 
-DEGREES = {"cells": 0, "linear": 1, "spline": 3}
-# Nodes repeated past the dateline and the poles. A cubic forgets its end condition fourfold with each.
-_OVERLAP = 12
-
-
-def sheet_on(grid: Grid, depth: Floats, values: np.ndarray, degrees: tuple[int, int, int], wrap: bool = True) -> Sheet:
-    """Values on a grid's horizontal nodes and some depths, continued round the globe if the grid goes round."""
-    if not (wrap and grid.wraps):
-        return Sheet((*grid.axes[:2], depth), values, degrees)
-    axes, rows, columns = grid.padded(_OVERLAP if degrees[0] > 1 else 1)
-    return Sheet((*axes, depth), values[rows, columns], degrees)
-
-
-def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
-    """Sheets on a grid, as a medium without layers."""
-    low, high = map(tuple, grid.bounds.T.tolist())
-    return Medium(make_splines(sheets), grid.geometry, 0, 0, grid.west, low, high, float(grid.steps_km.min()))
+# No ground is higher than this, so a grid that starts above it is padded, and its top is no free surface.
+_HIGHEST_GROUND_KM = 9.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GriddedModel(Model):
-    """`values` are (layer, *grid.shape); a speed of 0 is a hole that waves go round.
+    """`values` are (layer, *grid.shape); a speed of 0 is air, or a hole that waves go round.
 
     Layers come from `interfaces`, the depths (interface, *grid.shape[:2]) between them, or else
     from depths that the grid gives twice.
@@ -57,6 +46,7 @@ class GriddedModel(Model):
     projection: str = ""  # PROJ's name for the map on which x and y lie
     labels: Mapping[str, Floats] = field(default_factory=dict)  # the axes as the user gave them
     flattening: float = FLATTENING
+    ground: Floats | None = None  # the depth of surface 0, if that is not the grid's top: see `under_ground`
 
     def __post_init__(self) -> None:
         if self.interpolation not in DEGREES:
@@ -74,6 +64,12 @@ class GriddedModel(Model):
     @property
     def anisotropic(self) -> bool:
         return "c11" in self.values
+
+    @cached_property
+    def blocky(self) -> bool:
+        """Whether speed jumps from cell to cell, where no ray can be refracted since there is no interface."""
+        layers = (self._in_layer(name, layer) for name in self.values for layer in range(len(self.slabs)))
+        return self.interpolation == "cells" and any(np.ptp(each) > 0 for each in layers)
 
     @property
     def lossy(self) -> bool:
@@ -94,41 +90,77 @@ class GriddedModel(Model):
         inner = (
             [depth[part.start] * flat for _, part in self.slabs[1:]]
             if self.interfaces is None
-            else self.interfaces[..., None]
+            else np.clip(self.interfaces[..., None], depth[0], depth[-1])
         )
-        return [depth[0] * flat, *inner, depth[-1] * flat]
+        top = depth[0] * flat if self.ground is None else self.ground
+        return [top, *(np.maximum(each, top) for each in inner), depth[-1] * flat]
 
     @cached_property
     def landmarks(self) -> Landmarks:
-        """In a phase name an interface goes by its number, from 1. The deepest one is the Moho."""
+        """In a phase name an interface goes by its number, from 1."""
         numbers = tuple(map(float, range(1, len(self.slabs))))
-        moho = max(numbers, default=np.inf)
-        return Landmarks(0.0, moho, moho, np.inf, np.inf, np.inf, np.inf, numbers, ((), ()), 0.0, 0.0)
+        name = "vs" if "vs" in self.values and self.values["vs"].any() else "vp"
+        sea_floor = float(np.argmax([self._in_layer(name, layer).any() for layer in range(len(self.slabs))]))
+        return Landmarks(sea_floor, self._moho, self._moho, np.inf, np.inf, np.inf, np.inf, numbers, ((), ()), 0.0, 0.0)
+
+    def stages(self, phase: str, naming: Naming) -> tuple[Stage, ...]:
+        stages = parse_stages(phase, naming, self.landmarks, self.anisotropic)
+        if len(stages) > 1 and self.grid.geometry == SHELL:
+            raise PhaseError(f"phase {phase!r}: a shell has no depth for a wave to bounce in")
+        return stages
+
+    @cached_property
+    def _moho(self) -> float:
+        """The first interface with the mantle's speed under it; failing that, the deepest that could be the Moho."""
+        shallow = [at for at in range(1, len(self.slabs)) if self.surfaces[at].mean() <= DEEPEST_MOHO_KM]
+        for surface in shallow:
+            under = self._in_layer("vp", surface)
+            if under.any() and np.median(under[under > 0]) >= MANTLE_VP:
+                return float(surface)
+        return float(max(shallow, default=np.inf))
+
+    def _in_layer(self, name: str, layer: int) -> Floats:
+        """A layer's own nodes; none if the model lacks the variable."""
+        index, part = self.slabs[layer]
+        return self.values[name][index][..., part] if name in self.values else np.empty(0)
+
+    @cached_property
+    def geocentric(self) -> "GriddedModel":
+        """The model with its latitudes taken as geographic, and made geocentric."""
+        if self.grid.geometry == CARTESIAN or not self.flattening:
+            return self
+        return replace(self, grid=self.grid.on((geocentric(self.grid.axes[0], self.flattening), *self.grid.axes[1:])))
+
+    @cached_property
+    def under_ground(self) -> "GriddedModel":
+        """The model with its free surface as surface 0: the ground under its air, or else sea level or its top."""
+        depth = self.grid.axes[2]
+        if self.ground is not None or self.anisotropic or not depth[0] < 0 < depth[-1]:
+            return self
+        if (air := self.air_nodes).any():
+            return replace(self, ground=depth[air])
+        if self.grid.geometry == SPHERICAL or depth[0] < -_HIGHEST_GROUND_KM:
+            return replace(self, ground=np.zeros(air.shape)) if self.surfaces[1].min() > 0 else self
+        return self
+
+    @property
+    def is_level_on_top(self) -> bool:
+        return bool(np.ptp(self.surfaces[0]) == 0)
+
+    @property
+    def air_nodes(self) -> np.ndarray:
+        """How many nodes of air lie on top of each column, as (*grid.shape[:2], 1)."""
+        return ground_nodes(self.grid, self.values["vp" if "vp" in self.values else "vs"][0])
+
+    @cached_property
+    def node_speeds(self) -> dict[str, Floats]:
+        """vp and vs with the air filled in, and 0 in a hole."""
+        given = self.values.keys() & SPEEDS
+        return {name: with_air_filled(self.grid, self.values[name], self.surfaces) for name in given}
 
     @cached_property
     def medium(self) -> Medium:
-        grid, degree = self.grid, DEGREES[self.interpolation]
-        # On a reference model speed is linear in depth, as it is there.
-        degrees = (degree, degree, min(degree, 1) if self.reference else degree)
-        sheets = []
-        for layer, part in self.slabs:
-            depth = grid.axes[2][part]
-            for name in (*(CONSTANTS if self.anisotropic else ("vp", "vs")), "qp", "qs"):
-                values = self.values[name][layer][..., part] if name in self.values else None
-                if values is None:
-                    sheets.append(
-                        Sheet((np.zeros(1),) * 3, np.full((1, 1, 1), np.nan if name[0] == "q" else 0.0), degrees)
-                    )
-                elif name[0] == "q":
-                    sheets.append(
-                        sheet_on(grid, depth, np.divide(1, values, out=0 * values, where=values > 0), (1, 1, 1))
-                    )
-                else:  # a cubic would ring round a hole
-                    holed = name[0] == "v" and degree > 1 and not values.all()
-                    sheets.append(sheet_on(grid, depth, values, (1, 1, 1) if holed else degrees))
-        fields = len(sheets) // len(self.slabs)
-        sheets += [sheet_on(grid, np.zeros(1), depths, (3, 3, 0)) for depths in self.surfaces]
-        return empty_medium(grid, sheets)._replace(layers=len(self.slabs), fields=fields)
+        return medium_of(self)
 
     @cached_property
     def _mean_slownesses(self) -> list[float]:
@@ -144,19 +176,69 @@ class GriddedModel(Model):
         return self._mean_slownesses[min(wave, 1)]
 
     def surface_at(self, surface: int, coordinates: Floats) -> Floats:
-        return values_at(self.medium.splines, self.medium.layers * self.medium.fields + surface, coordinates)
+        return self._at(self.medium.layers * self.medium.fields + surface, coordinates)
+
+    def surface_on(self, surface: int, grid: Grid) -> Floats:
+        """A surface's depth under each column of a grid, as (*grid.shape[:2], 1)."""
+        return self._on(self.medium.layers * self.medium.fields + surface, grid.at_depths(np.zeros(1)))
 
     def layers_at(self, coordinates: Floats) -> np.ndarray:
         """On an interface, the lower layer."""
         layer = np.zeros(len(coordinates), np.int64)
+        slack = ON_SURFACE_KM if self.medium.pinched else 1e-9
         for surface in range(1, len(self.slabs)):
-            layer[coordinates[:, 2] >= self.surface_at(surface, coordinates) - 1e-9] = surface
+            layer[coordinates[:, 2] >= self.surface_at(surface, coordinates) - slack] = surface
         return layer
 
     def sample(self, field: int, coordinates: Floats, layers: np.ndarray | None = None) -> Floats:
-        """One of the medium's fields: 0 for vp and 1 for vs. `layers` overrules the layer that a point is in."""
+        """One of the medium's fields, continued into holes: 0 for vp and 1 for vs.
+
+        `layers` overrules the layer that a point is in.
+        """
         layers = self.layers_at(coordinates) if layers is None else layers
-        return values_at(self.medium.splines, layers * self.medium.fields + field, coordinates)
+        return self._at(layers * self.medium.fields + field, coordinates)
+
+    def carries(self, wave: int, coordinates: Floats, least: float = 1e-6) -> Mask:
+        """Which points a wave can be at: those with some solidity, if only on one side of an interface."""
+        solid = np.zeros(len(coordinates), bool)
+        if not self.medium.holed:
+            return ~solid
+        for nudge in (-ON_SURFACE_KM, ON_SURFACE_KM):
+            layers = self.layers_at(coordinates + np.array([0, 0, 2 * nudge]))
+            solid |= self._at(self._first_solidity + 2 * layers + min(wave, 1), coordinates) > least
+        return solid
+
+    def lies_between(self, top: int, bottom: int, coordinates: Floats) -> Mask:
+        """Which points lie between two surfaces, or on one."""
+        if (top, bottom) == (0, len(self.slabs)) and self.ground is None:
+            return np.ones(len(coordinates), bool)
+        depth = coordinates[:, 2]
+        under_top = depth >= self.surface_at(top, coordinates) - ON_SURFACE_KM
+        return under_top & (depth <= self.surface_at(bottom, coordinates) + ON_SURFACE_KM)
+
+    @property
+    def _first_solidity(self) -> int:
+        return self.medium.layers * (self.medium.fields + 1) + 1
+
+    def field_on(self, field: int, layer: int, grid: Grid) -> Floats:
+        """One layer's field at the nodes of a grid, continued past the layer's surfaces."""
+        return self._on(layer * self.medium.fields + field, grid)
+
+    def speed_on(self, wave: int, layer: int, grid: Grid) -> Floats:
+        """One layer's speed at the nodes of a grid, with 0 in a hole."""
+        medium, speed = self.medium, np.maximum(self.field_on(wave, layer, grid), 0)
+        if medium.holed:
+            speed[self._on(self._first_solidity + 2 * layer + wave, grid) < RIM] = 0.0
+        return speed
+
+    def _at(self, sheets: int | np.ndarray, coordinates: Floats) -> Floats:
+        return values_at(self.medium.splines, sheets, self.grid.unwound(coordinates))
+
+    def _on(self, sheet: int, grid: Grid) -> Floats:
+        longitude = grid.axes[1]
+        if self.grid.wraps:
+            longitude = self.grid.west + (longitude - self.grid.west) % 360
+        return values_on(self.medium.splines, sheet, (grid.axes[0], longitude, grid.axes[2]))
 
     def to_dataset(self) -> xr.Dataset:
         grid, layered = self.grid, self.interfaces is not None
@@ -174,7 +256,9 @@ class GriddedModel(Model):
             "name": self.name,
             "interpolation": self.interpolation,
             "projection": self.projection,
+            "radius_km": self.radius_km,
+            "flattening": self.flattening,
         }
         if self.reference:
-            attrs["reference"] = self.reference.to_dataset().to_dict()  # type: ignore[assignment]
+            attrs["reference"] = self.reference.to_dataset().to_dict()
         return xr.Dataset(arrays, {name: variable(name, name, axis) for name, axis in grid.named.items()}, attrs)

@@ -7,15 +7,21 @@ import pyproj
 
 from raypipe.errors import InputError
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
+from raypipe.models.gridded.grid import CARTESIAN, SHELL
 from raypipe.models.gridded.model import GriddedModel
 
-# A station up to this far above the grid is brought down to its top.
+# A station up to this far above a model is joined to it.
 _HIGHEST_STATION_KM = 6.0
 
 
-def height_above(grid: Grid, depth: Floats) -> Floats:
-    return np.clip(grid.axes[2][0] - depth, 0, _HIGHEST_STATION_KM) * (grid.geometry != SHELL)
+def height_above(model: GriddedModel, coordinates: Floats, surface: int = 0) -> Floats:
+    """How far each point is above one of the model's surfaces, up to the highest that a station can be."""
+    if model.grid.geometry == SHELL:
+        return np.zeros(len(coordinates))
+    depth: Floats = model.grid.axes[2][:1]
+    if surface or model.ground is not None:
+        depth = model.surface_at(surface, np.clip(np.nan_to_num(coordinates), *np.nan_to_num(model.grid.bounds.T)))
+    return np.clip(np.nan_to_num(depth - coordinates[:, 2]), 0, _HIGHEST_STATION_KM)
 
 
 def map_of(model: GriddedModel) -> pyproj.Proj:

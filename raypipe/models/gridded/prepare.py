@@ -16,6 +16,9 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.layered import LayeredModel
 from raypipe.models.radial import RadialModel
 
+# Without a core, a global grid ends at this part of the radius: cells nearer the centre are too narrow to sweep.
+_DEEPEST = 6000 / 6371
+
 
 def _sides(depth: Floats) -> Floats:
     """Depths moved a hair, so that of two equal ones the first is above the interface and the second below."""
@@ -41,15 +44,14 @@ def on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
     Moho down, or from the model's own top if that is higher.
     """
     grid, own, marks = model.grid, model.grid.axes[2], reference.landmarks
-    if (
-        grid.geometry != SPHERICAL
-        or model.interfaces is not None
-        or model.anisotropic
-        or abs(reference.radius - 6371) > 1
-    ):
+    if grid.geometry != SPHERICAL or model.interfaces is not None or model.anisotropic:
         raise InputError(f"model {model.name}: a reference Earth needs a grid over depth, latitude and longitude alone")
+    if abs(reference.radius - grid.radius) > 1:
+        cause = f"has a radius of {grid.radius:g} km, and its reference one of {reference.radius:g} km"
+        raise InputError(f"model {model.name} {cause}; set `radius_km`")
     relative = bool(model.values.keys() & {"dvp", "dvs"})
-    top, bottom = min(own[0], marks.moho) if relative else own[0], min(marks.cmb, 6000) if grid.wraps else own[-1]
+    top = min(own[0], marks.moho) if relative else own[0]
+    bottom = min(marks.cmb, _DEEPEST * grid.radius) if grid.wraps else own[-1]
     knots = np.concatenate([reference.depth, own, [bottom]])
     jumps = [*marks.interfaces, *own[1:][np.diff(own) == 0], *[top] * bool(top > 0)]
     depth = _with_jumps(np.unique(knots[(knots >= 0) & (knots <= bottom)]), jumps)
@@ -68,7 +70,7 @@ def on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
             values[name] = np.where((at > own[0]) & (at < own[-1]) & (whole > 1 - 1e-6), given, background)
         else:
             values[name] = background
-    return replace(model, grid=Grid(grid.dims, (*grid.axes[:2], depth)), values=values, reference=reference, labels={})
+    return replace(model, grid=grid.at_depths(depth), values=values, reference=reference, labels={})
 
 
 def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequence[float]]) -> GriddedModel:
@@ -77,7 +79,7 @@ def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequen
     if any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in grid.named.values()):
         raise InputError("each axis of `grid` needs two or more rising values")
     depth = _with_jumps(grid.axes[2], model.landmarks.interfaces)
-    grid, at, values = Grid(grid.dims, (*grid.axes[:2], depth)), _sides(depth), {}
+    grid, at, values = grid.at_depths(depth), _sides(depth), {}
     check_fits(f"model {model.name}", grid.size, 100)
     for name in model.values.keys() & {"vp", "vs", "qp", "qs"}:
         if isinstance(model, RadialModel):
@@ -107,9 +109,33 @@ def cropped(model: GriddedModel, ranges: Mapping[str, Sequence[float]]) -> Gridd
         axes[place], rows[place] = axis[part][: grid.shape[place]], index[part][: grid.shape[place]]
         if len(axes[place]) < 2:
             raise InputError(f"`crop` leaves nothing of {name}, which runs from {axis[0]:g} to {axis[-1]:g}")
+    return _with_nodes(model, rows, axes)
+
+
+def _with_nodes(model: GriddedModel, rows: Sequence[np.ndarray], axes: Sequence[Floats]) -> GriddedModel:
+    """Some of a model's nodes along each axis, put at these coordinates."""
     values = {name: array[np.ix_(np.arange(len(array)), *rows)] for name, array in model.values.items()}
     interfaces = None if model.interfaces is None else model.interfaces[:, rows[0]][:, :, rows[1]]
-    return replace(model, grid=Grid(grid.dims, tuple(axes)), values=values, interfaces=interfaces, labels={})
+    return replace(model, grid=model.grid.on(axes), values=values, interfaces=interfaces, labels={})
+
+
+def thinned(model: GriddedModel) -> GriddedModel:
+    """Every other node, with the grid's faces and its level interfaces."""
+    rows = [np.union1d(np.arange(0, size, 2), size - 1) for size in model.grid.shape]
+    if model.grid.wraps:
+        rows[1] = np.arange(0, model.grid.shape[1], 2)
+    upper_sides = np.flatnonzero(np.diff(model.grid.axes[2]) == 0)
+    rows[2] = np.union1d(rows[2], [*upper_sides, *(upper_sides + 1)]).astype(int)
+    return _with_nodes(model, rows, [axis[each] for axis, each in zip(model.grid.axes, rows, strict=True)])
+
+
+def raised(model: GriddedModel, top: float) -> GriddedModel:
+    """The model with the speeds of its top continued up to a lesser depth."""
+    depth = model.grid.axes[2]
+    added = np.linspace(top, depth[0], math.ceil((depth[0] - top) / (depth[1] - depth[0])) + 1)[:-1]
+    rows = [np.arange(size) for size in model.grid.shape]
+    rows[2] = np.pad(rows[2], (len(added), 0))
+    return _with_nodes(model, rows, [*model.grid.axes[:2], np.append(added, depth)])
 
 
 def even_grid(grid: Grid, steps_km: Floats) -> Grid:
@@ -130,7 +156,7 @@ def even_grid(grid: Grid, steps_km: Floats) -> Grid:
     if grid.wraps:  # an even number, so that each meridian goes on over the pole
         counts[1] = max(counts[1] + counts[1] % 2, 4)
     axes = [np.linspace(low, high, count * (high > low) + 1) for (low, high), count in zip(spans, counts, strict=True)]
-    return Grid(grid.dims, (axes[0], axes[1][:-1] if grid.wraps else axes[1], axes[2]))
+    return grid.on((axes[0], axes[1][:-1] if grid.wraps else axes[1], axes[2]))
 
 
 def inner_steps(grid: Grid, name: str, given: object) -> Floats:
@@ -142,24 +168,23 @@ def inner_steps(grid: Grid, name: str, given: object) -> Floats:
 def resampled(model: GriddedModel, steps_km: Floats) -> GriddedModel:
     """The model's own interpolation on even axes. Interfaces stay."""
     old, grid = model.grid, even_grid(model.grid, steps_km)
-    depth = _with_jumps(grid.axes[2], old.axes[2][1:][np.diff(old.axes[2]) == 0])
-    grid = Grid(grid.dims, (*grid.axes[:2], depth))
-    nodes = Grid(grid.dims, (*grid.axes[:2], _sides(depth))).nodes()
+    grid = grid.at_depths(_with_jumps(grid.axes[2], old.axes[2][1:][np.diff(old.axes[2]) == 0]))
+    curved = model.interfaces is not None
+    interfaces = np.array([model.surface_on(at, grid)[..., 0] for at in range(1, len(model.slabs))]) if curved else None
     names = [name for name in (model.values if model.anisotropic else ("vp", "vs")) if name[0] != "q"]
-    layers = [None] if model.interfaces is None else [np.full(len(nodes), at) for at in range(len(model.slabs))]
+    jumps = np.flatnonzero(np.diff(grid.axes[2]) == 0) + 1
+    layers = [grid] * len(model.slabs) if curved else [grid.at_depths(each) for each in np.split(grid.axes[2], jumps)]
     values = {}
     for field, name in enumerate([*names, "qp", "qs"]):
         if name in model.values:
-            array = np.stack([model.sample(field, nodes, layer).reshape(grid.shape) for layer in layers])
+            sampled = model.speed_on if name in ("vp", "vs") else model.field_on
+            parts = [sampled(field, layer, nodes) for layer, nodes in enumerate(layers)]
+            array = np.stack(parts) if curved else np.concatenate(parts, axis=-1)[None]
             values[name] = np.divide(1, array, out=0 * array, where=array > 0) if name[0] == "q" else array
-    for name in values.keys() & {"vp", "vs"}:
-        values[name] = np.where(values[name] > 1e-9, values[name], 0.0)
-    interfaces = None
-    if model.interfaces is not None:
-        level = Grid(grid.dims, (*grid.axes[:2], np.zeros(1))).nodes()
-        interfaces = np.stack(
-            [model.surface_at(at, level).reshape(grid.shape[:2]) for at in range(1, len(model.slabs))]
-        )
+    if not model.anisotropic and model.air_nodes.any():
+        is_air = grid.axes[2] < np.minimum(model.under_ground.surface_on(0, grid), 0) - 1e-9
+        for name in values.keys() & {"vp", "vs"}:
+            values[name][0][is_air] = 0.0
     return replace(model, grid=grid, values=values, interfaces=interfaces, labels={})
 
 

@@ -1,7 +1,8 @@
 """The one spline evaluator: tensor products of B-splines of degree 0, 1 or 3, on uneven axes.
 
 Cubics pass through the node values with not-a-knot ends, so they are exact for a cubic field right
-up to the edges. Beyond an edge a sheet goes on along its tangent.
+up to the edges. A sheet may give its slopes too, and is then a Hermite cubic: see bounded.py.
+Beyond an edge a sheet goes on along its tangent.
 """
 
 from collections.abc import Sequence
@@ -31,6 +32,15 @@ class Sheet(NamedTuple):
     axes: Sequence[Floats]
     values: Floats
     degrees: tuple[int, int, int]
+    sloped: tuple[int, ...] = ()  # the axes along which each node's value is followed by its slope
+
+
+def without_constant_axes(values: Floats) -> Floats:
+    """Of the last three axes, one along which nothing changes keeps a single node, and then costs nothing."""
+    for along in (-3, -2, -1):
+        first = values.take([0], along)
+        values = first if (values == first).all() else values
+    return values
 
 
 def cell_edges(axis: Floats) -> Floats:
@@ -58,16 +68,29 @@ def _fit(axis: Floats, values: Floats, along: int, degree: int) -> tuple[Floats,
     return rows, values
 
 
+def _hermite_intervals(axis: Floats) -> Floats:
+    """The intervals of an axis whose coefficients are the value and the slope at one end, and then at the other."""
+    rows = _fit(axis, axis, 0, 1)[0]
+    width = np.diff(axis)[:, None, None]
+    on_unit_interval = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]])
+    is_slope = np.array([0, 1, 0, 1])[:, None]
+    rows[:, 2] = 2 * np.arange(len(rows))
+    rows[:, 4:] = (on_unit_interval * width ** (is_slope - np.arange(4))).reshape(-1, 16)
+    return rows
+
+
 def make_splines(sheets: Sequence[Sheet]) -> Splines:
     table, intervals, coefficients = np.zeros((len(sheets), 3, 4), np.int64), [], []
     rows_used = values_used = 0
-    for index, (axes, values, degrees) in enumerate(sheets):
+    for index, (axes, values, degrees, sloped) in enumerate(sheets):
         padding = []
-        for along in range(3):  # an axis along which nothing changes costs nothing
-            values = values.take([0], along) if (values == values.take([0], along)).all() else values
+        values = values if sloped else without_constant_axes(values)
         for along, axis in enumerate(axes):
             constant, degree = values.shape[along] == 1, min(degrees[along], values.shape[along] - 1)
-            rows, values = _fit(axis[:1] if constant else axis, values, along, degree)
+            if along in sloped:
+                rows = _hermite_intervals(axis)
+            else:
+                rows, values = _fit(axis[:1] if constant else axis, values, along, degree)
             table[index, along, :2], rows_used = (rows_used, len(rows)), rows_used + len(rows)
             intervals.append(rows)
             padding.append((0, 0 if constant else 3 - degree))
@@ -88,18 +111,33 @@ def _basis(rows: Floats, row: int, at: int, x: float, beyond: float) -> Vector:
 
 
 @kernel(inline=True)
-def _weights(splines: Splines, sheet: int, axis: int, x: float) -> tuple[int, int, _Weights]:
-    """The offset and stride of four coefficients, and their weights in the value and its two derivatives."""
-    rows, first, stride = splines.intervals, splines.sheets[sheet, axis, 0], splines.sheets[sheet, axis, 2]
-    if stride == 0:
-        return 0, 0, ((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
-    last = first + splines.sheets[sheet, axis, 1] - 1
+def _interval(rows: Floats, first: int, last: int, x: float) -> tuple[int, float]:
+    """The row of the interval that holds a coordinate, or is nearest to it; and the nearest coordinate in it."""
     inside = min(x, rows[last, 1]) if x > rows[first, 0] else rows[first, 0]
     row = min(first + int((inside - rows[first, 0]) * rows[first, 3]), last)
     while inside > rows[row, 1]:
         row += 1
     while inside < rows[row, 0]:
         row -= 1
+    return row, inside
+
+
+@kernel()
+def cell_faces(splines: Splines, sheet: int, axis: int, x: float) -> tuple[float, float]:
+    """The nodes on either side of a coordinate at which a sheet's polynomial changes; infinite for none."""
+    rows, first = splines.intervals, splines.sheets[sheet, axis, 0]
+    last = first + splines.sheets[sheet, axis, 1] - 1
+    row = _interval(rows, first, last, x)[0]
+    return rows[row, 0] if row > first else -np.inf, rows[row, 1] if row < last else np.inf
+
+
+@kernel(inline=True)
+def _weights(splines: Splines, sheet: int, axis: int, x: float) -> tuple[int, int, _Weights]:
+    """The offset and stride of four coefficients, and their weights in the value and its two derivatives."""
+    rows, first, stride = splines.intervals, splines.sheets[sheet, axis, 0], splines.sheets[sheet, axis, 2]
+    if stride == 0:
+        return 0, 0, ((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
+    row, inside = _interval(rows, first, first + splines.sheets[sheet, axis, 1] - 1, x)
     local, beyond = inside - rows[row, 0], x - inside
     a, b = _basis(rows, row, 4, local, beyond), _basis(rows, row, 8, local, beyond)
     c, d = _basis(rows, row, 12, local, beyond), _basis(rows, row, 16, local, beyond)
@@ -167,4 +205,33 @@ def values_at(splines: Splines, sheets: int | Integers, coordinates: Floats) -> 
     """One sheet, or one for each point, at (n, 3) coordinates."""
     values = np.empty(len(coordinates))
     _evaluate_all(splines, np.full(len(values), sheets, np.int64), np.require(coordinates, float, ["C", "W"]), values)
+    return values
+
+
+@kernel()
+def _evaluate_mesh(splines: Splines, sheet: int, axes: tuple[Floats, ...], column: Floats, values: Floats) -> None:
+    """Each vertical line's coefficients are summed once into `column`, and serve all its nodes."""
+    for i in range(values.shape[0]):
+        first_a, stride_a, u = _weights(splines, sheet, 0, axes[0][i])
+        for j in range(values.shape[1]):
+            first_b, stride_b, v = _weights(splines, sheet, 1, axes[1][j])
+            for at in range(len(column)):
+                column[at] = 0.0
+            for a in range(4 if stride_a else 1):
+                for b in range(4 if stride_b else 1):
+                    start = splines.sheets[sheet, 0, 3] + first_a + a * stride_a + first_b + b * stride_b
+                    weight = u[0][a] * v[0][b]
+                    for at in range(len(column)):
+                        column[at] += weight * splines.values[np.uint64(start + at)]
+            for k in range(values.shape[2]):
+                first_c, stride_c, w = _weights(splines, sheet, 2, axes[2][k])
+                values[i, j, k] = _line(column, first_c, stride_c, w)[0]
+
+
+def values_on(splines: Splines, sheet: int, axes: Sequence[Floats]) -> Floats:
+    """One sheet at every node of three axes."""
+    first, count, stride = splines.sheets[sheet, 2, :3]
+    column = np.empty(int(splines.intervals[first + count - 1, 2]) + 4 if stride else 1)
+    values = np.empty([len(axis) for axis in axes])
+    _evaluate_mesh(splines, sheet, tuple(np.array(axis, float) for axis in axes), column, values)
     return values

@@ -40,9 +40,9 @@ def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
         np.interp(np.arange((len(each) - 1) * cut + 1) / parts, np.arange(len(each)), each)
         for each, cut in zip(edges, cuts, strict=True)
     ]
-    fine = Grid(grid.dims, tuple(axes))
+    fine = grid.on(axes)
     # The table has the cells' own nodes after those of the lattice.
-    geometry = Lattice(Grid(grid.dims, tuple(map(np.append, axes, grid.axes))), 0).geometry()
+    geometry = Lattice(grid.on(map(np.append, axes, grid.axes)), 0).geometry()
     offsets = itertools.product(*(range(cut + 1) for cut in cuts))
     rim = np.array(
         [each for each in offsets if any(cut and at in (0, cut) for at, cut in zip(each, cuts, strict=True))]

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.kernel import Floats, Integers
 from raypipe.models.gridded.grid import CARTESIAN, Grid
 
@@ -50,12 +49,11 @@ class Lattice:
         for place, axis in enumerate(self.axes):
             angle = np.radians(axis)
             if self.grid.geometry == CARTESIAN or place == 2:
-                table[place, : len(axis)] = np.column_stack(
-                    [axis, EARTH_RADIUS_KM - axis, 1 / (EARTH_RADIUS_KM - axis + 1e-9)]
-                )
+                radius = self.grid.radius - axis
+                table[place, : len(axis)] = np.column_stack([axis, radius, 1 / (radius + 1e-9)])
             else:
                 table[place, : len(axis)] = np.column_stack([angle, np.cos(angle), np.sin(angle)])
         return table
 
     def bucket_width(self, fastest: float, per_step: float) -> float:
-        return float(self.grid.steps_km.min() / fastest / per_step)
+        return float(self.grid.scale_km / fastest / per_step)

@@ -2,6 +2,9 @@
 
 Time is factored as T = d·τ, with d the straight distance from the source (on a shell, the great circle), so that
 what is differenced is smooth at the source. Without a source, d is 1.
+
+A level interface has two nodes at one depth, each with its own layer's speed. They are accepted together, so no
+difference spans the interface, and a wave runs along it at the faster side's speed.
 """
 
 import math
@@ -20,12 +23,14 @@ from raypipe.vectors import Vector
 # `time` is infinite until the node is accepted, and serves only to compare. A slowness of 0 is a wall.
 _NODE = np.dtype([("tau", "f8"), ("time", "f4"), ("slowness", "f4")])
 # What a node's index along one axis settles: the weights (side, order, node or neighbour or next) of its
-# upwind differences, and its terms in `_distance`.
-_INDEX = np.dtype([("weights", "f8", (2, 2, 3)), ("terms", "f8", 5)])
+# upwind differences, its terms in `_distance`, and the step to the node at the same depth across an interface, or 0.
+_INDEX = np.dtype([("weights", "f8", (2, 2, 3)), ("terms", "f8", 5), ("across", "i8")])
 _WAITING = np.dtype([(name, "u4") for name in ("node", "i", "j", "k")])
 BYTES_PER_NODE = 32
 _BUCKETS_PER_STEP = 200
 _BATCH = 64
+# A difference is of first order where the further interval is a smaller part than this of the nearer one.
+_LEAST_STENCIL_RATIO = 0.05
 _UNKNOWN = 1e100  # a τ that can be multiplied by zero
 
 
@@ -38,6 +43,7 @@ class _March(NamedTuple):
     spherical: bool
     factored: bool
     second_order: bool
+    has_interfaces: bool
 
 
 def march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
@@ -47,8 +53,11 @@ def march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order:
     _start(nodes, np.require(speed, float, ["C", "W"]))
     ghost = np.flatnonzero(lattice.twins != np.arange(len(lattice.twins)))
     ghosts = np.column_stack([lattice.twins[ghost], ghost])[np.argsort(lattice.twins[ghost], kind="stable")]
-    flags = grid.geometry != CARTESIAN, source is not None, order == 2
-    indices = np.empty((max(lattice.shape), 3), _INDEX)
+    flags = grid.geometry != CARTESIAN, source is not None, order == 2, not np.diff(grid.axes[2]).all()
+    indices = np.zeros((max(lattice.shape), 3), _INDEX)
+    upper_sides = np.flatnonzero(np.diff(grid.axes[2]) == 0) + lattice.pads[2]
+    indices["across"][upper_sides, 2] = 1
+    indices["across"][upper_sides + 1, 2] = -1
     indices["weights"] = _stencils(lattice).swapaxes(0, 1)
     indices["terms"] = _factors(lattice, np.zeros(3) if source is None else source).swapaxes(0, 1)
     job = _March(nodes.ravel(), nodes.shape, indices.ravel(), ghosts, _lean(grid, speed, source), *flags)
@@ -61,7 +70,7 @@ def march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order:
     )
     _seed(job, flat, seeds.times)
     push_all(queue, flat, seeds.times)
-    drain(queue, partial(_advance, job, np.empty(_BATCH, np.int64), np.empty(48 * _BATCH, _WAITING)))
+    drain(queue, partial(_advance, job, np.empty(_BATCH, np.int64), np.empty(96 * _BATCH, _WAITING)))
     _finish(job, times := np.empty(grid.shape))
     return times
 
@@ -74,7 +83,8 @@ def _lean(grid: Grid, speed: Floats, source: Floats | None) -> Vector:
             ends = np.clip(np.add(node, np.outer((-1, 1), np.arange(3) == place)), 0, np.subtract(grid.shape, 1))
             before, after = speed[tuple(ends.T)]
             one, other = grid.positions(np.column_stack([axis[at] for axis, at in zip(grid.axes, ends.T, strict=True)]))
-            if before and after and (length := np.linalg.norm(one - other)) > 1e-6:
+            spans_interface = not np.diff(grid.axes[place][ends[0, place] : ends[1, place] + 2]).all()
+            if before and after and not spans_interface and (length := np.linalg.norm(one - other)) > 1e-6:
                 lean[place] = float(np.log(before / after) / length / 2)
     return lean[0], lean[1], lean[2]
 
@@ -85,9 +95,11 @@ def _stencils(lattice: Lattice) -> Floats:
         x = geometry[place, :size, 0]
         for side, way in enumerate((-1, 1) * (size > 1)):
             near, far = (np.abs(np.roll(x, -way * count) - x) for count in (1, 2))
-            table[place, :size, side, 0, :2] = 1 / near[:, None]
+            table[place, :size, side, :, :2] = 1 / np.maximum(near, 1e-9)[:, None, None]
+            rows = np.flatnonzero((near > 0) & (far - near > _LEAST_STENCIL_RATIO * near))
+            near, far = near[rows], far[rows]
             weights = 1 / near + 1 / far, far / (near * (far - near)), near / (far * (far - near))
-            table[place, :size, side, 1, :3] = np.column_stack(weights)
+            table[place, rows, side, 1] = np.column_stack(weights)
     return table
 
 
@@ -213,6 +225,21 @@ def _solve_with_fewer(a: _Term, b: _Term, c: _Term, slowness: float, d: float) -
     return (a.time + slowness / a.per_km) / d
 
 
+@kernel()
+def _straight_step(job: _March, node: int, at: tuple[int, int, int], scales: Vector) -> float:
+    """The time by way of a neighbour, which bounds the node's from above.
+
+    On a globe the differences need that bound at the poles and at the antipode, where d has no gradient.
+    """
+    time, strides = math.inf, (job.shape[1] * job.shape[2], job.shape[2], 1)
+    for axis in range(3):
+        for side in range(2 if job.shape[axis] > 1 else 0):
+            other = job.nodes[np.uint64(node + (2 * side - 1) * strides[axis])]
+            per_km = _along(job, axis, at[axis])["weights"][side, 0, 0] * scales[axis]
+            time = min(time, other["time"] + max(other["slowness"], job.nodes[np.uint64(node)]["slowness"]) / per_km)
+    return time
+
+
 @kernel(inline=True)
 def _update(job: _March, queue: Queue, node: int, i: int, j: int, k: int) -> None:
     record = job.nodes[np.uint64(node)]
@@ -224,6 +251,8 @@ def _update(job: _March, queue: Queue, node: int, i: int, j: int, k: int) -> Non
     tau = _solve(a, b, c, slowness)
     if not tau * d >= min(a.time, b.time, c.time):
         tau = _solve_with_fewer(a, b, c, slowness, d)
+    if len(job.ghosts):
+        tau = min(tau, _straight_step(job, node, (i, j, k), scales) * inverse)
     if tau < record["tau"]:
         record["tau"] = tau
         push(queue, node, tau * d)
@@ -276,6 +305,19 @@ def _list_beyond_seam(job: _March, node: int, waiting: Records, count: int) -> i
     return count
 
 
+@kernel()
+def _list_across_interface(job: _March, node: int, waiting: Records, count: int) -> int:
+    """Accept the node on the other side of an interface with this one."""
+    twin = node + _along(job, 2, node % job.shape[2])["across"]
+    own, other = job.nodes[node], job.nodes[twin]
+    if other["time"] <= own["time"] or other["slowness"] == 0:
+        return count
+    other["time"] = own["time"]
+    if own["time"] > 0:  # at the source, τ is each side's own slowness
+        other["tau"] = own["tau"]
+    return _list_beyond_seam(job, twin, waiting, _list_open(job, twin, waiting, count))
+
+
 @kernel(inline=True)
 def _fetch_around(job: _March, node: int) -> None:
     """Ask for the rows that the updates of a node's neighbours will read."""
@@ -305,6 +347,8 @@ def _run(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> Non
                 break
         for index in range(count):
             _fetch_around(job, accepted[index])
+            if job.has_interfaces:
+                listed = _list_across_interface(job, accepted[index], waiting, listed)
             listed = _list_open(job, accepted[index], waiting, listed)
             if len(job.ghosts):
                 listed = _list_beyond_seam(job, accepted[index], waiting, listed)
@@ -314,14 +358,14 @@ def _run(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> Non
 
 @kernel(inline=True)
 def _plain(job: _March, shape: tuple[int, int, int]) -> _March:
-    return _March(job.nodes, shape, job.indices, job.ghosts[:0], job.lean, False, True, True)
+    return _March(job.nodes, shape, job.indices, job.ghosts[:0], job.lean, False, True, True, False)
 
 
 @kernel()
 def _advance(job: _March, accepted: Integers, waiting: Records, queue: Queue) -> None:
     """The default scheme on Cartesian axes is spelt out, so that the compiler makes leaner loops of it."""
     rows, columns, depths = job.shape
-    if job.spherical or not (job.factored and job.second_order):
+    if job.spherical or job.has_interfaces or not (job.factored and job.second_order):
         _run(job, accepted, waiting, queue)
     elif columns == 1:
         _run(_plain(job, (max(rows, 2), wide(1), max(depths, 2))), accepted, waiting, queue)
@@ -334,7 +378,7 @@ def _seed(job: _March, nodes: Integers, times: Floats) -> None:
     for index in range(len(nodes)):
         column, k = divmod(nodes[index], job.shape[2])
         d, record = _distance(job, column // job.shape[1], column % job.shape[1], k)[0], job.nodes[nodes[index]]
-        record["tau"] = times[index] / d if d > 1e-9 else record["slowness"]
+        record["tau"] = min(record["tau"], times[index] / d if d > 1e-9 else record["slowness"])
 
 
 @kernel()

@@ -5,11 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from raypipe.kernel import Floats
+from raypipe.models.gridded.grid import CARTESIAN
 from raypipe.models.gridded.medium import Medium
 from raypipe.phases.stages import Stage
 from raypipe.solvers.grid.field import Field, descend_all
 from raypipe.solvers.spatial import Paths, Rays, gathered
 from raypipe.status import Status
+
+# Close to its source a traced ray is too rough to show how it leaves, so this many cells of it are fitted.
+_FIT_CELLS = 4.0
 
 
 def field_rays(
@@ -31,18 +35,34 @@ def field_rays(
         parts.append((rows, Paths(counts, np.column_stack([points, np.full(len(points), 4 * number + stage.wave)]))))
         rows, starts = rows[counts > 0], points[np.cumsum(counts)[counts > 0] - 1, :3]
     paths = gathered(parts, len(coordinates)).take(np.arange(len(coordinates)), backward=True)
+    rays.arriving[rows, 0] = _arriving(fields[-1], paths, rows)
     if fields[0].source is not None:
         rays.leaving[rows, 0] = _leaving(fields[0], paths, rows)
     return rays, paths
 
 
+def _arriving(field: Field, paths: Paths, rows: np.ndarray) -> Floats:
+    """The gradient a hair before the ray's end, which on an interface is that of the side it comes from."""
+    last = paths.starts[rows] + paths.counts[rows] - 1
+    end, before = paths.points[last, :3], paths.points[np.maximum(last - 1, paths.starts[rows]), :3]
+    inside = np.clip(field.grid.from_positions(end + 1e-4 * (before - end)), *field.grid.bounds.T)
+    return field.sample(inside)[1]
+
+
 def _leaving(field: Field, paths: Paths, rows: np.ndarray) -> Floats:
     """The slowness at the source, from a parabola through it and two points a few cells along the ray."""
-    start, last = paths.starts[rows], paths.counts[rows] - 1
-    near, far = (paths.points[start + np.minimum(last, count), :4] - paths.points[start, :4] for count in (4, 8))
+    assert field.source is not None
+    paths, grid = paths.take(rows), field.grid
+    offsets = paths.points[:, :4] - paths.points[paths.starts, :4][paths.owners]
+    along_axes = grid.frames(field.source[None])[0][[0, 1, 2] if grid.geometry == CARTESIAN else [1, 0, 2]]
+    cells = np.abs(offsets[:, :3] @ along_axes.T / grid.cell_km(field.source)).max(axis=1)
+    fractions = cells / np.minimum(cells[paths.ends], _FIT_CELLS)[paths.owners].clip(1e-300)
+    near, far = (
+        offsets[np.minimum(paths.starts + np.bincount(paths.owners[fractions < part], minlength=len(rows)), paths.ends)]
+        for part in (0.5, 1.0)
+    )
     with np.errstate(all="ignore"):
         chords = near[:, :3] / near[:, 3:], far[:, :3] / far[:, 3:]
-        velocity = (
-            chords[0] + np.nan_to_num((chords[0] - chords[1]) * near[:, 3:] / (far - near)[:, 3:]) * (last > 7)[:, None]
-        )
+        bend = np.nan_to_num((chords[0] - chords[1]) * near[:, 3:] / (far - near)[:, 3:])
+        velocity = chords[0] + bend * (far[:, 3:] > 1.2 * near[:, 3:])
         return velocity / (velocity**2).sum(axis=1, keepdims=True)

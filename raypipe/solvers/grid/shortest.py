@@ -1,4 +1,7 @@
-"""Shortest paths by Dijkstra's method, with a forward star in place of a stored graph."""
+"""Shortest paths by Dijkstra's method, with a forward star in place of a stored graph.
+
+A node on a level interface has a slowness for each side, and an edge along the interface takes the lesser.
+"""
 
 import itertools
 import math
@@ -8,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.kernel import Floats, Integers, kernel
 from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
 from raypipe.solvers.grid.lattice import Lattice, Seeds
 from raypipe.solvers.grid.queue import Queue, can_go_on, drain, make_queue, pop, push, push_all
 
 BYTES_PER_NODE = 48
+# The sides from which an edge can touch a node.
+_ALONG, _OVER, _UNDER = range(3)
 
 
 class _Star(NamedTuple):
@@ -38,8 +42,11 @@ class _Network(NamedTuple):
 
 
 @cache
-def _edges(reach: tuple[int, ...]) -> tuple[Integers, list[tuple[Integers, np.ndarray]]]:
-    """The offsets that are no multiple of another, each with the weights of the exact trilinear integral."""
+def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[Integers, np.ndarray]]]:
+    """The offsets that are no multiple of another, each with the taps and weights of the exact trilinear integral.
+
+    A tap is a side and an offset.
+    """
     offsets = np.array(
         [each for each in itertools.product(*(range(-size, size + 1) for size in reach)) if math.gcd(*each) == 1]
     )
@@ -52,24 +59,34 @@ def _edges(reach: tuple[int, ...]) -> tuple[Integers, list[tuple[Integers, np.nd
             np.where(corners, within[:, None], 1 - within[:, None]).prod(axis=-1)
             * np.repeat(np.diff(cuts) / 2, 2)[:, None]
         )
-        taps, which = np.unique((cell[:, None] + corners)[weights > 0].astype(np.int64), axis=0, return_inverse=True)
+        sides = np.where(corners[:, 2:], _OVER, _UNDER) if sided and offset[2] else np.full((8, 1), _ALONG)
+        touched = np.concatenate([np.broadcast_to(sides, (len(cell), 8, 1)), cell[:, None] + corners], axis=-1)
+        taps, which = np.unique(touched[weights > 0].astype(np.int64), axis=0, return_inverse=True)
         stencils.append((taps, np.bincount(which.ravel(), weights[weights > 0])))
     return offsets, stencils
 
 
 def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats:
-    """Times at all nodes; NaN where no wave gets. An edge reaches up to `star` nodes along each axis."""
-    lattice = Lattice(grid, star)
-    slowness = np.full(lattice.shape, np.inf, np.float32)
-    np.divide(1, speed, out=slowness[lattice.inner], where=speed > 0, casting="same_kind")
+    """Times at all nodes, with each depth once; NaN where no wave gets. An edge reaches up to `star` nodes."""
+    depth, first, level = np.unique(grid.axes[2], return_index=True, return_inverse=True)
+    lattice, sided = Lattice(grid.at_depths(depth), star), len(depth) < grid.shape[2]
+    speeds = [speed]
+    if sided:
+        over, under = speed[..., first], speed[..., np.append(first[1:], grid.shape[2]) - 1]
+        speeds = [np.maximum(over, under), over, under]
+    slowness = np.full((len(speeds), *lattice.shape), np.inf, np.float32)
+    for side, each in enumerate(speeds):
+        np.divide(1, each, out=slowness[side][lattice.inner], where=each > 0, casting="same_kind")
     if grid.wraps:
-        slowness = slowness.reshape(-1, lattice.shape[2])[lattice.twins].reshape(lattice.shape)
-    times, flat = np.where(slowness < np.inf, np.inf, -np.inf).ravel(), lattice.flat(seeds.nodes)
-    times[flat] = seeds.times
-    least = minimum_filter(slowness, [2 * pad + 1 for pad in lattice.pads]).ravel()
-    shapes = slowness.shape, lattice.geometry(), lattice.twins, grid.geometry
+        slowness = slowness.reshape(len(speeds), -1, lattice.shape[2]).take(lattice.twins, 1).reshape(slowness.shape)
+    column, k = np.divmod(seeds.nodes, grid.shape[2])
+    flat = lattice.flat(column * len(depth) + level[k])
+    times = np.where(slowness[_ALONG] < np.inf, np.inf, -np.inf).ravel()
+    np.minimum.at(times, flat, seeds.times)
+    least = minimum_filter(slowness[_ALONG], [2 * pad + 1 for pad in lattice.pads]).ravel()
+    shapes = lattice.shape, lattice.geometry(), lattice.twins, grid.geometry
     network = _Network(times, np.zeros(times.size, bool), slowness.ravel(), least, *shapes)
-    offsets, stencils = _edges(tuple(lattice.pads))
+    offsets, stencils = _edges(tuple(lattice.pads), sided)
     taps, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
     starts = np.cumsum([0, *(len(each) for each, _ in stencils)])
     queue = make_queue(lattice.bucket_width(speed.max() or 1.0, 20), len(flat))
@@ -94,7 +111,7 @@ def edge_km(geometry: Floats, kind: int, one: tuple[int, int, int], other: tuple
         return math.sqrt((a1[0] - a0[0]) ** 2 + (b1[0] - b0[0]) ** 2 + (c1[0] - c0[0]) ** 2)
     turn = (a1[1] - a0[1]) ** 2 + (a1[2] - a0[2]) ** 2 + a0[1] * a1[1] * ((b1[1] - b0[1]) ** 2 + (b1[2] - b0[2]) ** 2)
     chord = math.sqrt(max((c1[0] - c0[0]) ** 2 + c0[1] * c1[1] * turn, 0.0))
-    return 2 * EARTH_RADIUS_KM * math.asin(min(chord / (2 * EARTH_RADIUS_KM), 1.0)) if kind == SHELL else chord
+    return 2 * c0[1] * math.asin(min(chord / (2 * c0[1]), 1.0)) if kind == SHELL else chord
 
 
 @kernel()

@@ -1,48 +1,96 @@
-"""Sweeping from a source inside the grid, or from a distant one."""
+"""One source's phase, swept from inside the grid or from far away."""
 
-from raypipe.errors import InputError
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from raypipe.errors import InputError, PhaseError
 from raypipe.kernel import Floats
-from raypipe.models.base import Model
-from raypipe.models.gridded.grid import SPHERICAL
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.holes import nearest_filled
 from raypipe.models.gridded.model import GriddedModel
+from raypipe.models.gridded.sheets import sheet_on
+from raypipe.models.gridded.spline import make_splines, values_on
 from raypipe.models.radial import RadialModel
-from raypipe.phases.stages import Stage, parse_stages, stands_for
-from raypipe.solvers.grid.seeds import from_afar
-from raypipe.solvers.grid.sweep import Sweeper
-from raypipe.solvers.reference.solver import reference_solver
+from raypipe.phases.stages import Stage, stands_for, touches_top, turning_bounces
+from raypipe.solvers.base import Request
+from raypipe.solvers.grid.bounces import depth_phase_times
+from raypipe.solvers.grid.distant import DistantStage, distant_field, radial_arrivals
+from raypipe.solvers.grid.field import Field
+from raypipe.solvers.grid.rays import field_rays
+from raypipe.solvers.grid.sweep import Scheme, Sweeper
+from raypipe.solvers.path_times import ellipticity_terms
+
+# Ellipticity is a smooth part of the time, so it is integrated to this many nodes along each axis.
+_ELLIPTICITY_NODES = 17
 
 
-def is_distant(model: GriddedModel, source: Floats, reference: Model | None) -> bool:
-    """Whether a source is traced to the grid through a radial model. Raises for one that is outside and cannot be."""
-    outside = not model.grid.holds(source[None])[0]
-    if outside and model.grid.geometry == SPHERICAL and isinstance(reference, RadialModel) and abs(source[0]) <= 90:
-        return True
-    model.grid.require(source[None], "the source")
-    return False
+class Source(Protocol):
+    def field(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> Field:
+        """The phase's times in its last stage's layers, on a grid or else on the model's own."""
+
+    def ellipticity_shares(self, model: GriddedModel, field: Field, points: Floats) -> Floats:
+        """The ellipticity term at some points of a field, as a part of the time."""
 
 
-def source_stages(model: GriddedModel, phase: str, distant: bool) -> tuple[Stage, ...]:
-    """A distant source's phase is the reference model's, and goes on through the grid as its last leg."""
-    last_leg = Stage(int(phase.rfind("S") > phase.rfind("P")), 0, len(model.slabs))
-    stages = (last_leg,) if distant else parse_stages(phase, "iaspei", model.landmarks)
-    if not distant and (first := stands_for(phase, "iaspei")):
+def local_stages(model: GriddedModel, phase: str) -> tuple[Stage, ...]:
+    stages = model.stages(phase, "iaspei")
+    if first := stands_for(phase, "iaspei"):
         raise InputError(f"a sweep gives the first arrival, {first}, and cannot tell {phase} from it")
-    if lacking := {("vp", "vs")[stage.wave] for stage in stages} - model.values.keys():
-        raise InputError(f"model {model.name} has no {lacking.pop()}, which {phase} needs")
+    if turning_bounces(stages) and (len(stages) != 2 or stages[0].turns):
+        raise PhaseError(f"phase {phase!r} bounces where its time is not least, so it has no field; `trace` finds it")
     return stages
 
 
-def sweep_from(sweeper: Sweeper, source: Floats, phase: str, reference: Model | None) -> Floats:
-    """A phase's times on the sweeper's grid."""
-    distant, seeds = is_distant(sweeper.model, source, reference), None
-    stages = source_stages(sweeper.model, phase, distant)
-    if distant:
-        assert isinstance(reference, RadialModel)
-        seeds = from_afar(sweeper.grid, source, reference_solver(reference), phase)
-    return sweeper.confined(sweeper.sweep(source, stages, seeds)[-1], stages[-1])
+def _sweeper(model: GriddedModel, stages: tuple[Stage, ...], scheme: Scheme, grid: Grid | None) -> Sweeper:
+    return Sweeper(model.under_ground if touches_top(stages) else model, scheme, grid)
 
 
-def spreads_from_point(model: GriddedModel, source: Floats, phase: str, reference: Model | None) -> bool:
-    """Whether a field starts at the source itself, and not at an interface or on the grid's faces."""
-    distant = is_distant(model, source, reference)
-    return len(source_stages(model, phase, distant)) == 1 and not distant
+@dataclass(frozen=True)
+class LocalSource:
+    coordinates: Floats
+    stages: tuple[Stage, ...]
+
+    def field(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> Field:
+        sweeper = _sweeper(model, self.stages, scheme, grid)
+        if turning_bounces(self.stages):
+            return Field(sweeper.grid, depth_phase_times(sweeper, self.coordinates, self.stages), None)
+        last = sweeper.sweep(self.coordinates, self.stages)[-1]
+        return Field(sweeper.grid, sweeper.confined(last, self.stages[-1]), last.source)
+
+    def ellipticity_shares(self, model: GriddedModel, field: Field, points: Floats) -> Floats:
+        if len(self.stages) == 1:
+            rays, paths = field_rays([field], points)
+        else:
+            sweeper = _sweeper(model, self.stages, Scheme(), None)
+            fields = sweeper.sweep(self.coordinates, self.stages)
+            rays, paths = field_rays(fields, points, self.stages, sweeper.model.medium)
+        with np.errstate(invalid="ignore"):
+            return ellipticity_terms(model, paths) / rays.time[:, 0]
+
+
+@dataclass(frozen=True)
+class DistantSource:
+    coordinates: Floats
+    stages: list[DistantStage]
+    reference: RadialModel
+
+    def field(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> Field:
+        stages = tuple(each.stage for each in self.stages)
+        sweeper = _sweeper(model, stages, scheme, grid)
+        last = distant_field(sweeper, self.coordinates, self.reference, self.stages)
+        return Field(sweeper.grid, sweeper.confined(last, stages[-1]), None)
+
+    def ellipticity_shares(self, model: GriddedModel, field: Field, points: Floats) -> Floats:
+        request = Request(self.stages[-1].phase, corrections=True)
+        found = radial_arrivals(model.grid, self.coordinates, self.reference, request, points)
+        return np.asarray(found["ellipticity_term"] / found["time"])
+
+
+def ellipticity_shares(source: Source, model: GriddedModel, field: Field, nodes: Grid) -> Floats:
+    """The ellipticity term at every node, as a part of the time."""
+    some = nodes.on(np.unique(np.quantile(axis, np.linspace(0, 1, _ELLIPTICITY_NODES))) for axis in nodes.axes)
+    shares = source.ellipticity_shares(model, field, some.nodes()).reshape(some.shape)
+    shares = nearest_filled(shares, np.isfinite(shares), some.steps_km)
+    return values_on(make_splines([sheet_on(some, some.axes[2], shares, (1, 1, 1), wrap=False)]), 0, nodes.axes)

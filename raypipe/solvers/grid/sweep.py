@@ -1,14 +1,16 @@
 """A whole sweep: one march from the source, and one more from each interface that the phase meets."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from raypipe.errors import InputError
 from raypipe.kernel import Floats
 from raypipe.memory import check_fits
 from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.phases.stages import Stage
 from raypipe.solvers.grid.faces import face_paths
@@ -19,11 +21,14 @@ from raypipe.solvers.grid.marching import march
 from raypipe.solvers.grid.seeds import around_source, cell_block, from_interface
 from raypipe.solvers.grid.shortest import BYTES_PER_NODE as SHORTEST_BYTES
 from raypipe.solvers.grid.shortest import shortest_paths
+from raypipe.solvers.grid.speeds import stage_speeds, with_level_interfaces
 
 # A refined grid round the source reaches this many of the model's cells from it.
 _REFINED_CELLS = 10
 # An interface is sampled this many times finer than the grid.
 _MIRROR_FINENESS = 4
+# Unless a tolerance is given, a swept time is good enough if its error is less than this part of it.
+USUAL_TOLERANCE = 0.003
 
 
 @dataclass(frozen=True)
@@ -47,107 +52,116 @@ class Scheme:
                 raise InputError(f"{name} must be a whole number from 1 to 20, not {getattr(self, name)!r}")
 
 
-def _finer(axis: Floats, factor: int) -> Floats:
+def finer_axis(axis: Floats, factor: int) -> Floats:
     return np.interp(np.arange((len(axis) - 1) * factor + 1) / factor, np.arange(len(axis)), axis)
 
 
 class Sweeper:
-    """Sweeps one model on one grid: by default its own, with each depth once."""
+    """Sweeps one model on one grid: by default its own. The depths of its level interfaces are added.
+
+    Fields lie on `grid`, which has each depth once. The march is on `nodes`, which has those depths twice.
+    """
 
     def __init__(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> None:
         if model.anisotropic:
             raise InputError(f"model {model.name} is anisotropic; use shooting or wavefronts")
-        self.model, self.scheme, self._own = model, scheme, grid is None and len(model.slabs) == 1
-        self.grid = grid or Grid(model.grid.dims, (*model.grid.axes[:2], np.unique(model.grid.axes[2])))
+        self.model, self.scheme = model, scheme
+        self._has_own_speeds = grid is None and model.interfaces is None and model.ground is None
+        self.nodes = with_level_interfaces(model, grid or model.grid)
+        self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[2]))
         self._star = scheme.star or (3 if len(self.grid.dims) == 3 else 5)
         self._speeds: dict[Stage, Floats] = {}
         per_node = MARCHING_BYTES if scheme.method == "fmm" else SHORTEST_BYTES
-        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + 60 * (not self._own))
+        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + 60 * (not self._has_own_speeds))
 
-    def sweep(self, source: Floats, stages: tuple[Stage, ...], seeds: Seeds | None = None) -> list[Field]:
+    def sweep(self, source: Floats, stages: tuple[Stage, ...]) -> list[Field]:
         """The field of each stage. Each reaches a little past its own layers: see `confined`."""
-        scheme, speed = self.scheme, self._speed(stages[0])
-        if scheme.face_nodes and scheme.method == "spr":
-            if len(stages) > 1 or seeds:
-                raise InputError("nodes on cell faces give the direct wave from a source inside the model")
-            return [Field(self.grid, face_paths(self.grid, speed, source, scheme.face_nodes), source)]
-        origin = None if seeds else source
-        seeds = seeds or self._near_source(source, stages[0], speed)
-        fields = [Field(self.grid, self._march(self.grid, speed, seeds, origin), origin)]
+        if self.scheme.face_nodes and self.scheme.method == "spr":
+            self.refuse_face_nodes(len(stages) > 1)
+            speed = stage_speeds(self.model, stages[0], self.grid)
+            return [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
+        fields = [self.spread(stages[0], self._near_source(source, stages[0]), source)]
         for stage in stages[1:]:
-            seeds = self._from_interface(fields[-1], stage)
-            fields.append(Field(self.grid, self._march(self.grid, self._speed(stage), seeds, None), None))
+            fields.append(self.spread(stage, self.from_interface(fields[-1], stage)))
         return fields
+
+    def refuse_face_nodes(self, when: bool = True) -> None:
+        if when and self.scheme.face_nodes and self.scheme.method == "spr":
+            raise InputError("nodes on cell faces give the direct wave from a source inside the model")
+
+    def spread(self, stage: Stage, seeds: Seeds, source: Floats | None = None) -> Field:
+        """One stage's field from its seeds, which are numbered over `nodes`."""
+        speed = self._speed(stage)
+        live = speed.ravel()[seeds.nodes] > 0
+        times = self._march(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
+        if times.shape != self.grid.shape:
+            times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[2], self.grid.axes[2]), axis=2)
+        return Field(self.grid, times, source)
 
     def confined(self, field: Field, stage: Stage) -> Floats:
         """A field's times in the stage's own layers alone."""
-        if (stage.top, stage.bottom) == (0, len(self.model.slabs)):
+        if self._is_everywhere(stage):
             return field.times
-        inside = (self._below[stage.top] > -1e-9) & (self._below[stage.bottom] < 1e-9)
-        return np.where(inside, field.times, np.nan)
+        top, bottom = (self.model.surface_on(at, self.grid) for at in (stage.top, stage.bottom))
+        depth = self.grid.axes[2]
+        return np.where((depth > top - ON_SURFACE_KM) & (depth < bottom + ON_SURFACE_KM), field.times, np.nan)
 
-    def within(self, stage: Stage, coordinates: Floats) -> np.ndarray:
-        """Which points lie in a stage's layers."""
-        if (stage.top, stage.bottom) == (0, len(self.model.slabs)):
-            return np.ones(len(coordinates), bool)
-        top, bottom = (self.model.surface_at(at, coordinates) for at in (stage.top, stage.bottom))
-        return (top - 1e-9 <= coordinates[:, 2]) & (coordinates[:, 2] <= bottom + 1e-9)
+    def mirror(self, surface: int) -> Floats:
+        """Coordinates (row, column, 3) on a surface, on a mesh finer than the grid."""
+        level = self.grid.on((*(finer_axis(axis, _MIRROR_FINENESS) for axis in self.grid.axes[:2]), np.zeros(1)))
+        points = level.nodes().reshape(*level.shape[:2], 3)
+        points[..., 2:] = self.model.surface_on(surface, level)
+        return points
+
+    def from_interface(self, incident: Field, stage: Stage, lit: Any = True) -> Seeds:
+        """The seeds of a stage that leaves a surface, from the points of its `mirror` that are `lit`."""
+        mirror = self.mirror(stage.start)
+        points = mirror.reshape(-1, 3)
+        speed = self.model.sample(stage.wave, points, np.full(len(points), stage.start - stage.rises))
+        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(mirror.shape[:2])
+        distance = self._below(stage.start) * (-1 if stage.rises else 1)
+        band = (distance >= -1e-9) & (distance <= self._margin(stage.start))
+        arrivals = np.where(lit, incident.sample(points)[0].reshape(mirror.shape[:2]), np.nan)
+        return from_interface(self.nodes, self._speed(stage), band, self.grid.positions(mirror), arrivals, slowness)
+
+    def _is_everywhere(self, stage: Stage) -> bool:
+        return (stage.top, stage.bottom) == (0, len(self.model.slabs)) and self.model.ground is None
 
     def _march(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
         if self.scheme.method == "spr":
             return shortest_paths(grid, speed, seeds, self._star)
         return march(grid, speed, seeds, source if self.scheme.factored else None, self.scheme.order)
 
-    @cached_property
-    def _below(self) -> list[Floats]:
-        """For each surface, how far each node is below it."""
-        level = Grid(self.grid.dims, (*self.grid.axes[:2], np.zeros(1)))
-        depths = (
-            self.model.surface_at(at, level.nodes()).reshape(level.shape) for at in range(len(self.model.slabs) + 1)
-        )
-        return [self.grid.axes[2] - depth for depth in depths]
+    def _below(self, surface: int) -> Floats:
+        """How far each node is below a surface."""
+        return self.nodes.axes[2] - self.model.surface_on(surface, self.nodes)
 
     def _margin(self, surface: int) -> Floats:
         """For each column, the distance from a surface within which nodes are needed to interpolate on it."""
-        depth, margin = self._below[surface][..., :1], 2.01 * np.diff(self.grid.axes[2]).max(initial=0)
+        depth, levels = self.model.surface_on(surface, self.grid), self.grid.axes[2]
+        cell = np.clip(np.searchsorted(levels, depth) - 1, 0, len(levels) - 2)
+        margin = 2.01 * maximum_filter1d(np.diff(levels), 3)[cell]
         return margin + sum(np.abs(np.gradient(depth, axis=axis)) for axis in range(2) if depth.shape[axis] > 1)
 
-    def _sampled(self, stage: Stage, grid: Grid) -> Floats:
-        """A stage's speeds. A node whose cell an interface cuts takes the mean slowness of the cell."""
-        nodes, depth = grid.nodes(), grid.axes[2]
-        if stage.bottom - stage.top == 1:
-            return np.maximum(self.model.sample(stage.wave, nodes, np.full(len(nodes), stage.top)), 0).reshape(
-                grid.shape
-            )
-        half, slowness, above = (
-            np.tile(np.gradient(depth) / 2, grid.shape[0] * grid.shape[1]),
-            np.zeros(len(nodes)),
-            0.0,
-        )
-        for layer in range(stage.top, stage.bottom):
-            floor = self.model.surface_at(layer + 1, nodes) if layer + 1 < stage.bottom else np.inf
-            reached = np.maximum(np.clip((floor - nodes[:, 2] + half) / (2 * half), 0, 1), above)
-            rows, share, above = np.flatnonzero(reached - above > 1e-9), reached - above, reached
-            speed = self.model.sample(stage.wave, nodes[rows], np.full(len(rows), layer))
-            slowness[rows] += np.divide(share[rows], speed, out=np.full(len(rows), np.inf), where=speed > 1e-9)
-        return 1 / slowness.reshape(grid.shape)
-
     def _speed(self, stage: Stage) -> Floats:
-        name = ("vp", "vs")[stage.wave]
-        if self._own:
-            return self.model.values[name][0] if name in self.model.values else np.zeros(self.grid.shape)
+        if self._has_own_speeds and self._is_everywhere(stage):
+            speeds = self.model.node_speeds.get(("vp", "vs")[stage.wave])
+            return np.zeros(self.nodes.shape) if speeds is None else speeds[0]
         if stage not in self._speeds:
-            # Behind the surface that a wave starts from, times would have a kink that differences must not span.
-            over, under = (1e-9 if at == stage.start else self._margin(at) for at in (stage.top, stage.bottom))
-            near = (self._below[stage.top] >= -over) & (self._below[stage.bottom] <= under)
-            self._speeds[stage] = self._sampled(stage, self.grid) * near
+            self._speeds[stage] = stage_speeds(self.model, stage, self.nodes)
+            if not self._is_everywhere(stage):
+                # Behind the surface that a wave starts from, times would have a kink that differences must not span.
+                over, under = (1e-9 if at == stage.start else self._margin(at) for at in (stage.top, stage.bottom))
+                self._speeds[stage] *= (self._below(stage.top) >= -over) & (self._below(stage.bottom) <= under)
         return self._speeds[stage]
 
-    def _near_source(self, source: Floats, stage: Stage, speed: Floats) -> Seeds:
-        if not self.within(stage, source[None])[0]:
+    def _near_source(self, source: Floats, stage: Stage) -> Seeds:
+        if not self.model.lies_between(stage.top, stage.bottom, source[None])[0]:
             return Seeds(np.empty(0, np.int64), np.empty(0))
-        if self.scheme.method == "spr" or self.scheme.refine == 1:
-            return around_source(self.grid, speed, source, self._star if self.scheme.method == "spr" else 1)
+        if self.scheme.method == "spr":
+            return around_source(self.nodes, self._speed(stage), source, self._star)
+        if self.scheme.refine == 1:
+            return around_source(self.nodes, self._speed(stage), source, 1)
         return self._refined(source, stage)
 
     def _refined(self, source: Floats, stage: Stage) -> Seeds:
@@ -155,9 +169,10 @@ class Sweeper:
         grid, factor, block = self.grid, self.scheme.refine, cell_block(self.grid, source, _REFINED_CELLS)
         if (np.diff(block[1]) > 1).any():  # across the seam: keep the side that the source is on
             block[1] = block[1][np.abs(grid.axes[1][block[1]] - source[1]) < 180]
-        fine = Grid(grid.dims, tuple(_finer(axis[rows], factor) for axis, rows in zip(grid.axes, block, strict=True)))
-        speed = self._sampled(stage, fine)
-        times = self._march(fine, speed, around_source(fine, speed, source, 1), source)
+        finer = grid.on(finer_axis(axis[rows], factor) for axis, rows in zip(grid.axes, block, strict=True))
+        finer = with_level_interfaces(self.model, finer)
+        speed = stage_speeds(self.model, stage, finer)
+        times = self._march(finer, speed, around_source(finer, speed, source, 1), source)
         inner_faces = [
             times.take(end, place)
             for place in range(3)
@@ -165,20 +180,8 @@ class Sweeper:
             if block[place][end] != end % grid.shape[place]
         ]
         leaves = min((np.nanmin(face, initial=np.inf) for face in inner_faces), default=np.inf)
-        coarse, nodes = times[::factor, ::factor, ::factor], np.ravel_multi_index(np.ix_(*block), grid.shape)
+        depth = grid.axes[2][block[2]]
+        coarse = times[::factor, ::factor, np.searchsorted(finer.axes[2], depth - 1e-9)]
+        nodes = np.ravel_multi_index(np.ix_(*block[:2], np.searchsorted(self.nodes.axes[2], depth)), self.nodes.shape)
         kept = coarse <= max(leaves, np.nanmin(coarse, initial=np.inf))
         return Seeds(nodes[kept], coarse[kept])
-
-    def _from_interface(self, incident: Field, stage: Stage) -> Seeds:
-        level = Grid(self.grid.dims, (*(_finer(axis, _MIRROR_FINENESS) for axis in self.grid.axes[:2]), np.zeros(1)))
-        points, shape = level.nodes(), level.shape[:2]
-        points[:, 2] = self.model.surface_at(stage.start, points)
-        speed = self.model.sample(stage.wave, points, np.full(len(points), stage.start - stage.rises))
-        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(shape)
-        distance = self._below[stage.start] * (-1 if stage.rises else 1)
-        band = (distance >= -1e-9) & (distance <= self._margin(stage.start))
-        mirror, arrivals = (
-            self.grid.positions(points).reshape(*shape, 3),
-            incident.sample(points)[0].reshape(shape).copy(),
-        )
-        return from_interface(self.grid, self._speed(stage), band, mirror, arrivals, slowness)

@@ -25,6 +25,7 @@ class Tracer(NamedTuple):
     lossy: bool
     tolerance_km: float  # of one step
     longest_step_km: float
+    between_points_km: float  # of a path that is kept
     work: Floats
     constants: Floats
 
@@ -37,7 +38,7 @@ def make_tracer(
     medium: Medium, stages: tuple[Stage, ...], lossy: bool, tolerance: float, step_cells: float = 6
 ) -> Tracer:
     """`tolerance` is a fraction of the grid's spacing, or of 5 km if that is less."""
-    limits = tolerance * min(medium.scale_km, 5.0), float(step_cells * medium.scale_km)
+    limits = tolerance * min(medium.scale_km, 5.0), float(step_cells * medium.scale_km), 0.5 * medium.scale_km
     return Tracer(medium, stage_records(stages), SIZE, lossy, *limits, np.empty((9, SIZE)), np.empty((4, 6, 6)))
 
 

@@ -18,7 +18,7 @@ def fan_rays(
 ) -> tuple[Rays, Paths]:
     """Rays in given directions. One that leaves the grid ends on its face."""
     lossy, count = model.lossy, len(directions)
-    tracer = make_tracer(model.medium, stages, lossy, 1e-6, 0.5)
+    tracer = make_tracer(model.medium, stages, lossy, 1e-6, 0.5)._replace(between_points_km=np.inf)
     until = until or 3 * float(model.grid.extents_km.max()) * sum(model.mean_slowness(stage.wave) for stage in stages)
     states, records, counts = np.empty((count, 2, SIZE)), np.empty(count, RAY), np.empty(count, np.int64)
     points = _shoot_all(tracer, model.grid.position(source), directions, until, states, records, counts)
@@ -35,9 +35,8 @@ def fan_rays(
     }
     time, codes = np.where(status == Status.OK, records["time"][:, None], np.nan), status.astype(np.uint8)
     columns = {name: values[:, None] for name, values in more.items()}
-    return Rays(
-        time, first[:, None, P:LENGTH], last[:, None, P:LENGTH], codes, np.zeros(codes.shape, FLAGS_DTYPE), columns
-    ), Paths(counts, points)
+    flags = np.zeros(codes.shape, FLAGS_DTYPE)
+    return Rays(time, first[:, None, P:LENGTH], last[:, None, P:LENGTH], codes, flags, columns), Paths(counts, points)
 
 
 @kernel(allocates=True)

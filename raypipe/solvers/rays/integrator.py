@@ -6,8 +6,20 @@ import numpy as np
 
 from raypipe.hermite import hermite
 from raypipe.kernel import Floats, Records, kernel, wide
-from raypipe.models.gridded.medium import below, is_anisotropic, layer_at, outside_km
+from raypipe.models.gridded.medium import (
+    ON_SURFACE_KM,
+    RIM,
+    below,
+    crosses_hole,
+    has_vanished,
+    is_anisotropic,
+    is_kinked,
+    layer_at,
+    locate,
+    outside_km,
+)
 from raypipe.solvers.rays.equations import FIRST, LENGTH, SECOND, P, Tracer, X, launch, rates, refract, tube
+from raypipe.solvers.rays.kinks import longest_step, pass_kinks
 from raypipe.vectors import Vector, cross, dot, load, minus, norm, plus, store
 
 # A ray is GOING, has ARRIVED at its target, has LEFT the grid, or has ended: where it cannot pass, or at a singularity.
@@ -41,11 +53,32 @@ _MOST_STEPS = 20_000
 @kernel()
 def start(tracer: Tracer, x: Vector, direction: Vector, y: Floats, ray: Records) -> None:
     """A ray at its source. On an interface it belongs to the layer that it heads into."""
-    layer = layer_at(tracer.medium, plus(x, 1e-5, direction))
+    medium, stage = tracer.medium, tracer.stages[0]
+    dip = dot(direction, locate(medium, x).axes[2])
+    layer = layer_at(medium, plus(x, 1e-5, direction))
+    while has_vanished(medium, layer, x) and layer + 1 < medium.layers:
+        layer += 1
     launch(tracer, layer, x, direction, y)
     ray["time"], ray["step"], ray["outside"], ray["layer"] = 0.0, math.inf, -math.inf, layer
     ray["stage"] = ray["caustics"] = ray["crossings"] = ray["points"] = 0
-    ray["state"] = GOING if tracer.stages[0]["top"] <= layer < tracer.stages[0]["bottom"] else BLOCKED
+    # Before a bounce off the underside of a surface, the way that a ray leaves is what tells pP from PP.
+    bounces = stage["end"] >= 0 and stage["from_below"] and not tracer.stages[min(1, len(tracer.stages) - 1)]["rises"]
+    misnamed = bounces and (dip > 0 if stage["rises"] else dip < 0)
+    ray["state"] = GOING if stage["top"] <= layer < stage["bottom"] and not misnamed else BLOCKED
+
+
+@kernel()
+def arrives_as_named(tracer: Tracer, x: Vector, slowness: Vector) -> bool:
+    """False for a last leg that should have turned and has not, like that of a P wave bouncing at its receiver.
+
+    A depth phase may still be going down at a buried receiver.
+    """
+    medium, last = tracer.medium, tracer.stages[len(tracer.stages) - 1]
+    if last["start"] < 0 or last["rises"] or not last["from_below"] or dot(slowness, locate(medium, x).axes[2]) <= 0:
+        return True
+    before = tracer.stages[len(tracer.stages) - 2]
+    has_turned_before = before["from_below"] and not before["rises"]
+    return not has_turned_before and below(medium, last["start"], x)[0] > 1e-3 * medium.scale_km
 
 
 @kernel()
@@ -93,6 +126,18 @@ def _first_zero(one: tuple[float, float], other: tuple[float, float], h: float) 
     return math.inf
 
 
+@kernel(inline=True)
+def _is_inner(tracer: Tracer, surface: int, event: int, y: Floats) -> bool:
+    """Whether a surface is an interface, and has not merged with the grid's top or bottom."""
+    medium = tracer.medium
+    if not 0 < surface < medium.layers:
+        return False
+    if not medium.pinched or surface == tracer.stages[0]["end"]:
+        return True
+    face = 0 if event == _UPPER else medium.layers
+    return abs(below(medium, surface, load(y, X))[0] - below(medium, face, load(y, X))[0]) > ON_SURFACE_KM
+
+
 @kernel()
 def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> tuple[int, float]:
     """Shorten a step to its first event. Returns that event, or −1, and the step."""
@@ -101,7 +146,7 @@ def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> 
         if event == _TARGET:
             watched = stage["end"] < 0 and dot(minus(target, load(y, X)), load(k[_START], X)) > 0
         else:  # the grid's own top and bottom stop only a phase that names them
-            watched = 0 < layer + event < tracer.medium.layers or layer + event == stage["end"]
+            watched = _is_inner(tracer, layer + event, event, y) or layer + event == stage["end"]
         if watched:
             one = _clearance(tracer, layer, event, target, y, k[_START])
             zero = _first_zero(one, _clearance(tracer, layer, event, target, k[_AHEAD], k[_END]), h)
@@ -121,13 +166,24 @@ def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> 
 
 
 @kernel()
+def _is_bridged(tracer: Tracer, layer: int, y: Floats) -> bool:
+    """Whether a layer has pinched out here, so that the ray goes straight on to the next."""
+    return 0 <= layer < tracer.medium.layers and has_vanished(tracer.medium, layer, load(y, X))
+
+
+@kernel()
 def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> None:
     stage, layer = tracer.stages[ray["stage"]], wide(ray["layer"])
     surface, wave = layer + (not from_below), stage["wave"]
+    way = -1 if from_below else 1
+    while surface != stage["end"] and _is_bridged(tracer, surface - from_below, y):
+        surface += way
     beyond = surface - from_below
     if surface == stage["end"] and from_below == stage["from_below"]:
         ray["stage"] += 1
         stage = tracer.stages[ray["stage"]]
+        while _is_bridged(tracer, surface - stage["rises"], y):
+            surface += -1 if stage["rises"] else 1
         beyond = surface - stage["rises"]
     passes = stage["top"] <= beyond < stage["bottom"] and refract(
         tracer, surface, (layer, wave), (beyond, stage["wave"]), y
@@ -152,6 +208,20 @@ def _note(tracer: Tracer, ray: Records, y: Floats, points: Floats) -> None:
 
 
 @kernel()
+def _note_within(tracer: Tracer, ray: Records, y: Floats, h: float, points: Floats) -> None:
+    """Points inside the step that has just been taken, from the cubic through its two ends."""
+    k = tracer.work
+    parts = math.ceil((k[_AHEAD, LENGTH] - y[LENGTH]) / tracer.between_points_km - 1e-3)
+    for part in range(1, parts if ray["points"] + parts < len(points) else 0):
+        point = points[ray["points"]]
+        for axis in range(3):
+            point[axis] = hermite(part / parts, y[axis], k[_AHEAD, axis], h * k[_START, axis], h * k[_END, axis])
+        point[3] = ray["time"] + h * part / parts
+        point[4] = 4 * ray["stage"] + tracer.stages[ray["stage"]]["wave"]
+        ray["points"] += 1
+
+
+@kernel()
 def advance(
     tracer: Tracer, y: Floats, ray: Records, until: float, target: Vector, margin_km: float, points: Floats
 ) -> None:
@@ -168,17 +238,24 @@ def advance(
         if fresh:
             rates(tracer, layer, wave, y, k[_START])
         h = min(ray["step"], until - ray["time"], tracer.longest_step_km / k[_START, LENGTH])
+        to_face = longest_step(tracer, layer, wave, y, k[_START]) if is_kinked(tracer.medium) else math.inf
+        h = min(h, to_face)
         error, fresh = _step(tracer, layer, wave, y, h), False
         if not error <= 1:
             ray["step"] = h * (max(0.9 * error**-0.2, 0.2) if error < math.inf else 0.2)
             if not ray["step"] * k[_START, LENGTH] > 1e-3 * tracer.tolerance_km:
                 break
             continue
-        if h < until - ray["time"]:
+        if h < min(until - ray["time"], to_face):
             ray["step"] = h * min(0.9 * error**-0.2, 5.0)
         event, part = _land(tracer, ray, target, y, h)
+        _note_within(tracer, ray, y, part, points)
         ray["time"] = until if part == until - ray["time"] else ray["time"] + part
+        if crosses_hole(tracer.medium, layer, wave, load(y, X), load(k[_AHEAD], X), RIM):
+            ray["state"] = BLOCKED
+            return
         ray["caustics"] += _caustics_between(y, k[_AHEAD]) if tracer.size > FIRST else 0
+        fresh = is_kinked(tracer.medium) and pass_kinks(tracer, layer, wave, y, k[_AHEAD])
         for index in range(tracer.size):
             y[index], k[_START, index] = k[_AHEAD, index], k[_END, index]
         _note(tracer, ray, y, points)

@@ -6,12 +6,31 @@ import numpy as np
 
 from raypipe.kernel import Floats, Records, kernel
 from raypipe.models.gridded.grid import SHELL
-from raypipe.models.gridded.medium import Medium, below, speed
-from raypipe.vectors import Vector, dot, load, minus, mix, norm, plus, store
+from raypipe.models.gridded.medium import (
+    ON_SURFACE_KM,
+    RIM,
+    Medium,
+    below,
+    crosses_hole,
+    has_vanished,
+    kept_inside,
+    onto,
+    outside_km,
+    solidity,
+    speed,
+)
+from raypipe.vectors import Vector, load, minus, mix, norm, store
 
 FREE = -1
 # `layer` and `code` (4 × stage + wave) are those of the segment that ends at the node.
 NODE = np.dtype([("x", "f8", 3), ("surface", "i8"), ("layer", "i8"), ("code", "i8")])
+# A segment shorter than this part of the mesh's spacing is not divided: it crosses a thin layer.
+_THIN = 1 / 8
+# A path that bends round a hole may press this far into its rim, in solidity.
+RIM_SLACK = 0.07
+# A segment is integrated in parts of two of the model's cells, up to this many.
+_MOST_PARTS = 8
+_GAUSS_POINT = 0.5 / math.sqrt(3)
 
 
 @kernel(inline=True)
@@ -26,18 +45,10 @@ def _set(node: Records, x: Vector, surface: int, layer: int, code: int) -> None:
 
 
 @kernel()
-def onto(medium: Medium, surface: int, x: Vector) -> Vector:
-    for _ in range(5):
-        depth, normal, _ = below(medium, surface, x)
-        if abs(depth) < 1e-10:
-            break
-        x = plus(x, -depth / dot(normal, normal), normal)
-    return x
-
-
-@kernel()
 def move(medium: Medium, node: Records, x: Vector) -> None:
-    """Put a node as near to a position as its surface or its layer allows."""
+    """Put a node as near to a position as its surface, its layer and the grid's sides allow."""
+    if outside_km(medium, x) > 0:
+        x = kept_inside(medium, x)
     surface = 0 if medium.geometry == SHELL else node["surface"]
     if surface == FREE:
         layer = node["layer"]
@@ -46,21 +57,35 @@ def move(medium: Medium, node: Records, x: Vector) -> None:
 
 
 @kernel()
-def _layer_of(medium: Medium, stage: Records, x: Vector, slack_km: float) -> int:
-    """Near an interface, its faster side: that is where a path which runs along it belongs."""
-    layer = stage["top"]
-    while layer + 1 < stage["bottom"]:
-        depth = below(medium, layer + 1, x)[0]
-        if abs(depth) <= slack_km:
-            depth = speed(medium, layer + 1, stage["wave"], x)[0] - speed(medium, layer, stage["wave"], x)[0]
-        if depth <= 0:
-            break
-        layer += 1
-    return layer
+def _open_speed(medium: Medium, layer: int, wave: int, x: Vector) -> float:
+    """0 where the layer has pinched out, or does not carry the wave."""
+    return 0.0 if has_vanished(medium, layer, x) else speed(medium, layer, wave, x)[0]
 
 
 @kernel()
-def from_points(medium: Medium, stages: Records, points: Floats, slack_km: float, nodes: Records) -> int:
+def _layer_of(medium: Medium, stage: Records, x: Vector) -> int:
+    """The layer that holds a position; on an interface the faster, where a path along it belongs.
+
+    If none there carries the wave, as when S strays over the sea floor, it is the nearest that does.
+    """
+    if stage["bottom"] - stage["top"] == 1:
+        return stage["top"]
+    best, fastest, nearest, least = -1, 0.0, stage["top"], math.inf
+    under_top = math.inf
+    for layer in range(stage["top"], stage["bottom"]):
+        under_base = below(medium, layer + 1, x)[0] if layer + 1 < stage["bottom"] else -math.inf
+        away, under_top = max(-under_top, under_base), under_base
+        if away <= ON_SURFACE_KM or medium.holed:
+            v = _open_speed(medium, layer, stage["wave"], x)
+            if v > fastest and away <= ON_SURFACE_KM:
+                best, fastest = layer, v
+            if v > 0 and away < least:
+                nearest, least = layer, away
+    return best if best >= 0 else nearest
+
+
+@kernel()
+def from_points(medium: Medium, stages: Records, points: Floats, nodes: Records) -> int:
     """Nodes from a first guess at the path. Returns their number, or 0 if there is no room for them."""
     count, layer, code = 1, -1, 0
     _set(nodes[0], load(points[0]), FREE, 0, 0)
@@ -72,17 +97,20 @@ def from_points(medium: Medium, stages: Records, points: Floats, slack_km: float
             continue
         stage = stages[int(points[index, 4]) // 4]
         if layer < 0:
-            layer = _layer_of(medium, stage, start, 1e-6)
+            layer = _layer_of(medium, stage, start)
         elif int(points[index, 4]) != code:
             nodes[count - 1]["surface"], layer = stage["start"], stage["start"] - stage["rises"]
-        code, wanted = int(points[index, 4]), _layer_of(medium, stage, end, 1e-6 if last else slack_km)
+        code, wanted = int(points[index, 4]), _layer_of(medium, stage, end)
         while layer != wanted:
             surface = layer + (wanted > layer)
             one, other = below(medium, surface, start)[0], below(medium, surface, end)[0]
             fraction = min(max(one / (one - other), 0.0), 1.0) if one != other else 0.5
-            _set(nodes[count], onto(medium, surface, mix(1 - fraction, start, fraction, end)), surface, layer, code)
+            start = onto(medium, surface, mix(1 - fraction, start, fraction, end))
+            _set(nodes[count], start, surface, layer, code)
             count, layer = count + 1, layer + (1 if wanted > layer else -1)
         _set(nodes[count], end, FREE, layer, code)
+        if not last:
+            move(medium, nodes[count], end)
         count += 1
     return count
 
@@ -112,13 +140,16 @@ def remesh(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> i
         last = run_end(nodes, first)
         length, final = length_of(nodes[first : last + 1]), last == len(nodes) - 1
         returns = first > 0 and not final and nodes[first]["surface"] == nodes[last]["surface"]
-        if returns and length < 0.02 * spacing_km and out[count - 1]["code"] == nodes[last + 1]["code"]:
-            out[count - 1]["surface"] = FREE
-        elif length < 1e-7 and (count > 1 or not final):
-            if final:
-                _set(out[count - 1], at(nodes, last), FREE, out[count - 1]["layer"], out[count - 1]["code"])
+        kept, after = out[count - 1], nodes[min(last + 1, len(nodes) - 1)]
+        if (returns and length < 0.02 * spacing_km and kept["code"] == after["code"]) or (length < 1e-7 and not final):
+            if count > 1:
+                goes_on = kept["layer"] == after["layer"] and kept["code"] == after["code"]
+                kept["surface"] = FREE if goes_on else nodes[last]["surface"]
+        elif length < 1e-7 and count > 1:
+            _set(kept, at(nodes, last), FREE, kept["layer"], kept["code"])
         else:
-            parts, reached, index = min(max(math.ceil(length / spacing_km), 2), len(out) - count), 0.0, first
+            parts = min(max(math.ceil(length / spacing_km), 1 + (length > _THIN * spacing_km)), len(out) - count)
+            reached, index = 0.0, first
             for part in range(1, parts):
                 step = norm(minus(at(nodes, index + 1), at(nodes, index)))
                 while reached + step < length * part / parts:
@@ -136,12 +167,69 @@ def remesh(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> i
 
 
 @kernel()
-def doubled(medium: Medium, nodes: Records, count: int) -> int:
-    """Put a node in the middle of each segment, in place."""
-    for index in range(count - 1, 0, -1):
-        middle = mix(0.5, at(nodes, index - 1), 0.5, at(nodes, index))
-        nodes[2 * index] = nodes[index]
-        nodes[2 * index - 1] = nodes[2 * index]
-        nodes[2 * index - 1]["surface"] = FREE
-        move(medium, nodes[2 * index - 1], middle)
-    return 2 * count - 1
+def halved(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> int:
+    """Put a node in the middle of each segment of a mesh with some spacing. Returns the number of nodes."""
+    out[0], count = nodes[0], 1
+    for index in range(1, len(nodes)):
+        start, end = at(nodes, index - 1), at(nodes, index)
+        if norm(minus(end, start)) > _THIN * spacing_km:
+            out[count] = nodes[index]
+            out[count]["surface"] = FREE
+            move(medium, out[count], mix(0.5, start, 0.5, end))
+            count += 1
+        out[count], count = nodes[index], count + 1
+    return count
+
+
+@kernel()
+def end_segments(nodes: Records) -> tuple[int, int]:
+    """The first and last segments that are more than a step across an interface or a vanished layer."""
+    first, last = 1, len(nodes) - 1
+    while first < last and norm(minus(at(nodes, first), at(nodes, 0))) < 3 * ON_SURFACE_KM:
+        first += 1
+    while last > first and norm(minus(at(nodes, last - 1), at(nodes, len(nodes) - 1))) < 3 * ON_SURFACE_KM:
+        last -= 1
+    return first, last
+
+
+@kernel()
+def rim_for(medium: Medium, nodes: Records) -> float:
+    """The solidity that a path must keep to. An end may lie inside a hole's rim, which is then drawn in to it."""
+    rim = RIM
+    for end in (0, len(nodes) - 1):
+        if medium.holed and len(nodes) > 1:
+            node = nodes[max(end, 1)]
+            rim = min(rim, solidity(medium, node["layer"], node["code"] % 4, at(nodes, end))[0])
+    return rim
+
+
+@kernel()
+def enters_hole(medium: Medium, nodes: Records, least: float) -> bool:
+    for index in range(1, len(nodes) if medium.holed else 0):
+        node = nodes[index]
+        if crosses_hole(medium, node["layer"], node["code"] % 4, at(nodes, index - 1), at(nodes, index), least):
+            return True
+    return False
+
+
+@kernel()
+def segment_time(medium: Medium, nodes: Records, index: int) -> float:
+    """The time along the segment that ends at a node, by Gauss's two-point rule."""
+    layer, wave, start, end = nodes[index]["layer"], nodes[index]["code"] % 4, at(nodes, index - 1), at(nodes, index)
+    length = norm(minus(end, start))
+    if length == 0 or (length < 10 * ON_SURFACE_KM and has_vanished(medium, layer, start)):
+        return 0.0
+    if medium.geometry == SHELL:  # speed falls with the radius, which makes a chord a little slower than its arc
+        length *= 1 - (length / medium.radius) ** 2 / 24
+    parts, total = min(int(length / (2 * medium.scale_km)) + 1, _MOST_PARTS), 0.0
+    for part in range(parts):
+        for offset in (-_GAUSS_POINT, _GAUSS_POINT):
+            fraction = (part + 0.5 + offset) / parts
+            total += 1 / max(speed(medium, layer, wave, mix(1 - fraction, start, fraction, end))[0], 0.0)
+    return length * total / (2 * parts)
+
+
+@kernel(inline=True)
+def copy_nodes(source: Records, target: Records) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]

@@ -2,6 +2,9 @@
 
 The time is the sum over segments of length times the slowness at their middle. A free node moves
 across the path and a pinned one along its surface, which is Snell's law there.
+
+Real models are rougher than a second variation can tell: a trilinear one has kinks, a hole has a rim, and a thin layer
+makes a segment far shorter than its ends' steps. So a segment whose time rises by more than was foreseen is stiffened.
 """
 
 import math
@@ -11,15 +14,32 @@ import numpy as np
 
 from raypipe.kernel import Floats, Records, kernel
 from raypipe.models.gridded.grid import SHELL
-from raypipe.models.gridded.medium import Medium, below, speed
+from raypipe.models.gridded.medium import Medium, below, has_vanished, locate, solidity, speed
+from raypipe.models.gridded.spline import Jet
+from raypipe.solvers.rays.kinks import kink_between
 from raypipe.solvers.twopoint.mesh import FREE, at
-from raypipe.vectors import Vector, across, apply, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.vectors import Matrix, Vector, across, apply, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
 
 Block = tuple[float, float, float, float]  # a 2 × 2 matrix, by rows
 
 SEGMENT = np.dtype(
-    [("length", "f8"), ("slowness", "f8"), ("along", "f8", 3), ("gradient", "f8", 3), ("second", "f8", 9)]
+    [
+        ("length", "f8"),
+        ("middle", "f8", 3),
+        ("along", "f8", 3),
+        ("slowness", "f8"),  # at its middle, with the gradient and the second derivatives
+        ("gradient", "f8", 3),
+        ("second", "f8", 9),
+        ("learnt", "f8", 9),  # second derivatives that earlier steps have shown to be missing
+        ("taut", "f8"),  # from 0 to 1: how far it resists a change of length as it does one of direction
+    ]
 )
+# Inside a hole's rim slowness grows by this many times the square of the lack of solidity, which turns a path back.
+_RIM_STIFFNESS = 400.0
+# A vanished layer is this many times slower than its speed says, so that no path runs along it.
+_VANISHED_SLOWER = 4.0
+# A node that presses on a side of the grid is held there by a spring this many times stiffer than the path.
+_SIDE_STIFFNESS = 1e6
 # A node moves along `frame`'s two vectors. `inverse` is that of its pivot; `coupling` is to the node before.
 ROW = np.dtype([("frame", "f8", 6), ("inverse", "f8", 4), ("coupling", "f8", 4), ("step", "f8", 2), ("held", "i8")])
 
@@ -37,7 +57,9 @@ class Tail(NamedTuple):
 class System(NamedTuple):
     medium: Medium
     tail: Tail
+    rim: float  # the solidity under which the path is in a hole
     segments: Records  # segment i ends at node i
+    trial: Records  # the segments of a path that is being tried
     rows: Records
 
 
@@ -62,20 +84,87 @@ def _tail(tail: Tail, x: Vector) -> tuple[float, Vector, float, float, float]:
     )
 
 
+@kernel(inline=True)
+def _outer_added(m: Matrix, scale: float, a: Vector) -> Matrix:
+    """m + scale·a·aᵀ"""
+    return plus(m[0], scale * a[0], a), plus(m[1], scale * a[1], a), plus(m[2], scale * a[2], a)
+
+
+@kernel(inline=True)
+def _matrix(entries: Floats) -> Matrix:
+    return load(entries, 0), load(entries, 3), load(entries, 6)
+
+
+@kernel(inline=True)
+def _slowness(system: System, node: Records, x: Vector) -> Jet:
+    medium, layer, wave = system.medium, node["layer"], node["code"] % 4
+    v, g, h = speed(medium, layer, wave, x)
+    s = 1 / v if v > 0 else math.inf
+    if medium.pinched and has_vanished(medium, layer, x):
+        none = (0.0, 0.0, 0.0)
+        return min(s, 1.0) * _VANISHED_SLOWER, none, (none, none, none)
+    gradient = scaled(-s * s, g)
+    second = _outer_added((scaled(-s * s, h[0]), scaled(-s * s, h[1]), scaled(-s * s, h[2])), 2 * s**3, g)
+    if medium.holed:
+        solid, outward, _ = solidity(medium, layer, wave, x)
+        if solid < system.rim:
+            lack, stiffness = system.rim - solid, _RIM_STIFFNESS * s
+            gradient = plus(gradient, -2 * stiffness * lack, outward)
+            return s + stiffness * lack**2, gradient, _outer_added(second, 2 * stiffness, outward)
+    return s, gradient, second
+
+
 @kernel()
-def measure(system: System, nodes: Records) -> float:
-    """The path's time. What the system needs of each segment is kept."""
+def measure(system: System, nodes: Records, segments: Records) -> float:
+    """The path's time. What the system needs of each segment is kept in `segments`."""
     time = 0.0 if first_unknown(system) else _tail(system.tail, at(nodes, 0))[0]
     for index in range(1, len(nodes)):
-        node, segment, chord = nodes[index], system.segments[index], minus(at(nodes, index), at(nodes, index - 1))
-        v, g, h = speed(system.medium, node["layer"], node["code"] % 4, plus(at(nodes, index), -0.5, chord))
-        s, length = 1 / v if v > 0 else math.inf, max(norm(chord), 1e-12)
-        segment["length"], segment["slowness"], time = length, s, time + length * s
+        segment, chord = segments[index], minus(at(nodes, index), at(nodes, index - 1))
+        middle, length = plus(at(nodes, index), -0.5, chord), max(norm(chord), 1e-9)
+        s, gradient, second = _slowness(system, nodes[index], middle)
+        segment["length"], segment["slowness"], segment["taut"] = length, s, 0.0
+        store(segment["middle"], 0, middle)
         store(segment["along"], 0, scaled(1 / length, chord))
-        store(segment["gradient"], 0, scaled(-s * s, g))
+        store(segment["gradient"], 0, gradient)
         for row in range(3):
-            store(segment["second"], 3 * row, mix(2 * s**3 * g[row], g, -s * s, h[row]))
+            store(segment["second"], 3 * row, second[row])
+            store(segment["learnt"], 3 * row, (0.0, 0.0, 0.0))
+        time += length * s
     return time
+
+
+@kernel(inline=True)
+def _learn(segment: Records, curvature: float, direction: Vector) -> None:
+    learnt = _outer_added(_matrix(segment["learnt"]), curvature, direction)
+    for row in range(3):
+        store(segment["learnt"], 3 * row, learnt[row])
+
+
+@kernel()
+def learn_from_trial(system: System, count: int) -> None:
+    """Stiffen each segment by as much as would have foreseen its time in the trial."""
+    for index in range(1, count):
+        old, new = system.segments[index], system.trial[index]
+        if norm(mix(new["length"], load(new["along"]), -old["length"], load(old["along"]))) > 0.5 * old["length"]:
+            old["taut"] = 1.0
+        move = minus(load(new["middle"]), load(old["middle"]))
+        bent = plus(apply(_matrix(old["second"]), move), 1.0, apply(_matrix(old["learnt"]), move))
+        excess = new["slowness"] - old["slowness"] - dot(plus(load(old["gradient"]), 0.5, bent), move)
+        if 1e-12 * old["slowness"] < excess < math.inf:
+            normal = minus(minus(load(new["gradient"]), load(old["gradient"])), bent)  # that of a kink, if it met one
+            normal = normal if dot(normal, move) > 0.01 * norm(normal) * norm(move) else move
+            _learn(old, 2 * excess / dot(normal, move) ** 2, normal)
+
+
+@kernel()
+def adopt_trial(system: System, count: int) -> None:
+    """Make the trial the path. Half of what was learnt is kept."""
+    for index in range(1, count):
+        old, new = system.segments[index], system.trial[index]
+        new["taut"] = old["taut"] / 2
+        for entry in range(9):
+            new["learnt"][entry] = old["learnt"][entry] / 2
+        system.segments[index] = new
 
 
 @kernel(inline=True)
@@ -85,19 +174,29 @@ def slowness_at(segment: Records, end: float) -> Vector:
 
 
 @kernel(inline=True)
-def _second(segment: Records, e: Vector, e_end: float, f: Vector, f_end: float) -> float:
-    """The second derivative of a segment's time in moves e and f of its start (−1) or end (+1)."""
-    u, g, second = load(segment["along"]), load(segment["gradient"]), segment["second"]
-    bend = e_end * f_end * segment["slowness"] * (dot(e, f) - dot(u, e) * dot(u, f)) / segment["length"]
+def _second(segment: Records, e: Vector, e_end: float, f: Vector, f_end: float, damping: float) -> float:
+    """The second derivative of a segment's time in moves e and f of its start (−1) or end (+1).
+
+    Damping adds to the segment's resistance to turning, which shortens smooth and jagged steps alike.
+    """
+    u, g = load(segment["along"]), load(segment["gradient"])
+    lengthwise = dot(u, e) * dot(u, f)
+    strain = (1 + damping) * (dot(e, f) - lengthwise) + (segment["taut"] + 0.05 * damping) * lengthwise
+    bend = e_end * f_end * segment["slowness"] * strain / segment["length"]
     drift = (e_end * dot(u, e) * dot(g, f) + f_end * dot(u, f) * dot(g, e)) / 2
-    return bend + drift + segment["length"] / 4 * dot(e, apply((load(second, 0), load(second, 3), load(second, 6)), f))
+    curving = dot(e, apply(_matrix(segment["second"]), f)) + dot(e, apply(_matrix(segment["learnt"]), f))
+    return bend + drift + segment["length"] / 4 * curving
 
 
 @kernel()
-def _block(segment: Records, one: Floats, one_end: float, other: Floats, other_end: float) -> Block:
+def _block(segment: Records, one: Floats, one_end: float, other: Floats, other_end: float, damping: float) -> Block:
     e, f, g, h = load(one, 0), load(one, 3), load(other, 0), load(other, 3)
-    top = _second(segment, e, one_end, g, other_end), _second(segment, e, one_end, h, other_end)
-    return *top, _second(segment, f, one_end, g, other_end), _second(segment, f, one_end, h, other_end)
+    return (
+        _second(segment, e, one_end, g, other_end, damping),
+        _second(segment, e, one_end, h, other_end, damping),
+        _second(segment, f, one_end, g, other_end, damping),
+        _second(segment, f, one_end, h, other_end, damping),
+    )
 
 
 @kernel()
@@ -122,6 +221,19 @@ def _holding_surface(system: System, node: Records, force: Vector, threshold: fl
 
 
 @kernel()
+def _holding_side(medium: Medium, x: Vector, force: Vector, threshold: float) -> Vector:
+    """The normal of the side of the grid that a node is pressed against, or zero."""
+    place = locate(medium, x)
+    for axis in range(2):
+        inward = dot(force, place.axes[axis])
+        if place.at[axis] < medium.low[axis] + 1e-9 and inward > threshold:
+            return place.axes[axis]
+        if place.at[axis] > medium.high[axis] - 1e-9 and inward < -threshold:
+            return place.axes[axis]
+    return 0.0, 0.0, 0.0
+
+
+@kernel()
 def diagonal(system: System, nodes: Records, index: int, damping: float) -> Block:
     """Choose a node's frame, and return its own block."""
     node, row, after, force = (
@@ -132,7 +244,7 @@ def diagonal(system: System, nodes: Records, index: int, damping: float) -> Bloc
     )
     before, surface, shell = system.segments[max(index, 1)], node["surface"], system.medium.geometry == SHELL
     heading, stiffness = (
-        unit(plus(load(before["along"]), 1.0, load(after["along"]))),
+        unit(plus(load(before["along"]), 1.0 + 1e-9, load(after["along"]))),
         after["slowness"] / after["length"],
     )
     if surface == FREE:
@@ -150,18 +262,19 @@ def diagonal(system: System, nodes: Records, index: int, damping: float) -> Bloc
     store(row["frame"], 0, e)
     store(row["frame"], 3, f)
     if index:
-        own = _block(before, row["frame"], 1.0, row["frame"], 1.0)
+        own = _block(before, row["frame"], 1.0, row["frame"], 1.0, damping)
     else:
         _, onward, _, lengthwise, sideways = _tail(system.tail, at(nodes, 0))
         u, w, extra = dot(e, onward), dot(f, onward), lengthwise - sideways
         own = sideways + extra * u * u, extra * u * w, extra * u * w, sideways + extra * w * w
-    more = _block(after, row["frame"], -1.0, row["frame"], -1.0)
-    a, b, d = (
-        a + own[0] + more[0] + damping * stiffness,
-        b + own[1] + more[1],
-        d + own[3] + more[3] + damping * stiffness,
-    )
-    return a, b, b, stiffness if row["held"] else d
+    more = _block(after, row["frame"], -1.0, row["frame"], -1.0, damping)
+    side = _holding_side(system.medium, at(nodes, index), force, 1e-9 * after["slowness"])
+    spring, side_e, side_f = _SIDE_STIFFNESS * stiffness, dot(side, e), dot(side, f)
+    a += own[0] + more[0] + spring * side_e**2
+    b += own[1] + more[1] + spring * side_e * side_f
+    d = stiffness if row["held"] else d + own[3] + more[3] + spring * side_f**2
+    row["held"] = (row["held"] and not shell) or norm(side) > 0
+    return a, b, b, d
 
 
 @kernel(inline=True)
@@ -177,7 +290,7 @@ def factorise(system: System, nodes: Records, damping: float) -> bool:
         a, b, _, d = diagonal(system, nodes, index, damping)
         row = rows[index]
         if index > first:
-            c = _block(system.segments[index], row["frame"], 1.0, rows[index - 1]["frame"], -1.0)
+            c = _block(system.segments[index], row["frame"], 1.0, rows[index - 1]["frame"], -1.0, damping)
             row["coupling"][0], row["coupling"][1], row["coupling"][2], row["coupling"][3] = c
             top, bottom = times(rows[index - 1]["inverse"], c[0], c[1]), times(rows[index - 1]["inverse"], c[2], c[3])
             a, b, d = (
@@ -226,9 +339,22 @@ def step_of(system: System, nodes: Records, index: int) -> Vector:
 
 
 @kernel()
+def _add_kinks(system: System, nodes: Records) -> None:
+    """Spread the second derivative at each kink over the segment that crosses it."""
+    medium = system.medium
+    for index in range(1, len(nodes)):
+        node, segment, start, end = nodes[index], system.segments[index], at(nodes, index - 1), at(nodes, index)
+        for axis in range(medium.first_kinked, 3):
+            jump, normal = kink_between(medium, node["layer"], node["code"] % 4, axis, start, end)
+            if not math.isnan(jump):
+                _learn(segment, jump / abs(dot(minus(end, start), normal)), normal)
+
+
+@kernel()
 def spreading(system: System, nodes: Records) -> float:
     """From the mixed derivative of time in the two ends, which is a product of the factorisation's blocks."""
     rows, last, product = system.rows, len(nodes) - 1, 1.0
+    _add_kinks(system, nodes)
     if not (first_unknown(system) and factorise(system, nodes, 0.0)):
         return math.nan
     for index in (0, last):
@@ -237,7 +363,7 @@ def spreading(system: System, nodes: Records) -> float:
         store(rows[index]["frame"], 3, f)
     for index in range(1, last + 1):
         c, inverse = (
-            _block(system.segments[index], rows[index]["frame"], 1.0, rows[index - 1]["frame"], -1.0),
+            _block(system.segments[index], rows[index]["frame"], 1.0, rows[index - 1]["frame"], -1.0, 0.0),
             rows[index]["inverse"],
         )
         product *= (c[0] * c[3] - c[1] * c[2]) * (

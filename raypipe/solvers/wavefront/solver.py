@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.kernel import Floats, Integers, Records, kernel
 from raypipe.models.gridded.grid import SHELL
 from raypipe.models.gridded.medium import Medium, outside_km
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.phases.stages import Stage
 from raypipe.solvers.rays.equations import Tracer, make_tracer
-from raypipe.solvers.rays.integrator import GOING, SINGULAR
-from raypipe.solvers.spatial import Paths, Rays, Settings, by_end, gathered
+from raypipe.solvers.rays.integrator import GOING, SINGULAR, arrives_as_named
+from raypipe.solvers.spatial import Batches, Paths, Rays, Settings, by_end, gathered
 from raypipe.solvers.wavefront.cells import HIT, Receivers, find_hits, mark_repeats, prisms
 from raypipe.solvers.wavefront.front import Front, advance_all, fill_between, first_front
 from raypipe.solvers.wavefront.history import History
@@ -29,20 +28,25 @@ def _mark_inside(medium: Medium, states: Floats, rays: Records, margin_km: float
         inside[index] = rays[index]["state"] == GOING and outside_km(medium, load(states[index])) < margin_km
 
 
+@kernel()
+def _mark_named(tracer: Tracer, receivers: Receivers, hits: Records, named: np.ndarray) -> None:
+    for index in range(len(hits)):
+        x = load(receivers.positions[hits[index]["receiver"]])
+        named[index] = arrives_as_named(tracer, x, load(hits[index]["arriving"]))
+
+
 class Wavefronts:
     def __init__(self, model: GriddedModel, settings: Settings) -> None:
         self.model, self.grid, self.settings, flat = model, model.grid, settings, len(model.grid.dims) == 2
-        self.size_km = float(min(self.grid.extents_km.max(), np.pi * EARTH_RADIUS_KM))
+        self.size_km = float(min(self.grid.extents_km.max(), np.pi * self.grid.radius))
         self.rays_round = settings.front_rays or _RAYS[len(self.grid.dims)]
         gap = 2 * np.pi / self.rays_round
         self.spacing = Spacing(
             2 * np.pi / self.size_km, 1.8 * gap, gap * (1e-6 if flat else 1e-2), gap * (1e-5 if flat else 0.1)
         )
 
-    def rays(
-        self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool
-    ) -> tuple[Rays, Paths]:
-        """One front for each distinct source."""
+    def batches(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+        """One front for each distinct source, and one batch of them all, since they share their number of slots."""
         answers = [
             (rows, *self._arrivals(stages, source, receivers[rows], with_paths)) for source, rows in by_end(sources)
         ]
@@ -64,7 +68,7 @@ class Wavefronts:
             )
             rays.more["t_star"][where] = hits["t_star"] if self.model.lossy else np.nan
             parts += [(where[0] * slots + where[1], paths)] if paths else []
-        return rays, gathered(parts, len(sources) * slots)
+        yield np.arange(len(sources)), rays, gathered(parts, len(sources) * slots)
 
     def snapshots(self, stages: tuple[Stage, ...], source: Floats) -> tuple[History, float]:
         """The fronts at every time step, and that step."""
@@ -136,8 +140,9 @@ class Wavefronts:
             if not 0 < len(front.rays) <= self.settings.max_rays:
                 ended = Status.RAY_LIMIT if len(front.rays) else ended
                 break
-        hits = [each for each in hits if len(each)] or hits[:1]
-        return np.concatenate(hits), ended, history
+        found = np.concatenate([each for each in hits if len(each)] or hits[:1])
+        _mark_named(tracer, receivers, found, named := np.empty(len(found), bool))
+        return found[named], ended, history
 
     def _refined(
         self,

@@ -1,0 +1,45 @@
+"""Nodes without a speed: air, which is filled from the ground under it, and holes, which waves go round."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
+
+from raypipe.kernel import Floats
+from raypipe.models.gridded.grid import Grid
+
+Mask = NDArray[np.bool_]
+
+
+def ground_nodes(grid: Grid, speed: Floats) -> NDArray[np.intp]:
+    """For each column, how many nodes of air lie on top of it. Air is a gap that lies wholly above sea level."""
+    first_solid = (speed > 0).argmax(axis=-1, keepdims=True)
+    depth = grid.axes[2]
+    return first_solid * ((depth[first_solid - 1] <= 0) & (depth[0] < 0))
+
+
+def with_air_filled(grid: Grid, speeds: Floats, surfaces: list[Floats]) -> Floats:
+    """Speeds (layer, *grid.shape) in which the air has the speed of the ground under it."""
+    if speeds.all() or grid.axes[2][0] >= 0:
+        return speeds
+    level = np.arange(grid.shape[2])
+    filled = np.take_along_axis(speeds, np.maximum(level, ground_nodes(grid, speeds)), axis=-1)
+    for layer in range(len(filled) - 2, -1, -1):
+        is_air = ~filled[layer].any(axis=-1, keepdims=True) & (surfaces[layer + 1] <= 0)
+        filled[layer] = np.where(is_air, filled[layer + 1], filled[layer])
+    return filled
+
+
+def solid_nodes(grid: Grid, speed: Floats, top: Floats, bottom: Floats) -> Mask:
+    """Where a layer between two curved surfaces is no hole. A gap outside the layer is none."""
+    depth = grid.axes[2]
+    outside = (depth <= top) | (depth >= bottom)
+    column_is_solid = speed.any(axis=-1, keepdims=True) | ((top >= bottom) & speed.any())
+    return (speed > 0) | (outside & column_is_solid)
+
+
+def nearest_filled(values: Floats, known: Mask, steps_km: Floats) -> Floats:
+    """Each unknown node with the value of the nearest known one, so that interpolation holds up to a hole's rim."""
+    if known.all() or not known.any():
+        return np.where(known, values, 0.0)
+    steps = np.where(np.isfinite(steps_km), steps_km, 1.0)
+    return values[tuple(distance_transform_edt(~known, steps, return_distances=False, return_indices=True))]

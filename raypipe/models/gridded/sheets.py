@@ -1,0 +1,88 @@
+"""From a model's nodes to the splines of its medium."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from raypipe.kernel import Floats
+from raypipe.models.gridded.bounded import bounded
+from raypipe.models.gridded.elastic import CONSTANTS
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.holes import Mask, nearest_filled, solid_nodes
+from raypipe.models.gridded.medium import Medium
+from raypipe.models.gridded.spline import Sheet, make_splines
+from raypipe.models.gridded.surfaces import ordered_surfaces, pinch_out
+
+if TYPE_CHECKING:
+    from raypipe.models.gridded.model import GriddedModel
+
+DEGREES = {"cells": 0, "linear": 1, "spline": 3}
+SPEEDS = ("vp", "vs")
+# Nodes repeated past the dateline and the poles. A cubic forgets its end condition fourfold with each.
+_OVERLAP = 12
+
+
+def sheet_on(grid: Grid, depth: Floats, values: np.ndarray, degrees: tuple[int, int, int], wrap: bool = True) -> Sheet:
+    """Values on a grid's horizontal nodes and some depths, continued round the globe if the grid goes round."""
+    if not (wrap and grid.wraps):
+        return Sheet((*grid.axes[:2], depth), values, degrees)
+    axes, rows, columns = grid.padded(_OVERLAP if degrees[0] > 1 else 1)
+    return Sheet((*axes, depth), values[rows, columns], degrees)
+
+
+def _constant_sheet(value: float) -> Sheet:
+    return Sheet((np.zeros(1),) * 3, np.full((1, 1, 1), value), (0, 0, 0))
+
+
+def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
+    """Sheets on a grid, as a medium without layers."""
+    low, high = map(tuple, grid.bounds.T.tolist())
+    return Medium(make_splines(sheets), grid.geometry, 0, 0, grid.west, low, high, grid.scale_km, grid.radius)
+
+
+def medium_of(model: "GriddedModel") -> Medium:
+    layers = range(len(model.slabs))
+    names = (*(CONSTANTS if model.anisotropic else SPEEDS), "qp", "qs")
+    fields = [_field_sheet(model, name, layer) for layer in layers for name in names]
+    surfaces = [sheet_on(model.grid, np.zeros(1), depths, (3, 3, 0)) for depths in model.surfaces]
+    solidities = [_solidity_sheet(model, name, layer) for layer in layers for name in SPEEDS]
+    return empty_medium(model.grid, [*fields, *ordered_surfaces(surfaces), *solidities])._replace(
+        layers=len(layers),
+        fields=len(names),
+        holed=any(not sheet.values.all() for sheet in solidities),
+        pinched=model.grid.shape[2] > 1 and pinch_out(model.surfaces),
+        first_kinked=3 if model.anisotropic else (*_degrees(model), 1).index(1),
+    )
+
+
+def _degrees(model: "GriddedModel") -> tuple[int, int, int]:
+    """On a reference model speed is linear in depth, as it is there."""
+    degree = DEGREES[model.interpolation]
+    return degree, degree, min(degree, 1) if model.reference else degree
+
+
+def _solid(model: "GriddedModel", name: str, layer: int) -> Mask:
+    index, part = model.slabs[layer]
+    speed = model.node_speeds[name][index][..., part]
+    if model.interfaces is None:
+        return speed > 0
+    return solid_nodes(model.grid, speed, *model.surfaces[layer : layer + 2])
+
+
+def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
+    if name not in model.values:
+        return _constant_sheet(np.nan if name in ("qp", "qs") else 0.0)
+    index, part = model.slabs[layer]
+    depth = model.grid.axes[2][part]
+    values = model.node_speeds.get(name, model.values[name])[index][..., part]
+    if name in ("qp", "qs"):
+        return sheet_on(model.grid, depth, np.divide(1, values, out=0 * values, where=values > 0), (1, 1, 1))
+    if name in SPEEDS:
+        values = nearest_filled(values, values > 0, model.grid.steps_km)
+    return bounded(sheet_on(model.grid, depth, values, _degrees(model)))
+
+
+def _solidity_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
+    if name not in model.values or (solid := _solid(model, name, layer)).all():
+        return _constant_sheet(1.0)
+    return sheet_on(model.grid, model.grid.axes[2][model.slabs[layer][1]], 1.0 * solid, (1, 1, 1))
