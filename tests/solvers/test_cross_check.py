@@ -1,0 +1,49 @@
+"""The methods against one another in every real model. benchmarks/cross_check.py is the long form."""
+
+import numpy as np
+import pytest
+
+from benchmarks.cross_check import CAVEATS, CLOSE, along_own_path, converged_sweep, samples
+from benchmarks.real_models import REAL_MODELS
+from raypipe.status import Flag
+
+
+@pytest.fixture(scope="module", params=REAL_MODELS)
+def sample(request, reference_data):
+    return list(samples(request.param, len(REAL_MODELS[request.param].waves), 6, seed=1))[-1]
+
+
+@pytest.fixture(scope="module")
+def first(sample):
+    return sample.trace(paths=True)
+
+
+def test_auto_has_the_time_of_a_converged_sweep(sample, first):
+    time = first["time"].values
+    late = time / converged_sweep(sample, first, (400_000, 3_000_000)) - 1
+    assert late.max() < CLOSE
+    # An earlier time shows that this quick sweep has not converged, since the next test finds that time on a path.
+    assert ((late > -3 * CLOSE) | (first["flags"].values & CAVEATS > 0)).all()
+
+
+def test_auto_has_the_time_of_its_reverse_and_of_its_own_path(sample, first):
+    np.testing.assert_allclose(along_own_path(sample.model, first), first["time"], rtol=5e-4)
+    reverse = [sample.take([row]).reverse().trace()["time"].item() for row in range(3)]
+    np.testing.assert_allclose(reverse, first["time"][:3], rtol=CLOSE)
+
+
+@pytest.mark.parametrize("method", ["bending", "pseudo_bending", "shooting", "fmm"])
+def test_every_time_is_earned_and_none_beats_auto(sample, first, method):
+    found = sample.take(slice(3)).trace(method, paths=True)
+    late = found["time"].values / first["time"].values[:3] - 1
+    np.testing.assert_allclose(along_own_path(sample.model, found), found["time"], rtol=1e-3)
+    assert not (late < -CLOSE).any()
+    if method == "fmm":
+        assert ((late < CLOSE) | (found["flags"].values & Flag.TOLERANCE_MISSED > 0)).all()
+
+
+@pytest.mark.parametrize("method", ["auto", "fmm"])
+def test_no_pair_depends_on_the_others(reference_data, method):
+    sample = next(samples("SVI_EQTOMO", 2, 4))
+    alone = [sample.take([row]).trace(method)["time"].item() for row in range(4)]
+    assert alone == sample.trace(method)["time"].values.tolist()
