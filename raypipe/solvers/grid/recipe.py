@@ -19,7 +19,7 @@ from raypipe.phases.stages import Stage, touches_top
 from raypipe.solvers.grid.distant import DistantStage, distant_stages
 from raypipe.solvers.grid.estimate import Errors, estimated
 from raypipe.solvers.grid.sources import DistantSource, LocalSource, Source, ellipticity_shares, local_stages
-from raypipe.solvers.grid.sweep import USUAL_TOLERANCE, Scheme
+from raypipe.solvers.grid.sweep import USUAL_TOLERANCE, Scheme, require_isotropic
 from raypipe.status import FLAGS_DTYPE, Flag
 
 # The usual tolerance stops shrinking with the time this many cells from the source, or at this part of the grid.
@@ -44,6 +44,9 @@ class FieldRecipe:
     reference: Model | None
     geographic: bool = False
     tolerance_s: float | None = None
+
+    def __post_init__(self) -> None:
+        require_isotropic(self.model)
 
     def is_distant(self, source: Floats) -> bool:
         """Whether a source is traced to the grid through a radial model. Raises if it is outside and cannot be."""

@@ -52,6 +52,11 @@ class Scheme:
                 raise InputError(f"{name} must be a whole number from 1 to 20, not {getattr(self, name)!r}")
 
 
+def require_isotropic(model: GriddedModel) -> None:
+    if model.anisotropic:
+        raise InputError(f"model {model.name} is anisotropic; use shooting or wavefronts")
+
+
 def finer_axis(axis: Floats, factor: int) -> Floats:
     return np.interp(np.arange((len(axis) - 1) * factor + 1) / factor, np.arange(len(axis)), axis)
 
@@ -63,8 +68,7 @@ class Sweeper:
     """
 
     def __init__(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> None:
-        if model.anisotropic:
-            raise InputError(f"model {model.name} is anisotropic; use shooting or wavefronts")
+        require_isotropic(model)
         self.model, self.scheme = model, scheme
         self._has_own_speeds = grid is None and model.interfaces is None and model.ground is None
         self.nodes = with_level_interfaces(model, grid or model.grid)

@@ -24,8 +24,6 @@ from raypipe.status import FLAGS_DTYPE, Flag
 from raypipe.variables import Columns
 
 _PAIRS_PER_BLOCK, _STEP_KM, _NUDGE_DEG = 1000, 25.0, 0.05
-# A ray that arrives with a smaller cosine of incidence than this has hardly any elevation term to scale.
-_GRAZING = 0.05
 _DIRECT = [wave + branch for wave in "PS" for branch in ("", "g", "b", "n")] + ["p", "s"]
 
 
@@ -120,9 +118,6 @@ class AnomalySolver:
         takeoff = _angle_between(results["leaving"], -sources)
         incidence = _angle_between(results["arriving"], receivers)
         leaving, arriving = (np.linalg.norm(results[name], axis=1) for name in ("leaving", "arriving"))
-        if "elevation_term" in columns:  # it is in proportion to the cosine of the incidence
-            unbent = np.cos(np.radians(columns["incidence_angle"][rows]))
-            columns["elevation_term"][rows] *= np.where(unbent > _GRAZING, np.cos(incidence) / unbent, 1.0)
         columns["slowness"][rows] = np.radians(np.linalg.norm(receivers, axis=1) * arriving * np.sin(incidence))
         columns["takeoff_angle"][rows] = np.degrees(takeoff)
         columns["incidence_angle"][rows] = np.degrees(incidence)
