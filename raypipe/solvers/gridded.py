@@ -132,13 +132,16 @@ class GridSolver:
         sources, stations = np.array(sources), np.array(stations)
         if self._is_flattened:
             for ends in (sources, stations):
-                ends[:, 0] = np.where(np.abs(ends[:, 0]) <= 90, geocentric(ends[:, 0], self.model.flattening), np.inf)
+                on_globe = np.abs(ends[:, 0]) <= 90
+                ends[on_globe, 0] = geocentric(ends[on_globe, 0], self.model.flattening)
         stages = self.model.stages(request.phase, request.naming)
-        above = height_above(self._model_for(stages), stations, stages[-1].top if stages[-1].turns else 0)
+        last = stages[-1]
+        under_ground = last.turns and last.top == self.model.landmarks.sea_floor
+        above = height_above(self._model_for(stages), stations, last.top if under_ground else 0)
         stations[:, 2] += above
         columns, points = self.between(request, sources, stations, sampling)
         apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
-        climb = self._climb(stages[-1].wave, columns, stations, above[:, None], apart[:, None])
+        climb = self._climb(last.wave, columns, stations, above[:, None], apart[:, None])
         columns["time"] = columns["time"] + climb
         if self.settings.method == "spr":
             columns["time_error"] = columns["time_error"] + _STAR_ERROR * np.abs(climb)
@@ -153,11 +156,11 @@ class GridSolver:
         it is curved as if it came straight from the source, which is exact in a uniform medium, as flat layers are.
         """
         upward = np.nan_to_num(columns["vertical_slowness"])
+        is_under = (columns["time"] == 0) & (height > 0)  # a source right under the station has sent no ray
+        upward[is_under] = 1 / self.model.sample(wave, tops[is_under.any(axis=1)])
         if self.grid.geometry != CARTESIAN or not height.any():
             return height * upward
-        slowness = np.hypot(upward, columns["slowness_km"])
-        is_under = columns["time"] == 0  # a source right under the station has sent no ray
-        slowness[is_under] = 1 / self.model.sample(wave, tops[is_under.any(axis=1)])
+        slowness = np.hypot(upward, np.nan_to_num(columns["slowness_km"]))
         rise = np.sqrt((slowness * apart) ** 2 + 2 * slowness * apart * upward * height + (slowness * height) ** 2)
         return np.nan_to_num(rise - slowness * apart)
 

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import cli, flagged, in_process, local_table, on_grid, picks_at, write_config
+from tests.helpers import cli, flagged, in_process, local_table, meanings, on_grid, picks_at, two_layers, write_config
 
 
 def regional(latitude, **options):
@@ -137,3 +137,9 @@ def test_a_station_table_on_a_spherical_grid_has_the_times_of_residuals(random):
     table = raypipe.sweep(model, (-1.5, 59.2, 9), geometry="geographic")
     predicted = raypipe.residuals(picks, model)["predicted_time"]
     np.testing.assert_allclose(raypipe.sample_field(table, events)["time"], predicted, atol=0.01)
+
+
+def test_a_station_is_not_brought_down_through_a_layer():
+    model = two_layers(lambda x: 3 + 0 * x, x=np.linspace(0, 40, 9), z=np.linspace(0, 20, 5))
+    found = raypipe.trace(model, (0, 1), [(30, 0), (np.nan, 0)], phase="S1P", geometry="geographic")
+    assert meanings(found["status"]) == ["not_followed", "missing_coordinate"]
