@@ -136,6 +136,7 @@ def _check(name: str) -> tuple[tuple[object, ...], list[tuple[object, ...]]]:
     apart, flagged = np.concatenate(apart), np.concatenate(flags) & CAVEATS > 0
     close = np.abs(apart) <= CLOSE
     rest = (apart > CLOSE).sum(), (~close & ~(apart > CLOSE)).sum(), (~close & ~flagged).sum()
+    rest += (f"{np.mean(np.concatenate(flags) & Flag.TOLERANCE_MISSED > 0):.1%}",)
     first = (name, f"{len(close):,}", f"{close.mean():.2%}", *map(str, rest), f"{max(reverse):.3%}", f"{max(own):.3%}")
     second = []
     for method, parts in others.items():
@@ -164,7 +165,7 @@ def main(names: list[str]) -> None:
     with ProcessPoolExecutor(2) as pool:  # nothing here is timed
         picks = None if names else pool.submit(_parkfield_picks)
         first, second = zip(*pool.map(_check, names or REAL_MODELS), strict=True)
-    rest = ("later", "earlier, or no time", "of these, unflagged")
+    rest = ("later", "earlier, or no time", "of these, unflagged", "`tolerance_missed`")
     table(("model", "pairs", "within 0.3%", *rest, "from its reverse", "from its own path"), first)
     titles = (
         "model",

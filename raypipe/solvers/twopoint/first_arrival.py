@@ -1,7 +1,8 @@
 """`auto`: a sweep shows where the first arrival goes, and bending gives its time.
 
 A sweep sees the whole model, so its ray is in the right valley of time unless two valleys differ by less than the
-sweep's own error. Its field also checks the result: one that is well ahead of every ray has seen a quicker way.
+sweep's own error. That error shows in how far the field, and the path traced back through it, are from the bent ray.
+Where they are not close the sweep is made again on a finer grid, and a field that still disagrees leaves a flag.
 """
 
 from collections.abc import Callable
@@ -18,8 +19,8 @@ from raypipe.solvers.twopoint.results import earliest, no_results
 
 # The integral along a swept path, whose steps are long, may be short by this part.
 _QUADRATURE_ERROR = 1e-3
-# A field's lead is its own error if refining the grid leaves less than this part of it.
-_FADING_LEAD = 0.8
+# A sweep is trusted to tell valleys apart if its error in one of them is under this part of the tolerance.
+_TRUSTED_ERROR = 1 / 3
 
 
 class Question(NamedTuple):
@@ -48,14 +49,16 @@ class FirstArrivals:
         if len(lost):
             self._improve(lost, *sweeps.refined(*question.take(lost)), is_bound)
 
-        doubted = np.flatnonzero(is_bound & (swept.field_time < self.results["time"] * (1 - USUAL_TOLERANCE)))
+        time = self.results["time"]
+        sweep_error = np.maximum(np.abs(swept.field_time - time), swept.rays.time[:, 0] - time)
+        doubted = np.flatnonzero(is_bound & (sweep_error > _TRUSTED_ERROR * USUAL_TOLERANCE * time))
         if len(doubted):
             finer = sweeps.once(FINE, *question.take(doubted))
             self._improve(doubted, finer.rays, finer.paths, is_bound)
             time = self.results["time"][doubted]
-            lead, lead_before = time - finer.field_time, time - swept.field_time[doubted]
-            is_unexplained = lead > np.maximum(USUAL_TOLERANCE * time, _FADING_LEAD * lead_before)
-            self.results["error"][doubted[is_unexplained]] = lead[is_unexplained]
+            gap = np.abs(time - finer.field_time)
+            is_unchecked = gap > USUAL_TOLERANCE * time
+            self.results["error"][doubted[is_unchecked]] = gap[is_unchecked]
 
     def _improve(self, rows: Integers, swept: Rays, tracks: Paths, is_bound: bool) -> None:
         """Bend the swept paths of some pairs. One is kept as it is if no ray is found, or it bounds the ray's time."""
