@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyproj
 import xarray as xr
 from scipy.ndimage import distance_transform_edt
 
@@ -14,27 +13,16 @@ from raypipe.models.gridded.medium import RIM
 from raypipe.models.gridded.model import GriddedModel
 
 
-def parkfield(data: Path, **options: Any) -> GriddedModel:
-    """Thurber et al. (2006). The file has three lines of nodes, and from its seventh line Vp and then Vp/Vs."""
-    lines = (data / "local" / "parkfield" / "pkf3D_PS.vel").read_text().splitlines()
-    x, y, z = (np.array(line.split(), float) for line in lines[1:4])
-    vp, ratio = np.array(" ".join(lines[6:]).split(), float).reshape(2, len(z), len(y), len(x))
-    speeds = {"vp": (("z", "y", "x"), vp), "vs": (("z", "y", "x"), vp / ratio)}
-    return raypipe.load_model(xr.Dataset(speeds, {"x": x, "y": y, "z": z}), **options)
+def parkfield(data: Path, interpolation: str = "spline") -> GriddedModel:
+    """Thurber et al. (2006)."""
+    place = {"map_origin": (35.96, -120.504667), "rotation_deg": -137.2}
+    return raypipe.load_model(data / "local" / "parkfield" / "pkf3D_PS.vel", interpolation=interpolation, **place)
 
 
 def crust1(data: Path, **options: Any) -> GriddedModel:
     """CRUST1.0's nine layers over 33 to 45°N and 122 to 108°W, and the cell beyond on each side."""
-    rows, columns = np.arange(44, 58), np.arange(57, 73)
-    vp, vs, tops = (
-        np.loadtxt(data / "models" / "crust1" / f"crust1.{name}.gz").reshape(180, 360, 9)[np.ix_(rows, columns)]
-        for name in ("vp", "vs", "bnds")
-    )
-    level = ("latitude", "longitude")
-    variables = {"vp": ((*level, "layer"), vp), "vs": ((*level, "layer"), vs)}
-    variables["interface_depth"] = ((*level, "interface"), -tops[..., 1:])
-    axes = {"latitude": 89.5 - rows, "longitude": columns - 179.5, "depth": np.arange(-4.0, 101, 4)}
-    return raypipe.load_model(xr.Dataset(variables, axes), **options)
+    region = {"latitude": (33, 45), "longitude": (-122, -108), "depth": (-4, 100)}
+    return raypipe.load_model(data / "models" / "crust1", crop=region, **options)
 
 
 def delph_filled(data: Path) -> GriddedModel:
@@ -69,12 +57,7 @@ REAL_MODELS = {
     "Delph": RealModel(_file("Cascadia-ANT+RF-Delph2018.r0.1.nc"), "S", (0, 40, -124.8), (60, 49, -120), (-3, 0)),
     "Delph, filled": RealModel(delph_filled, "S", (0, 40, -124.8), (60, 49, -120), (-3, 0)),
     "CRUST1.0": RealModel(crust1, "PS", (0, 33, -122), (40, 45, -108), (-0.5, 0)),
-    "PNW10-S": RealModel(
-        lambda data: raypipe.load_model(xr.open_dataset(data / "models" / "PNW10-S_CVM.r0.1.nc")[["Vs"]].drop_attrs()),
-        "S",
-        (0, 38.2, -124.2),
-        (60, 49, -119),
-    ),
+    "PNW10-S": RealModel(_file("PNW10-S_CVM.r0.1.nc"), "S", (0, 38.2, -124.2), (60, 49, -119)),
     "casc1.6": RealModel(_file("casc1.6-velmdl.r1.1-n4.nc"), "PS", (300, 4900, 5), (600, 5400, 50)),
     "Marmousi": RealModel(_file("marmousi.npy", spacing_km=0.01, speed_unit="m/s"), "P", (0, 0), (9.99, 2.99)),
     "HMSL-P06": RealModel(_file("HMSL-P06_dvp.nc", reference="ak135"), "P", (0, 30, 150), (600, 90, 230)),
@@ -105,13 +88,7 @@ def random_pairs(
 
 
 def parkfield_picks(data: Path) -> xr.Dataset:
-    """The picks of pkf05.pha, in the model's own rotated km."""
-    folder, turn = data / "local" / "parkfield", np.radians(47.2)
+    """The picks of pkf05.pha whose stations are listed."""
+    folder = data / "local" / "parkfield"
     picks = raypipe.read_catalogue(folder / "pkf05.pha", folder / "station.sel")
-    to_map = pyproj.Proj("+proj=aeqd +lat_0=35.96 +lon_0=-120.504667 +ellps=WGS84 +units=km")
-    for end in ("event", "station"):
-        east, north = to_map(picks[f"{end}_longitude"].values, picks[f"{end}_latitude"].values)
-        picks[f"{end}_x_km"] = "pick", east * np.sin(turn) + north * np.cos(turn)
-        picks[f"{end}_y_km"] = "pick", east * np.cos(turn) - north * np.sin(turn)
-        picks = picks.drop_vars([f"{end}_latitude", f"{end}_longitude"])
-    return picks.isel(pick=np.isfinite(picks["station_x_km"].values))
+    return picks.isel(pick=np.isfinite(picks["station_latitude"].values))

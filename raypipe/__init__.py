@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from raypipe.api.coefficients import interface_coefficients
     from raypipe.api.fields import sample_field, sweep
     from raypipe.api.matrix import sensitivity_matrix
-    from raypipe.api.picks import read_catalogue, residuals
+    from raypipe.api.picks import read_catalogue, residuals, write_quakeml
     from raypipe.api.rays import shoot, trace, wavefronts
     from raypipe.models.load import load_model
 
@@ -37,6 +37,7 @@ __all__ = [
     "trace",
     "travel_times",
     "wavefronts",
+    "write_quakeml",
 ]
 
 

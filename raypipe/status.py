@@ -42,6 +42,8 @@ class Flag(IntFlag):
     FRONT_CUT_SHORT = 128
     TOLERANCE_MISSED = 256
     LATER_ARRIVAL = 512
+    REJECTED = 1024
+    SENSOR_UNSURE = 2048
 
 
 MEANINGS = {
@@ -70,4 +72,6 @@ MEANINGS = {
     "front_cut_short": "the wavefront was stopped, so later arrivals may be missing",
     "tolerance_missed": "the solver could not refine the time to its tolerance; `time_error` says how good it is",
     "later_arrival": "the ray is a true one, but a quicker path of the same phase is known",
+    "rejected": "the file marks the pick, or its event's location, as rejected",
+    "sensor_unsure": "the station has sensors at several places and the pick does not say which; the highest is used",
 }

@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from raypipe.errors import InputError
+from raypipe.status import FLAGS_DTYPE, Flag
 from raypipe.variables import Columns, blank
 
 LATITUDES, LONGITUDES = (-90.0, 90.0), (-360.0, 360.0)
@@ -28,6 +29,15 @@ PICK_TYPES: dict[str, np.dtype[Any]] = {
     "reported_azimuth": _NUMBER,
     "reported_residual": _NUMBER,
     "line": np.dtype(np.int64),
+    "network": _TEXT,
+    "location": _TEXT,
+    "channel": _TEXT,
+    "pick_id": _TEXT,
+    "sensor_depth_m": _NUMBER,
+    "weight": _NUMBER,
+    "time_uncertainty": _NUMBER,
+    "time_defining": _NUMBER,
+    "flags": np.dtype(FLAGS_DTYPE),
 }
 # Only a catalogue in local coordinates has these.
 LOCAL_TYPES = dict.fromkeys(("event_x_km", "event_y_km", "station_x_km", "station_y_km"), _NUMBER)
@@ -52,6 +62,16 @@ def observed_time(picks: Columns) -> NDArray[np.float64]:
 def from_events(events: Columns, index: NDArray[np.intp]) -> Columns:
     """Each pick's copy of its event's columns; blank where the index is −1."""
     return {name: np.append(values, blank(1, values.dtype))[index] for name, values in events.items()}
+
+
+def rejection(rejected: NDArray[np.bool_]) -> NDArray[Any]:
+    """The `flags` of picks, of which a file rejects some."""
+    return np.where(rejected, Flag.REJECTED.value, 0).astype(FLAGS_DTYPE)
+
+
+def class_weight(quality: NDArray[np.float64]) -> NDArray[np.float64]:
+    """HYPO71's classes 0 to 4 as weights from 1 to 0. Higher ones mark a pick that is set aside."""
+    return np.maximum(1 - quality / 4, 0)
 
 
 def pick_columns(picks: xr.Dataset) -> Columns:

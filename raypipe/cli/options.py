@@ -21,10 +21,10 @@ _USUAL = "P,S,pP,sP,sS,PP,SS,PcP,ScS,Pdif,Sdif,PKiKP,PKP,SKS"
 
 def loaded(name: str, keywords: list[str] | None) -> "Model":
     """A model with settings that are written, and checked, as in a configuration."""
-    from raypipe.config.file import model_settings
+    from raypipe.config.file import assigned, model_settings
     from raypipe.models.load import load_model
 
-    settings = model_settings(name, keywords or ())
+    settings = model_settings(name, assigned(keywords or ()))
     return load_model(settings.source, **settings.keywords)
 
 

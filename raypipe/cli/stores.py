@@ -1,4 +1,4 @@
-"""The commands that look into stores."""
+"""The commands that look into stores and inputs."""
 
 import json
 from pathlib import Path
@@ -7,13 +7,32 @@ from typing import Annotated
 import typer
 
 from raypipe.errors import file_error
-from raypipe.reading.stores import store_arrays, store_attrs, store_sizes
+from raypipe.reading.stores import check_format, store_arrays, store_attrs, store_sizes
 
 Store = Annotated[Path, typer.Argument(help="A .zarr folder that raypipe wrote.")]
 
 
-def info(store: Store) -> None:
-    """Show what a store holds, and what it was made from."""
+def info(
+    store: Annotated[Path, typer.Argument(help="A store, or a file of picks, events, stations or a model.")],
+    role: Annotated[
+        str | None, typer.Option("--as", help="picks, events, stations or model.  [default: by content]")
+    ] = None,
+    keywords: Annotated[list[str] | None, typer.Option("--set", help="A setting, as depth_unit=m; repeatable.")] = None,
+) -> None:
+    """Show how an input file is understood; or what a store holds, and what it was made from."""
+    if "raypipe_version" in check_format(store) and not (role or keywords):
+        _print_store(store)
+        return
+    from raypipe.api.inputs import accounts
+    from raypipe.config.file import assigned
+    from raypipe.report.terminal import printable
+
+    for source in accounts(store, role, assigned(keywords or ())):
+        told = (f"  {label}: {text}" for label, text in source.facts.items() if text and label != "format")
+        print(*map(printable, (f"{source.path}: {source.facts['format']}", *told)), sep="\n")
+
+
+def _print_store(store: Path) -> None:
     from raypipe.report.terminal import print_summary, printable
 
     attrs = store_attrs(store)
@@ -61,6 +80,7 @@ def verify(
 _FORMATS = {
     "csv": ("residuals", "catalogues", "arrivals"),
     "parquet": ("residuals", "catalogues", "arrivals"),
+    "quakeml": ("residuals",),
     "geojson": ("rays",),
     "vtk": ("rays",),
     "nonlinloc": ("fields",),
@@ -74,10 +94,11 @@ def export(
         str | None, typer.Option("--format", "-f", help=f"{', '.join(_FORMATS)}.  [default: by name]")
     ] = None,
 ) -> None:
-    """Write residuals as CSV or Parquet, rays as GeoJSON or VTK, and fields as NonLinLoc time grids."""
+    """Write residuals as CSV, Parquet or QuakeML, rays as GeoJSON or VTK, and fields as NonLinLoc time grids."""
     product = store_attrs(store)["product"]
     fitting = [name for name, products in _FORMATS.items() if product in products]
     kind = (kind or ("nonlinloc" if product == "fields" else output.suffix[1:])).lower()
+    kind = "quakeml" if kind in ("xml", "qml") else kind
     if kind not in fitting:
         formats = f"can be written as {' or '.join(fitting)}, not {kind!r}" if fitting else "have no export"
         raise file_error(store, None, f"holds {product}, which {formats}")
@@ -91,6 +112,13 @@ def export(
         from raypipe.export.geojson import write_geojson
 
         written = write_geojson(store, output)
+    elif kind == "quakeml":
+        from raypipe.export.quakeml import write_arrivals
+        from raypipe.runtime.arrays import array_names, stream_columns
+
+        written = write_arrivals(
+            stream_columns(store, array_names(store, along="pick")), output, f"the residuals of {store}"
+        )
     elif kind == "vtk":
         from raypipe.export.vtk import write_vtk
 

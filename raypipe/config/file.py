@@ -101,14 +101,20 @@ def _key_lines(path: Path, node: yaml.Node | None, keys: Keys) -> Iterator[tuple
         yield from _key_lines(path, value, (*keys, name))
 
 
-def model_settings(source: str, assignments: Iterable[str]) -> Model:
-    """One entry of `models`, from words such as smooth_km=0.1 on the command line."""
-    given, where = {"source": source}, Path("--set")
+def assigned(assignments: Iterable[str]) -> dict[str, Any]:
+    """Settings from words such as smooth_km=0.1 on the command line."""
+    given = {}
     for assignment in assignments:
         key, sign, text = assignment.partition("=")
         if not sign:
             raise InputError(f"--set takes KEY=VALUE, not {assignment!r}")
-        given[key] = _parsed(where, text)[0]
+        given[key] = _parsed(Path("--set"), text)[0]
+    return given
+
+
+def model_settings(source: str, settings: Mapping[str, Any]) -> Model:
+    """One entry of `models`, checked as a configuration's is."""
+    given, where = {"source": source, **settings}, "--set"
     try:
         return Model.model_validate(given)
     except ValidationError as error:

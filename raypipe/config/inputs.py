@@ -6,7 +6,8 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from raypipe.config.base import Count, Edges, File, Files, Name, Positive, Section, Span, existing
-from raypipe.reading.model_kinds import Kind, model_kind, nonlinloc_files
+from raypipe.reading.inputs import Input
+from raypipe.reading.model_kinds import Kind, model_files, model_format
 from raypipe.reading.options import ReadOptions
 from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
 
@@ -23,12 +24,20 @@ class Reading(Section):
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions(self.encoding, self.date_order, self.decimal, self.depth_unit)
+        return ReadOptions(**self.model_dump(include=set(ReadOptions.__annotations__)))
 
     @model_validator(mode="after")
     def _known_encoding(self) -> Self:
         _ = self.read_options
         return self
+
+
+class StationReading(Reading):
+    """What a list of stations may leave ambiguous."""
+
+    elevation_unit: Literal["m", "km", "ft"] | None = None
+    sensor_depth_unit: Literal["m", "km"] | None = None
+    station_columns: str | tuple[str, ...] | None = None
 
 
 class Model(Reading):
@@ -44,7 +53,11 @@ class Model(Reading):
     axes: str | None = None
     spacing_km: Positive | tuple[Positive, ...] | None = None
     origin_km: tuple[float, ...] | None = None
-    speed_unit: Literal["km/s", "m/s"] | None = None
+    speed_unit: Literal["km/s", "m/s", "percent", "fraction"] | None = None
+    columns: str | tuple[str, ...] | None = None
+    latitude_positive: Literal["north", "south"] | None = None
+    map_origin: tuple[float, float] | None = None
+    rotation_deg: float | None = None
     variables: dict[str, str] | None = None
     vp_vs: float | None = Field(None, gt=1)
     projection: str | None = None
@@ -57,11 +70,11 @@ class Model(Reading):
 
     @property
     def kind(self) -> Kind:
-        return "gridded" if self.grid else model_kind(Path(self.source), self.encoding)
+        return "gridded" if self.grid else model_format(Input(Path(self.source), self.read_options)).kind
 
     @property
     def files(self) -> list[str | None]:
-        return [*map(str, nonlinloc_files(Path(self.source)) or [self.source]), self.reference]
+        return [*map(str, model_files(Path(self.source))), self.reference]
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -94,9 +107,10 @@ class Synthetic(Section):
         return self
 
 
-class Catalogue(Reading):
+class Catalogue(StationReading):
     picks: Files = ()
     stations: File | None = None
+    events: File | None = None
     synthetic: Synthetic | None = None
 
     @model_validator(mode="after")

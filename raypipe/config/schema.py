@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from raypipe.config.base import Count, Edges, File, Folder, Name, Positive, Section
 from raypipe.config.cluster import Cluster
-from raypipe.config.inputs import Catalogue, Model, Reading
+from raypipe.config.inputs import Catalogue, Model, StationReading
 from raypipe.corrections import CORRECTIONS, chosen_corrections
 from raypipe.errors import InputError
 from raypipe.limits import TOMOGRAPHY_CELLS
@@ -51,7 +51,7 @@ class ResidualSet(Section):
         return self
 
 
-class Fields(Reading):
+class Fields(StationReading):
     model: Name
     sources: File
     method: Literal["fmm", "spr"] = "fmm"

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.models.cautions import warn
 from raypipe.models.checks import Floats
 from raypipe.models.radial import RadialModel
+from raypipe.reading.cautions import warn
 
 # The standard models whose files hold Qκ where the others hold Qp.
 MODELS_WITH_QKAPPA = ("1066a", "1066b")

@@ -6,11 +6,11 @@ import numpy as np
 
 from raypipe.errors import InputError
 from raypipe.geodesy import is_earth
-from raypipe.models.cautions import warn
 from raypipe.models.checks import Floats
+from raypipe.models.formats.taup import standard_model
 from raypipe.models.landmarks import MANTLE_VP
 from raypipe.models.radial import RadialModel
-from raypipe.models.radial_files import standard_model
+from raypipe.reading.cautions import warn
 
 # Published radii of one planet differ by up to this part, so a model that ends so near the centre is whole.
 _NEARLY_WHOLE = 0.005

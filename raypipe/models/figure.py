@@ -5,8 +5,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from raypipe.geodesy import FLATTENING, is_earth
 from raypipe.models.checks import Floats
+from raypipe.models.formats.taup import standard_model
 from raypipe.models.radial import RadialModel
-from raypipe.models.radial_files import standard_model
 
 GRAVITATIONAL_CONSTANT = 6.6743e-11
 SIDEREAL_DAY_S = 86164.0905

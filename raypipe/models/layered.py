@@ -3,21 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from raypipe.errors import file_error
 from raypipe.geodesy import EARTH_RADIUS_KM, FLATTENING
 from raypipe.limits import FLAT_LAYERS
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
 from raypipe.models.landmarks import MANTLE_VP, SMALLEST_JUMP
 from raypipe.phases.routes import Landmarks
-from raypipe.reading.model_kinds import LAYER_COLUMNS
-from raypipe.reading.options import ReadOptions
-from raypipe.reading.tables import read_whole_table
 from raypipe.variables import dataset
 
 LOWER_CRUST_VP = 6.4
@@ -103,13 +98,3 @@ def checked_layers(name: str, depth: Floats, values: Mapping[str, Floats], error
         dies = (gradient < 0) & (speed / np.diff(depth, append=np.inf) <= -gradient)
         enforce([(dies | (speed == 0) & (gradient != 0), f"{wave}_gradient takes {wave} to or from zero")], error)
     return LayeredModel(name, depth, known)
-
-
-def read_layers(path: Path, options: ReadOptions) -> LayeredModel:
-    rows, table = read_whole_table(path, LAYER_COLUMNS, "a model", options)
-    if not len(rows.lines):
-        raise file_error(path, None, "holds no layers")
-    depth = table.pop("depth_km")
-    return checked_layers(
-        path.stem, depth, table, lambda row, cause: file_error(path, int(rows.lines[row]), cause, rows.unit)
-    )

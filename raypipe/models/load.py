@@ -1,43 +1,31 @@
 """One way in for every kind of model."""
 
 import os
-import warnings
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from raypipe.errors import InputError
-from raypipe.models.attenuation import MODELS_WITH_QKAPPA, with_true_qp
+from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
-from raypipe.models.cautions import warn
-from raypipe.models.checks import Floats
-from raypipe.models.gridded.datasets import gridded_from_dataset
-from raypipe.models.gridded.files import read_grid
+from raypipe.models.checks import with_speeds_told
+from raypipe.models.formats.recognise import ModelRead, Told, read_model
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
 from raypipe.models.gridded.prepare import cropped, gridded_profile, inner_steps, on_reference, resampled, smoothed
-from raypipe.models.layered import LayeredModel, checked_layers, read_layers
+from raypipe.models.layered import LayeredModel
 from raypipe.models.on_planet import gridded_on_planet, layered_on_planet, planet_of, radial_on_planet
 from raypipe.models.planet import Planet, unknown_radius
-from raypipe.models.radial import LABELS, PROPERTIES, RadialModel, checked_knots
-from raypipe.models.radial_files import read_radial, standard_model
-from raypipe.reading.model_kinds import LAYER_COLUMNS, model_kind
-from raypipe.reading.options import ReadOptions, read_options
-from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
+from raypipe.models.radial import RadialModel
+from raypipe.reading.cautions import warn
+from raypipe.reading.inputs import Input
+from raypipe.reading.model_kinds import LAYERS
+from raypipe.reading.options import MODEL_OPTIONS, read_options
 
-ModelSource = Model | xr.Dataset | str | os.PathLike[str]
-
-
-class _Source(NamedTuple):
-    """A model as it was read, with what its source says of it."""
-
-    model: Model
-    planet: Planet = Planet()
-    q_column: str | None = None
+ModelSource: TypeAlias = Model | xr.Dataset | pd.DataFrame | str | os.PathLike[str]
 
 
 def load_model(
@@ -64,18 +52,38 @@ def load_model(
     flattening, and any other planet is a sphere. `q_column="qkappa"` says that a radial model has Qκ
     in the place of Qp.
 
-    Other keywords settle what a file leaves open (`encoding`, `decimal`, `depth_unit`, `axes`,
-    `spacing_km`, `origin_km`, `speed_unit`, `variables`, `vp_vs`, `projection`, `reference`) and
-    prepare a grid (`grid`, `crop`, `resample_km`, `smooth_km`): see docs/models.md.
+    Other keywords settle what a file leaves open (`encoding`, `decimal`, `depth_unit`, `speed_unit`,
+    `columns`, `variables`, `vp_vs`, `axes`, `spacing_km`, `origin_km`, `latitude_positive`, `projection`,
+    `map_origin`, `rotation_deg`, `reference`) and prepare a grid (`grid`, `crop`, `resample_km`,
+    `smooth_km`): see docs/models.md.
     """
-    given = {name: value for name, value in options.items() if value is not None}
+    settings = {"interpolation": interpolation, "radius_km": radius_km, "flattening": flattening, "q_column": q_column}
+    return model_with_account(source, settings | options)[0]
+
+
+def model_with_account(source: ModelSource, settings: Mapping[str, Any]) -> tuple[Model, Input]:
+    """What `load_model` gives for its keywords, and how the source was understood."""
+    given = {name: value for name, value in settings.items() if value is not None}
+    interpolation, q_column = given.pop("interpolation", None), given.pop("q_column", None)
+    planet = Planet(given.pop("radius_km", None), given.pop("flattening", None))
     for_grid = {name: given.pop(name) for name in GridOptions.__annotations__ if name in given}
     how = GridOptions(**for_grid)
-    told = Planet(radius_km, flattening)
-    read = _load(source, read_options(given), how)
-    model, planet = read.model, told.over(read.planet)
+    told = Told(how, given.pop("vp_vs", None), is_linear=interpolation == "linear")
+    account = Input.of(source, read_options(given, MODEL_OPTIONS))
+    read = read_model(account, told, is_name=isinstance(source, str))
+    account.finish()
+    if told.is_linear and account.facts.get("format") == LAYERS.name:  # its reader has seen to it
+        interpolation = None
+    model = _as_told(read, planet.over(read.planet), q_column, interpolation, told, is_new=read.model is not source)
+    return model, account
+
+
+def _as_told(
+    read: ModelRead, planet: Planet, q_column: str | None, interpolation: str | None, told: Told, is_new: bool
+) -> Model:
+    """The model on its planet, and prepared. One that is loaded already has had its warnings."""
+    model, how = read.model, told.grid
     if isinstance(model, RadialModel):
-        is_new = model is not source  # one that is loaded already has had its warnings
         if is_new or q_column is not None:
             model = with_true_qp(model, read.q_column if q_column is None else q_column)
         model = radial_on_planet(model, planet)
@@ -88,25 +96,26 @@ def load_model(
     planet = planet.over(planet_of(model))
     if how.grid is not None and isinstance(model, RadialModel | LayeredModel):
         model = replace(gridded_profile(model, how.grid), projection=how.projection or "")
-    elif how.grid is not None or (for_grid and model.kind != "gridded"):
-        raise InputError(f"model {model.name} is {model.kind}, and cannot take {', '.join(for_grid)}")
+    elif how.grid is not None or (any(value is not None for value in vars(how).values()) and model.kind != "gridded"):
+        unfit = ", ".join(name for name, value in vars(how).items() if value is not None)
+        raise InputError(f"model {model.name} is {model.kind}, and cannot take {unfit}")
     if interpolation is not None:
         if not isinstance(model, RadialModel | GriddedModel):
-            raise InputError(f"model {model.name}: a layered model has gradients, and no `interpolation`")
+            raise InputError(f"model {model.name}: the only `interpolation` of layers is linear, for a table of nodes")
         model = replace(model, interpolation=interpolation)
     if not isinstance(model, GriddedModel):
         return model
     reference = _reference(model, how, planet)
     if reference is not None:
         planet = planet.over(planet_of(reference))
-    return _prepared(gridded_on_planet(model, planet), how, reference)
+    return _prepared(gridded_on_planet(model, planet), told, reference)
 
 
 def _reference(model: GriddedModel, how: GridOptions, planet: Planet) -> RadialModel | None:
     """The radial model that a grid is to be put on, on the same planet."""
     reference = how.reference
     if reference is None and model.values.keys() & {"dvp", "dvs"}:
-        warnings.warn(f"model {model.name} is in percent, and is put on ak135; set `reference`", stacklevel=3)
+        warn(f"model {model.name} is in percent, and is put on ak135; set `reference`")
         reference = "ak135"
     if reference is None:
         return None
@@ -118,71 +127,16 @@ def _reference(model: GriddedModel, how: GridOptions, planet: Planet) -> RadialM
     return radial
 
 
-def _prepared(model: GriddedModel, how: GridOptions, reference: RadialModel | None) -> GriddedModel:
+def _prepared(model: GriddedModel, told: Told, reference: RadialModel | None) -> GriddedModel:
+    how = told.grid
     if how.crop:
         model = cropped(model, how.crop)
     if reference is not None:
+        relative = model.values.keys() & {"dvp", "dvs"}
         model = on_reference(model, reference)
+        if told.vp_vs is not None and relative:  # an anomaly has a speed only now
+            own = {name: values for name, values in model.values.items() if name != "vp" or "dvp" in relative}
+            model = replace(model, values=with_speeds_told(own, None, told.vp_vs))
     if how.resample_km is not None:
         model = resampled(model, inner_steps(model.grid, "resample_km", how.resample_km))
     return model if how.smooth_km is None else smoothed(model, inner_steps(model.grid, "smooth_km", how.smooth_km))
-
-
-def _load(source: ModelSource, options: ReadOptions, how: GridOptions) -> _Source:
-    if isinstance(source, Model):
-        return _Source(source)
-    if isinstance(source, xr.Dataset | pd.DataFrame):
-        return _described(source if isinstance(source, xr.Dataset) else xr.Dataset.from_dataframe(source), how)
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"a model is a name, a path or an xarray.Dataset, not {type(source).__name__}")
-    if isinstance(source, str) and (standard := standard_model_file(source)):
-        return _Source(standard_model(source.lower()), q_column=_known_q_column(standard))
-    path = Path(source)
-    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
-        raise InputError(f"{path}: no such model file; the standard models are {', '.join(STANDARD_MODELS)}")
-    kind = model_kind(path, options.encoding)
-    if kind == "gridded" or path.is_dir():
-        return _described(read_grid(path, how), how, path.name)
-    if kind == "layered":
-        return _Source(read_layers(path, options))
-    return _Source(read_radial(path, options.encoding), q_column=_known_q_column(path))
-
-
-def _known_q_column(path: Path) -> str | None:
-    known = [standard_model_file(name) for name in MODELS_WITH_QKAPPA]
-    return "qkappa" if any(file and path.samefile(file) for file in known) else None
-
-
-def _described(data: xr.Dataset, how: GridOptions, name: str = "dataset") -> _Source:
-    return _Source(_from_dataset(data, how, name), Planet.from_attrs(data.attrs), data.attrs.get("q_column"))
-
-
-def _from_dataset(data: xr.Dataset, how: GridOptions, name: str) -> Model:
-    name = str(data.attrs.get("name", name))
-    if "ray_parameter" not in data and len(data.dims) > 1:
-        gridded, stored = gridded_from_dataset(data, name, how), data.attrs.get("reference")
-        if not isinstance(stored, dict):
-            return gridded
-        return replace(gridded, reference=cast(RadialModel, load_model(xr.Dataset.from_dict(stored))))
-    if "depth_km" in data:
-        values = _profiles(data, name, [column.name for column in LAYER_COLUMNS])
-        depth = values.pop("depth_km")
-        return checked_layers(name, depth, values, lambda at, cause: InputError(f"model {name}, layer {at}: {cause}"))
-    values = _profiles(data, name, ["depth", *PROPERTIES])
-    depth = values.pop("depth")
-    labels = {key: float(data.attrs[f"{key}_depth_km"]) for key in LABELS if f"{key}_depth_km" in data.attrs}
-    model = checked_knots(
-        name, depth, values, labels, lambda at, cause: InputError(f"model {name}, knot {at}: {cause}")
-    )
-    interpolation = data.attrs.get("interpolation", "linear")
-    return replace(model, interpolation=interpolation, qp_confirmed=data.attrs.get("q_column") == "qp")
-
-
-def _profiles(data: xr.Dataset, name: str, keys: list[str]) -> dict[str, Floats]:
-    """The first key, which is depth, with vp, vs and whichever others there are along it."""
-    if keys[0] not in data or "vp" not in data or data[keys[0]].ndim != 1 or data[keys[0]].size == 0:
-        raise InputError(f"model {name}: expected vp along depth (radial) or depth_km (layers), or over a grid")
-    for key in keys:
-        if key in data and (data[key].dims != data[keys[0]].dims or data[key].dtype.kind not in "iuf"):
-            raise InputError(f"model {name}: {key} must be numbers that vary with depth alone")
-    return {"vs": np.zeros(data["vp"].size)} | {key: np.array(data[key], float) for key in keys if key in data}

@@ -18,9 +18,14 @@ _RENAMED = {
 _DEPTH_PREFIXES = {"A": "p", "X": "s", "*P": "p", "*S": "s"}
 
 
+def without_onset(name: str) -> str:
+    """iP and eS are an impulsive P and an emergent S."""
+    return re.sub(r"^(?:[eEiIq]|ei|EI)(?=[PS]|[ps][PS])", "", name)
+
+
 def modern_spelling(name: str) -> str:
     """Today's IASPEI spelling of a name. A name that needs no change comes back as it is."""
-    prefix, rest = "", name.strip()
+    prefix, rest = "", without_onset(name.strip())
     if match := re.fullmatch(r"(A|X|\*P|\*S|p|s)([PS].*)", rest):
         prefix, rest = _DEPTH_PREFIXES.get(match[1], match[1]), match[2]
     rest = _RENAMED.get(rest, rest)

@@ -38,6 +38,7 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     reported = picks["reported_distance_deg"]
     borrowed = np.isnan(receiver).any(axis=1) & ~np.isnan(reported)
     flags = borrowed * Flag.REPORTED_GEOMETRY + (np.abs(degrees - reported) > MISMATCH_DEG) * Flag.DISTANCE_MISMATCH
+    flags |= picks["flags"]
     degrees = np.where(borrowed, reported, degrees)
     km = np.where(borrowed, reported * km_per_degree(model.radius_km), km)
     azimuth = np.where(borrowed, picks["reported_azimuth"], azimuth)
@@ -51,9 +52,11 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
         Status.NO_PHASE_NAME: picks["phase"] == "",
     }
     status = np.select(list(faults.values()), list(faults), Status.NOT_COMPUTED)
-    elevation = picks["station_elevation_m"] / 1000
-    depths = picks["event_depth_km"], np.zeros(len(status))
-    pairs = Pairs(*depths, km if flat else degrees, azimuth, source, receiver, elevation, local)
+    # The elevation term is for topography. As much of a borehole as is under sea level is in the model, and is traced.
+    height = picks["station_elevation_m"] / 1000
+    traced_depth = np.maximum(np.nan_to_num(np.minimum(picks["sensor_depth_m"] / 1000, -height)), 0)
+    depths = picks["event_depth_km"], traced_depth
+    pairs = Pairs(*depths, km if flat else degrees, azimuth, source, receiver, height + traced_depth, local)
     columns = {"distance_deg": degrees, **({"distance_km": km} if flat else {}), "azimuth": azimuth}
     return pairs, columns | {"status": status.astype(np.uint8), "flags": flags.astype(FLAGS_DTYPE)}
 

@@ -10,8 +10,12 @@ from raypipe.prediction.predict import TERMS
 from raypipe.status import Flag, Status
 from raypipe.variables import Columns
 
-FROM_PICKS = ("event_id", "station", "phase", "reported_residual")
 NEEDED_OF_PICKS, NEEDED_OF_ARRIVALS = ("origin_time", "arrival_time"), ("time", "status", "flags", *TERMS)
+
+
+def from_picks(names: Iterable[str]) -> list[str]:
+    """The variables of the picks that the residuals have as they are, so that they can be mapped without a join."""
+    return [name for name in names if name not in ("flags", "reported_distance_deg", "reported_azimuth")]
 
 
 def passed_on(names: Iterable[str]) -> list[str]:
@@ -22,7 +26,9 @@ def passed_on(names: Iterable[str]) -> list[str]:
 def residual_columns(picks: Columns, arrivals: Columns, corrections: Collection[str]) -> Columns:
     """All the residual dataset's columns."""
     kept = {name: arrivals[name] for name in passed_on(arrivals)}
-    return {name: picks[name] for name in FROM_PICKS} | corrected(picks, arrivals, corrections) | kept
+    # Every variable of a result has `units`, which a date in memory cannot have. The stores do have the dates.
+    own = {name: picks[name] for name in from_picks(picks) if picks[name].dtype.kind != "M"}
+    return own | corrected(picks, arrivals, corrections) | kept
 
 
 def corrected(picks: Columns, arrivals: Columns, corrections: Collection[str]) -> Columns:

@@ -1,9 +1,10 @@
-"""The cells of a table, from delimited text, a spreadsheet or Parquet."""
+"""The cells of a table, from delimited text, a spreadsheet, Parquet or a DataFrame."""
 
 import io
 import itertools
 import zipfile
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,10 +15,10 @@ import pyarrow.csv as pacsv
 import pyarrow.parquet as pq
 
 from raypipe.errors import InputError, file_error
-from raypipe.limits import unpacked_limit
-from raypipe.reading.headers import Column, Header, best_header, check_header, text_header
-from raypipe.reading.lines import Lines, Mask, Rows, line_blocks, whole_groups
-from raypipe.reading.text import first_bytes, head_lines
+from raypipe.reading.headers import Column, Header, best_header, check_header, match_titles, text_header
+from raypipe.reading.inputs import Input
+from raypipe.reading.lines import Lines, Mask, Rows, line_blocks, matches, whole_groups
+from raypipe.reading.text import check_unpacked, first_bytes, head_lines
 
 BATCH_ROWS = 1 << 18
 
@@ -35,17 +36,47 @@ def container(path: Path) -> str:
     return {b"PAR1": "parquet", b"PK\x03\x04": "xlsx"}.get(first_bytes(path, 4), "text")
 
 
-def read_cells(path: Path, columns: Sequence[Column], what: str, encoding: str | None) -> Iterator[Cells]:
-    """At least one batch, which may have no rows."""
-    kind = container(path)
+def find_header(source: Input, columns: Sequence[Column]) -> Header:
+    """The titles that best fit some columns, whether or not they lack any."""
+    if source.content is not None:
+        return best_header([(0, "", list(map(str, _frame(source).columns)))], columns)
+    kind = container(source.path)
     if kind == "text":
-        header = text_header(head_lines(path, encoding), columns)
-        check_header(path, header, columns, what)
+        return text_header(head_lines(source.path, source.options.encoding), columns)
+    with _refusing_damage(source.path, kind):
+        if kind == "parquet":
+            return best_header([(0, "", pq.read_schema(source.path).names)], columns)
+        return best_header(((row, "", titles) for row, titles in enumerate(sheet_rows(source.path))), columns)
+
+
+def read_cells(source: Input, columns: Sequence[Column], what: str) -> Iterator[Cells]:
+    """At least one batch, which may have no rows."""
+    path, encoding, header = source.path, source.options.encoding, find_header(source, columns)
+    kind = "DataFrame" if source.content is not None else container(path)
+    check_header(path, header, columns, what, unit={"text": "line", "xlsx": "row"}.get(kind, ""))
+    if kind == "text":
         for lines in whole_groups(line_blocks(path, encoding), lambda lines: _record_starts(lines, header)):
             yield split_lines(lines[lines.lines > header.row + 1], header)
-        return
+    elif kind == "DataFrame":
+        yield _frame_cells(source, header)
+    else:
+        with _refusing_damage(path, kind):
+            yield from (_parquet_cells if kind == "parquet" else _sheet_cells)(path, header)
+
+
+def untitled_cells(lines: Lines, delimiter: str, titles: Sequence[str], columns: Sequence[Column], what: str) -> Cells:
+    """Lines without a header, under titles that are known otherwise. A line may lack the last fields."""
+    header = Header(-1, delimiter, len(titles), match_titles(titles, columns), titles)
+    check_header(lines.path, header, columns, what, unit="")
+    words = lines.words(delimiter)
+    lines.refuse_lines(matches(words[len(titles)], "."), f"expected no more than {' '.join(titles)}")
+    return Cells(lines, header, [words[match.position] for match in header.matches])
+
+
+@contextmanager
+def _refusing_damage(path: Path, kind: str) -> Iterator[None]:
     try:
-        yield from (_parquet_cells if kind == "parquet" else _sheet_cells)(path, columns, what)
+        yield
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the two libraries raise many types for a damaged file
@@ -119,19 +150,32 @@ def _parsed(lines: Lines, rows: Rows, header: Header, strict: bool) -> pa.Table 
     return table
 
 
-def _check_unpacked(path: Path, size: int) -> None:
-    if size > (limit := unpacked_limit(path.stat().st_size)):
-        raise file_error(path, None, f"unpacks to more than the limit of {limit:,} bytes")
+def _frame(source: Input) -> Any:
+    """A DataFrame with its index as columns, if that has names."""
+    import pandas as pd
+
+    frame = source.content
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(f"expected a path, a DataFrame or one of ObsPy's objects, not {type(frame).__name__}")
+    return frame.reset_index([name for name in frame.index.names if name is not None and name not in frame])
 
 
-def _parquet_cells(path: Path, columns: Sequence[Column], what: str) -> Iterator[Cells]:
+def _frame_cells(source: Input, header: Header) -> Cells:
+    frame, arrays = _frame(source), []
+    for match in header.matches:
+        column = frame.iloc[:, match.position]
+        try:
+            array = pa.array(column, from_pandas=True)
+        except (pa.ArrowException, OverflowError):  # mixed types, or ObsPy's times
+            array = pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
+        arrays.append(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
+    return Cells(Rows(source.path, np.arange(len(frame)) + 1, "row"), header, arrays)
+
+
+def _parquet_cells(path: Path, header: Header) -> Iterator[Cells]:
     with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
         titles, metadata = file.schema_arrow.names, file.metadata
-        header = best_header([(0, "", titles)], columns)
-        check_header(path, header, columns, what, unit="")
-        _check_unpacked(
-            path, sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
-        )
+        check_unpacked(path, sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups)))
         wanted, first = [titles[match.position] for match in header.matches], 1
         batches = file.iter_batches(BATCH_ROWS, columns=wanted, use_threads=False)
         for batch in batches if metadata.num_rows else [pa.RecordBatch.from_pylist([], file.schema_arrow)]:
@@ -146,7 +190,7 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
-        _check_unpacked(path, sum(member.file_size for member in archive.infolist()))
+        check_unpacked(path, sum(member.file_size for member in archive.infolist()))
     with path.open("rb") as file:
         sheet = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets[0]
         sheet.reset_dimensions()
@@ -154,9 +198,7 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
             yield ["" if cell is None else str(cell) for cell in row]
 
 
-def _sheet_cells(path: Path, columns: Sequence[Column], what: str) -> Iterator[Cells]:
-    header = best_header(((row, "", titles) for row, titles in enumerate(sheet_rows(path))), columns)
-    check_header(path, header, columns, what, unit="row")
+def _sheet_cells(path: Path, header: Header) -> Iterator[Cells]:
     numbered = itertools.islice(enumerate(sheet_rows(path), 1), header.row + 1, None)
     filled = ((number, row + [""] * header.width) for number, row in numbered if "".join(row).strip())
     while True:

@@ -1,5 +1,7 @@
 """Columns of dates and times, in ISO 8601 or as people and spreadsheets write them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -11,6 +13,8 @@ Dates = NDArray[np.datetime64]
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d{1,2})(?::\s?(?P<second>-?\d+\.?\d*))?"
+# Seconds since 1970, as PyOcto writes them. No date has so few digits.
+_EPOCH_SECONDS = r"^\d{9,10}(\.\d*)?$|^\d\.\d+e\+0?[89]$"
 _STAMP = (
     r"^(?P<a>\d{1,4})[-/.](?P<b>\d{1,2})[-/.](?P<c>\d{1,4})"
     rf"(?:(?:t|_|,?\s+){_CLOCK})?\s*(?P<half>[ap]m)?\s*"
@@ -39,6 +43,28 @@ def calendar_days(rows: Rows, year: Floats, month: Floats, day: Floats, name: st
     bad = ~np.isnan(year + month + day) & (dates.astype("M8[M]") != months)
     rows.refuse(bad, lambda row: f"{name} is no date: year {year[row]:g}, month {month[row]:g}, day {day[row]:g}")
     return dates.astype("M8[us]")
+
+
+def full_year(year: Floats) -> Floats:
+    """Two digits are a year from 1950 to 2049."""
+    return np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))
+
+
+def moments(rows: Rows, fields: Sequence[pa.Array], name: str, hundredths: bool = False) -> Dates:
+    """Times from six columns of text, year to second. With `hundredths`, the seconds may lack their point."""
+    units = ("year", "month", "day", "hour", "minute", "second")
+    year, month, day, hour, minute, second = (
+        rows.numbers(text, f"the {unit}") for text, unit in zip(fields, units, strict=True)
+    )
+    if hundredths:
+        second = np.where(matches(fields[5], r"\."), second, second / 100)
+    midnight = calendar_days(rows, full_year(year), month, day, name)
+    return midnight + microseconds(day_seconds(rows, hour, minute, second, name))
+
+
+def as_text(times: Dates) -> NDArray[np.object_]:
+    """Times in ISO 8601, to name the events of a format that gives them no identifier."""
+    return np.where(np.isnat(times), "", np.datetime_as_string(times, "us", "UTC")).astype(object)
 
 
 def day_seconds(rows: Rows, hour: Floats, minute: Floats, second: Floats, name: str) -> Floats:
@@ -83,6 +109,8 @@ class DateReader:
 
     def _read_loosely(self, rows: Rows, text: pa.Array, name: str) -> Dates:
         missing, plain = is_missing(text), pc.utf8_lower(text)
+        if (matches(plain, _EPOCH_SECONDS) | missing).all():
+            return np.datetime64("1970-01-01") + microseconds(as_floats(plain, missing))
         if not (matches(plain, _STAMP) | missing).all():
             plain = pc.replace_substring_regex(plain, r"[\s\x{a0}\x{202f}]+", " ")
             for pattern, replacement in _REWRITES:

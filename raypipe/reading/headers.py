@@ -4,16 +4,26 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from raypipe.errors import file_error
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-_TITLE_ROWS = 200
-# Units that a title may end in, and what takes a value in one to km or km/s.
-UNIT_SCALES = {"km": 1.0, "m": 1e-3, "kms": 1.0, "ms": 1e-3}
-_OTHER_UNITS = ("deg", "degrees", "degn", "dege", "utc", "s", "gcm3", "gcc")
+_TITLE_ROWS = 500
+# A line with more words than this is prose, and no header.
+_MOST_SPACED_TITLES = 30
+# Units that a title may end in, and how many of each make a km, a km/s or a g/cm³.
+UNITS_PER_KM = {"km": 1.0, "m": 1000.0, "ft": 1000 / 0.3048, "km/s": 1.0, "m/s": 1000.0, "g/cm3": 1.0, "kg/m3": 1000.0}
+_LENGTHS = {"km": "km", "m": "m", "ft": "ft", "feet": "ft", "meters": "m", "metres": "m", "masl": "m"}
+_SPELLINGS = {
+    "km": _LENGTHS,
+    "m": _LENGTHS,
+    "km/s": {"kms": "km/s", "kms1": "km/s", "kmsec": "km/s", "ms": "m/s", "ms1": "m/s", "msec": "m/s"},
+    "g/cm3": {"gcm3": "g/cm3", "gcc": "g/cm3", "kgm3": "kg/m3"},
+}
+_OTHER_UNITS = ("deg", "degrees", "degn", "dege", "utc", "s", "sec")
 
 
 @dataclass(frozen=True)
@@ -24,9 +34,10 @@ class Column:
     kind: Literal["text", "number", "time"]
     aliases: str  # separated by spaces; where a table has two of them, the earlier one wins
     required: bool = False
-    unit: str | None = None  # one of UNIT_SCALES
+    unit: str | None = None  # km, m, km/s or g/cm3: what the values are given back in
     bounds: tuple[float, float] = (-1e300, 1e300)
-    surely_metres: float | None = None  # above this, a value under a title with no unit is refused
+    unit_setting: str | None = None  # the option that outranks the title's unit
+    surely_metres: float | None = None  # above this, a value whose unit nothing states is refused
 
 
 class Match(NamedTuple):
@@ -40,28 +51,42 @@ class Header(NamedTuple):
     delimiter: str
     width: int
     matches: list[Match]
+    titles: Sequence[str] = ()
+
+    @property
+    def unused(self) -> list[str]:
+        used = {match.position for match in self.matches}
+        titled = (title.strip() for at, title in enumerate(self.titles) if at not in used)
+        # pandas writes its index under such titles.
+        return [title for title in titled if not re.fullmatch(r"|Unnamed: \d+|__index_level_\d+__", title)]
 
     def lacks(self, columns: Sequence[Column]) -> list[str]:
         present = {match.column.name for match in self.matches}
         return [column.name for column in columns if column.required and column.name not in present]
 
 
-def _ranked(titles: Sequence[str], column: Column) -> list[tuple[int, Match]]:
-    plain = [re.sub(r"[^a-z0-9]", "", title.lower().replace("³", "3")) for title in titles]
-    units = () if column.unit is None else ("kms", "ms") if column.unit == "kms" else ("km", "m")
-    return [
-        (rank, Match(column, position, unit if unit in units else None))
-        for rank, alias in enumerate(column.aliases.split())
-        for unit in ("", *units, *_OTHER_UNITS)
-        for position, title in enumerate(plain)
-        if title == alias + unit
-    ]
+def plain_title(title: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", title.lower().replace("³", "3"))
+
+
+@cache
+def _known_titles(column: Column) -> dict[str, tuple[int, str | None]]:
+    """Each plain title of a column, with its rank and the unit that it states."""
+    units = _SPELLINGS.get(column.unit or "", {})
+    endings = (*(units or _OTHER_UNITS), "")
+    aliases = reversed(list(enumerate(column.aliases.split())))
+    return {alias + unit: (rank, units.get(unit)) for rank, alias in aliases for unit in endings}
 
 
 def match_titles(titles: Sequence[str], columns: Sequence[Column]) -> list[Match]:
     """The best title for each column; both, where two are equally good."""
-    ranked = [_ranked(titles, column) for column in columns]
-    return [match for found in ranked for rank, match in found if rank == found[0][0]]
+    plain, found = list(map(plain_title, titles)), []
+    for column in columns:
+        known = _known_titles(column)
+        fitting = [(position, *known[title]) for position, title in enumerate(plain) if title in known]
+        best = min((rank for _, rank, _ in fitting), default=0)
+        found += [Match(column, position, unit) for position, rank, unit in fitting if rank == best]
+    return found
 
 
 def split_titles(line: str, delimiter: str) -> list[str]:
@@ -80,7 +105,7 @@ def best_header(rows: Iterable[tuple[int, str, Sequence[str]]], columns: Sequenc
     for row, delimiter, titles in rows:
         if row >= _TITLE_ROWS or (row > best.row and not best.lacks(columns) and len(best.matches) > 2):
             break
-        header = Header(row, delimiter, len(titles), match_titles(titles, columns))
+        header = Header(row, delimiter, len(titles), match_titles(titles, columns), titles)
         if (-len(header.lacks(columns)), len(header.matches)) > (-len(best.lacks(columns)), len(best.matches)):
             best = header
     return best
@@ -88,10 +113,9 @@ def best_header(rows: Iterable[tuple[int, str, Sequence[str]]], columns: Sequenc
 
 def text_header(lines: Sequence[str], columns: Sequence[Column]) -> Header:
     """The likeliest header among the first lines of a file."""
-    rows = (
-        (row, mark, split_titles(line, mark)) for row, line in enumerate(lines) for mark in DELIMITERS if mark in line
-    )
-    return best_header(rows, columns)
+    candidates = ((row, line) for row, line in enumerate(lines) if not re.match(r"#\s*\w+:\s", line))  # not a remark
+    rows = ((row, mark, split_titles(line, mark)) for row, line in candidates for mark in DELIMITERS if mark in line)
+    return best_header((each for each in rows if len(each[2]) <= _MOST_SPACED_TITLES or each[1] != " "), columns)
 
 
 def check_header(path: Path, header: Header, columns: Sequence[Column], what: str, unit: str = "line") -> None:
@@ -100,6 +124,8 @@ def check_header(path: Path, header: Header, columns: Sequence[Column], what: st
     if lacking := header.lacks(columns):
         start = "the header lacks" if header.matches else f"is not {what} in any known format; a table needs"
         raise file_error(path, line, f"{start} the columns {', '.join(lacking)}", unit)
+    if not header.matches:
+        raise file_error(path, None, f"is not {what} in any known format")
     names = [match.column.name for match in header.matches]
     if twice := [name for name in names if names.count(name) > 1]:
         raise file_error(path, line, f"the header has two columns for {twice[0]}", unit)

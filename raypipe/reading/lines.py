@@ -105,8 +105,44 @@ class Lines(Rows):
     def replaced(self, pattern: str, replacement: str) -> "Lines":
         return replace(self, text=pc.replace_substring_regex(self.text, pattern, replacement))
 
+    def parts(self, pattern: str, cause: str) -> dict[str, pa.Array]:
+        """The pattern's named groups, trimmed. A line that does not match is refused."""
+        found = pc.extract_regex(self.text, pattern)
+        self.refuse_lines(found.is_null().to_numpy(zero_copy_only=False), cause)
+        return {
+            field.name: pc.utf8_trim_whitespace(part) for field, part in zip(found.type, found.flatten(), strict=True)
+        }
+
+    def words(self, delimiter: str = " ") -> "Words":
+        text = pc.utf8_trim_whitespace(self.text)
+        return Words(pc.utf8_split_whitespace(text) if delimiter == " " else pc.split_pattern(text, delimiter))
+
+    def fortran(self, start: int, stop: int, decimals: int, name: str) -> Floats:
+        """A fixed-width number, whose decimal point may be implied."""
+        text = self.field(start, stop)
+        values = self.numbers(pc.utf8_trim(text, "*"), name)
+        return np.where(matches(text, r"\."), values, values / 10**decimals)
+
     def refuse_lines(self, bad: Mask, cause: str) -> None:
         self.refuse(bad, lambda row: f"{cause}: {self.text[row].as_py().strip()!r:.70}")
+
+
+class Words:
+    """The words of some lines, column by column."""
+
+    def __init__(self, lists: pa.Array) -> None:
+        self._starts, self.every = lists.offsets.to_numpy()[:-1], lists.values
+        self.counts: NDArray[np.int32] = pc.list_value_length(lists).to_numpy()
+
+    def __getitem__(self, place: int | NDArray[np.intp]) -> pa.Array:
+        """Each line's word at one place, or at its own; empty where the line is too short."""
+        found = self.every.take(pa.array(self._starts + place, mask=place >= self.counts))
+        return pc.utf8_trim(found.fill_null(""), ' \t"')
+
+
+def all_lines(path: Path, encoding: str | None = None) -> Lines:
+    """A file that is small enough to hold, such as a station list."""
+    return sum(spaced_blocks(path, encoding), Lines(path, np.empty(0, np.int64), text=pa.array([], pa.string())))
 
 
 def line_blocks(path: Path, encoding: str | None = None) -> Iterator[Lines]:
@@ -114,6 +150,12 @@ def line_blocks(path: Path, encoding: str | None = None) -> Iterator[Lines]:
     for first, block in text_blocks(path, encoding):
         text = pc.split_pattern(pa.array([block]), "\n").flatten()
         yield Lines(path, np.arange(first, first + len(text)), text=text)
+
+
+def spaced_blocks(path: Path, encoding: str | None = None) -> Iterator[Lines]:
+    """A file whose fields are parted by spaces. Text that has been through a web page has no-break ones among them."""
+    for lines in line_blocks(path, encoding):
+        yield replace(lines, text=pc.replace_substring(lines.text, "\N{NO-BREAK SPACE}", " "))
 
 
 def whole_groups(blocks: Iterator[Lines], starts_group: Callable[[Lines], Mask]) -> Iterator[Lines]:

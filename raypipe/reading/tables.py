@@ -1,7 +1,6 @@
 """Tables as people save them, read into arrays of text, numbers and times."""
 
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,24 +11,24 @@ from numpy.typing import NDArray
 from raypipe.errors import file_error
 from raypipe.reading.cells import Cells, read_cells
 from raypipe.reading.dates import DateReader
-from raypipe.reading.headers import UNIT_SCALES, Column, Match
+from raypipe.reading.headers import UNITS_PER_KM, Column, Header, Match
+from raypipe.reading.inputs import Input
 from raypipe.reading.lines import Floats, Rows, as_objects, matches
-from raypipe.reading.options import ReadOptions
 
 Table = dict[str, NDArray[Any]]
 
 
-def read_table(path: Path, columns: Sequence[Column], what: str, options: ReadOptions) -> Iterator[tuple[Rows, Table]]:
+def read_table(source: Input, columns: Sequence[Column], what: str) -> Iterator[tuple[Rows, Table]]:
     """Batches of the columns that the file has. `what` names the kind of file, for messages."""
-    converter = Converter(options)
-    for cells in read_cells(path, columns, what, options.encoding):
+    converter = Converter(source)
+    for cells in read_cells(source, columns, what):
         yield cells.rows, converter.convert(cells)
 
 
-def read_whole_table(path: Path, columns: Sequence[Column], what: str, options: ReadOptions) -> tuple[Rows, Table]:
+def read_whole_table(source: Input, columns: Sequence[Column], what: str) -> tuple[Rows, Table]:
     """A small table in one piece."""
-    batches = list(read_table(path, columns, what, options))
-    rows = Rows(path, np.concatenate([rows.lines for rows, _ in batches]), batches[0][0].unit)
+    batches = list(read_table(source, columns, what))
+    rows = Rows(source.path, np.concatenate([rows.lines for rows, _ in batches]), batches[0][0].unit)
     return rows, {name: np.concatenate([table[name] for _, table in batches]) for name in batches[0][1]}
 
 
@@ -40,10 +39,13 @@ def _is_text(array: pa.Array) -> bool:
 class Converter:
     """Turns one file's cells into values, and remembers how it writes dates and decimals."""
 
-    def __init__(self, options: ReadOptions) -> None:
-        self.options, self.decimal, self.dates = options, options.decimal, DateReader(options.date_order)
+    def __init__(self, source: Input) -> None:
+        self.source = source
+        self.decimal = source.options.decimal
+        self.dates = DateReader(source.options.date_order)
 
     def convert(self, cells: Cells) -> Table:
+        self._account_for(cells.header)
         arrays = [array.dictionary_decode() if pa.types.is_dictionary(array.type) else array for array in cells.arrays]
         pairs = list(zip(cells.header.matches, arrays, strict=True))
         if self.decimal is None:
@@ -92,13 +94,28 @@ class Converter:
         return pc.replace_substring(text, ",", ".") if point == "," else text
 
     def _in_unit(self, rows: Rows, match: Match, values: Floats) -> Floats:
-        column, unit = match.column, match.unit
-        if column.surely_metres is not None:
-            unit = unit or self.options.depth_unit
-            if unit is None:
-                cure = "set `depth_unit` to m or km, or put the unit in the header"
-                doubt = f"{column.name} has no unit, and is too large for km"
-                rows.refuse(values > column.surely_metres, lambda row: f"{doubt}: {values[row]:g}; {cure}")
+        column, unit = match.column, self._stated_unit(match)
+        if unit is None and column.surely_metres is not None:
+            cure = f"set `{column.unit_setting}` to m or km, or put the unit in the header"
+            doubt = f"{column.name} has no unit, and is too large for km"
+            rows.refuse(values > column.surely_metres, lambda row: f"{doubt}: {values[row]:g}; {cure}")
         if unit and column.unit and unit != column.unit:
-            values = values / 1000 if UNIT_SCALES[unit] < UNIT_SCALES[column.unit] else values * 1000
+            values = values * UNITS_PER_KM[column.unit] / UNITS_PER_KM[unit]
         return rows.within(values, column.name, column.bounds)
+
+    def _stated_unit(self, match: Match) -> str | None:
+        """A setting outranks the title."""
+        told = getattr(self.source.options, match.column.unit_setting or "", None)
+        return told if told in UNITS_PER_KM else match.unit
+
+    def _account_for(self, header: Header) -> None:
+        told = []
+        for match in sorted(header.matches, key=lambda match: match.position) if header.titles else ():
+            title, name = header.titles[match.position].strip(), match.column.name
+            unit = self._stated_unit(match) or match.column.unit
+            told.append(name + f" from {title!r}" * (title != name) + f" in {unit}" * bool(unit))
+        if told:
+            self.source.note("columns", ", ".join(told))
+        if header.unused:
+            self.source.note("not used", unused := ", ".join(map(repr, header.unused)))
+            self.source.caution(f"these columns are not used: {unused:.300}")

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import re
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -44,7 +45,16 @@ def _encoding(start: bytes, stated: str | None) -> str:
             return "utf-16-le"
         if start[::2].count(0) > len(start) // 3:
             return "utf-16-be"
-    return marked or "utf-8"
+    return marked or _declared_encoding(start) or "utf-8"
+
+
+def _declared_encoding(start: bytes) -> str | None:
+    """The code page in an XML declaration. One that could be read as ASCII is not UTF-16, whatever it says."""
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']((?:iso-8859|windows|cp|latin)[-\w]+)""", start, re.IGNORECASE)
+    try:
+        return declared and codecs.lookup(declared[1].decode()).name
+    except LookupError:
+        return None
 
 
 @contextmanager
@@ -52,7 +62,7 @@ def _opened(path: Path, encoding: str | None) -> Iterator[TextIO]:
     raw: IO[bytes] | gzip.GzipFile
     try:
         with gzip.open(path) if first_bytes(path, 2) == b"\x1f\x8b" else path.open("rb") as raw:
-            encoding = _encoding(raw.read(64), encoding)
+            encoding = _encoding(raw.read(128), encoding)
             raw.seek(0)
             errors = "surrogateescape" if encoding.startswith("utf-8") else "strict"
             with io.TextIOWrapper(raw, encoding=encoding, errors=errors) as file:
@@ -73,11 +83,26 @@ def text_blocks(path: Path, encoding: str | None = None, size: int | None = None
     with _opened(path, encoding) as file:
         while block := file.read(size or BLOCK_CHARACTERS) + file.readline(LINE_CHARACTERS + 1):
             total += len(block)
-            if total > (limit := unpacked_limit(path.stat().st_size)):
-                raise file_error(path, None, f"unpacks to more than the limit of {limit:,} bytes")
+            check_unpacked(path, total)
             _check_block(path, number, block)
             yield number, _mended(path, number, block).removesuffix("\n").removesuffix("\x1a")
             number += block.count("\n")
+
+
+def text_pieces(path: Path, encoding: str | None, size: int) -> Iterator[tuple[int, str]]:
+    """As `text_blocks`, but cut anywhere, for XML and JSON may be all on one line."""
+    number, total = 1, 0
+    with _opened(path, encoding) as file:
+        while piece := file.read(size):
+            total += len(piece)
+            check_unpacked(path, total)
+            yield number, _mended(path, number, piece)
+            number += piece.count("\n")
+
+
+def check_unpacked(path: Path, size: int) -> None:
+    if size > (limit := unpacked_limit(path.stat().st_size)):
+        raise file_error(path, None, f"unpacks to more than the limit of {limit:,} bytes")
 
 
 def _check_block(path: Path, number: int, block: str) -> None:
@@ -108,6 +133,12 @@ def head_lines(path: Path, encoding: str | None = None) -> list[str]:
     """The first lines of a file, to recognise its format by."""
     with warnings.catch_warnings(action="ignore"):
         return next(text_blocks(path, encoding, _HEAD_CHARACTERS), (1, ""))[1].split("\n")
+
+
+def head_text(path: Path, encoding: str | None = None) -> str:
+    """The start of a file, however long its lines are."""
+    with warnings.catch_warnings(action="ignore"):
+        return next(text_pieces(path, encoding, _HEAD_CHARACTERS), (1, ""))[1].replace("\N{NO-BREAK SPACE}", " ")
 
 
 def numbered_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:

@@ -10,6 +10,11 @@ Item = TypeVar("Item")
 _LINE_EVERY_S = 5.0
 
 
+def tell(text: str) -> None:
+    """A line for the terminal. A file's own words in it must not steer the terminal."""
+    print("".join(char if char.isprintable() else "?" for char in text), file=sys.stderr, flush=True)
+
+
 def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     if sys.stderr.isatty() and total > 1:
         from rich.console import Console

@@ -136,8 +136,8 @@ class GridSolver:
                 ends[on_globe, 0] = geocentric(ends[on_globe, 0], self.model.flattening)
         stages = self.model.stages(request.phase, request.naming)
         last = stages[-1]
-        under_ground = last.turns and last.top == self.model.landmarks.sea_floor
-        above = height_above(self._model_for(stages), stations, last.top if under_ground else 0)
+        # A station stands on rock, as it does in a radial model, even where the model has water.
+        above = height_above(self._model_for(stages), stations, int(self.model.landmarks.sea_floor))
         stations[:, 2] += above
         columns, points = self.between(request, sources, stations, sampling)
         apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
@@ -170,7 +170,9 @@ class GridSolver:
     def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         rays, points = self._answer(request, pairs, sampling)
         if "x_km" in points and not pairs.local:
-            points["longitude"], points["latitude"] = map_of(self.model)(points["x_km"], points["y_km"], inverse=True)
+            points["longitude"], points["latitude"] = map_of(self.model).to_longitude_latitude(
+                points["x_km"], points["y_km"]
+            )
         return rays, points
 
     def _answer(self, request: Request, pairs: Pairs, sampling: Sampling | None) -> tuple[Columns, Columns]:
@@ -179,6 +181,9 @@ class GridSolver:
         sources = placed(self.model, pairs.source_position, pairs.source_depth, pairs.local)
         stations = placed(self.model, pairs.receiver_position, pairs.at_stations().receiver_depth, pairs.local)
         columns, points = self.on_earth(request, sources, stations, sampling)
+        if self.grid.geometry == CARTESIAN and not pairs.local:  # a map's y need not point north
+            for name, ends in (("takeoff_azimuth", sources), ("back_azimuth", stations)):
+                columns[name] = map_of(self.model).true_azimuth(ends[:, :1], ends[:, 1:2], columns[name])
         term = pairs.elevation[:, None] * np.nan_to_num(columns["vertical_slowness"])
         columns |= {"time": columns["time"] - np.nan_to_num(term), "elevation_term": term}
         if request.corrections:  # a depth phase lacks its term unless the model has topography of its own

@@ -23,7 +23,7 @@ from raypipe.variables import Columns
 
 # Picks to a chunk in a gridded model. A chunk of a method that sweeps repeats the sweeps of the others.
 _SWEEPING, _SWEPT_PICKS, _TRACED_PICKS = ("auto", "fmm", "spr"), 20_000, 1000
-_TEXT = ("event_id", "station")
+_TEXT = ("event_id", "station", "network", "location", "channel", "pick_id")
 
 
 class Chunks:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from raypipe.catalogues.stations import read_stations
+from raypipe.catalogues.stations.recognise import read_sources
 from raypipe.config.schema import Fields
 from raypipe.errors import InputError, file_error
 from raypipe.kernel import Floats
@@ -18,8 +18,10 @@ from raypipe.models.gridded.grid import CARTESIAN
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import placed
 from raypipe.models.load import load_model
+from raypipe.reading.inputs import Input
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Work
+from raypipe.runtime.progress import tell
 from raypipe.solvers.grid.datasets import field_labels, field_variables
 from raypipe.solvers.grid.recipe import FieldRecipe
 from raypipe.solvers.grid.sweep import Scheme
@@ -66,12 +68,17 @@ def _sources(recipe: FieldRecipe, settings: Fields) -> tuple[np.ndarray, Floats]
     """Names and coordinates. Epochs of a station that has not moved count once."""
     model = recipe.model
     path = Path(settings.sources)
-    table = pd.DataFrame(read_stations(path, settings.read_options).table)
-    table = table.drop_duplicates(["station", "latitude", "longitude", "x_km", "y_km", "depth_km", "elevation_m"])
+    listed = read_sources(Input(path, settings.read_options))
+    tell(listed.source.summary())
+    table = pd.DataFrame(listed.table | {"line": listed.rows.lines})
+    # A station that has channels is where they are.
+    has_channels = (table["channel"] != "").groupby([table["network"], table["station"]]).transform("any")
+    table = table[(table["channel"] != "") | ~has_channels]
+    table = table.drop_duplicates(["station", "latitude", "longitude", "x_km", "y_km", "elevation_m"])
     if table.empty:
         raise file_error(path, None, "lists no sources")
     local = table["latitude"].isna().all() or (model.grid.geometry == CARTESIAN and table["x_km"].notna().any())
-    depth = table["depth_km"].fillna(0 - table["elevation_m"] / 1000).fillna(0).to_numpy()
+    depth = (0 - table["elevation_m"] / 1000).fillna(0).to_numpy()
     sources = placed(model, table[["x_km", "y_km"] if local else ["latitude", "longitude"]].to_numpy(), depth, local)
     for source, name, line in zip(sources, table["station"], table["line"], strict=True):
         try:

@@ -1,11 +1,15 @@
 """Read and check a model."""
 
-from raypipe.models.load import load_model
+from raypipe.models.account import describe_model
+from raypipe.models.load import model_with_account
+from raypipe.runtime.progress import tell
 from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
     settings = task.plan.config.models[task.job.name]
-    model = load_model(settings.source, **settings.keywords)
+    model, source = model_with_account(settings.source, settings.keywords)
+    describe_model(source, model)
+    tell(source.summary())
     with task.writer() as writer:
         writer.add_dataset(model.to_dataset())

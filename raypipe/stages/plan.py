@@ -113,7 +113,9 @@ class Plan:
                 )
             else:
                 settings = _settings(catalogue, without={"picks", "synthetic"})
-                self._add("catalogue", name, settings, files=[catalogue.stations], rows=catalogue.picks)
+                self._add(
+                    "catalogue", name, settings, files=[catalogue.stations, catalogue.events], rows=catalogue.picks
+                )
         for name in config.residuals:
             self._add_residual_set(name)
         for name, grid in config.tomography.items():

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from raypipe.prediction.residuals import FROM_PICKS, NEEDED_OF_ARRIVALS, NEEDED_OF_PICKS, corrected, passed_on
+from raypipe.prediction.residuals import NEEDED_OF_ARRIVALS, NEEDED_OF_PICKS, corrected, from_picks, passed_on
 from raypipe.prediction.summary import NEEDED, summarise
 from raypipe.runtime.arrays import array_names, read_columns, stream_columns
 from raypipe.stages.chunks import Chunks
@@ -20,7 +20,7 @@ def run(task: Task) -> None:
     works = chunks.works(partial(_residuals, chunks.catalogue, arrivals, chunks.settings.corrections), traces=False)
     with task.writer() as writer:
         task.add_rows(writer, works, worth_a_cluster=24)
-        writer.copy_arrays(chunks.catalogue, FROM_PICKS)
+        writer.copy_arrays(chunks.catalogue, from_picks(array_names(chunks.catalogue)))
         writer.copy_arrays(arrivals, passed_on(array_names(arrivals, along="pick")))
         summary = summarise(stream_columns(writer.draft, NEEDED))
         writer.add_dataset(xr.Dataset(attrs={"naming": chunks.naming, "summary": summary, **planet_attrs(task)}))

@@ -127,3 +127,39 @@ def test_arrivals_csv_is_read_by_its_titles_not_its_positions(tmp_path):
     names = ("event_id", "station", "phase", "station_latitude", "event_latitude", "event_depth_km", "reported_azimuth")
     assert [pick[name].item() for name in names] == ["5", "NA", "Pn", 1.5, 3, 5.5, 90]
     assert pick["arrival_time"] - pick["origin_time"] == np.timedelta64(421_500, "ms")
+
+
+def test_a_phase_block_that_names_its_origin(tmp_path):
+    origins = [f"{origin('12:00:00.00', latitude):<128}{latitude}" for latitude in (1, 2, 3)]
+    block = [PHASES, " (#OrigID 1)", phase("A", "P", "12:07:30"), "", PHASES, phase("B", "P", "12:07:30")]
+    lines = ["Event 5", ORIGINS, *origins[:2], " (#PRIME)", origins[2], "", *block]
+    assert read(tmp_path, lines)["event_latitude"].values.tolist() == [1, 2]
+    with pytest.raises(raypipe.InputError, match="line 9: the event has no such origin"):
+        read(tmp_path, [line.replace("ID 1)", "ID 9)") for line in lines])
+
+
+def test_an_indented_phase_line_in_an_excerpt_is_not_dropped(tmp_path):
+    lines = [
+        "DATA_TYPE BULLETIN IMS1.0",
+        origin("12:00:00.00"),
+        phase("A", "P", "12:07:30"),
+        " " + phase("B", "P", "12:07:30"),
+    ]
+    with pytest.raises(raypipe.InputError, match="line 4: expected a phase line"):
+        read(tmp_path, lines)
+
+
+def test_an_event_without_picks_is_told_of(tmp_path):
+    with pytest.warns(UserWarning, match=r"events without picks \(1\)"):
+        read(tmp_path, [*SYNTHETIC[:22], "STOP"])
+
+
+def test_a_network_with_no_comma_after_it(reference_data):
+    picks = raypipe.read_catalogue(reference_data / "awkward" / "isc_merged_network.csv")
+    assert (picks["network"].values.tolist(), picks["station_longitude"].values.tolist()) == (["II", "IR"], [30, 30])
+    assert picks["time_defining"].all()
+
+
+def test_milliseconds_in_the_origin_time(reference_data):
+    pick = raypipe.read_catalogue(reference_data / "awkward" / "millisecond_origin.isf").isel(pick=0)
+    assert [pick[f"event_{name}"] for name in ("latitude", "longitude", "depth_km")] == [-6.5205, 129.5729, 165]

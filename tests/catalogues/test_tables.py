@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import raypipe
+from tests.helpers import HYPODD, picks_at
 
 CLEAN = """\
 event_id,origin_time,event_latitude,event_longitude,event_depth_km,station,phase,arrival_time,station_elevation_m
@@ -60,6 +61,7 @@ def test_the_clean_table(tmp_path):
 
 
 @pytest.mark.parametrize("name", SAME)
+@pytest.mark.filterwarnings("ignore:.*not used. 'note'")
 def test_other_ways_to_save_it(tmp_path, name):
     assert read(tmp_path, SAME[name]).equals(read(tmp_path, CLEAN))
 
@@ -145,3 +147,47 @@ def test_a_glob_reads_its_files_in_order(tmp_path):
     for name in ("b", "a"):
         (tmp_path / f"{name}.csv").write_text(CLEAN.replace("1E5", name), encoding="utf-8")
     assert pd.unique(raypipe.read_catalogue(tmp_path / "*.csv")["event_id"].values).tolist() == ["a", "Zürich", "b"]
+
+
+@pytest.mark.parametrize("text", [CLEAN.replace("33.5", "10500").replace("600", "6"), HYPODD.replace("6.30", "10500")])
+def test_metres_under_a_title_of_km(tmp_path, text):
+    with pytest.raises(raypipe.InputError, match="line 2: no event is at a depth of 10500 km; set `depth_unit`"):
+        read(tmp_path, text)
+    assert read(tmp_path, text, depth_unit="m")["event_depth_km"][0] == 10.5
+
+
+def test_a_misspelt_column_is_told_of(tmp_path):
+    with pytest.warns(UserWarning, match="these columns are not used: 'station_elevaton_m'"):
+        read(tmp_path, CLEAN.replace("elevation", "elevaton"))
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [('{"picks": []}', "JSON"), ('<?xml version="1.0"?><kml/>', "XML with the root <kml>"), ("000001D AB", "miniSEED")],
+)
+def test_a_format_that_is_not_read_is_named(tmp_path, text, name):
+    with pytest.raises(raypipe.InputError, match=f"cannot be read as a catalogue: it is {name}"):
+        read(tmp_path, text)
+
+
+def test_a_dataframe_and_the_catalogues_own_columns(tmp_path):
+    clean = read(tmp_path, CLEAN)
+    assert (
+        raypipe.read_catalogue(pd.read_csv(tmp_path / "picks.csv", dtype=str, keep_default_na=False))
+        .drop_vars("line")
+        .equals(clean)
+    )
+    assert raypipe.read_catalogue(clean.to_dataframe().reset_index(drop=True)).drop_vars("line").equals(clean)
+
+
+def test_onsets_are_no_part_of_a_phases_name():
+    picks = picks_at(
+        event_latitude=0,
+        event_longitude=0,
+        event_depth_km=50,
+        station_latitude=0,
+        station_longitude=50,
+        phase=["iP", "P", "eS", "S", "epP", "pP"],
+    )
+    times = raypipe.residuals(picks, "ak135")["predicted_time"].values
+    assert times[::2].tolist() == times[1::2].tolist()

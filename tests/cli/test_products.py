@@ -116,7 +116,9 @@ def test_nonlinloc_grids_hold_distance_over_speed(results, tmp_path, name, kind)
     )
     assert (header[9:], transform[1], float(transform[5]), float(transform[7])) == (["TIME", "FLOAT"], kind, 46, 8)
     shape, (start, step) = list(map(int, header[:3])), np.array(header[3:9], float).reshape(2, 3)
-    east, north = pyproj.Proj(proj="tmerc", lat_0=46, lon_0=8, ellps="WGS84", units="km")(8.03, 46.02)
+    # NonLinLoc's equidistant map is on a sphere of the equatorial radius.
+    terms = {"proj": "tmerc", "ellps": "WGS84"} if name == "box" else {"proj": "aeqd", "R": 6378137}
+    east, north = pyproj.Proj(**terms, lat_0=46, lon_0=8, units="km")(8.03, 46.02)
     np.testing.assert_allclose(np.array(source[1:], float), (east, north, 0), atol=1e-3)
     times = np.fromfile(tmp_path / "time" / "net.P..._up.time.buf", "<f4").reshape(shape)
     distance = np.linalg.norm(start + step * np.stack(np.indices(shape), -1) - (east, north, 0), axis=-1)

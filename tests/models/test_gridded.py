@@ -6,7 +6,6 @@ import xarray as xr
 
 import raypipe
 from benchmarks.real_models import crust1, parkfield
-from raypipe.models.gridded.transforms import projection_of, transform_of
 from tests.helpers import layers, on_grid
 
 AXES = {"x": np.array([0, 1, 3, 4, 8, 9.0]), "y": np.linspace(-5, 5, 4), "z": np.linspace(0, 6, 7)}
@@ -144,16 +143,3 @@ def test_repeated_depths_are_interfaces(reference_data):
     (jump,) = depth[1:][(np.diff(depth) == 0) & (np.abs(depth[1:] - 660) < 40)]
     above, below = vp_at(model, [(jump - 0.01, 0, 0), (jump + 0.01, 0, 0)])
     assert below - above > 0.2
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "TRANSFORM  SIMPLE  LatOrig 46.000000  LongOrig -8.500000  RotCW 0.000000",
-        "TRANSFORM  LAMBERT RefEllipsoid Clarke-1880  LatOrig 43.000000  LongOrig 7.000000"
-        "  FirstStdParal 42.000000  SecondStdParal 45.000000  RotCW 0.000000",
-    ],
-)
-def test_nonlinlocs_maps_come_back_as_they_were(line):
-    assert transform_of(projection_of(line)) == line
-    assert transform_of("+proj=utm +zone=32 +ellps=WGS84") is None

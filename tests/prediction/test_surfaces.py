@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import raypipe
+from raypipe.catalogues.picks import pick_columns
 from raypipe.config.file import load_config
 from raypipe.prediction.paths import pick_paths
 from raypipe.prediction.predict import Predictor
@@ -42,9 +43,7 @@ def position(radius, latitude, longitude):
 
 def points_of(model, table):
     predictor = Predictor(solver_for(model), Request("P"))
-    columns = {name: table[name].values for name in table}
-    columns |= dict.fromkeys(("reported_distance_deg", "reported_azimuth"), np.full(table.sizes["pick"], np.nan))
-    return next(pick_paths(predictor, columns, Sampling(5.0)))[2]
+    return next(pick_paths(predictor, pick_columns(table), Sampling(5.0)))[2]
 
 
 def run_stages(config):

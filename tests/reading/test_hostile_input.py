@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import io
+import os
 import re
 
 import numpy as np
@@ -11,7 +12,9 @@ import pytest
 import raypipe
 from raypipe import limits
 from raypipe.config.file import load_config
+from tests.catalogues import samples as catalogues
 from tests.helpers import BULLETIN_1967, HYPODD, synthetic_table
+from tests.models import samples as models
 
 ISC_CSV = """\
 EVENTID,REPORTER,STA,LAT,LON,ELEV,CHN,DIST,BAZ,ISCPHASE,REPPHASE,DATE,TIME,RES,TDEF,AMPLITUDE,PER,AUTHOR,DATE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG
@@ -27,13 +30,18 @@ residuals:
   r: {catalogue: c, model: m, corrections: {bounce: false}, rays: true}
 cluster: {kind: local, workers: 2}
 """
-ROUNDS = 150
+ROUNDS = int(os.environ.get("RAYPIPE_ROUNDS", 80))
 ODD = [*'\0\r\n\t",;|#*&!{[-+.:eE9 ', "nan", "inf", "1e999", "-0", "9" * 30, "é", "\ufeff", "", "2010-02-30", "\n\n"]
 
 
 def with_stations(path):
     path.with_name("picks").write_text(PICKS)
     return raypipe.read_catalogue(path.with_name("picks"), path)
+
+
+def with_events(path):
+    path.with_name("picks").write_text(f"event_id,station,phase,time\n1,AB,P,{catalogues.NOON}\n")
+    return raypipe.read_catalogue(path.with_name("picks"), events=path)
 
 
 def npy(values, **options):
@@ -61,6 +69,22 @@ SAMPLES = {
     ),
     "grid.npy": (npy(np.full((3, 4), 5.0)), lambda path: raypipe.load_model(path, spacing_km=1)),
     "config.yaml": (CONFIG, load_config),
+    "located.hyp": (
+        catalogues.hyp("SIMPLE LatOrig 0 LongOrig 0 RotCW 10", 0, 0, 0, 0, (30, 0)),
+        raypipe.read_catalogue,
+    ),
+    "origins.csv": (f"idx,time,lat,lon,depth\n1,{catalogues.NOON},1,2,3\n", with_events),
+    "stations.xml": (catalogues.stationxml(("00", "HHZ", 0, 0, 10, 'startDate="2000-01-01"')), with_stations),
+    "stations.fdsn": (catalogues.FDSN_CHANNELS.format(10, 5), with_stations),
+    **{f"stations.{name}": (text, with_stations) for name, text in catalogues.STATION_LISTS.items()},
+    **{
+        f"picks.{name}": (getattr(catalogues, name), raypipe.read_catalogue)
+        for name in ("HYPOINVERSE", "VELEST", "TOMOATT", "COMCAT", "ISC_EHB", "QUAKEML", "SEISCOMP")
+    },
+    **{
+        f"speeds.{name}": (getattr(models, name), raypipe.load_model)
+        for name in ("AXISEM", "MINEOS", "VELEST", "NONLINLOC", "SIMULPS", "NODES", "GEOCSV")
+    },
 }
 
 

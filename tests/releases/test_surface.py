@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import raypipe
+from tests.helpers import on_grid
 from tests.releases.surface import surface
 
 OLD = json.loads((Path(__file__).parent / "4c6629a" / "surface.json").read_text())
@@ -42,8 +44,10 @@ def test_the_comparison_of_schemas_sees_a_narrowing():
 
 def test_names_keywords_and_numbers():
     assert set(OLD["names"]) <= set(NEW["names"])
-    for group, keywords in OLD["keywords"].items():
-        assert set(keywords) <= set(NEW["keywords"][group])
+    grid = on_grid(lambda *_: 5.0, x=[0.0, 1], z=[0.0, 1])
+    assert raypipe.load_model(grid, speed_unit="km/s", vp_vs=2).values["vs"].max() == 2.5
+    for group, keywords in OLD["keywords"].items():  # those two now serve every kind of model, and have other homes
+        assert set(keywords) - {"speed_unit", "vp_vs"} <= set(NEW["keywords"][group])
     for table in ("status", "flags"):
         assert OLD[table].items() <= NEW[table].items()
 

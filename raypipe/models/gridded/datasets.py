@@ -1,43 +1,40 @@
 """From a dataset, as EarthScope's EMC or a user writes one, to a checked model."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError
 from raypipe.memory import check_fits
-from raypipe.models.checks import FASTEST_KM_S, Floats
+from raypipe.models.checks import FASTEST_KM_S, Floats, with_speeds_told
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN, from_thomsen, voigt
 from raypipe.models.gridded.grid import LAYOUTS, Grid
+from raypipe.models.gridded.layout import stated_projection
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
-from raypipe.reading.arrays import with_usual_names
+from raypipe.models.gridded.speeds import Fault, in_our_units, recognised
+from raypipe.reading.inputs import Input
 
-_NAMES = ("vp", "vs", "dvp", "dvs", "qp", "qs", "density", *THOMSEN, *CONSTANTS)
-_ALIASES = {"dlnvp": "dvp", "dlnvs": "dvs", "rho": "density"}
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0
 
-Fault = Callable[[str], InputError]
 
-
-def gridded_from_dataset(data: xr.Dataset, name: str, options: GridOptions) -> GriddedModel:
-    """Anomalies in percent come out as `dvp` and `dvs`, still to be put on a reference model."""
+def gridded_from_dataset(
+    data: xr.Dataset, name: str, source: Input, options: GridOptions, vp_vs: float | None
+) -> GriddedModel:
+    """Anomalies come out in percent as `dvp` and `dvs`, still to be put on a reference model."""
 
     def fault(cause: str) -> InputError:
         return InputError(f"model {name}: {cause}")
 
-    data = with_usual_names(data)
-    data = data.rename(depth="z") if "x" in data.dims and "depth" in data.dims else data
     dims = next((layout for layout in LAYOUTS if set(layout) <= set(data.dims)), None)
     if dims is None or any(dim not in data.coords or data.sizes[dim] < 2 for dim in dims):
         raise fault(f"a grid has two or more labelled nodes along each axis of one of {', '.join(map(str, LAYOUTS))}")
-    labels = {dim: _axis(data[dim], fault) for dim in dims}
+    labels = {dim: _axis(data[dim], source, options, fault) for dim in dims}
     kept = {dim: rising_axis(dim, axis, fault) for dim, axis in labels.items()}
     grid = Grid.of({dim: axis for dim, (axis, _) in kept.items()})
-    arrays = _recognised(data, dims, options, fault)
+    arrays = recognised(data, dims, options.variables or {}, source, fault)
     layers = data.sizes.get("layer", 1)
     check_fits(f"model {name}", grid.size * layers, 24 * (21 if arrays.keys() & {"c11", *THOMSEN} else len(arrays)))
     picked = {dim: rows for dim, (_, rows) in kept.items()}
@@ -49,8 +46,7 @@ def gridded_from_dataset(data: xr.Dataset, name: str, options: GridOptions) -> G
         return np.array(array.variable.load().isel(picked, missing_dims="ignore").set_dims(sizes).values, float)
 
     values = {key: grid.inward(on_grid(array, "layer", layers, dims)) for key, array in arrays.items()}
-    for key in {"vp", "vs"} & values.keys():
-        values[key] = _speed(key, values[key], options.speed_unit or arrays[key].attrs.get("units"), fault)
+    values = in_our_units(values, arrays, source, fault)
     interfaces = None
     if layers > 1 or "interface_depth" in data:
         if (
@@ -64,12 +60,11 @@ def gridded_from_dataset(data: xr.Dataset, name: str, options: GridOptions) -> G
         interfaces /= 1000 if _in_metres(data["interface_depth"].attrs.get("units")) else 1
         if not np.isfinite(interfaces).all() or (np.diff(interfaces, axis=0) < 0).any():
             raise fault("interface_depth must be numbers, with no interface above the one before it")
-    if options.vp_vs is not None and "vp" in values:
-        values["vs"] = values["vp"] / options.vp_vs
-    interpolation, projection = (
-        data.attrs.get("interpolation", "spline"),
-        options.projection or data.attrs.get("projection", ""),
-    )
+    if vp_vs is not None:
+        values = with_speeds_told(values, None, vp_vs, keeps_fluids=False)
+    interpolation, projection = data.attrs.get("interpolation", "spline"), options.projection or ""
+    if not projection and "y" in dims:
+        projection = stated_projection(data, labels["x"], labels["y"], fault)
     values = _elastic(values, grid, interfaces, fault)
     return GriddedModel(name, grid, values, interfaces, str(interpolation), None, str(projection), labels)
 
@@ -78,20 +73,34 @@ def _in_metres(units: object) -> bool:
     return bool(re.match(r"m($|[/. ]|et[er]|s-1)", str(units).strip().lower()))
 
 
-def _axis(array: xr.DataArray, fault: Fault) -> Floats:
+def _axis(array: xr.DataArray, source: Input, options: GridOptions, fault: Fault) -> Floats:
     if array.dtype.kind not in "iuf" or not np.isfinite(array.values).all():
         raise fault(f"the axis {array.name} must be numbers")
     # Single precision holds 0.1 as 0.10000000149; its shortest decimal is what was meant.
-    values, units = (
-        (array.values.astype(str) if array.dtype == np.float32 else array.values).astype(float),
-        array.attrs.get("units"),
-    )
-    if array.name in ("latitude", "longitude"):
-        return values
+    values = (array.values.astype(str) if array.dtype == np.float32 else array.values).astype(float)
+    units = array.attrs.get("units")
+    if array.name == "longitude":
+        return -values if "west" in str(units).lower() else values
+    if array.name == "latitude":
+        return values * _latitude_sign(str(units), source, options)
+    is_vertical = array.name in ("z", "depth")
+    if is_vertical and source.options.depth_unit:
+        units = source.options.depth_unit
     if units is None and np.ptp(values) > (6371 if array.name == "depth" else _LONGEST_KM):
         raise fault(f"{array.name} spans {np.ptp(values):g}, which looks like m; give it `units`, or convert it to km")
-    upward = array.name in ("z", "depth") and array.attrs.get("positive") == "up"
+    upward = is_vertical and str(array.attrs.get("positive")).strip().lower() == "up"
     return values / (1000 if _in_metres(units) else 1) * (-1 if upward else 1)
+
+
+def _latitude_sign(units: str, source: Input, options: GridOptions) -> int:
+    """CF has no unit degrees_south, and the published models that name it hold degrees north."""
+    if options.latitude_positive not in (None, "north", "south"):
+        raise InputError(f"latitude_positive must be 'north' or 'south', not {options.latitude_positive!r:.40}")
+    if options.latitude_positive is None and "south" in units.lower():
+        source.caution(
+            f"its latitudes are labelled {units}, and are read as north; `latitude_positive` says which they are"
+        )
+    return -1 if options.latitude_positive == "south" else 1
 
 
 def rising_axis(dim: str, labels: Floats, fault: Fault) -> tuple[Floats, np.ndarray]:
@@ -118,37 +127,6 @@ def rising_axis(dim: str, labels: Floats, fault: Fault) -> tuple[Floats, np.ndar
     if (dim == "latitude" and np.abs(values).max() > 90) or (dim == "depth" and values.max() >= 6371):
         raise fault(f"{dim} reaches {np.abs(values).max():g}, which is off the globe")
     return values[rows], rows
-
-
-def _recognised(data: xr.Dataset, dims: tuple[str, ...], options: GridOptions, fault: Fault) -> dict[str, xr.DataArray]:
-    named = {key: str(key) for key in data.data_vars} | _ALIASES
-    for key, theirs in (options.variables or {}).items():
-        if key not in _NAMES or theirs.lower() not in data:
-            raise fault(f"`variables` maps one of vp, vs, dvp, dvs, qp, qs to one of {', '.join(map(str, data))}")
-        named[theirs.lower()] = key
-    arrays = {named[key]: array for key, array in data.data_vars.items() if named[key] in _NAMES}
-    if not arrays.keys() & {"vp", "vs", "dvp", "dvs", "c11"}:
-        full = [array for array in data.data_vars.values() if set(dims) <= set(array.dims)]
-        if len(full) != 1:
-            raise fault(f"cannot tell which of {', '.join(map(str, data))} is a speed; set `variables`")
-        shear = re.search(r"(?i)\b(s[- ]|shear|d?vs)", f"{full[0].name} {full[0].attrs.get('long_name', '')}")
-        arrays["vs" if shear else "vp"] = full[0]
-    for key in {"vp", "vs"} & arrays.keys():
-        if re.search(r"(?i)%|percent|perturbation|anomal", " ".join(map(str, arrays[key].attrs.values()))):
-            arrays[f"d{key}"] = arrays.pop(key)
-    return arrays
-
-
-def _speed(name: str, values: Floats, units: object, fault: Fault) -> Floats:
-    """In km/s, with 0 for a hole."""
-    values[~(np.abs(values) < 1e30)] = 0.0
-    if _in_metres(units):
-        values /= 1000
-    if values.min() < 0:
-        raise fault(f"{name} is negative, down to {values.min():g}; name it d{name} if it is an anomaly in percent")
-    if values.max() > FASTEST_KM_S:
-        raise fault(f"{name} reaches {values.max():g}, which looks like m/s; give it `units`, or set `speed_unit`")
-    return values
 
 
 def _elastic(values: dict[str, Floats], grid: Grid, interfaces: Floats | None, fault: Fault) -> dict[str, Floats]:

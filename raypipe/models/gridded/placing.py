@@ -1,11 +1,9 @@
 """Events and stations on a model's grid."""
 
-from functools import lru_cache
-
 import numpy as np
-import pyproj
 
 from raypipe.errors import InputError
+from raypipe.maps import Map, named_map
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.grid import CARTESIAN, SHELL
 from raypipe.models.gridded.model import GriddedModel
@@ -24,20 +22,11 @@ def height_above(model: GriddedModel, coordinates: Floats, surface: int = 0) -> 
     return np.clip(np.nan_to_num(depth - coordinates[:, 2]), 0, _HIGHEST_STATION_KM)
 
 
-def map_of(model: GriddedModel) -> pyproj.Proj:
+def map_of(model: GriddedModel) -> Map:
     """From longitude and latitude to x and y."""
     if not model.projection or "y" not in model.grid.dims:
-        raise InputError(f"model {model.name} is Cartesian: give positions in km, or give it a `projection`")
-    return projection_in_km(model.projection)
-
-
-@lru_cache(maxsize=4)
-def projection_in_km(name: str) -> pyproj.Proj:
-    try:
-        terms = pyproj.Proj(name).definition_string().split()
-        return pyproj.Proj(" ".join([*(f"+{term}" for term in terms if not term.startswith("units=")), "+units=km"]))
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(f"the projection {name!r} is not one that PROJ knows: {error}") from None
+        raise InputError(f"model {model.name} is Cartesian: give positions in km, or set `projection` or `map_origin`")
+    return named_map(model.projection)
 
 
 def placed(model: GriddedModel, positions: Floats, depth: Floats, local: bool) -> Floats:
@@ -46,7 +35,7 @@ def placed(model: GriddedModel, positions: Floats, depth: Floats, local: bool) -
     if grid.geometry != CARTESIAN and local:
         raise InputError(f"model {model.name} is spherical, and needs latitudes and longitudes")
     if grid.geometry == CARTESIAN and not local:
-        positions = np.column_stack(map_of(model)(positions[:, 1], positions[:, 0]))
+        positions = np.column_stack(map_of(model).to_xy(positions[:, 1], positions[:, 0]))
     if grid.dims == ("x", "z"):
         positions = np.where(np.abs(positions[:, 1:]) > 0, np.inf, positions)
     return grid.coordinates(np.column_stack([positions, depth])[:, grid.places])

@@ -10,9 +10,9 @@ from scipy.ndimage import gaussian_filter
 from raypipe.errors import InputError
 from raypipe.memory import check_fits
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.files import per_axis
 from raypipe.models.gridded.grid import SPHERICAL, Grid
 from raypipe.models.gridded.model import GriddedModel
+from raypipe.models.gridded.options import per_axis
 from raypipe.models.layered import LayeredModel
 from raypipe.models.radial import RadialModel
 

@@ -1,11 +1,11 @@
-"""Warnings about a model, laid at the line of the user's program that loaded it."""
+"""Warnings about an input, laid at the line of the user's program that read it."""
 
 import inspect
 import warnings
 
 
 def warn(message: str) -> None:
-    """Any public function may load a model, so the depth of the user's call is not fixed."""
+    """Any public function may read a file, so the depth of the user's call is not fixed."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "raypipe":
         frame = frame.f_back

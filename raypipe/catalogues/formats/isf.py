@@ -2,43 +2,45 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
-from raypipe.catalogues.isc_messages import DATA_TYPE, data_lines
+from raypipe.catalogues.formats.isc_messages import DATA_TYPE, data_lines
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events
-from raypipe.errors import file_error
+from raypipe.catalogues.possible import without_placeholders
 from raypipe.reading.dates import DateReader, clock_seconds, microseconds
-from raypipe.reading.lines import Lines, Mask, as_objects, forward_fill, whole_groups
-from raypipe.reading.options import ReadOptions
+from raypipe.reading.inputs import Input
+from raypipe.reading.lines import Lines, Mask, as_objects, forward_fill, matches, whole_groups
 from raypipe.reading.text import head_lines
 from raypipe.variables import Columns
 
 EVENT = r"(?i)^event\s"
 ORIGIN = r"^\d{4}/\d\d/\d\d "
 PHASE_HEADER = r"(?i)^Sta +Dist +EvAz"
+ISF_MARK = rf"{PHASE_HEADER}|^(\s*<[^>]*>)*\s*DATA_TYPE\s+(BULLETIN|EVENT)\b"
 _ORIGIN_HEADER = r"(?i)^ +Date +Time "
 _OTHER_HEADER = r"^(Magnitude +Err|Year +Volume|Effects +Loctyp|Net +Chan)"
 _HEADER = "|".join((DATA_TYPE, EVENT, PHASE_HEADER, _ORIGIN_HEADER, _OTHER_HEADER))
 # An excerpt may have no headers, so a phase line is also known by its look.
 _PHASE = r"^\S.{4} ([ \d]{3}\.\d\d [ \d.]{5}( |$)|[ \d.]{6} [ \d.]{5} .{8} \d\d:\d\d)"
+# A line with a code and then a distance or a time, which is none of the others, is a phase line out of its columns.
+_LIKE_A_PHASE = r"^\s*\w+\s+(\d+\.\d\d\s+\d+\.\d\s|(\S+\s+){0,3}\d\d:\d\d:\d\d\.\d)"
 _NO_DATA = r"^\s*(\(|$)"
 # An arrival line has no date. It belongs to the day that starts this long before the origin.
 _LEAD_S = 6 * 3600.0
 
 
-def read_isf(path: Path, options: ReadOptions) -> Iterator[Columns]:
-    declared = [
-        (row, line) for row, line in enumerate(head_lines(path, options.encoding), 1) if re.match(DATA_TYPE, line)
-    ]
+def read_isf(source: Input) -> Iterator[Columns]:
+    head = head_lines(source.path, source.options.encoding)
+    declared = [(row, line) for row, line in enumerate(head, 1) if re.match(DATA_TYPE, line)]
     if declared and re.search(r"(?i)\bGSE2", declared[0][1]):
-        raise file_error(path, declared[0][0], "GSE2 bulletins are not read; ask for IMS1.0 or ISF")
-    blocks = data_lines(path, options.encoding, inside=not declared)
+        raise source.error("GSE2 bulletins are not read; ask for IMS1.0 or ISF", declared[0][0])
+    blocks = data_lines(source.path, source.options.encoding, inside=not declared)
     for lines in whole_groups(blocks, lambda lines: lines.matching(EVENT)):
-        yield _read_events(lines)
+        yield _read_events(source, lines)
 
 
 def _classify(lines: Lines) -> tuple[Mask, Mask, Mask]:
@@ -52,10 +54,12 @@ def _classify(lines: Lines) -> tuple[Mask, Mask, Mask]:
     data = ~header & ~origin & ~lines.matching(_NO_DATA)
     phase = data & (inside(PHASE_HEADER) | lines.matching(_PHASE))
     lines.refuse_lines(data & ~phase & inside(_ORIGIN_HEADER), "expected an origin line")
+    others = lines[data & ~phase]
+    others.refuse_lines(others.matching(_LIKE_A_PHASE), "expected a phase line, with its station in the first column")
     return header & inside(EVENT), origin, phase
 
 
-def _read_events(lines: Lines) -> Columns:
+def _read_events(source: Input, lines: Lines) -> Columns:
     titled, origin, phase = _classify(lines)
     # Without Event lines, an origin that follows phases starts the next event.
     previous = np.append(-1, forward_fill(titled | origin | phase)[:-1])[: len(lines)]
@@ -63,11 +67,34 @@ def _read_events(lines: Lines) -> Columns:
     count = int(event.max(initial=0)) + 1
 
     prime = _prime_origins(lines, origin, event, count)
-    origins = _origins(lines[prime[prime >= 0]])
-    events = from_events(origins, np.where(prime >= 0, np.cumsum(prime >= 0) - 1, -1))
-    events["event_id"][event[titled]] = as_objects(lines[titled].replaced(r"^\S+\s+(\S*).*", r"\1").text)
-    picks = from_events(events, event[phase])
-    return picks | _phases(lines[phase], picks["origin_time"], event[phase])
+    own_origin = _named_origins(lines, origin, phase, event)
+    used, index = np.unique(np.where(own_origin >= 0, own_origin, prime[event[phase]]), return_inverse=True)
+    picks = from_events(_origins(lines[used[used >= 0]]), index - np.count_nonzero(used < 0))
+
+    names = np.full(count, "", object)
+    names[event[titled]] = as_objects(lines[titled].replaced(r"^\S+\s+(\S*).*", r"\1").text)
+    is_titled = np.isin(event[phase], event[titled])
+    picks["event_id"] = np.where(is_titled, names[event[phase]], picks["event_id"])
+    source.leave_out(len(np.setdiff1d(event[titled | origin], event[phase])), "events without picks")
+    return picks | _phases(source, lines[phase], picks["origin_time"], event[phase])
+
+
+def _named_origins(lines: Lines, origin: Mask, phase: Mask, event: np.ndarray) -> np.ndarray:
+    """For each phase line, the line of the origin that its block names by (#OrigID n); −1 if it names none."""
+    is_name = lines.matching(r"(?i)^\s*\(#OrigID\s")
+    if not is_name.any():
+        return np.full(phase.sum(), -1)
+    wanted = as_objects(lines[is_name].replaced(r"^\s*\S+\s+([^\s)]*).*", r"\1").text)
+    given = pd.Series(
+        np.flatnonzero(origin), [event[origin], as_objects(_in_usual_columns(lines[origin]).field(128, 140))]
+    )
+    found = given[~given.index.duplicated()].reindex(pd.MultiIndex.from_arrays([event[is_name], wanted]))
+    lines[is_name].refuse_lines(found.isna().to_numpy(), "the event has no such origin")
+    named = np.full(len(lines) + 1, -1)
+    named[:-1][is_name] = found.to_numpy(int)
+    # The name stands just after the block's header, or just before it.
+    is_header = lines.matching(PHASE_HEADER) & ~np.append(False, is_name[:-1])
+    return named[forward_fill(is_name | is_header | origin)[phase]]
 
 
 def _prime_origins(lines: Lines, origin: Mask, event: np.ndarray, count: int) -> np.ndarray:
@@ -81,17 +108,27 @@ def _prime_origins(lines: Lines, origin: Mask, event: np.ndarray, count: int) ->
     return prime
 
 
+def _in_usual_columns(origins: Lines) -> Lines:
+    """ISCloc gives the time to the millisecond, which moves the rest of the line along by one."""
+    return origins.replaced(r"^(.{19}\.\d\d)\d", r"\1")
+
+
 def _origins(lines: Lines) -> Columns:
+    time = DateReader().read(lines, pc.utf8_rtrim(lines.field(0, 23), "fF"), "the origin time")
+    lines = _in_usual_columns(lines)
     return {
         "event_id": as_objects(lines.field(128, 140)),
-        "origin_time": DateReader().read(lines, lines.field(0, 22), "the origin time"),
+        "origin_time": time,
         "event_latitude": lines.numbers(lines.field(36, 44), "the latitude", LATITUDES),
         "event_longitude": lines.numbers(lines.field(44, 54), "the longitude", LONGITUDES),
         "event_depth_km": lines.numbers(pc.utf8_rtrim(lines.field(70, 77), "fdFD"), "the depth"),
     }
 
 
-def _phases(lines: Lines, origin_time: np.ndarray, event: np.ndarray) -> Columns:
+def _phases(source: Input, lines: Lines, origin_time: np.ndarray, event: np.ndarray) -> Columns:
+    # ISCloc's lines of station magnitudes have another reading's distance and azimuth, or nonsense.
+    if lines.matching("_STA").any():
+        lines = lines.replaced(r"^(\S.{4}) [^M]*(M[BS]_STA)", r"\1" + " " * 14 + r"\2")
     lines.refuse_lines(~lines.matching(r"^\S.{4}( .{6}( .{5}( .{0,8}( |$)|$)|$)|\s*$)"), "expected a phase line")
     midnight = origin_time.astype("M8[D]")
     origin_seconds = (origin_time - midnight) / np.timedelta64(1, "s")
@@ -109,10 +146,19 @@ def _phases(lines: Lines, origin_time: np.ndarray, event: np.ndarray) -> Columns
         "reported_distance_deg": distance,
         "reported_azimuth": azimuth.to_numpy(),
         "reported_residual": lines.numbers(pc.utf8_trim(lines.field(40, 47), "*"), "the residual"),
+        "time_defining": _time_defining(lines.field(73, 74)),
         "line": lines.lines,
     }
     if (pc.max(pc.binary_length(lines.text)).as_py() or 0) > 166:
         picks["station_latitude"] = lines.numbers(lines.field(166, 175), "the station's latitude", LATITUDES)
         picks["station_longitude"] = lines.numbers(lines.field(175, 185), "the station's longitude", LONGITUDES)
-        picks["station_elevation_m"] = lines.numbers(lines.field(185, 193), "the station's elevation")
+        ground = without_placeholders(source, lines.numbers(lines.field(185, 193), "the elevation"), "elevations")
+        buried = without_placeholders(source, lines.numbers(lines.field(193, 199), "the sensor's depth"), "depths")
+        picks |= {"station_elevation_m": ground - np.nan_to_num(buried), "sensor_depth_m": buried}
+        codes = {"network": (132, 140), "location": (141, 143), "channel": (156, 159)}
+        picks |= {name: as_objects(lines.field(*columns)) for name, columns in codes.items()}
     return picks
+
+
+def _time_defining(letter: pa.Array) -> np.ndarray:
+    return np.select([matches(letter, "T"), matches(letter, "_")], [1.0, 0.0], np.nan)

@@ -2,22 +2,21 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
-from raypipe.catalogues.isc_messages import DATA_TYPE, data_lines
+from raypipe.catalogues.formats.isc_messages import DATA_TYPE, data_lines
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES
-from raypipe.errors import file_error
 from raypipe.reading.cells import split_lines
 from raypipe.reading.dates import clock_seconds, microseconds
 from raypipe.reading.headers import DELIMITERS, Column, Header, Match, split_titles
-from raypipe.reading.options import ReadOptions
+from raypipe.reading.inputs import Input
+from raypipe.reading.lines import Lines
 from raypipe.reading.tables import Converter
 from raypipe.reading.text import head_lines
 from raypipe.variables import Columns
 
-HEADER = r'(?i)^\s*"?EVENTID\b.*\bISCPHASE\b'
+ISC_CSV_HEADER = r'(?i)^\s*"?EVENTID\b.*\bISCPHASE\b'
 
 # The titles repeat: the arrival's come first, then the origin's. BAZ is in fact the azimuth from the event.
 _COLUMNS = (
@@ -39,28 +38,48 @@ _COLUMNS = (
     (Column("arrival_clock", "text", "TIME"), 0),
     (Column("origin_clock", "text", "TIME"), 1),
 )
+# Older downloads lack some of these.
+_OPTIONAL = (
+    Column("network", "text", "NET"),
+    Column("channel", "text", "CHN"),
+    Column("time_defining", "text", "TDEF"),
+)
 
 
-def read_isc_csv(path: Path, options: ReadOptions) -> Iterator[Columns]:
-    head = head_lines(path, options.encoding)
-    header, converter = _header(path, head), Converter(options)
-    for lines in data_lines(path, options.encoding, inside=not any(re.match(DATA_TYPE, line) for line in head)):
-        cells = split_lines(lines[(lines.lines > header.row) & ~lines.matching(rf"{HEADER}|{DATA_TYPE}|^--")], header)
+def read_isc_csv(source: Input) -> Iterator[Columns]:
+    path, encoding = source.path, source.options.encoding
+    head = head_lines(path, encoding)
+    header, converter = _header(source, head), Converter(source)
+    for lines in data_lines(path, encoding, inside=not any(re.match(DATA_TYPE, line) for line in head)):
+        lines = lines[(lines.lines > header.row) & ~lines.matching(rf"{ISC_CSV_HEADER}|{DATA_TYPE}|^--")]
+        cells = split_lines(_network_set_apart(lines, header), header)
         table = converter.convert(cells)
         for name, clock in zip(("arrival_time", "origin_time"), cells.arrays[-2:], strict=True):
             table[name] = table[name] + microseconds(clock_seconds(cells.rows, clock, name))
         table["phase"] = np.where(table["phase"] == "", table["reported_phase"], table["phase"])
+        if "time_defining" in table:
+            table["time_defining"] = np.isin(table["time_defining"], ("True", "TRUE", "true", "T")).astype(float)
         yield table | {"line": cells.rows.lines}
 
 
-def _header(path: Path, head: list[str]) -> Header:
-    row, line = next((row, line) for row, line in enumerate(head) if re.match(HEADER, line))
+def _network_set_apart(lines: Lines, header: Header) -> Lines:
+    """The ISC leaves out the comma between a network's code and the latitude."""
+    place = next((match.position for match in header.matches if match.column.name == "network"), None)
+    if place is None:
+        return lines
+    mark = f"[{header.delimiter}]"
+    before = rf"(?:[^{header.delimiter}]*{mark}){{{min(place, 200)}}}"
+    return lines.replaced(rf"^({before} *\w+)( +-?|-)(\d+[.,]\d+ *{mark})", rf"\1{header.delimiter}\2\3")
+
+
+def _header(source: Input, head: list[str]) -> Header:
+    row, line = next((row, line) for row, line in enumerate(head) if re.match(ISC_CSV_HEADER, line))
     delimiter = max(DELIMITERS[:-1], key=line.count)
     titles = [title.strip().upper() for title in split_titles(line, delimiter)]
-    matches = []
+    matches = [Match(column, titles.index(column.aliases), None) for column in _OPTIONAL if column.aliases in titles]
     for column, occurrence in _COLUMNS:
         places = [place for place, title in enumerate(titles) if title == column.aliases]
         if len(places) <= occurrence:
-            raise file_error(path, row + 1, f"the header lacks the column {column.aliases} for {column.name}")
+            raise source.error(f"the header lacks the column {column.aliases} for {column.name}", row + 1)
         matches.append(Match(column, places[occurrence], None))
     return Header(row, delimiter, len(titles), matches)

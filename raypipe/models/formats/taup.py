@@ -1,6 +1,7 @@
 """TauP's model files, `.tvel` and `.nd`."""
 
 import re
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from raypipe.errors import file_error
 from raypipe.limits import MODEL_KNOTS
+from raypipe.models.checks import with_speeds_told
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
+from raypipe.reading.inputs import Input
 from raypipe.reading.shipped import standard_model_file
 from raypipe.reading.text import numbered_lines
 
@@ -17,17 +20,18 @@ _LABELS |= {"inner-core": "icb", "icocb": "icb", "iocb": "icb"}
 _TITLE_LINES = 2
 
 
-def read_radial(path: Path, encoding: str | None = None) -> RadialModel:
+def read_taup(source: Input, vp_vs: float | None = None) -> RadialModel:
     """Read rows of depth, vp, vs and optionally density, qp and qs.
 
     One reader serves both formats: up to two title lines (`.tvel`), a name on a line of its own
-    for the interface at the last depth (`.nd`), and comments after `#` or `//`.
+    for the interface at the last depth (`.nd`), and comments after `#` or `//` or between `/*` and `*/`.
     """
     rows: list[list[float]] = []
     lines: list[int] = []
     labels = {}
-    titles = 0
-    for number, line in numbered_lines(path, encoding):
+    titles, km_per_unit = 0, 1e-3 if source.options.depth_unit == "m" else 1.0
+    path = source.path
+    for number, line in _without_block_comments(numbered_lines(path, source.options.encoding)):
         words = _words(line)
         if not words:
             continue
@@ -35,17 +39,21 @@ def read_radial(path: Path, encoding: str | None = None) -> RadialModel:
             titles += 1
         elif rows and len(words) == 1 and words[0][0].isalpha():
             if label := _LABELS.get(words[0].lower()):
-                labels[label] = rows[-1][0]
+                labels[label] = rows[-1][0] * km_per_unit
+            else:
+                source.note("not used", f"the name {words[0]!r:.40}")
         else:
-            rows.append(_row(path, number, words))
+            rows.append(_row(path, number, words, least=2 if vp_vs else 3))
             lines.append(number)
             if len(rows) > MODEL_KNOTS:
                 break
     if not rows:
         raise file_error(path, None, "holds no rows of depth, vp and vs")
     depth, *columns = np.array(rows).T.copy()
-    values = dict(zip(PROPERTIES, columns, strict=True))
-    return checked_knots(path.stem, depth, values, labels, lambda row, cause: file_error(path, lines[row], cause))
+    values = with_speeds_told(dict(zip(PROPERTIES, columns, strict=True)), source.options.speed_unit, vp_vs)
+    return checked_knots(
+        path.stem, depth * km_per_unit, values, labels, lambda row, cause: file_error(path, lines[row], cause)
+    )
 
 
 @cache
@@ -53,12 +61,21 @@ def standard_model(name: str) -> RadialModel:
     """One of the standard models, just as its file has it."""
     path = standard_model_file(name)
     assert path is not None
-    return read_radial(path)
+    return read_taup(Input(path))
+
+
+def _without_block_comments(lines: Iterable[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+    inside = False
+    for number, line in lines:
+        text = re.sub(r"/\*.*?\*/|(#|//).*", " ", "/*" * inside + line)
+        kept, opens, _ = text.partition("/*")
+        inside = bool(opens)
+        yield number, kept
 
 
 def _words(line: str) -> list[str]:
     """A comma separates values if it is all that does, or if the line has decimal points too."""
-    line = re.split(r"#|//|/\*", line)[0].replace(";", " ").replace('"', " ").replace("\N{MINUS SIGN}", "-")
+    line = line.replace(";", " ").replace('"', " ").replace("\N{MINUS SIGN}", "-")
     separates = "." in line or len(line.split()) == 1 or ", " in line
     return line.replace(",", " " if separates else ".").split()
 
@@ -68,8 +85,8 @@ def _is_row(words: list[str]) -> bool:
     return len(words) > 1 and all(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", word) for word in words[:2])
 
 
-def _row(path: Path, number: int, words: list[str]) -> list[float]:
-    if not 3 <= len(words) <= 1 + len(PROPERTIES):
+def _row(path: Path, number: int, words: list[str], least: int) -> list[float]:
+    if not least <= len(words) <= 1 + len(PROPERTIES):
         raise file_error(path, number, f"expected depth, vp, vs[, density, qp, qs]; found {' '.join(words)!r:.80}")
     row = [np.nan] * (1 + len(PROPERTIES))
     for column, (name, word) in enumerate(zip(("depth", *PROPERTIES), words, strict=False)):

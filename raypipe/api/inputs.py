@@ -1,0 +1,73 @@
+"""How an input file is understood, whatever it holds."""
+
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from raypipe.catalogues.formats.table import EVENTS_TABLE, ONE_TABLE, PICKS_TABLE, read_events_table
+from raypipe.catalogues.recognise import read_picks, recognise
+from raypipe.catalogues.stations.recognise import is_station_list, read_stations
+from raypipe.config.file import model_settings
+from raypipe.errors import InputError
+from raypipe.models.account import describe_model
+from raypipe.models.load import model_with_account
+from raypipe.reading.cells import find_header
+from raypipe.reading.inputs import Input
+from raypipe.reading.model_kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, model_format, nonlinloc_files
+from raypipe.reading.options import CATALOGUE_OPTIONS, ReadOptions, read_options
+from raypipe.reading.refused import refuse_known
+from raypipe.reading.shipped import standard_model_file
+from raypipe.reading.text import first_bytes, head_text
+
+ROLES = ("picks", "events", "stations", "model")
+
+
+def accounts(path: Path, role: str | None, settings: Mapping[str, Any]) -> list[Input]:
+    """Read a file whole, and give its account, after those of the `stations` and `events` among the settings."""
+    if role not in (None, *ROLES):
+        raise InputError(f"--as is one of {', '.join(ROLES)}, not {role!r}")
+    role = role or _role(Input(path, ReadOptions(encoding=settings.get("encoding"))), settings)
+    if role == "model":
+        checked = model_settings(str(path), settings)
+        model, source = model_with_account(checked.source, checked.keywords)
+        describe_model(source, model)
+        return [source]
+    lists = {name: settings[name] for name in ("stations", "events") if name in settings}
+    options = read_options({name: value for name, value in settings.items() if name not in lists}, CATALOGUE_OPTIONS)
+    source, others = Input(path, options), {name: Input(Path(str(given)), options) for name, given in lists.items()}
+    readers: dict[str, Callable[[Input], Any]] = {"stations": read_stations, "events": read_events_table}
+    if role in readers:
+        readers[role](source)
+        return [source]
+    for _ in read_picks(source, **{name: readers[name](other) for name, other in others.items()}):
+        pass
+    return [*others.values(), source]
+
+
+def _role(source: Input, settings: Mapping[str, Any]) -> str:
+    path = source.path
+    if path.is_dir() or nonlinloc_files(path) or (standard_model_file(str(path)) and not path.exists()):
+        return "model"
+    if first_bytes(path, 4).startswith((b"CDF", b"\x89HDF", b"\x93NUM")) or "columns" in settings:
+        return "model"
+    if recognise(source) or settings.keys() & {"stations", "events"}:
+        return "picks"
+    if "station_columns" in settings or is_station_list(source, surely=True):
+        return "stations"
+    refuse_known(source, "picks, events, stations or a model")
+    for role, columns in (("picks", ONE_TABLE), ("picks", PICKS_TABLE[1:]), ("events", EVENTS_TABLE)):
+        if not find_header(source, columns).lacks(columns):
+            return role
+    known = model_format(source)
+    if known in (TAUP, LAYERS, NODES) and is_station_list(source, surely=False):
+        return "stations"
+    if known not in (TAUP, LAYERS):
+        return "model"
+    if len(find_header(source, ONE_TABLE).matches) > 4:
+        return "picks"
+    if known == LAYERS and not any(match.column.name[0] == "v" for match in find_header(source, LAYER_COLUMNS).matches):
+        raise source.error("has the columns of neither picks, events, stations nor a model")
+    if known == TAUP and not re.search(r"(?m)^\s*[-+.]?\d", head_text(path, source.options.encoding)):
+        raise source.error("is in no format of picks, events, stations or models that raypipe reads")
+    return "model"

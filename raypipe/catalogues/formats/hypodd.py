@@ -1,0 +1,40 @@
+"""hypoDD's phase files: a `#` line for each event, then station, travel time, weight and phase."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks, origins
+from raypipe.reading.dates import microseconds
+from raypipe.reading.inputs import Input
+from raypipe.reading.lines import Lines, as_objects
+from raypipe.variables import Columns
+
+HYPODD_EVENT = r"^\s*#\s*\d{4}(\s+\d+){4}(\s+\S+){4}"
+_EVENT = r"^\s*#"
+
+
+def read_hypodd(source: Input) -> Iterator[Columns]:
+    for lines in event_blocks(source, _EVENT):
+        lines = lines[lines.matching(r"^\s*[^\s*]")]
+        is_event = lines.matching(_EVENT)
+        events = _events(lines[is_event].replaced(_EVENT, ""))
+        picks = events_of_picks(source, events, event_numbers(lines, is_event, ~is_event))
+        phases = lines[~is_event]
+        words = phases.words()
+        phases.refuse_lines(words.counts < 4, "expected station, travel time, weight and phase")
+        travel_time = phases.numbers(words[1], "the travel time", (-1e6, 1e6))
+        yield picks | {
+            "station": as_objects(words[0]),
+            "phase": as_objects(words[3]),
+            "arrival_time": picks["origin_time"] + microseconds(travel_time),
+            "weight": np.abs(phases.numbers(words[2], "the weight")),  # a minus sign tells ph2dt to keep the pick
+            "line": phases.lines,
+        }
+
+
+def _events(lines: Lines) -> Columns:
+    words = lines.words()
+    expected = "expected date, time, latitude, longitude, depth, magnitude, three errors and an id"
+    lines.refuse_lines(words.counts < 14, expected)
+    return {"event_id": as_objects(words[13])} | origins(lines, [words[at] for at in range(9)])

@@ -1,0 +1,1 @@
+"""Station lists: their formats, and giving each pick the place of its sensor."""

@@ -1,0 +1,180 @@
+"""From a name, a file or an object in memory to a model, by the reader of its format."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Real
+from pathlib import Path
+from typing import NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from raypipe.errors import InputError
+from raypipe.models.attenuation import MODELS_WITH_QKAPPA, with_true_qp
+from raypipe.models.base import Model
+from raypipe.models.checks import Floats, with_speeds_told
+from raypipe.models.formats.by_radius import read_axisem, read_mineos
+from raypipe.models.formats.crust1 import read_crust1
+from raypipe.models.formats.layers import read_layer_table, read_nonlinloc_layers, read_velest
+from raypipe.models.formats.nodes import read_nodes
+from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
+from raypipe.models.formats.npy import read_npy
+from raypipe.models.formats.simulps import read_simulps
+from raypipe.models.formats.taup import read_taup, standard_model
+from raypipe.models.gridded.datasets import gridded_from_dataset
+from raypipe.models.gridded.layout import without_single_nodes
+from raypipe.models.gridded.options import GridOptions
+from raypipe.models.layered import checked_layers
+from raypipe.models.on_planet import radial_on_planet
+from raypipe.models.planet import Planet
+from raypipe.models.radial import LABELS, PROPERTIES, RadialModel, checked_knots
+from raypipe.reading.arrays import open_arrays
+from raypipe.reading.inputs import Input
+from raypipe.reading.model_kinds import (
+    AXISEM,
+    CRUST1,
+    LAYERS,
+    MINEOS,
+    NODES,
+    NONLINLOC_GRID,
+    NONLINLOC_LAYERS,
+    NPY,
+    SIMULPS,
+    TAUP,
+    VELEST,
+    ModelFormat,
+    model_format,
+)
+from raypipe.reading.options import speed_unit_in
+from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
+
+_LAYER_NAMES = ["depth_km", "vp", "vs", "density", "qp", "qs", "vp_gradient", "vs_gradient"]
+
+
+@dataclass(frozen=True)
+class Told:
+    """The settings that a reader may need."""
+
+    grid: GridOptions = GridOptions()  # noqa: RUF009 (it is frozen)
+    vp_vs: float | None = None
+    is_linear: bool = False
+
+    def __post_init__(self) -> None:
+        if self.vp_vs is not None and not (isinstance(self.vp_vs, Real) and 1 < self.vp_vs < np.inf):
+            raise InputError(f"vp_vs must be a number over 1, not {self.vp_vs!r:.40}")
+
+
+class ModelRead(NamedTuple):
+    """A model as it was read, with what its source says of it."""
+
+    model: Model
+    planet: Planet = Planet()
+    q_column: str | None = None
+
+
+_READERS: dict[ModelFormat, Callable[[Input, Told], Model | xr.Dataset]] = {
+    TAUP: lambda source, told: read_taup(source, told.vp_vs),
+    AXISEM: lambda source, told: read_axisem(source, told.vp_vs),
+    MINEOS: lambda source, told: read_mineos(source, told.vp_vs),
+    LAYERS: lambda source, told: read_layer_table(source, told.vp_vs, told.is_linear),
+    VELEST: lambda source, told: read_velest(source, told.vp_vs),
+    NONLINLOC_LAYERS: lambda source, told: read_nonlinloc_layers(source, told.vp_vs),
+    NODES: lambda source, told: read_nodes(source, told.grid),
+    NPY: lambda source, told: read_npy(source, told.grid),
+    SIMULPS: lambda source, told: read_simulps(source, told.grid),
+    NONLINLOC_GRID: lambda source, _: read_nonlinloc_grid(source),
+    CRUST1: lambda source, _: read_crust1(source),
+}
+
+
+def read_model(source: Input, told: Told, is_name: bool = False) -> ModelRead:
+    """`is_name` lets the path be the name of a standard model."""
+    given = source.content
+    if isinstance(given, Model) and told.vp_vs is None:
+        return ModelRead(given)
+    if isinstance(given, Model | xr.Dataset) or _is_like_a_dataset(given):
+        data = given.to_dataset() if isinstance(given, Model) else given
+        return _described(
+            xr.Dataset.from_dataframe(data) if isinstance(data, pd.DataFrame) else data, "dataset", source, told
+        )
+    if given is not None and not isinstance(given, pd.DataFrame):
+        raise InputError(f"a model is a name, a path, a DataFrame or an xarray.Dataset, not {type(given).__name__}")
+    if is_name and (standard := standard_model_file(str(source.path))):
+        source.note("format", "standard model")
+        name, source.path = str(source.path).lower(), standard
+        model = standard_model(name) if told.vp_vs is None else read_taup(source, told.vp_vs)
+        return ModelRead(model, q_column=_known_q_column(standard))
+    if given is None and not os.path.exists(source.path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
+        raise source.error(f"no such model file; the standard models are {', '.join(STANDARD_MODELS)}")
+    known = model_format(source)
+    source.note("format", known.name)
+    if known != SIMULPS and (told.grid.map_origin is not None or told.grid.rotation_deg is not None):
+        raise source.error("is no SIMULPS model, so it takes `projection`, and not `map_origin` or `rotation_deg`")
+    read = _READERS[known](source, told) if known in _READERS else open_arrays(source.path)
+    if isinstance(read, xr.Dataset):
+        return _described(read, source.path.name if given is None else "dataset", source, told)
+    return ModelRead(read, q_column=_known_q_column(source.path) if known == TAUP else None)
+
+
+def _is_like_a_dataset(given: object) -> bool:
+    """Whether a DataFrame is read as a dataset: a radial one with `depth`, or a grid with its axes as its index."""
+    if not isinstance(given, pd.DataFrame):
+        return False
+    is_grid = given.index.nlevels > 1
+    return is_grid or ("depth" in [*given, given.index.name] and model_format(Input(Path(), content=given)) != NODES)
+
+
+def _known_q_column(path: Path) -> str | None:
+    known = [standard_model_file(name) for name in MODELS_WITH_QKAPPA]
+    return "qkappa" if any(file and path.samefile(file) for file in known) else None
+
+
+def _described(data: xr.Dataset, name: str, source: Input, told: Told) -> ModelRead:
+    model = _from_dataset(data, str(data.attrs.get("name", name)), source, told)
+    return ModelRead(model, Planet.from_attrs(data.attrs), data.attrs.get("q_column"))
+
+
+def _from_dataset(data: xr.Dataset, name: str, source: Input, told: Told) -> Model:
+    if "ray_parameter" not in data and len(data.dims) > 1:
+        data = without_single_nodes(data, source)
+    if "ray_parameter" not in data and len(data.dims) > 1:
+        gridded = gridded_from_dataset(data, name, source, told.grid, told.vp_vs)
+        if not isinstance(stored := data.attrs.get("reference"), dict):
+            return gridded
+        reference = _stored_reference(xr.Dataset.from_dict(stored), source)
+        return replace(gridded, reference=reference)
+    if "depth_km" in data:
+        values = _profiles(data, name, _LAYER_NAMES, source, told)
+        depth = values.pop("depth_km")
+        return checked_layers(name, depth, values, lambda at, cause: InputError(f"model {name}, layer {at}: {cause}"))
+    values = _profiles(data, name, ["depth", *PROPERTIES], source, told)
+    depth = values.pop("depth")
+    labels = {key: float(data.attrs[f"{key}_depth_km"]) for key in LABELS if f"{key}_depth_km" in data.attrs}
+    model = checked_knots(
+        name, depth, values, labels, lambda at, cause: InputError(f"model {name}, knot {at}: {cause}")
+    )
+    interpolation = data.attrs.get("interpolation", "linear")
+    return replace(model, interpolation=interpolation, qp_confirmed=data.attrs.get("q_column") == "qp")
+
+
+def _stored_reference(data: xr.Dataset, source: Input) -> RadialModel:
+    read = _described(data, "reference", Input(source.path), Told())
+    return radial_on_planet(with_true_qp(cast(RadialModel, read.model), read.q_column), read.planet)
+
+
+def _profiles(data: xr.Dataset, name: str, keys: list[str], source: Input, told: Told) -> dict[str, Floats]:
+    """The first key, which is depth, with vp, vs and whichever others there are along it."""
+    has_speed = "vp" in data or ("vs" in data and told.vp_vs)
+    if keys[0] not in data or not has_speed or data[keys[0]].ndim != 1 or data[keys[0]].size == 0:
+        raise InputError(f"model {name}: expected vp along depth (radial) or depth_km (layers), or over a grid")
+    for key in keys:
+        if key in data and (data[key].dims != data[keys[0]].dims or data[key].dtype.kind not in "iuf"):
+            raise InputError(f"model {name}: {key} must be numbers that vary with depth alone")
+    values = {key: np.array(data[key], float) for key in keys if key in data}
+    if (source.options.depth_unit or data[keys[0]].attrs.get("units")) in ("m", "meters", "metres"):
+        values[keys[0]] /= 1000
+    stated = speed_unit_in(data["vp" if "vp" in data else "vs"].attrs.get("units"))
+    unit = source.options.speed_unit or ("m/s" if stated == "m/s" else None)
+    return {"vs": np.zeros(data[keys[0]].size)} | with_speeds_told(values, unit, told.vp_vs)
