@@ -6,4 +6,4 @@ include: "workflow/Snakefile"
 rule default:
     default_target: True
     input:
-        run_plan.targets,
+        lambda _: pipeline.targets,

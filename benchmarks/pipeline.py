@@ -1,8 +1,12 @@
-"""Parquet in, residual store out, against a loop over ObsPy and EllipticiPy; and the ISF reader."""
+"""Parquet in, residual store out, against a loop over ObsPy and EllipticiPy; a bulletin's run; and the ISF reader."""
 
+import os
 import shutil
+import subprocess
+import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 
 import ellipticipy
@@ -15,7 +19,7 @@ import xarray as xr
 from obspy.taup import TauPyModel
 
 import raypipe
-from benchmarks.measure import MIB, figure, race, run, table, timed
+from benchmarks.measure import MIB, REFERENCE_DATA, figure, race, run, table, timed
 from raypipe.config.inputs import Synthetic
 from raypipe.geodesy import KM_PER_DEGREE, distance_azimuth, geocentric
 from raypipe.prediction.predict import Predictor
@@ -62,6 +66,39 @@ def configured(folder: Path, count: int, report: bool = False) -> Path:
     return write_config(folder, **sections, residuals={"r": {"catalogue": "c", "model": "m"}}, report=report)
 
 
+def bytes_on_disk(folder: Path) -> int:
+    """A file with several names counts once."""
+    files = {status.st_ino: status.st_blocks for status in map(Path.stat, folder.rglob("*"))}
+    return 512 * sum(files.values())
+
+
+def commands(folder: Path) -> None:
+    """Each in a new Python, in units of one query of ObsPy's in a new Python."""
+    isc, results = REFERENCE_DATA / "isc", folder / "results"
+    catalogues = {"c": {"picks": str(isc / "bulletin_2010.isf"), "stations": str(isc / "stations_2015.txt")}}
+    sections = {"models": {"m": {"source": "ak135"}}, "residuals": {"r": {"catalogue": "c", "model": "m"}}}
+    config = write_config(folder, **sections, catalogues=catalogues, report=True)
+
+    def python(*words: object, **environment: str) -> None:
+        shutil.rmtree(results, ignore_errors=True)
+        subprocess.run(
+            [sys.executable, *map(str, words)], check=True, capture_output=True, env=os.environ | environment
+        )
+
+    query = ("-m", "raypipe", "time", "-p", "P", "-z", 10, "-d", 50)
+    peer = "from obspy.taup import TauPyModel; TauPyModel('ak135').get_travel_times(10, 50, ['P'])"
+    calls = {
+        "one query of ObsPy's": partial(python, "-c", peer),
+        "`raypipe time`": partial(python, *query),
+        "`raypipe run` on a bulletin of 2,835 picks, with its report": partial(python, "-m", "raypipe", "run", config),
+    }
+    seconds = {name: each.seconds for name, each in race(calls, 5).items()}
+    cold = partial(python, *query, NUMBA_CACHE_DIR=str(folder / "kernels"))
+    seconds["the first `raypipe time`, which compiles its kernels"] = timed(cold, 1).seconds
+    unit = seconds["one query of ObsPy's"]
+    table(("command", "time (s)", "ObsPy queries"), [(name, each, each / unit) for name, each in seconds.items()])
+
+
 def whole_runs(folder: Path) -> None:
     results, rows, runs = folder / "results", [], {}
     for count in (10**5, 10**6, 10**7):
@@ -74,7 +111,7 @@ def whole_runs(folder: Path) -> None:
     for count, cores in ((10**6, 2), (10**7, 1), (10**7, 2)):
         shutil.rmtree(results)
         done = runs[count, cores] = run(configured(folder, count), cores)
-        disk = sum(path.stat().st_size for path in results.rglob("*") if path.is_file()) / MIB
+        disk = f"{bytes_on_disk(results) / count:.0f}"
         stages = [f"{done.stages[name]:.1f}" for name in ("catalogues/c", "arrivals/r", "residuals/r")]
         rate = count / done.seconds
         rows.append(
@@ -100,14 +137,19 @@ def whole_runs(folder: Path) -> None:
             "picks/s",
             "ratio to the loop",
             "memory (MiB)",
-            "disk (MiB)",
+            "disk (bytes a pick)",
         ),
         rows,
     )
     print(f"The loop does {figure(PEER_PICKS / seconds)} picks/s.")
     print(f"Its predictions are a median of {figure(1000 * np.nanmedian(apart))} ms from ours.")
+    copied = sum(path.stat().st_size for path in results.rglob("*") if path.is_file()) / 10**7
+    print(f"A copy of the output that does not keep hard links takes {copied:.0f} bytes a pick.")
+    in_memory = raypipe.read_catalogue(folder / f"{10**6}.parquet")
+    rate = 10**6 / timed(lambda: raypipe.residuals(in_memory, "ak135")).seconds
+    print(f"In memory and on one core, `residuals` does {figure(rate)} picks/s.")
     one, two = (runs[10**7, cores].stages["arrivals/r"] for cores in (1, 2))
-    print(f"Tracing is {one / two:.2f} times as fast on two workers as on one.")
+    print(f"Tracing is {one / two:.2f} times as fast on two cores as on one.")
     print(f"A run with nothing to do takes {figure(run(configured(folder, 10**7)).seconds)} s.")
     report, size = run(configured(folder, 10**7, report=True)), (results / "report.html").stat().st_size / MIB
     print(f"The report on ten million picks takes {report.stages['report.html']:.0f} s and {report.peak_mib:,.0f} MiB.")
@@ -133,5 +175,6 @@ def bulletin(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
+        commands(Path(scratch))
         whole_runs(Path(scratch))
         bulletin(Path(scratch))

@@ -46,14 +46,21 @@ def distance_azimuth(
 
     At a pole, north is the direction in which the point's own meridian arrives.
     """
-    start, end = np.radians(geocentric(latitude, flattening)), np.radians(geocentric(to_latitude, flattening))
+    sin_start, cos_start = _geocentric_sine_and_cosine(latitude, flattening)
+    sin_end, cos_end = _geocentric_sine_and_cosine(to_latitude, flattening)
     apart = np.radians(to_longitude - longitude)
-    sin_start, cos_start, sin_end, cos_end = np.sin(start), np.cos(start), np.sin(end), np.cos(end)
     in_meridian = cos_end * np.cos(apart)
     east = cos_end * np.sin(apart)
     north = cos_start * sin_end - sin_start * in_meridian
     up = sin_start * sin_end + cos_start * in_meridian
-    return np.degrees(np.arctan2(np.hypot(east, north), up)), np.degrees(np.arctan2(east, north)) % 360
+    azimuth = np.degrees(np.arctan2(east, north))
+    return np.degrees(np.arctan2(np.sqrt(east * east + north * north), up)), azimuth + 360 * (azimuth < 0)
+
+
+def _geocentric_sine_and_cosine(latitude: Floats, flattening: float) -> tuple[Floats, Floats]:
+    tangent = (1 - flattening) ** 2 * np.tan(np.radians(latitude))
+    cosine = 1 / np.sqrt(1 + tangent * tangent)
+    return tangent * cosine, cosine
 
 
 def great_circle(

@@ -1,13 +1,14 @@
 """The one decorator behind every compiled function, and the array types that kernels take."""
 
+import logging
 import os
 import tempfile
+import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +22,7 @@ Records = Any  # a structured array, or one of its records
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_SETTING_FOLDER = threading.Lock()
 
 
 @cache
@@ -41,6 +43,72 @@ def _cache_folder(module: str) -> Path | None:
     return folder
 
 
+@cache
+def _numba() -> Any:
+    """numba, imported when a kernel is first called. It says so when it has to compile."""
+    import numba
+    from numba.core import event
+
+    class Notice(event.Listener):
+        is_given = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.is_given:
+                self.is_given = True
+                logging.getLogger("raypipe").info("Compiling kernels. They are kept, so this wait comes only once.")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Notice())
+    return numba
+
+
+class _Kernel:
+    """A function that is compiled in two forms, each when it is first needed.
+
+    Only the form that Python calls has the code that unpacks its arguments, and is cached. For our nested records
+    that code takes longer to compile than most kernels do, so the form that other kernels call goes without it.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self._options = options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self._for_python(*arguments, **keywords)
+
+    @cached_property
+    def _for_python(self) -> Any:
+        numba, folder = _numba(), _cache_folder(self._function.__module__)
+        with _SETTING_FOLDER:
+            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+            try:
+                return numba.njit(self._function, cache=folder is not None, **self._options)
+            finally:
+                numba.config.CACHE_DIR = before
+
+    @cached_property
+    def _for_kernels(self) -> Any:
+        numba = _numba()
+        dispatcher = numba.njit(self._function, no_cpython_wrapper=True, **self._options)
+        typed = dispatcher.get_call_template
+
+        def for_any_integer(arguments: Any, keywords: Any) -> Any:
+            """numba would compile anew for each constant that a caller passes, such as a counter's first 0."""
+            plain = [numba.int64 if isinstance(each, numba.types.IntegerLiteral) else each for each in arguments]
+            return typed(tuple(plain), keywords)
+
+        dispatcher.get_call_template = for_any_integer
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        """What numba takes this object for, where a kernel names it."""
+        return self._for_kernels._numba_type_
+
+
 def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Function], Function]:
     """Compile a function: serial, free of the GIL, cached, and with strict IEEE arithmetic.
 
@@ -49,12 +117,6 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
     """
 
     def compile_lazily(function: Function) -> Function:
-        folder = _cache_folder(function.__module__)
-        before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-        try:
-            options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "_nrt": allocates}
-            return cast(Function, numba.njit(function, cache=folder is not None, **options))
-        finally:
-            numba.config.CACHE_DIR = before
+        return cast(Function, _Kernel(function, {"forceinline": inline, "_nrt": allocates}))
 
     return compile_lazily

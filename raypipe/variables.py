@@ -1,15 +1,9 @@
 """Every variable that a result or a store can hold, declared once with its units and meaning."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-import xarray as xr
-from numpy.typing import NDArray
-
 from raypipe.status import Flag, Status
-
-Columns = dict[str, NDArray[Any]]
 
 # Dates have no units here: xarray gives them theirs when it stores them.
 _DECLARED: dict[str, tuple[str | None, str]] = {
@@ -173,42 +167,3 @@ def in_usual_order(names: Iterable[str]) -> list[str]:
 def public_name(name: str) -> str:
     """The name under which a column is shown. Slowness has one name for its two units."""
     return "slowness" if name == "slowness_km" else name
-
-
-def variable(name: str, dims: str | tuple[str, ...], values: NDArray[Any]) -> xr.Variable:
-    """A declared variable with its attributes."""
-    # The fast path spares text columns a scan for dates.
-    return xr.Variable(dims, values, attributes(name), fastpath=values.dtype == object)
-
-
-def dataset(
-    dims: str | tuple[str, ...], columns: Mapping[str, NDArray[Any]], attrs: Mapping[str, Any] | None = None
-) -> xr.Dataset:
-    """Declared variables that share their dimensions."""
-    return xr.Dataset(
-        {public_name(name): variable(name, dims, values) for name, values in columns.items()}, attrs=attrs
-    )
-
-
-def over_pairs(columns: Columns, all_arrivals: bool, last: str = "layer") -> xr.Dataset:
-    """A solver's columns, which are over (pair, arrival) and perhaps one more dimension."""
-    dims = ("pair", "arrival", last) if all_arrivals else ("pair", last)
-    kept = columns if all_arrivals else {name: values[:, 0] for name, values in columns.items()}
-    return xr.Dataset({public_name(name): variable(name, dims[: values.ndim], values) for name, values in kept.items()})
-
-
-def with_points(pairs: xr.Dataset, points: Columns) -> xr.Dataset:
-    """A result with the points of its rays. If the pairs have a `time`, the points' is `path_time`."""
-    named = {"path_time" if name == "time" and name in pairs else name: values for name, values in points.items()}
-    return pairs.assign(dataset("point", named).data_vars)
-
-
-def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """What a variable of a given type holds where it has no value."""
-    return np.full(shape, {"O": "", "f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
-
-
-def amplitude_columns(real: NDArray[Any], products: NDArray[Any], slots: int) -> Columns:
-    """t* and spreading, and the two products of coefficients, each as (pair, arrival)."""
-    names = ("t_star", "spreading", "coefficient", "normalised_coefficient")
-    return {name: values.reshape(-1, slots) for name, values in zip(names, (*real, *products), strict=True)}

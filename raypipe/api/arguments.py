@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from raypipe.errors import InputError
+from raypipe.geodesy import km_per_degree
 from raypipe.kernel import Floats
-from raypipe.models.gridded.grid import Grid
-from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.load import ModelSource, load_model
+from raypipe.models.base import Model
 
 
 def numbers(name: str, values: ArrayLike | None) -> Floats:
@@ -50,30 +49,16 @@ def optional_positive(name: str, value: float | None) -> float | None:
     return None if value is None else positive(name, value)
 
 
-def gridded(source: ModelSource) -> GriddedModel:
-    if not isinstance(model := load_model(source), GriddedModel):
-        raise InputError(f"model {model.name} is {model.kind}; load it with `grid` to put it on a grid")
-    return model
-
-
-def points_on(grid: Grid, name: str, points: ArrayLike) -> Floats:
-    """The coordinates of one point or many, which are given in the order of the grid's dimensions."""
-    values = numbers(name, points)
-    if values.shape[-1:] != (len(grid.dims),):
-        raise InputError(f"{name} must be points of ({', '.join(grid.dims)}), not an array of shape {values.shape}")
-    return grid.coordinates(values.reshape(-1, len(grid.dims)))
-
-
-def one_source(grid: Grid, source: ArrayLike) -> Floats:
-    coordinates = points_on(grid, "source", source)
-    if len(coordinates) != 1:
-        raise InputError(f"expected one source, not {len(coordinates)}")
-    return coordinates[0]
-
-
-def source_inside(grid: Grid, source: ArrayLike) -> Floats:
-    grid.require((coordinates := one_source(grid, source))[None], "the source")
-    return coordinates
+def distance_in(model: Model, degrees: ArrayLike | None, km: ArrayLike | None) -> Floats:
+    """In degrees for a radial model, and in km for flat layers."""
+    if (degrees is None) == (km is None):
+        raise InputError("give either distance_deg or distance_km")
+    name, given = ("distance_km", km) if degrees is None else ("distance_deg", degrees)
+    if ((distance := numbers(name, given)) < 0).any():
+        raise InputError(f"{name} must not be negative")
+    if model.kind == "radial":
+        return np.degrees(distance / model.radius_km) if degrees is None else distance
+    return distance if degrees is None else distance * km_per_degree(model.radius_km)
 
 
 def count(name: str, value: int, least: int = 1) -> int:

@@ -8,19 +8,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from raypipe.api.arguments import flattened, numbers, positive
+from raypipe.api.arguments import distance_in, flattened, numbers, positive
+from raypipe.columns import Columns
+from raypipe.datasets import over_pairs, with_points
 from raypipe.errors import InputError
-from raypipe.geodesy import km_per_degree
-from raypipe.kernel import Floats
-from raypipe.models.base import Model
 from raypipe.models.load import ModelSource, load_model
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, check_name
 from raypipe.solvers.base import Pairs, Request, Sampling, Solver
 from raypipe.solvers.by_phase import arrivals_by_phase, paths_by_phase
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.fan.paths import fan_paths
-from raypipe.variables import Columns, over_pairs, with_points
 
 Phases = str | Sequence[str] | NDArray[Any]
 
@@ -91,6 +88,8 @@ def ray_paths(
         return _paths(question, Sampling(step))
     if method != "fan" or not isinstance(radial := load_model(model), RadialModel):
         raise InputError(f"method must be 'auto', or 'fan' in a radial model, not {method!r}")
+    from raypipe.solvers.fan.paths import fan_paths
+
     return _ragged(*fan_paths(radial, phase, question.pairs, step), request)
 
 
@@ -133,24 +132,12 @@ def _question(
         "source_depth_km": numbers("source_depth_km", source),
         "receiver_depth_km": numbers("receiver_depth_km", receiver),
     }
-    arrays["distance"], solver = _distance(model, *distances), solver_for(model)
+    arrays["distance"], solver = distance_in(model, *distances), solver_for(model)
     if isinstance(phase, str):
         names, request, columns = None, replace(request, phase=phase), flattened(**arrays)
     else:
         names, *columns = flattened(phase=np.asarray(phase, object), **arrays)
     return _Question(solver, request, names, Pairs(columns[0], columns[1], columns[2]))
-
-
-def _distance(model: Model, degrees: ArrayLike | None, km: ArrayLike | None) -> Floats:
-    """In degrees for a radial model, and in km for flat layers."""
-    if (degrees is None) == (km is None):
-        raise InputError("give either distance_deg or distance_km")
-    name, given = ("distance_km", km) if degrees is None else ("distance_deg", degrees)
-    if ((distance := numbers(name, given)) < 0).any():
-        raise InputError(f"{name} must not be negative")
-    if isinstance(model, RadialModel):
-        return np.degrees(distance / model.radius) if degrees is None else distance
-    return distance if degrees is None else distance * km_per_degree(model.radius_km)
 
 
 def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:

@@ -4,7 +4,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import gridded, is_geographic, one_source, optional_positive, points_on
+from raypipe.api.arguments import is_geographic, optional_positive
+from raypipe.api.grid_arguments import gridded, one_source, points_on
+from raypipe.datasets import over_pairs, with_points
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
 from raypipe.solvers.grid.datasets import field_labels, field_of, field_variables, worst_around
@@ -13,7 +15,6 @@ from raypipe.solvers.grid.recipe import FieldRecipe
 from raypipe.solvers.grid.sweep import Scheme
 from raypipe.solvers.spatial import ray_columns
 from raypipe.status import FLAGS_DTYPE, Status
-from raypipe.variables import over_pairs, with_points
 
 
 def sweep(

@@ -13,6 +13,7 @@ from raypipe.catalogues.picks import pick_columns
 from raypipe.catalogues.recognise import common_naming, read_picks
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.corrections import chosen_corrections
+from raypipe.datasets import dataset
 from raypipe.errors import InputError
 from raypipe.export.quakeml import write_arrivals
 from raypipe.models.load import ModelSource, load_model
@@ -28,7 +29,6 @@ from raypipe.reading.paths import find_files
 from raypipe.solvers.base import Request
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.spatial import Settings
-from raypipe.variables import dataset
 
 PathLike = str | os.PathLike[str]
 

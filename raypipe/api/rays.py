@@ -4,17 +4,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import (
-    count,
-    flattened,
-    gridded,
-    is_geographic,
-    numbers,
-    optional_positive,
-    points_on,
-    positive,
-    source_inside,
-)
+from raypipe.api.arguments import count, flattened, is_geographic, numbers, optional_positive, positive
+from raypipe.api.grid_arguments import gridded, points_on, source_inside
+from raypipe.columns import Columns
+from raypipe.datasets import over_pairs, with_points
 from raypipe.errors import InputError
 from raypipe.kernel import Floats
 from raypipe.methods import TWO_POINT, check_method
@@ -27,7 +20,6 @@ from raypipe.solvers.choice import solver_for
 from raypipe.solvers.gridded import GridSolver
 from raypipe.solvers.rays.fans import fan_rays
 from raypipe.solvers.spatial import Settings, ray_columns
-from raypipe.variables import Columns, over_pairs, with_points
 
 _AXES = ["east", "north", "down"]
 _ALL_SPACE = Grid.of(dict.fromkeys("xyz", np.zeros(1)))

@@ -4,9 +4,8 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from raypipe.variables import Columns
+from raypipe.columns import Columns, factorized
 
 CODES = ("network", "station", "location", "channel")
 _JOINED = re.compile(
@@ -40,11 +39,11 @@ def known_code(code: str) -> str:
 def with_codes(rows: Columns) -> Columns:
     """Picks or stations with the codes that their labels hold, where they give none apart. The label stays."""
     rows = dict(rows)
-    index, labels = pd.factorize(rows["station"])
+    index, labels = factorized(rows["station"])
     sensors = [split_label(label) for label in labels]
     for name in ("network", "location", "channel"):
         if name in rows:
-            own_index, own = pd.factorize(rows[name])
+            own_index, own = factorized(rows[name])
             rows[name] = np.array([*map(known_code, own), ""], object)[own_index]
         if any(getattr(sensor, name) for sensor in sensors):
             joined = np.array([getattr(sensor, name) for sensor in sensors], object)[index]

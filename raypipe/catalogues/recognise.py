@@ -23,6 +23,7 @@ from raypipe.catalogues.picks import complete
 from raypipe.catalogues.possible import checked_picks
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.tally import PickTally
+from raypipe.columns import Columns
 from raypipe.phases import Naming
 from raypipe.reading.cells import container
 from raypipe.reading.inputs import Input
@@ -30,7 +31,6 @@ from raypipe.reading.lines import Rows
 from raypipe.reading.refused import refuse_known
 from raypipe.reading.text import head_text
 from raypipe.reading.xml import root_name
-from raypipe.variables import Columns
 
 
 class Format(NamedTuple):
@@ -76,9 +76,12 @@ def recognise(source: Input) -> Format | None:
 def read_picks(source: Input, stations: Stations | None = None, events: Events | None = None) -> Iterator[Columns]:
     """An input's picks in at least one batch, in the input's order."""
     tally, unit = PickTally(), "line" if source.content is None and container(source.path) == "text" else "row"
+    is_local = False
     for picks in _batches(source, events):
         picks = with_codes(checked_picks(source, Rows(source.path, picks["line"], unit), picks))
         picks = complete(stations.locate(picks) if stations else picks)
+        if len(picks["line"]) and is_local != (is_local := "event_x_km" in picks) and tally.picks:
+            raise source.error("has some events in local km, and others on the globe")
         tally.add(picks)
         yield picks
     tally.tell(source)

@@ -1,10 +1,9 @@
 """Counts and extents of picks or stations, for the account of a file."""
 
 import numpy as np
-import pandas as pd
 
+from raypipe.columns import Columns, factorized
 from raypipe.reading.inputs import Input, counted, span
-from raypipe.variables import Columns
 
 _EXTENTS = {
     "latitude": "°",
@@ -34,15 +33,15 @@ def extents_in_words(found: dict[str, tuple[float, float]]) -> str:
 
 class PickTally:
     def __init__(self) -> None:
-        self._picks = self._placed = 0
+        self.picks = self._placed = 0
         self._origins: list[np.ndarray] = []
         self._stations: set[str] = set()
         self._extents: dict[str, tuple[float, float]] = {}
 
     def add(self, picks: Columns) -> None:
-        self._picks += len(picks["station"])
+        self.picks += len(picks["station"])
         self._placed += int(np.isfinite(picks.get("station_x_km", picks["station_latitude"])).sum())
-        self._stations.update(pd.unique(picks["station"]))
+        self._stations.update(factorized(picks["station"])[1])
         times = picks["origin_time"].view(np.int64)
         firsts = np.flatnonzero(np.diff(times, prepend=times[:1] + 1))  # an event's picks are mostly together
         self._origins.append(np.unique(times[firsts]))
@@ -54,7 +53,7 @@ class PickTally:
         times = np.unique(np.concatenate([np.empty(0, np.int64), *self._origins])).view("M8[us]")
         times = times[~np.isnat(times)]
         counts = (
-            counted(self._picks, "pick"),
+            counted(self.picks, "pick"),
             counted(len(times), "origin time"),
             counted(len(self._stations), "station"),
         )

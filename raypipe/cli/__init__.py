@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
+import logging
 import sys
 import warnings
 from typing import Annotated
@@ -34,7 +36,13 @@ def _options(
 
 def main() -> None:
     warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=sys.stderr)
+    logging.getLogger("raypipe").addHandler(logging.StreamHandler())
+    logging.getLogger("raypipe").setLevel(logging.INFO)
     try:
         app(prog_name="raypipe")
     except (InputError, OSError) as error:
         sys.exit(f"error: {error}")
+    except MemoryError:
+        sys.exit("error: there is not enough memory")
+    finally:
+        gc.freeze()  # or Python spends a second on its way out, in search of garbage among numba's objects

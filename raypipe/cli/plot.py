@@ -135,8 +135,8 @@ def field(
     output: Output = Path("field.png"),
 ) -> None:
     """First-arrival wavefronts and rays over a gridded model."""
-    from raypipe.api.arguments import gridded, points_on
     from raypipe.api.fields import sample_field, sweep
+    from raypipe.api.grid_arguments import gridded, points_on
     from raypipe.api.rays import trace
     from raypipe.report.grids import field_figure
 
@@ -165,7 +165,7 @@ def fronts(
     output: Output = Path("fronts.png"),
 ) -> None:
     """Wavefronts over a gridded model, with their folds."""
-    from raypipe.api.arguments import gridded, source_inside
+    from raypipe.api.grid_arguments import gridded, source_inside
     from raypipe.phases.stages import parse_stages
     from raypipe.report.grids import fronts_figure
     from raypipe.solvers.spatial import Settings

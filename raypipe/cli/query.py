@@ -1,7 +1,7 @@
 """The command that answers one question about a model."""
 
 import json
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,9 @@ from raypipe.cli.options import (
     loaded,
     phase_names,
 )
+
+if TYPE_CHECKING:
+    from raypipe.models.base import Model
 
 _COLUMNS = {
     "time": ("time (s)", 3),
@@ -39,30 +42,54 @@ def time(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")] = False,
 ) -> None:
     """Print the arrivals at one distance from one source."""
-    from raypipe.api.arrivals import travel_times
-    from raypipe.errors import InputError
     from raypipe.report.terminal import print_table
-    from raypipe.status import Status
 
     earth = loaded(model, keywords)
     names = phase_names(phase, naming, earth)
-    where = distance_keyword(distance, distance_km) | {"source_depth_km": depth, "receiver_depth_km": receiver_depth}
-    found = travel_times(earth, names, **where, naming=naming, all_arrivals=True)  # type: ignore[arg-type]
-    if (status := Status(found["status"].values[0, 0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
-        raise InputError(
-            f"no arrivals for a source at {depth:g} km and a receiver at {receiver_depth:g} km: {status.name.lower()}"
-        )
-    frame = found.isel(arrival=slice(1 if first else None)).to_dataframe().reset_index().dropna(subset="time")
-    frame = frame.assign(phase=[names[pair] for pair in frame["pair"]]).sort_values("time", kind="stable")
-    shown = [name for name in _COLUMNS if name in frame]
-    arrivals = frame[["phase", "branch", *shown, "dt_ddepth"]].to_dict("records")
+    distance_keyword(distance, distance_km)
+    arrivals = _arrivals(earth, names, naming, (distance, distance_km), (depth, receiver_depth), first)
     if as_json:
         print(json.dumps(arrivals, indent=2))
         return
-    titles = [_COLUMNS[name][0] + (f" ({found[name].units})" if name == "slowness" else "") for name in shown]
+    shown = [name for name in _COLUMNS if name != "arc_deg" or earth.kind == "radial"]
+    unit = " (s/degree)" if earth.kind == "radial" else " (s/km)"
     print_table(
-        ["branch", *titles],
+        ["branch", *(_COLUMNS[name][0] + unit * (name == "slowness") for name in shown)],
         ([each["branch"], *(f"{each[name]:.{_COLUMNS[name][1]}f}" for name in shown)] for each in arrivals),
     )
-    if phase and (absent := [name for name in names if name not in set(frame["phase"])]):
+    if phase and (absent := [name for name in names if name not in {each["phase"] for each in arrivals}]):
         print(f"No such ray: {', '.join(absent)}")
+
+
+def _arrivals(
+    model: "Model",
+    names: list[str],
+    naming: Any,
+    distances: tuple[float | None, float | None],
+    depths: tuple[float, float],
+    only_first: bool,
+) -> list[dict[str, Any]]:
+    """Earliest first. The solver is asked directly, since importing xarray would take longer than the answer."""
+    import numpy as np
+
+    from raypipe.api.arguments import distance_in
+    from raypipe.errors import InputError
+    from raypipe.solvers.base import Pairs, Request
+    from raypipe.solvers.choice import solver_for
+    from raypipe.status import Status
+    from raypipe.variables import public_name
+
+    if model.kind == "gridded":
+        raise InputError(f"model {model.name} is gridded: use trace or sweep")
+    pair = Pairs(np.array(depths[:1]), np.array(depths[1:]), np.atleast_1d(distance_in(model, *distances)))
+    arrivals = []
+    for name in names:
+        columns = solver_for(model).arrivals(Request(name, naming, all_arrivals=not only_first), pair)
+        found = {public_name(key): values[0].tolist() for key, values in columns.items()}
+        if (status := Status(found["status"][0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
+            where = f"a source at {depths[0]:g} km and a receiver at {depths[1]:g} km"
+            raise InputError(f"no arrivals for {where}: {status.name.lower()}")
+        kept = [key for key in ("branch", *_COLUMNS, "dt_ddepth") if key in found]
+        slots = [slot for slot, each in enumerate(found["status"]) if each == Status.OK]
+        arrivals += [{"phase": name} | {key: found[key][slot] for key in kept} for slot in slots]
+    return sorted(arrivals, key=lambda arrival: arrival["time"])

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from raypipe.errors import file_error
-from raypipe.reading.stores import check_format, store_arrays, store_attrs, store_sizes
+from raypipe.reading.stores import check_format, input_path, store_arrays, store_attrs, store_sizes
 
 Store = Annotated[Path, typer.Argument(help="A .zarr folder that raypipe wrote.")]
 
@@ -59,7 +59,7 @@ def verify(
     from raypipe.report.terminal import printable
     from raypipe.runtime.digests import damaged_arrays, sha256
 
-    present = cache(lambda name: sha256(Path(name)) if Path(name).exists() else None)
+    present = cache(lambda path: sha256(path) if path.exists() else None)
     sound = True
     for path in paths:
         stores = [path] if path.suffix == ".zarr" else sorted(path.glob("*.zarr")) + sorted(path.glob("*/*.zarr"))
@@ -69,8 +69,8 @@ def verify(
             attrs = store_attrs(store)
             faults = [f"the data of {name} are damaged" for name in damaged_arrays(store, attrs)]
             for name, sum_ in attrs["inputs"].items() if inputs else ():
-                if present(name) != sum_:
-                    faults.append(f"the input {name} {'has changed' if present(name) else 'is missing'}")
+                if (found := present(input_path(store, attrs, name))) != sum_:
+                    faults.append(f"the input {name} {'has changed' if found else 'is missing'}")
             print(printable(f"{store}: {'; '.join(faults) or 'ok'}"))
             sound &= not faults
     raise typer.Exit(0 if sound else 1)
@@ -91,20 +91,27 @@ def export(
     store: Store,
     output: Annotated[Path, typer.Argument(help="The file to write; for fields, the start of the files' names.")],
     kind: Annotated[
-        str | None, typer.Option("--format", "-f", help=f"{', '.join(_FORMATS)}.  [default: by name]")
+        str | None, typer.Option("--format", "-f", help=f"{', '.join(_FORMATS)}, netcdf.  [default: by name]")
     ] = None,
 ) -> None:
-    """Write residuals as CSV, Parquet or QuakeML, rays as GeoJSON or VTK, and fields as NonLinLoc time grids."""
-    product = store_attrs(store)["product"]
-    fitting = [name for name, products in _FORMATS.items() if product in products]
-    kind = (kind or ("nonlinloc" if product == "fields" else output.suffix[1:])).lower()
-    kind = "quakeml" if kind in ("xml", "qml") else kind
+    """Write residuals as CSV, Parquet or QuakeML; rays as GeoJSON or VTK; fields for NonLinLoc, and any as netCDF."""
+    attrs = store_attrs(store)
+    product = attrs["product"]
+    fitting = [name for name, products in _FORMATS.items() if product in products] + ["netcdf"]
+    kind = (kind or ("nonlinloc" if product == "fields" and output.suffix != ".nc" else output.suffix[1:])).lower()
+    kind = {"xml": "quakeml", "qml": "quakeml", "nc": "netcdf"}.get(kind, kind)
     if kind not in fitting:
-        formats = f"can be written as {' or '.join(fitting)}, not {kind!r}" if fitting else "have no export"
-        raise file_error(store, None, f"holds {product}, which {formats}")
+        raise file_error(store, None, f"holds {product}, which can be written as {' or '.join(fitting)}, not {kind!r}")
     if output.resolve().is_relative_to(store.resolve()):
         raise file_error(output, None, "lies inside the store")
-    if kind == "nonlinloc":
+    inputs = (input_path(store, attrs, name) for name in attrs.get("inputs", ()))
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise file_error(output, None, "is an input of the store, and is left as it is")
+    if kind == "netcdf":
+        from raypipe.export.netcdf import write_netcdf
+
+        written = write_netcdf(store, output)
+    elif kind == "nonlinloc":
         from raypipe.export.nonlinloc import write_nonlinloc
 
         written = write_nonlinloc(store, output := output / store.stem if output.is_dir() else output)

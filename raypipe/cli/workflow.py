@@ -3,9 +3,10 @@
 import os
 import re
 import shlex
-import socket
+import signal
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+import time
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -37,59 +38,84 @@ def init(
 
 
 def run(
-    config: Annotated[Path, typer.Argument(help="The configuration file.")],
+    config: Annotated[Path, typer.Argument(help="The configuration file.")] = Path("config.yaml"),
     cores: Annotated[int | None, typer.Option("--cores", "-c", min=1, help="Cores to use.  [default: all]")] = None,
     profile: Annotated[str | None, typer.Option(help="A Snakemake profile: `slurm`, or a folder.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list what would be made.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Make everything again, taking nothing from before.")] = False,
 ) -> None:
     """Make whatever a configuration asks for and is not up to date."""
+    from raypipe.runtime.cluster import ONE_THREAD
+
+    os.environ.update(ONE_THREAD | {"RAYPIPE_CONFIG": str(config.absolute())})
+    signal.signal(signal.SIGINT, _stop)
     from raypipe.config.file import load_config
     from raypipe.report.terminal import print_summary
     from raypipe.runtime.locks import hold
-    from raypipe.stages.plan import Plan, private_folder, run_lock
+    from raypipe.stages.project import Project, label_of, private_folder, run_lock
 
-    settings = load_config(config)
-    output = Path(settings.output)
+    project = Project(load_config(config))
+    products = [*project.products(), *[("report", "report")] * project.config.report]
+    if dry_run and not private_folder(project.output).exists():  # Snakemake would leave a folder behind
+        print(f"To make: {', '.join(label_of(*product) for product in products)}", file=sys.stderr)
+        return
     if not dry_run:
-        hold(run_lock(output), str(output))
-    plan = Plan(settings)
-    waiting = [job.label for job in plan.waiting()]
-    print(f"To make: {', '.join(waiting)}" if waiting else "Nothing to be done.", file=sys.stderr, flush=True)
+        hold(run_lock(project.output), str(project.output))
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    options = ["--cores", str(cores or available), "--directory", str(private_folder(project.output))]
+    options += ["--dry-run"] * dry_run + ["--forceall"] * force
+    if profile:
+        shipped = workflow_folder() / "workflow" / "profiles" / profile
+        options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
+    due = _snakemake(options, project.output / "logs", dry_run, remote=bool(profile))
+    if dry_run or not due:
+        print(f"To make: {', '.join(due)}" if due else "Nothing to be done.", file=sys.stderr, flush=True)
     if dry_run:
         return
-    if waiting:
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        os.environ["RAYPIPE_CONFIG"] = str(config.absolute())
-        options = ["--cores", str(cores or available)]
-        if profile:
-            shipped = workflow_folder() / "workflow" / "profiles" / profile
-            options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
-        _snakemake([*options, "--directory", str(private_folder(output))], output / "logs", remote=bool(profile))
-        if unmade := Plan(settings).waiting():
-            raise InputError(f"{unmade[0].label} is still not up to date; an input may have changed during the run")
-    print_summary(plan.stores)
-    if settings.report:
-        print(f"\nThe report is {plan.jobs['report', 'report'].store}")
+    if due and (unmade := [product for product in products if not project.is_current(*product)]):
+        raise InputError(f"{label_of(*unmade[0])} is still not up to date; an input may have changed during the run")
+    print_summary(project.path(*product) for product in project.products())
+    if project.config.report:
+        print(f"\nThe report is {project.path('report', 'report')}")
 
 
-def _snakemake(options: list[str], logs: Path, remote: bool) -> None:
-    """Snakemake's own messages go to the log. The stages speak to the terminal themselves, unless `remote`."""
+def _stop(*_: object) -> None:
+    """Ctrl-C. A job's thread cannot be interrupted, and need not be: nothing that is unfinished is ever used."""
+    import psutil
+
+    print(
+        "Stopped. What was finished is kept, and the same command goes on from there.", file=sys.__stderr__, flush=True
+    )
+    pipeline = getattr(sys.modules.get("raypipe.stages.pipeline"), "Pipeline", None)
+    if pipeline and pipeline.latest and pipeline.latest.config.cluster.kind == "slurm":
+        pipeline.latest.close()  # which cancels its jobs
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+    os._exit(128 + signal.SIGINT)
+
+
+def _snakemake(options: list[str], logs: Path, dry_run: bool, remote: bool) -> list[str]:
+    """The products that Snakemake found to be due. Its own messages go to a log, and the jobs' to the terminal."""
     import snakemake.cli
 
-    os.environ["RAYPIPE_RUN"] = f"{socket.gethostname()}:{os.getpid()}"
-    # Our lock cannot go stale as Snakemake's can, and our stores say for themselves whether they are done.
-    options += ["--nolock", "--rerun-incomplete", "--drop-metadata", "--scheduler", "greedy"]
+    from raypipe.stages.pipeline import Pipeline
+
+    # Our own lock cannot go stale as Snakemake's can.
+    options += ["--nolock", "--rerun-incomplete", "--scheduler", "greedy", "--force-use-threads"]
     logs.mkdir(exist_ok=True)
-    (log := logs / "snakemake.log").touch()
-    started = log.stat().st_mtime
+    log, started = Path(os.devnull) if dry_run else logs / "snakemake.log", time.time() - 1
+    if remote:  # Snakemake has jobs to cancel
+        signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with log.open("w", buffering=1) as file, redirect_stderr(file), redirect_stdout(file):
             snakemake.cli.main(["--snakefile", str(workflow_folder() / "Snakefile"), *options])
     except SystemExit as end:
-        if not end.code:
-            return
-        for path in logs.glob("*/*.log") if remote else ():
-            _, failed, cause = path.read_text(errors="replace").rpartition("\nerror: ")
-            if failed and path.stat().st_mtime >= started:
-                print(f"error: {cause}", end="", file=sys.stderr)
-        raise InputError(f"the run stopped, and what it finished is kept; Snakemake's log is {log}") from None
+        if end.code:
+            for path in logs.glob("*/*.log") if remote else ():
+                _, failed, cause = path.read_text(errors="replace").rpartition(" error: ")
+                if failed and path.stat().st_mtime >= started:
+                    print(f"error: {cause}", end="", file=sys.stderr)
+            raise InputError(f"the run stopped, and what it finished is kept; Snakemake's log is {log}") from None
+    assert Pipeline.latest is not None
+    return Pipeline.latest.waiting() if dry_run else Pipeline.latest.due

@@ -31,7 +31,14 @@ def expanded(text: str) -> str:
 
 
 def _anywhere(text: str, info: ValidationInfo) -> str:
-    return str((folder_of(info) / expanded(text)).resolve())
+    return _noted((folder_of(info) / expanded(text)).resolve(), text, info)
+
+
+def _noted(path: Path, text: str, info: ValidationInfo) -> str:
+    """A path that is written as ../name moves with the project, as those inside it do."""
+    if text.startswith("..") and info.context:
+        info.context["nearby"].add(str(path))
+    return str(path)
 
 
 def existing(text: str, info: ValidationInfo) -> str:
@@ -42,8 +49,8 @@ def existing(text: str, info: ValidationInfo) -> str:
 
 
 def _matching(patterns: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
-    paths = find_files(map(expanded, patterns), folder_of(info)) if patterns else []
-    return tuple(dict.fromkeys(str(path.resolve()) for path in paths))
+    found = ((path, text) for text in patterns for path in find_files([expanded(text)], folder_of(info)))
+    return tuple(dict.fromkeys(_noted(path.resolve(), text, info) for path, text in found))
 
 
 def _listed(value: Any) -> Any:

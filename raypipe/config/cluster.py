@@ -23,8 +23,16 @@ class Cluster(Section):
     account: str | None = Field(default=None, pattern=r"^[\w.@-]+$")
     cores: Count = 1
     memory: str = Field(default="2GiB", pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$")
-    walltime: str = Field(default="01:00:00", pattern=r"^[\d:-]+$")
+    walltime: str = Field(default="01:00:00", pattern=r"^(\d+-)?\d+(:\d+){0,2}$")
     interface: str | None = Field(default=None, pattern=r"^[\w.:-]+$")
+
+    @property
+    def walltime_s(self) -> int:
+        """Slurm's forms are minutes[:seconds], hours:minutes:seconds and days-hours[:minutes[:seconds]]."""
+        days, _, clock = self.walltime.rpartition("-")
+        parts = list(map(int, clock.split(":")))
+        units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)
+        return 86400 * int(days or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False))
 
     @model_validator(mode="before")
     @classmethod

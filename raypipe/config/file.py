@@ -41,7 +41,9 @@ def _parsed(path: Path, text: str) -> tuple[Any, dict[Keys, int]]:
 def checked_config(given: Mapping[str, Any], path: Path, lines: Mapping[Keys, int] | None = None) -> Config:
     """Check settings that came from `path`, to whose folder their own paths are relative."""
     try:
-        config = Config.model_validate(given, context={"folder": path.absolute().parent})
+        context: dict[str, Any] = {"folder": path.absolute().parent, "nearby": set()}
+        config = Config.model_validate(given, context=context)
+        config.place_in(context["folder"].resolve(), context["nearby"])
         faults = list(config.faults())
     except ValidationError as error:
         faults = [(fault["loc"], _cause(fault)) for fault in error.errors()]

@@ -73,8 +73,8 @@ class Model(Reading):
         return "gridded" if self.grid else model_format(Input(Path(self.source), self.read_options)).kind
 
     @property
-    def files(self) -> list[str | None]:
-        return [*map(str, model_files(Path(self.source))), self.reference]
+    def files(self) -> list[str]:
+        return list(map(str, model_files(Path(self.source))))
 
     @property
     def keywords(self) -> dict[str, Any]:

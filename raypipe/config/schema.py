@@ -1,11 +1,12 @@
 """What a run makes, and from what. docs/configuration.md describes each key."""
 
 import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from raypipe.config.base import Count, Edges, File, Folder, Name, Positive, Section
 from raypipe.config.cluster import Cluster
@@ -15,6 +16,7 @@ from raypipe.errors import InputError
 from raypipe.limits import TOMOGRAPHY_CELLS
 from raypipe.methods import check_method
 from raypipe.phases import Naming
+from raypipe.reading.shipped import obspy_file
 
 Keys = tuple[str | int, ...]
 _Small = Annotated[int, Field(ge=1, le=20)]
@@ -101,6 +103,28 @@ class Config(Section):
     tomography: dict[Name, Tomography] = Field(default_factory=dict)
     report: bool = True
     cluster: Cluster = Cluster()
+
+    _folder: Path = PrivateAttr(Path())
+    _nearby: set[str] = PrivateAttr(default_factory=set)
+
+    @property
+    def folder(self) -> Path:
+        """The project's folder, which paths are relative to."""
+        return self._folder
+
+    def place_in(self, folder: Path, nearby: set[str]) -> None:
+        self._folder, self._nearby = folder, nearby
+
+    def portable(self, path: str) -> str:
+        """A path as it stays true when the project is moved: relative, ObsPy's own, or else absolute."""
+        if Path(path).is_relative_to(shipped := obspy_file("").resolve()):
+            return f"obspy:{Path(path).relative_to(shipped)}"
+        moves = (
+            Path(path).is_relative_to(self._folder)
+            or path in self._nearby
+            or not self._nearby.isdisjoint(map(str, Path(path).parents))
+        )
+        return os.path.relpath(path, self._folder) if moves else path
 
     def faults(self) -> Iterator[tuple[Keys, str]]:
         """What is wrong between sections, each with the keys that lead to it."""

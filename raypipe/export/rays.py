@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from raypipe.columns import Columns
 from raypipe.runtime.arrays import read_columns, stream_columns
-from raypipe.variables import Columns
 
 _POINTS_PER_BATCH = 1 << 20
 

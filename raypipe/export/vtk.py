@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from raypipe.columns import Columns
 from raypipe.errors import file_error
 from raypipe.export.rays import count_rays, ray_batches
 from raypipe.geodesy import FLATTENING, great_circle
@@ -11,7 +12,6 @@ from raypipe.kernel import Floats
 from raypipe.reading.stores import store_arrays, store_attrs
 from raypipe.runtime.arrays import stream_columns
 from raypipe.runtime.files import replacing
-from raypipe.variables import Columns
 
 _POINT_DATA = {"time": ("float", ">f4"), "depth_km": ("float", ">f4"), "wave": ("int", ">i4")}
 

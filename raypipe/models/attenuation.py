@@ -14,8 +14,6 @@ from raypipe.models.checks import Floats
 from raypipe.models.radial import RadialModel
 from raypipe.reading.cautions import warn
 
-# The standard models whose files hold Qκ where the others hold Qp.
-MODELS_WITH_QKAPPA = ("1066a", "1066b")
 # Shear alone limits Qp to Qs/L. Rough rules such as Qp = 4·Qs pass that limit twofold, and Qκ tenfold or more.
 _SUSPECT_EXCESS = 3.0
 

@@ -2,18 +2,18 @@
 
 import hashlib
 from functools import cached_property
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
-import xarray as xr
 
-from raypipe.reading.model_kinds import Kind
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Model:
     """An Earth model, which does not change. Two are equal if they give equal results."""
 
-    kind: ClassVar[Kind]
+    kind: ClassVar[Literal["radial", "layered", "gridded"]]
     name: str
     flattening: float  # of the planet's surface: it sets geocentric latitudes and the ellipticity term
 
@@ -22,7 +22,7 @@ class Model:
         """The planet's mean radius."""
         raise NotImplementedError
 
-    def to_dataset(self) -> xr.Dataset:
+    def to_dataset(self) -> "xr.Dataset":
         """The model as `load_model` takes it back."""
         raise NotImplementedError
 

@@ -1,7 +1,6 @@
 """The flattening of a rotating planet's level surfaces, from its density."""
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
 
 from raypipe.geodesy import FLATTENING, is_earth
 from raypipe.models.checks import Floats
@@ -39,6 +38,6 @@ def _hydrostatic_figure(model: RadialModel) -> tuple[Floats, Floats, Floats]:
     inertia = np.cumsum(density * np.diff(edges**5)) * 8 / 15 * np.pi
     radau = (2.5 * (1 - 1.5 * inertia / (mass * x**2))) ** 2 - 1  # d ln ε / d ln r
     spin_to_gravity = (2 * np.pi / SIDEREAL_DAY_S) ** 2 / (GRAVITATIONAL_CONSTANT * mass[-1])
-    growth = cumulative_trapezoid(radau / x, x, initial=0)
+    growth = np.append(0, np.cumsum(np.diff(x) * ((radau / x)[1:] + (radau / x)[:-1]) / 2))
     epsilon = 2.5 * spin_to_gravity / (2 + radau[-1]) * np.exp(growth - growth[-1])
     return x, epsilon, radau

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import PPoly
 
+from raypipe.models.profile import Profile
 from raypipe.phases.routes import Landmarks
 
 Floats = NDArray[np.float64]
@@ -20,7 +20,7 @@ TYPICAL_CONRAD_KM, TYPICAL_MOHO_KM = 20.0, 35.0
 TRANSITION_KM, TRANSITION_SEARCH_KM = 410.0, 50.0
 
 
-def find_landmarks(depth: Floats, vp: PPoly, vs: PPoly, labels: Mapping[str, float]) -> Landmarks:
+def find_landmarks(depth: Floats, vp: Profile, vs: Profile, labels: Mapping[str, float]) -> Landmarks:
     """The depths that phase names need. A label in the model's file overrules what the speeds suggest."""
     centre = float(depth[-1])
     interfaces = np.unique(depth[1:][np.diff(depth) == 0])
@@ -62,18 +62,18 @@ def find_landmarks(depth: Floats, vp: PPoly, vs: PPoly, labels: Mapping[str, flo
     )
 
 
-def _jumps(depth: float, vp: PPoly, vs: PPoly) -> bool:
+def _jumps(depth: float, vp: Profile, vs: Profile) -> bool:
     sides = [np.nextafter(depth, -np.inf), depth]
     return any(np.ptp(speed(sides)) > SMALLEST_JUMP * speed(depth) for speed in (vp, vs))
 
 
-def _is_within_crust(depth: float, vp: PPoly, cmb: float) -> bool:
+def _is_within_crust(depth: float, vp: Profile, cmb: float) -> bool:
     """Whether an interface has crust under it, which passes into mantle further down without a jump."""
     deepest_moho = min(DEEPEST_MOHO_KM, np.nextafter(cmb, -np.inf))
     return bool(vp(depth) < SLOWEST_MANTLE_VP and vp(deepest_moho) >= MANTLE_VP)
 
 
-def _lids(interfaces: Floats, speed: PPoly, radius: float) -> tuple[float, ...]:
+def _lids(interfaces: Floats, speed: Profile, radius: float) -> tuple[float, ...]:
     """Interfaces with a jump up in speed, under which r/v does not fall with depth."""
     faster = speed(interfaces) > speed(_just_above(interfaces)) * (1 + SMALLEST_JUMP)
     bends_down = speed(interfaces, 1) * (radius - interfaces) + speed(interfaces) <= 0

@@ -1,13 +1,13 @@
 """A spherically symmetric model: properties at knots in depth, linear or splined between them."""
 
+import hashlib
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
-from scipy.interpolate import CubicSpline, PPoly
 
 from raypipe.errors import InputError
 from raypipe.geodesy import EARTH_RADIUS_KM, EARTH_TOLERANCE_KM, FLATTENING, usual_flattening
@@ -15,8 +15,11 @@ from raypipe.limits import MODEL_KNOTS
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
 from raypipe.models.landmarks import find_landmarks
+from raypipe.models.profile import Profile
 from raypipe.phases.routes import Landmarks
-from raypipe.variables import dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 PROPERTIES = ("vp", "vs", "density", "qp", "qs")
 LABELS = ("moho", "cmb", "icb")
@@ -64,10 +67,17 @@ class RadialModel(Model):
         return is_short and not self.radius_confirmed and self.landmarks.cmb == self.radius
 
     @cached_property
+    def digest(self) -> str:
+        """As that of its dataset would serve, but without the cost of importing xarray."""
+        columns = {name: values.tobytes() for name, values in {"depth": self.depth, **self.values}.items()}
+        stated = self.interpolation, float(self.flattening), self.radius_in_doubt, self.qp_confirmed
+        return hashlib.sha256(repr((sorted(columns.items()), sorted(self.labels.items()), stated)).encode()).hexdigest()
+
+    @cached_property
     def landmarks(self) -> Landmarks:
         return find_landmarks(self.depth, self.profile("vp"), self.profile("vs"), self.labels)
 
-    def profile(self, name: str) -> PPoly:
+    def profile(self, name: str) -> Profile:
         """A property as a cubic in depth on each layer. At an interface it takes the lower value."""
         values = self.values[name]
         splined = self.interpolation == "spline" and name in ("vp", "vs")
@@ -76,13 +86,15 @@ class RadialModel(Model):
         for first, stop in itertools.pairwise([0, *jumps, len(values)]):
             depth, value = self.depth[first:stop], values[first:stop]
             if splined and len(depth) > 2:
+                from scipy.interpolate import CubicSpline
+
                 pieces.append(CubicSpline(depth, value).c)
             else:
                 zero = np.zeros(len(depth) - 1)
                 pieces.append(np.array([zero, zero, np.diff(value) / np.diff(depth), value[:-1]]))
-        return PPoly(np.hstack(pieces), np.unique(self.depth))
+        return Profile(np.hstack(pieces), np.unique(self.depth))
 
-    def to_dataset(self) -> xr.Dataset:
+    def to_dataset(self) -> "xr.Dataset":
         """The model as `load_model` takes it back. A radius that is in doubt is left out, and so stays in doubt."""
         attrs: dict[str, str | float] = {"kind": self.kind, "name": self.name, "interpolation": self.interpolation}
         if not self.radius_in_doubt:
@@ -92,6 +104,8 @@ class RadialModel(Model):
         if self.qp_confirmed:
             attrs["q_column"] = "qp"
         labels = {f"{label}_depth_km": depth for label, depth in self.labels.items()}
+        from raypipe.datasets import dataset
+
         knots = dataset("knot", {"depth": self.depth, **self.values}, attrs | labels)
         return knots.set_coords("depth")
 

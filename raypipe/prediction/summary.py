@@ -5,10 +5,9 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from raypipe.columns import Columns, factorized
 from raypipe.status import FLAGS_DTYPE, Flag, Status
-from raypipe.variables import Columns
 
 NEEDED = ("phase", "residual", "status", "flags")
 # The median absolute deviation times this is the standard deviation of a normal distribution.
@@ -26,7 +25,7 @@ class Medians:
 
     def add(self, labels: np.ndarray, values: np.ndarray) -> None:
         known = np.isfinite(values)
-        codes, distinct = pd.factorize(labels[known])
+        codes, distinct = factorized(labels[known])
         codes = np.array([self._codes.setdefault(label, len(self._codes)) for label in distinct], np.int64)[codes]
         ticks = np.clip(np.round(values[known] / self._resolution), -(2**31), 2**31 - 1).astype(np.int64)
         self._waiting.append((codes << 32) + ticks + 2**31)

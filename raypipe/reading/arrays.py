@@ -16,8 +16,8 @@ def open_arrays(path: Path) -> xr.Dataset:
     """The file, opened lazily. Fill values read as NaN."""
     try:
         if path.is_dir():
-            check_format(path)
-            data = xr.open_zarr(path, chunks=None, consolidated=False, decode_times=False)
+            is_ours = "raypipe_version" in check_format(path)
+            data = xr.open_zarr(path, chunks=None, consolidated=is_ours, decode_times=False)
         else:
             raw = xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False)
             data = xr.decode_cf(_with_numbers_for_text(raw), decode_times=False, decode_timedelta=False)

@@ -20,7 +20,7 @@ from raypipe.reading.inputs import Input
 from raypipe.reading.lines import Lines, Mask, Rows, line_blocks, matches, whole_groups
 from raypipe.reading.text import check_unpacked, first_bytes, head_lines
 
-BATCH_ROWS = 1 << 18
+BATCH_ROWS = 1 << 17
 
 
 class Cells(NamedTuple):

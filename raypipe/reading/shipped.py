@@ -7,6 +7,8 @@ _STANDARD_MODELS = {name: f"{name}.tvel" for name in ("ak135", "iasp91")} | {
     name: f"{name}.nd" for name in ("1066a", "1066b", "ak135f_no_mud", "herrin", "jb", "prem", "pwdk", "sp6")
 }
 STANDARD_MODELS = sorted(_STANDARD_MODELS)
+# Their files hold Qκ where the others hold Qp.
+MODELS_WITH_QKAPPA = ("1066a", "1066b")
 
 
 def obspy_file(relative: str) -> Path:

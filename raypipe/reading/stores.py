@@ -1,10 +1,12 @@
 """The attributes of our own stores, read without zarr so that commands start quickly."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
 from raypipe.errors import file_error
+from raypipe.reading.shipped import obspy_file
 from raypipe.version import __version__
 
 FORMAT_VERSION = 2
@@ -33,6 +35,13 @@ def store_attrs(path: Path) -> dict[str, Any]:
     if "raypipe_version" not in attrs:
         raise file_error(path, None, "is not a raypipe store" if path.exists() else "does not exist")
     return attrs
+
+
+def input_path(store: Path, attrs: dict[str, Any], name: str) -> Path:
+    """Where one of a store's `inputs` is now. Those of format version 1 are all absolute."""
+    if name.startswith("obspy:"):
+        return obspy_file(name.removeprefix("obspy:"))
+    return Path(os.path.normpath(store.resolve() / attrs.get("project", "") / name))
 
 
 def store_arrays(path: Path) -> dict[str, dict[str, int]]:

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import io
 import re
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ from typing import IO, TextIO
 
 from raypipe.errors import file_error
 from raypipe.limits import LINE_CHARACTERS, unpacked_limit
+from raypipe.reading.cautions import warn
 
 BLOCK_CHARACTERS = 1 << 24
 _HEAD_CHARACTERS = 1 << 18
@@ -73,7 +73,9 @@ def _opened(path: Path, encoding: str | None) -> Iterator[TextIO]:
         raise file_error(path, None, f"is not {encoding} text; set `encoding` to what it is") from error
 
 
-def text_blocks(path: Path, encoding: str | None = None, size: int | None = None) -> Iterator[tuple[int, str]]:
+def text_blocks(
+    path: Path, encoding: str | None = None, size: int | None = None, warns: bool = True
+) -> Iterator[tuple[int, str]]:
     """A file, gzipped or not, in blocks of whole lines, each with the number of its first line.
 
     A byte-order mark settles the encoding, then `encoding`; otherwise it is UTF-8, and bytes that
@@ -85,18 +87,18 @@ def text_blocks(path: Path, encoding: str | None = None, size: int | None = None
             total += len(block)
             check_unpacked(path, total)
             _check_block(path, number, block)
-            yield number, _mended(path, number, block).removesuffix("\n").removesuffix("\x1a")
+            yield number, _mended(path, number, block, warns).removesuffix("\n").removesuffix("\x1a")
             number += block.count("\n")
 
 
-def text_pieces(path: Path, encoding: str | None, size: int) -> Iterator[tuple[int, str]]:
+def text_pieces(path: Path, encoding: str | None, size: int, warns: bool = True) -> Iterator[tuple[int, str]]:
     """As `text_blocks`, but cut anywhere, for XML and JSON may be all on one line."""
     number, total = 1, 0
     with _opened(path, encoding) as file:
         while piece := file.read(size):
             total += len(piece)
             check_unpacked(path, total)
-            yield number, _mended(path, number, piece)
+            yield number, _mended(path, number, piece, warns)
             number += piece.count("\n")
 
 
@@ -117,28 +119,29 @@ def _check_block(path: Path, number: int, block: str) -> None:
         start = end + 1
 
 
-def _mended(path: Path, number: int, block: str) -> str:
+def _mended(path: Path, number: int, block: str, warns: bool) -> str:
     if block.isascii():
         return block
     try:
         block.encode()
     except UnicodeEncodeError as error:
         cause = "is not UTF-8, and is read as Windows-1252; set `encoding` if it is something else"
-        warnings.warn(str(file_error(path, number + block.count("\n", 0, error.start), cause)), stacklevel=2)
+        if warns:
+            warn(str(file_error(path, number + block.count("\n", 0, error.start), cause)))
         block = block.translate(_AS_WESTERN)
     return block.replace("\ufeff", "")
 
 
 def head_lines(path: Path, encoding: str | None = None) -> list[str]:
     """The first lines of a file, to recognise its format by."""
-    with warnings.catch_warnings(action="ignore"):
-        return next(text_blocks(path, encoding, _HEAD_CHARACTERS), (1, ""))[1].split("\n")
+    return next(text_blocks(path, encoding, _HEAD_CHARACTERS, warns=False), (1, ""))[1].split("\n")
 
 
 def head_text(path: Path, encoding: str | None = None) -> str:
     """The start of a file, however long its lines are."""
-    with warnings.catch_warnings(action="ignore"):
-        return next(text_pieces(path, encoding, _HEAD_CHARACTERS), (1, ""))[1].replace("\N{NO-BREAK SPACE}", " ")
+    return next(text_pieces(path, encoding, _HEAD_CHARACTERS, warns=False), (1, ""))[1].replace(
+        "\N{NO-BREAK SPACE}", " "
+    )
 
 
 def numbered_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:

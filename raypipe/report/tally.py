@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from raypipe.columns import Columns, factorized
 from raypipe.geodesy import FLATTENING, along_circle, great_circle
 from raypipe.prediction.summary import Medians
 from raypipe.reading.stores import store_attrs
 from raypipe.runtime.arrays import stream_columns
 from raypipe.status import Status
-from raypipe.variables import Columns
 
 PHASES_DRAWN, EVENTS_DRAWN, AGREEMENT_S = 8, 30_000, 0.1
 DIFFERENCE_EDGES = np.linspace(-0.5, 0.5, 101)
@@ -54,7 +54,7 @@ class Tally:
             self._add_failures(batch)
 
     def _add_residuals(self, batch: Columns) -> None:
-        codes, names = pd.factorize(batch["phase"])
+        codes, names = factorized(batch["phase"])
         for code in np.flatnonzero(np.isin(names, list(self.densities))):
             rows, edges = codes == code, (self.distance_edges, self.residual_edges[names[code]])
             self.densities[names[code]] += np.histogram2d(batch[self.distance][rows], batch["residual"][rows], edges)[0]

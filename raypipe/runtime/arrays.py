@@ -1,23 +1,19 @@
 """The arrays of a store, written and read in the form that xarray expects."""
 
-import warnings
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec
 
-from raypipe.runtime.columns import COMPRESSOR, LEVEL, metadata, read_column, write_column
-from raypipe.variables import Columns
+from raypipe.columns import Columns
+from raypipe.runtime.columns import COMPRESSOR, LEVEL, is_shuffled, metadata, read_column, write_column
 
 ROWS_PER_CHUNK = 1 << 17
 _VALUES_PER_CHUNK = 1 << 21
 _DATE_ATTRS = {"units": "microseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
-
-zarr.config.set({"threading.max_workers": 1})
 
 
 def chunk_shape(dims: tuple[str, ...], shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -33,18 +29,39 @@ def chunk_shape(dims: tuple[str, ...], shape: tuple[int, ...]) -> tuple[int, ...
 def create_array(
     path: Path, dims: tuple[str, ...], shape: tuple[int, ...], dtype: np.dtype[Any], attrs: Mapping[str, Any]
 ) -> None:
-    zarr.create_array(
-        path,
-        shape=shape,
-        chunks=chunk_shape(dims, shape),
-        dtype={"O": str, "U": str, "M": np.int64}.get(dtype.kind, dtype),
-        fill_value=np.nan if dtype.kind == "f" else None,
-        compressors=BloscCodec(
-            cname=COMPRESSOR, clevel=LEVEL, shuffle="noshuffle" if dtype.kind in "OU" else "shuffle"
-        ),
-        dimension_names=dims,
-        attributes={**attrs, **(_DATE_ATTRS if dtype.kind == "M" else {})},
+    """An empty array of zarr 3. Its description is written here, since zarr takes milliseconds over each."""
+    is_text, stored = dtype.kind in "OUT", np.dtype(np.int64) if dtype.kind == "M" else dtype
+    shuffle = "shuffle" if not is_text and is_shuffled(path.name, dtype) else "noshuffle"
+    packing = {"typesize": 1 if is_text else stored.itemsize, "cname": COMPRESSOR, "clevel": LEVEL, "shuffle": shuffle}
+    as_bytes = (
+        {"name": "vlen-utf8", "configuration": {}}
+        if is_text
+        else {"name": "bytes", "configuration": {"endian": "little"}}
     )
+    fills: dict[str, Any] = {"f": "NaN", "c": [0.0, 0.0], "b": False}
+    description = {
+        "shape": shape,
+        "data_type": "string" if is_text else stored.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape(dims, shape)}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
+        "fill_value": "" if is_text else fills.get(stored.kind, 0),
+        "codecs": [as_bytes, {"name": "blosc", "configuration": packing | {"blocksize": 0}}],
+        "attributes": {**attrs, **(_DATE_ATTRS if dtype.kind == "M" else {})},
+        "dimension_names": dims,
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
+    path.mkdir()
+    (path / "zarr.json").write_text(json.dumps(description, indent=2))
+
+
+def _opened(path: Path, mode: Any) -> Any:
+    """zarr itself serves the arrays of several dimensions."""
+    import zarr
+
+    zarr.config.set({"threading.max_workers": 1})
+    return zarr.open_array(path, mode=mode)
 
 
 def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
@@ -54,13 +71,13 @@ def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
     if values.ndim == 1:
         write_column(path, start, values)
     elif values.size:
-        zarr.open_array(path, mode="r+")[start : start + len(values)] = values
+        _opened(path, "r+")[start : start + len(values)] = values
 
 
 def read_rows(path: Path, rows: slice = slice(None)) -> NDArray[Any]:
     array = metadata(path)
     if len(array["shape"]) > 1:
-        return np.asarray(zarr.open_array(path, mode="r")[rows])
+        return np.asarray(_opened(path, "r")[rows])
     values = read_column(path, array, rows)
     return values.view("M8[us]") if array["attributes"].get("units") == _DATE_ATTRS["units"] else values
 
@@ -92,7 +109,10 @@ def stream_columns(store: Path, names: Iterable[str]) -> Iterator[Columns]:
 
 def close_group(store: Path, attrs: Mapping[str, Any]) -> None:
     """Make a folder of arrays a store. Until this is done, nothing can open it as one."""
-    zarr.create_group(store, attributes=dict(attrs))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(store)
+    arrays = {
+        "kind": "inline",
+        "must_understand": False,
+        "metadata": {name: metadata(store / name) for name in array_names(store)},
+    }
+    group = {"attributes": attrs, "zarr_format": 3, "consolidated_metadata": arrays, "node_type": "group"}
+    (store / "zarr.json").write_text(json.dumps(group, indent=2))

@@ -1,17 +1,19 @@
-"""Running calls on a dask cluster, or in this process where starting one would not pay."""
+"""The dask cluster of a run: started when a stage first needs it, and kept for the others."""
 
 import logging
-import operator
 import os
+import signal
+import threading
+import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from raypipe.errors import InputError
-from raypipe.runtime.progress import progress
+from raypipe.reading.cautions import warn
+from raypipe.runtime.progress import reached, tell
 from raypipe.version import __version__, code_digest
 
 if TYPE_CHECKING:
@@ -19,46 +21,87 @@ if TYPE_CHECKING:
 
     from raypipe.config.cluster import Cluster
 
-Runner = Callable[[Sequence[Callable[[], None]], str], None]
-
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 _CONNECT_S, _QUEUE_S = 10.0, 3600.0
 # dask has the C library hand back each freed array, and the next chunk would fault all its pages in again.
 _KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+# A Slurm worker leaves when this part of its wall time is over, and another is asked for.
+_LIFETIME = 0.85
 
 
-def run_here(calls: Sequence[Callable[[], None]], label: str, threads: int = 1) -> None:
-    """With more than one thread, the calls must share nothing."""
-    with ThreadPoolExecutor(threads) as pool:
-        for _ in progress((pool.map if threads > 1 else map)(operator.call, calls), len(calls), label):
-            pass
+class RunCluster:
+    """A scheduler that was running before is left running."""
 
+    def __init__(self, settings: "Cluster", cores: int, scratch: Path) -> None:
+        self._settings, self._cores, self._scratch = settings, cores, scratch
+        self._stack, self._starting = ExitStack(), threading.Lock()
+        self._client: Client | None = None
 
-@contextmanager
-def dask_runner(settings: "Cluster", cores: int, scratch: Path) -> Iterator[Runner]:
-    """A cluster for as long as the block lasts. A scheduler that was running before is left running."""
-    import dask
-    from distributed import KilledWorker, as_completed
+    @property
+    def is_started(self) -> bool:
+        return self._client is not None
 
-    def run(calls: Sequence[Callable[[], None]], label: str) -> None:
+    def run(self, calls: Sequence[Callable[[], None]], label: str) -> None:
+        from distributed import KilledWorker, as_completed
+
+        client = self._started()
         futures = [client.submit(_checked, call, _code(), pure=False, priority=-at) for at, call in enumerate(calls)]
+        finished, done, last_seen = as_completed(futures), 0, time.monotonic()
         try:
-            for future in progress(as_completed(futures), len(calls), label):
-                for message in future.result():
-                    warnings.warn(message, stacklevel=1)
+            while done < len(calls):
+                for future in finished.next_batch(block=False):
+                    for message in future.result():
+                        warn(message)
+                    done += 1
+                    reached(label, f"{done} of {len(calls)} chunks")
+                time.sleep(0.05)
+                if client.nthreads():
+                    last_seen = time.monotonic()
+                elif time.monotonic() - last_seen > self._patience_s:
+                    cause = (
+                        f"the cluster has had no workers for {self._patience_s:g} s; cluster.timeout_s sets the wait"
+                    )
+                    raise InputError(f"{label}: {cause}")
         except KilledWorker as error:
             raise InputError(f"{label}: one chunk killed each worker that took it; lower cluster.chunk_size") from error
         finally:
             client.cancel(futures)
 
-    quiet = {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": "30 minutes"}
-    own = {"temporary-directory": str(scratch), "distributed.nanny.pre-spawn-environ": ONE_THREAD | _KEEP_PAGES}
-    with dask.config.set(quiet | own), ExitStack() as stack:
-        client = _client(settings, cores, scratch, stack)
-        if settings.kind != "local":
-            _check_workers(client, settings, scratch)
-        yield run
+    def close(self) -> None:
+        self._client = None
+        self._stack.close()
+
+    @property
+    def _patience_s(self) -> float:
+        return self._settings.timeout_s or (_QUEUE_S if self._settings.kind == "slurm" else 3 * _CONNECT_S)
+
+    def _started(self) -> "Client":
+        import dask
+
+        with self._starting:
+            if self._client is None:
+                tell("Starting the cluster.")
+                self._scratch.mkdir(parents=True, exist_ok=True)
+                quiet = {"distributed.worker.profile.enabled": False, "distributed.scheduler.worker-ttl": "30 minutes"}
+                own = {
+                    "temporary-directory": str(self._scratch),
+                    "distributed.nanny.pre-spawn-environ": ONE_THREAD | _KEEP_PAGES,
+                }
+                self._stack.enter_context(dask.config.set(quiet | own | {"distributed.adaptive.interval": "2s"}))
+                logging.getLogger("distributed").setLevel(logging.CRITICAL)
+                client = _client(self._settings, self._cores, self._scratch, self._stack)
+                client.subscribe_topic("raypipe", lambda event: tell(event[1]))
+                if self._settings.kind == "local":  # Ctrl-C reaches them too, and is this process's to answer
+                    client.run(_ignore_interrupts)
+                else:
+                    _check_workers(client, self._patience_s, self._scratch)
+                self._client = client
+            return self._client
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _client(settings: "Cluster", cores: int, scratch: Path, stack: ExitStack) -> "Client":
@@ -75,15 +118,19 @@ def _client(settings: "Cluster", cores: int, scratch: Path, stack: ExitStack) ->
             client = Client(settings.address, timeout=settings.timeout_s or _CONNECT_S, security=security)
         except (OSError, ValueError, RuntimeError, TypeError) as error:
             raise InputError(f"cannot reach the dask scheduler at {settings.address}: {error}") from error
-        return stack.enter_context(client)
+        stack.callback(client.close)
+        return client
     if settings.kind == "slurm":
         cluster = stack.enter_context(_slurm(settings, scratch))
-        cluster.scale(jobs=settings.workers or 1)
+        # Unlike `scale`, this replaces a job that has ended.
+        cluster.adapt(minimum_jobs=settings.workers or 1, maximum_jobs=settings.workers or 1)
     else:
         options: dict[str, Any] = {"threads_per_worker": 1, "memory_limit": 0, "silence_logs": logging.CRITICAL}
         options |= {"host": "127.0.0.1", "scheduler_kwargs": _QUIET, "dashboard_address": None, "env": ONE_THREAD}
         cluster = stack.enter_context(LocalCluster(n_workers=min(settings.workers or cores, cores), **options))
-    return stack.enter_context(Client(cluster))
+    client = Client(cluster)
+    stack.callback(client.close)  # as a context it would have to end in the thread that began it
+    return client
 
 
 def _slurm(settings: "Cluster", scratch: Path) -> Any:
@@ -104,6 +151,7 @@ def _slurm(settings: "Cluster", scratch: Path) -> Any:
         **job,
         processes=settings.cores,
         job_name="raypipe",
+        worker_extra_args=["--lifetime", f"{_LIFETIME * settings.walltime_s:.0f}s"],
         python=shlex.quote(sys.executable),
         job_script_prologue=prologue,
         scheduler_options=_QUIET,
@@ -114,19 +162,28 @@ def _slurm(settings: "Cluster", scratch: Path) -> Any:
 
 
 def _code() -> str:
-    return f"{__version__} ({code_digest('raypipe.stages.trace')[:8]})"
+    return f"{__version__} ({code_digest('raypipe.stages.residuals')[:8]})"
 
 
 def _checked(call: Callable[[], None], code: str) -> list[str]:
     """Make a call on a worker, and return its warnings. A worker may have joined after the first check."""
     if _code() != code:
         raise InputError(f"a worker has raypipe {_code()}, and this run has {code}")
+    from distributed import get_worker
+
+    class ToClient(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            worker.log_event("raypipe", record.getMessage())
+
+    worker, log = get_worker(), logging.getLogger("raypipe")
+    log.handlers, log.propagate = [ToClient()], False
+    log.setLevel(logging.INFO)
     with warnings.catch_warnings(record=True) as caught:
         call()
     return [str(warning.message) for warning in caught]
 
 
-def _check_workers(client: "Client", settings: "Cluster", scratch: Path) -> None:
+def _check_workers(client: "Client", patience: float, scratch: Path) -> None:
     def describe(folder: str) -> tuple[str, bool]:  # sent whole, for the worker may have no raypipe
         try:
             from raypipe.runtime.cluster import _code
@@ -134,7 +191,6 @@ def _check_workers(client: "Client", settings: "Cluster", scratch: Path) -> None
             return "missing, or of another release", False
         return _code(), os.access(folder, os.W_OK)
 
-    patience = settings.timeout_s or (_QUEUE_S if settings.kind == "slurm" else 3 * _CONNECT_S)
     try:
         client.wait_for_workers(1, timeout=patience)
     except TimeoutError as error:

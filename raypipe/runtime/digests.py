@@ -4,7 +4,8 @@ import contextlib
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+import threading
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,25 +18,31 @@ def digest(*parts: Any) -> str:
 
 
 def files_under(path: Path) -> list[Path]:
-    return sorted(each for each in path.rglob("*") if each.is_file()) if path.is_dir() else [path]
+    return (
+        sorted(Path(folder, name) for folder, _, names in os.walk(path) for name in names) if path.is_dir() else [path]
+    )
 
 
-def sha256(path: Path, *, flush: bool = False) -> str:
-    """The digest of a file; for a folder, that of the list of its files with their digests.
-
-    `flush` also makes sure that the files are on disk.
-    """
+def sha256(path: Path, known: Mapping[Path, str] | None = None) -> str:
+    """The digest of a file; for a folder, that of the list of its files with their digests. Some may be `known`."""
+    if known and path in known:
+        return known[path]
     if path.is_dir():
-        listing = "".join(f"{sha256(each, flush=flush)}  {each.relative_to(path)}\n" for each in files_under(path))
+        listing = "".join(f"{sha256(each, known)}  {each.relative_to(path)}\n" for each in files_under(path))
         return hashlib.sha256(listing.encode()).hexdigest()
     try:
         file = path.open("rb")
     except OSError as error:
         raise file_error(path, None, f"cannot be read: {error.strerror}") from error
     with file:
-        if flush:
-            os.fsync(file.fileno())
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def extent_on_disk(store: Path, names: Iterable[str]) -> list[int]:
+    """The number of some arrays' files, and their bytes. That shows a lost or cut file without reading any."""
+    folders = (each for name in names for each in os.walk(store / name))
+    sizes = [os.stat(f"{folder}/{name}").st_size for folder, _, files in folders for name in files]  # noqa: PTH116
+    return [len(sizes), sum(sizes)]
 
 
 def damaged_arrays(store: Path, attrs: Mapping[str, Any]) -> list[str]:
@@ -64,7 +71,7 @@ class FileDigests:
     def save(self) -> None:
         """Losing this costs only time, so a failure is let pass."""
         if self._changed:
-            draft = self._memory.with_suffix(f".{os.getpid()}")
+            draft = self._memory.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
             with contextlib.suppress(OSError):
-                draft.write_text(json.dumps(self._known))
+                draft.write_text(json.dumps(dict(self._known)))
                 draft.replace(self._memory)

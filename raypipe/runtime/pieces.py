@@ -1,86 +1,131 @@
-"""The finished parts of a store that is being made. They outlive a killed run, so the next one resumes."""
+"""The finished parts of a store that is being made. They outlive a killed run, so the next one resumes.
 
+A piece holds each array of each of its batches as a chunk's file does. A batch that is exactly one of the store's
+chunks thus goes into the store as it is, and is never written again.
+"""
+
+import hashlib
 import json
-import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
+from raypipe.columns import Columns
 from raypipe.runtime.arrays import read_rows
+from raypipe.runtime.columns import chunking, decoded, encoded, metadata
+from raypipe.runtime.digests import sha256
+from raypipe.variables import attributes, public_name
 
-Layout = dict[
-    str, tuple[list[str], list[int], str, dict[str, Any]]
-]  # dimensions, shape after the first, type, attributes
+
+class Array(NamedTuple):
+    """Values that grow along their first dimension from batch to batch."""
+
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+    attrs: Mapping[str, Any]
+
+
+Batch = Mapping[str, Array]
+# By name: dimensions, shape after the first, type and attributes.
+Layout = dict[str, tuple[list[str], list[int], str, dict[str, Any]]]
+
+
+def along(dim: str, columns: Columns) -> dict[str, Array]:
+    """Declared variables as a batch."""
+    return {public_name(name): Array((dim,), values, attributes(name)) for name, values in columns.items()}
 
 
 class Work(NamedTuple):
     """One task. `key` is a digest of all that its result depends on."""
 
     key: str
-    make: Callable[[], Iterable[xr.Dataset]]  # at least one batch; variables grow along their first dimension
+    make: Callable[[], Iterable[Batch]]  # at least one
+    seconds: float = 0.0  # roughly how long it takes, which tells whether a cluster would pay
 
 
 class Stretch(NamedTuple):
-    """Rows of a piece's batch, or of an earlier store."""
+    """Rows of one of a piece's batches, which has `length` of them; or without a `batch`, of an earlier store."""
 
     path: Path
     start: int
     stop: int
+    batch: int | None = None
+    length: int = 0
 
-    def read(self, name: str) -> NDArray[Any]:
-        if self.path.suffix != ".npz":
+    def read(self, name: str, dtype: np.dtype[Any], rest: list[int]) -> NDArray[Any]:
+        if self.batch is None:
             return read_rows(self.path / name, slice(self.start, self.stop))
-        with np.load(self.path) as batch:
-            values = batch[name][self.start : self.stop]
-            return batch[f"{name}.labels"].astype(object)[values] if f"{name}.labels" in batch else values
+        values = decoded((self.path / f"{self.batch}.{name}").read_bytes(), dtype)
+        return values.reshape(self.length, *rest)[self.start : self.stop]
+
+    def whole_file(self, name: str) -> Path | None:
+        """The file that holds these rows of a column and no others, if there is one."""
+        count = self.stop - self.start
+        if self.batch is not None:
+            return self.path / f"{self.batch}.{name}" if count == self.length else None
+        size = chunking(metadata(self.path / name))[0]
+        return self.path / name / "c" / str(self.start // size) if count == size and not self.start % size else None
 
 
-def save_piece(make: Callable[[], Iterable[xr.Dataset]], piece: Path) -> None:
+class Piece(NamedTuple):
+    layout: Layout
+    rows: dict[str, list[Stretch]]  # by dimension
+    sums: dict[Path, str]  # the SHA-256 of its files
+
+
+def save_piece(make: Callable[[], Iterable[Batch]], piece: Path) -> None:
     """Do one task. The piece appears under its name only when it is complete."""
     draft = piece.with_name(f"{piece.name}.{uuid.uuid4().hex}.draft")
     draft.mkdir()
     try:
-        lengths, layout = [], {}
+        lengths, layout, sums = [], {}, {}
         for number, batch in enumerate(make()):
-            variables = {str(name): array for name, array in batch.variables.items()}
-            layout = {
-                name: (array.dims, array.shape[1:], array.dtype.str, array.attrs) for name, array in variables.items()
-            }
-            lengths.append({array.dims[0]: len(array) for array in variables.values()})
-            with (draft / f"{number}.npz").open("wb") as file:
-                np.savez(file, allow_pickle=False, **_plain_arrays(variables))
-                file.flush()
-                os.fsync(file.fileno())
-        with (draft / "piece.json").open("w") as index:
-            json.dump({"layout": layout, "lengths": lengths}, index)
-            index.flush()
-            os.fsync(index.fileno())
+            for name, (dims, values, attrs) in batch.items():
+                layout[name] = dims, values.shape[1:], values.dtype.str, attrs
+                content = encoded(name, values)
+                (draft / f"{number}.{name}").write_bytes(content)
+                sums[f"{number}.{name}"] = hashlib.sha256(content).hexdigest()
+            lengths.append({array.dims[0]: len(array.values) for array in batch.values()})
+        (draft / "piece.json").write_text(json.dumps({"layout": layout, "lengths": lengths, "sums": sums}))
         if not piece.exists():  # a worker that was taken for lost may have finished first
             draft.rename(piece)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def _plain_arrays(variables: dict[str, xr.Variable]) -> dict[str, Any]:
-    arrays = {name: array.data for name, array in variables.items()}
-    for name in [name for name, values in arrays.items() if values.dtype == object]:
-        codes, labels = pd.factorize(arrays[name].ravel())
-        arrays[name], arrays[f"{name}.labels"] = codes.astype(np.int32).reshape(arrays[name].shape), labels.astype(str)
-    return arrays
-
-
-def open_piece(piece: Path) -> tuple[Layout, dict[str, list[Stretch]]]:
-    """A piece's variables, and its rows along each dimension."""
+def open_piece(piece: Path) -> Piece:
     index = json.loads((piece / "piece.json").read_bytes())
-    stretches: dict[str, list[Stretch]] = {}
+    rows: dict[str, list[Stretch]] = {}
     for number, lengths in enumerate(index["lengths"]):
         for dim, length in lengths.items():
-            stretches.setdefault(dim, []).append(Stretch(piece / f"{number}.npz", 0, length))
-    return index["layout"], stretches
+            rows.setdefault(dim, []).append(Stretch(piece, 0, length, number, length))
+    return Piece(index["layout"], rows, {piece / name: sum_ for name, sum_ in index["sums"].items()})
+
+
+def is_sound(piece: Path) -> bool:
+    """Pieces are not forced onto the disk, so one that is left from a machine that failed may be incomplete."""
+    try:
+        return all(sha256(path) == sum_ for path, sum_ in open_piece(piece).sums.items())
+    except (OSError, ValueError, KeyError):
+        return False
+
+
+def in_batches_of(size: int, batches: Iterable[Columns]) -> Iterator[Columns]:
+    """The same rows in batches of one size, but for the last. There is always one."""
+    held: Columns = {}
+    is_first = True
+    for batch in batches:
+        if held and len(next(iter(held.values()))):
+            batch = {name: np.concatenate([held[name], values]) for name, values in batch.items()}
+        length = len(next(iter(batch.values())))
+        for start in range(0, length - size + 1, size):
+            is_first = False
+            yield {name: values[start : start + size] for name, values in batch.items()}
+        held = {name: values[length - length % size :] for name, values in batch.items()}
+    if is_first or len(next(iter(held.values()))):
+        yield held

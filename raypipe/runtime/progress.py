@@ -1,30 +1,41 @@
-"""Progress on standard error: a bar on a terminal, and otherwise a line every few seconds."""
+"""What a run tells its user while it works. It goes through the logger `raypipe`, which the command line prints."""
 
-import sys
+import logging
+import threading
 import time
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-Item = TypeVar("Item")
-
-_LINE_EVERY_S = 5.0
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 5.0, 30.0
+_log = logging.getLogger("raypipe")
+# How far each job has got, by its label.
+_reached: dict[str, str] = {}
 
 
 def tell(text: str) -> None:
-    """A line for the terminal. A file's own words in it must not steer the terminal."""
-    print("".join(char if char.isprintable() else "?" for char in text), file=sys.stderr, flush=True)
+    _log.info("%s", text)
 
 
-def progress(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
-    if sys.stderr.isatty() and total > 1:
-        from rich.console import Console
-        from rich.progress import track
+def reached(label: str, text: str) -> None:
+    """Leave word of a job's progress for its next line. A comma in the label starts the name of one of its steps."""
+    job, _, step = label.partition(", ")
+    _reached[job] = f"{step} {text}".strip()
 
-        yield from track(items, label, total, console=Console(stderr=True, markup=False), transient=True)
-        return
-    last = time.monotonic()
-    for done, item in enumerate(items, 1):
-        yield item
-        if time.monotonic() - last > _LINE_EVERY_S and done < total:
-            print(f"{label}: {done} of {total}", file=sys.stderr, flush=True)
-            last = time.monotonic()
+
+@contextmanager
+def heartbeat(label: str) -> Iterator[None]:
+    """While the block lasts, a line every few seconds says that it does, and how far it has got."""
+    started, ended = time.monotonic(), threading.Event()
+
+    def beat() -> None:
+        wait_s = _FIRST_WAIT_S
+        while not ended.wait(wait_s):
+            tell(f"{label}: {_reached.get(label, 'at work')}, after {time.monotonic() - started:.0f} s")
+            wait_s = min(1.5 * wait_s, _LONGEST_WAIT_S)
+
+    threading.Thread(target=beat, daemon=True).start()
+    try:
+        yield
+    finally:
+        ended.set()
+        _reached.pop(label, None)

@@ -1,87 +1,117 @@
 """The one store writer. A store is built aside from pieces, and takes its place in one step."""
 
+import filecmp
+import os
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from raypipe.errors import InputError
 from raypipe.reading.stores import check_format
 from raypipe.runtime.arrays import array_names, chunk_shape, close_group, create_array, write_rows
-from raypipe.runtime.cluster import Runner, run_here
-from raypipe.runtime.digests import damaged_arrays, sha256
-from raypipe.runtime.pieces import Layout, Stretch, Work, open_piece, save_piece
+from raypipe.runtime.digests import damaged_arrays, extent_on_disk, files_under, sha256
+from raypipe.runtime.pieces import Layout, Piece, Stretch, Work, is_sound, open_piece, save_piece
+from raypipe.runtime.runners import Runner, run_here
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 Rows = dict[str, list[Stretch]]  # by dimension
+# Forcing files onto the disk is mostly waiting.
+_FLUSHING_THREADS = 16
 
 
 class StoreWriter:
-    """Writes `store`, using `scratch` on the same file system for all that is unfinished."""
+    """Writes `store`, using `scratch` on the same file system for all that is unfinished.
 
-    def __init__(self, store: Path, scratch: Path, cores: int = 1) -> None:
+    Unless it starts `afresh`, it takes from the earlier store the rows of any work that made that too.
+    """
+
+    def __init__(self, store: Path, scratch: Path, cores: int = 1, afresh: bool = False) -> None:
         self._cores = cores
         self.store, self.draft = store, scratch / "draft"
         self._pieces, self._retired = scratch / "pieces", scratch / "retired"
         if self._retired.exists() and not store.exists():  # a run was killed between two renames
             self._retired.rename(store)
-        for leftover in (self.draft, self._retired, *self._pieces.glob("*.draft")):
+        leftovers = [piece for piece in self._pieces.glob("*") if piece.suffix == ".draft" or not is_sound(piece)]
+        for leftover in (self.draft, self._retired, *leftovers):
             shutil.rmtree(leftover, ignore_errors=True)
         self._pieces.mkdir(parents=True, exist_ok=True)
         self.draft.mkdir()
         self._attrs: dict[str, Any] = {}
-        self._earlier_layout, self._earlier = _pieces_of(store)
+        self._known_sums: dict[Path, str] = {}  # of the draft's files and arrays
+        self._earlier = {} if afresh else _pieces_of(store)
 
     def unfinished(self, works: Sequence[Work]) -> list[Work]:
         """The work that neither an interrupted run nor the earlier store has done."""
         distinct = {work.key: work for work in works}.values()
         return [work for work in distinct if work.key not in self._earlier and not (self._pieces / work.key).exists()]
 
-    def add_rows(self, works: Sequence[Work], cluster: Runner | None, label: str) -> None:
-        """Do the work that is left, and write all of its rows in order."""
-        (cluster or run_here)(
-            [partial(save_piece, work.make, self._pieces / work.key) for work in self.unfinished(works)], label
-        )
-        opened = [
-            (self._earlier_layout, self._earlier[work.key])
-            if work.key in self._earlier
-            else open_piece(self._pieces / work.key)
-            for work in works
-        ]
-        layout = opened[0][0]
-        if any(other.keys() != layout.keys() for other, _ in opened):
-            raise InputError(f"{label}: some of the files are in local km and some in latitude and longitude")
+    def add_rows(self, works: Sequence[Work], run: Runner, label: str) -> None:
+        """Do the work that is left, and put all of its rows in order."""
+        run([partial(save_piece, work.make, self._pieces / work.key) for work in self.unfinished(works)], label)
+        pieces = [self._earlier.get(work.key) or open_piece(self._pieces / work.key) for work in works]
         lengths = [
-            {dim: sum(part.stop - part.start for part in parts) for dim, parts in rows.items()} for _, rows in opened
+            {dim: sum(part.stop - part.start for part in parts) for dim, parts in piece.rows.items()}
+            for piece in pieces
         ]
-        self._attrs["pieces"] = {
-            "layout": layout,
-            "rows": [[work.key, each] for work, each in zip(works, lengths, strict=True)],
-        }
-        calls = []
+        layouts = [piece.layout for piece, own in zip(pieces, lengths, strict=True) if any(own.values())]
+        layout = (layouts or [pieces[0].layout])[0]
+        if any(other.keys() != layout.keys() for other in layouts):
+            raise InputError(f"{label}: some of the files are in local km and some in latitude and longitude")
+        rows = [[work.key, each] for work, each in zip(works, lengths, strict=True)]
+        self._attrs["pieces"] = {"layout": layout, "rows": rows}
+        sums, calls = {path: sum_ for piece in pieces for path, sum_ in piece.sums.items()}, []
         for dim in lengths[0]:
-            names = [name for name, (dims, *_) in layout.items() if dims[0] == dim]
+            own = {name: each for name, each in layout.items() if each[0][0] == dim}
             total = sum(each[dim] for each in lengths)
-            for name in names:
-                dims, rest, dtype, attrs = layout[name]
+            for name, (dims, rest, dtype, attrs) in own.items():
                 create_array(self.draft / name, tuple(dims), (total, *rest), np.dtype(dtype), attrs)
             size = chunk_shape(tuple(dims), (total, *rest))[0]
-            chunks = _chunked([part for _, rows in opened for part in rows[dim]], size)
-            calls += [partial(_write_chunk, self.draft, names, at * size, parts) for at, parts in enumerate(chunks)]
-        (cluster or partial(run_here, threads=self._cores))(calls, f"{label}, writing")
+            chunks = _chunked([part for piece in pieces for part in piece.rows[dim]], size)
+            calls += [partial(self._put_chunk, own, at, size, parts, sums) for at, parts in enumerate(chunks)]
+        run_here(calls, f"{label}, writing", self._cores)
 
-    def copy_arrays(self, store: Path, names: Iterable[str]) -> None:
-        """Take whole arrays from another store, without unpacking them."""
-        copy = partial(shutil.copytree, copy_function=shutil.copyfile)
-        with ThreadPoolExecutor(self._cores) as pool:
-            list(pool.map(lambda name: copy(store / name, self.draft / name), names))
+    def _put_chunk(
+        self, layout: Layout, number: int, size: int, parts: Sequence[Stretch], sums: Mapping[Path, str]
+    ) -> None:
+        for name, (_, rest, dtype, _) in layout.items():
+            is_whole = not rest and parts[0].stop - parts[0].start == size
+            if is_whole and (file := parts[0].whole_file(name)):
+                target = self.draft / name / "c" / str(number)
+                target.parent.mkdir(exist_ok=True)
+                _link(file, target)
+                if file in sums:
+                    self._known_sums[target] = sums[file]
+            else:
+                values = np.concatenate([part.read(name, np.dtype(dtype), rest) for part in parts])
+                write_rows(self.draft / name, number * size, values)
 
-    def add_dataset(self, data: xr.Dataset) -> None:
+    def share_arrays(self, store: Path, names: Iterable[str]) -> None:
+        """Take whole arrays from another store. The two share their files, where the file system can."""
+        sums = check_format(store)["checksums"]
+        for name in names:
+            shutil.copytree(store / name, self.draft / name, copy_function=_link)
+            self._known_sums[self.draft / name] = sums[name]
+
+    def share_equal_chunks(self, name: str, other: Path) -> None:
+        """Keep once each chunk that one of the draft's arrays has in common with an array of another store."""
+        for own in (self.draft / name / "c").glob("*"):
+            theirs = other / "c" / own.name
+            if filecmp.cmp(own, theirs, shallow=False):
+                own.unlink()
+                _link(theirs, own)
+
+    def add_attrs(self, attrs: Mapping[str, Any]) -> None:
+        self._attrs |= attrs
+
+    def add_dataset(self, data: "xr.Dataset") -> None:
         """Write variables that are whole in memory, and take the dataset's attributes."""
         for name, array in data.variables.items():
             create_array(self.draft / str(name), tuple(map(str, array.dims)), array.shape, array.dtype, array.attrs)
@@ -94,11 +124,13 @@ class StoreWriter:
         """Put the new store in the place of the earlier one."""
         names = array_names(self.draft)
         with ThreadPoolExecutor(self._cores) as pool:
-            checksums = dict(
-                zip(names, pool.map(lambda name: sha256(self.draft / name, flush=True), names), strict=True)
-            )
-        close_group(self.draft, {**self._attrs, **attrs, "checksums": checksums})
-        sha256(self.draft / "zarr.json", flush=True)
+            sums = pool.map(lambda name: sha256(self.draft / name, self._known_sums), names)
+            checksums = dict(zip(names, sums, strict=True))
+        close_group(
+            self.draft, {**self._attrs, **attrs, "checksums": checksums, "extent": extent_on_disk(self.draft, names)}
+        )
+        with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
+            list(pool.map(_flush, files_under(self.draft)))
         self.store.parent.mkdir(parents=True, exist_ok=True)
         if self.store.exists():
             self.store.rename(self._retired)
@@ -124,12 +156,12 @@ def _indexed(store: Path) -> Iterator[tuple[str, Rows]]:
         reached.update(lengths)
 
 
-def _pieces_of(store: Path) -> tuple[Layout, dict[str, Rows]]:
-    """What can be copied from an earlier store: nothing, if it has been changed since it was written."""
+def _pieces_of(store: Path) -> dict[str, Piece]:
+    """What can be taken from an earlier store: nothing, if it has been changed since it was written."""
     attrs = check_format(store)
     if "pieces" not in attrs or damaged_arrays(store, attrs):
-        return {}, {}
-    return attrs["pieces"]["layout"], dict(_indexed(store))
+        return {}
+    return {key: Piece(attrs["pieces"]["layout"], rows, {}) for key, rows in _indexed(store)}
 
 
 def _chunked(parts: Sequence[Stretch], size: int) -> Iterator[list[Stretch]]:
@@ -139,7 +171,7 @@ def _chunked(parts: Sequence[Stretch], size: int) -> Iterator[list[Stretch]]:
         start = part.start
         while start < part.stop:
             taken = min(room, part.stop - start)
-            group.append(Stretch(part.path, start, start + taken))
+            group.append(part._replace(start=start, stop=start + taken))
             start, room = start + taken, room - taken
             if not room:
                 yield group
@@ -148,6 +180,13 @@ def _chunked(parts: Sequence[Stretch], size: int) -> Iterator[list[Stretch]]:
         yield group
 
 
-def _write_chunk(draft: Path, names: Sequence[str], start: int, parts: Sequence[Stretch]) -> None:
-    for name in names:
-        write_rows(draft / name, start, np.concatenate([part.read(name) for part in parts]))
+def _link(file: str | Path, target: str | Path) -> None:
+    try:
+        os.link(file, target)
+    except OSError:
+        shutil.copyfile(file, target)
+
+
+def _flush(path: Path) -> None:
+    with path.open("rb") as file:
+        os.fsync(file.fileno())

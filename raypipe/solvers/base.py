@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from raypipe.columns import Columns
 from raypipe.kernel import Floats
 from raypipe.models.base import Model
 from raypipe.phases import Naming
 from raypipe.status import Status
-from raypipe.variables import Columns
 
 
 class Queries(NamedTuple):
@@ -42,7 +42,10 @@ class Pairs:
         return len(self.source_depth)
 
     def take(self, rows: Any) -> "Pairs":
-        return replace(self, **{name: value[rows] for name, value in vars(self).items() if np.ndim(value)})
+        arrays = {name: value for name, value in vars(self).items() if np.ndim(value)}
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":  # `take` is the quicker, most of all for positions
+            return replace(self, **{name: value.take(rows, axis=0) for name, value in arrays.items()})
+        return replace(self, **{name: value[rows] for name, value in arrays.items()})
 
     def queries(self) -> Queries:
         columns = (self.distance, self.source_depth, self.receiver_depth)

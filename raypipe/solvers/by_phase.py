@@ -6,20 +6,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
+from raypipe.columns import Columns, blank, factorized
 from raypipe.errors import PhaseError
 from raypipe.kernel import Integers
 from raypipe.solvers.base import Pairs, Request, Sampling, Solver
 from raypipe.status import Status
-from raypipe.variables import Columns, blank
 
 Part = tuple[Integers, Columns]
 
 
 def _groups(names: NDArray[Any]) -> Iterator[tuple[str, Integers]]:
-    codes, distinct = pd.factorize(names, use_na_sentinel=False)
+    codes, distinct = factorized(names)
     order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
     yield from zip(distinct, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False)
 

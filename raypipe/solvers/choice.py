@@ -1,30 +1,37 @@
 """Which solver answers for a model and a method."""
 
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 from raypipe.methods import check_method
 from raypipe.models.base import Model
-from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.layered import LayeredModel
 from raypipe.models.radial import RadialModel
 from raypipe.solvers.base import Solver
-from raypipe.solvers.gridded import GridSolver
-from raypipe.solvers.layered.solver import LayeredSolver
-from raypipe.solvers.reference.solver import reference_solver
-from raypipe.solvers.spatial import Settings
-from raypipe.solvers.twopoint.anomaly import AnomalySolver
 
-_USUAL = Settings()
+if TYPE_CHECKING:
+    from raypipe.solvers.spatial import Settings
 
 
 @lru_cache(maxsize=4)
-def solver_for(model: Model, settings: Settings = _USUAL) -> Solver:
-    """The solver for picks, built on first use and kept for the next."""
-    check_method(model.kind, settings.method)
+def solver_for(model: Model, settings: "Settings | None" = None) -> Solver:
+    """The solver for picks, built on first use and kept for the next. Only its own modules are imported."""
+    check_method(model.kind, settings.method if settings else "auto")
     if isinstance(model, RadialModel):
+        from raypipe.solvers.reference.solver import reference_solver
+
         return reference_solver(model)
+    from raypipe.models.layered import LayeredModel
+
     if isinstance(model, LayeredModel):
+        from raypipe.solvers.layered.solver import LayeredSolver
+
         return LayeredSolver(model)
+    from raypipe.models.gridded.model import GriddedModel
+    from raypipe.solvers.gridded import GridSolver
+    from raypipe.solvers.spatial import Settings
+    from raypipe.solvers.twopoint.anomaly import AnomalySolver
+
     assert isinstance(model, GriddedModel)
+    settings = settings or Settings()
     joined = model.reference is not None and settings.method in ("auto", "bending")
     return (AnomalySolver if joined or settings.method == "perturbation" else GridSolver)(model, settings)

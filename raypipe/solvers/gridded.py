@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from raypipe.columns import Columns
 from raypipe.geodesy import geocentric, geographic
 from raypipe.kernel import Floats, Integers
 from raypipe.models.gridded.grid import CARTESIAN
@@ -18,7 +19,6 @@ from raypipe.solvers.spatial import Batches, Paths, Rays, Settings, gathered, ra
 from raypipe.solvers.twopoint.methods import TwoPoint
 from raypipe.solvers.wavefront.solver import Wavefronts
 from raypipe.status import Flag, Status
-from raypipe.variables import Columns
 
 # A shortest path arrives along an edge of its star, which can leave its vertical slowness out by this part.
 _STAR_ERROR = 0.25

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.columns import Columns, blank
 from raypipe.kernel import Floats, Integers, kernel
 from raypipe.models.gridded.grid import Grid
 from raypipe.solvers.base import Sampling, blocks
 from raypipe.status import FLAGS_DTYPE, Status
-from raypipe.variables import Columns, blank
 
 POINT_NAMES = {
     "x": "x_km",

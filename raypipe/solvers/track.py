@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from raypipe.columns import Columns
 from raypipe.kernel import Floats, kernel
 from raypipe.solvers.base import Sampling
-from raypipe.variables import Columns
 
 # The three ways of a `Sampling`, as kernels take them.
 STEPS, CORNERS, PIERCE = range(3)

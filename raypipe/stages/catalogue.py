@@ -4,32 +4,38 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 
-import xarray as xr
-
 from raypipe.catalogues.formats.table import Events, read_events_table
 from raypipe.catalogues.recognise import common_naming, read_picks
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.config.inputs import Catalogue
+from raypipe.reading.cautions import warn
 from raypipe.reading.inputs import Input
+from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_layout
 from raypipe.runtime.digests import digest
-from raypipe.runtime.pieces import Work
-from raypipe.runtime.progress import tell
+from raypipe.runtime.pieces import Batch, Work, along, in_batches_of
+from raypipe.runtime.progress import reached, tell
+from raypipe.runtime.runners import one_ahead
 from raypipe.stages.task import Task
-from raypipe.variables import dataset
+
+_SECONDS_PER_BYTE = 3e-8
 
 
 def run(task: Task) -> None:
-    settings, job = task.plan.config.catalogues[task.job.name], task.job
-    for listed in _lists(settings, job.recipe):
+    settings = task.config.catalogues[task.name]
+    for listed in _lists(settings, task.recipe):
         if listed is not None:
             tell(listed.source.summary())
-    read = partial(_read, settings, job.recipe)
-    works = [Work(digest(job.recipe, job.inputs[path]), partial(read, Path(path))) for path in settings.picks]
+    read = partial(_read, settings, task.recipe, task.label, task.cores > len(settings.picks))
+    works = [
+        Work(digest(task.recipe, task.sha256_of(path)), partial(read, path), _SECONDS_PER_BYTE * path.stat().st_size)
+        for path in task.inputs["picks"]
+    ]
     with task.writer() as writer:
-        task.add_rows(writer, works, worth_a_cluster=3)
-        naming = common_naming(Input.of(path, settings.read_options) for path in settings.picks)
-        writer.add_dataset(xr.Dataset(attrs={"naming": naming}))
+        task.add_rows(writer, works, in_threads=True)
+        writer.add_attrs({"naming": common_naming(Input(path, settings.read_options) for path in task.inputs["picks"])})
+        if not array_layout(writer.draft / "line")[1][0]:
+            warn(f"{task.label} has no picks; `raypipe info` shows how its files are understood")
 
 
 @lru_cache(maxsize=1)
@@ -39,8 +45,10 @@ def _lists(settings: Catalogue, recipe: str) -> tuple[Stations | None, Events | 
     return stations, read_events_table(Input.of(settings.events, settings.read_options)) if settings.events else None
 
 
-def _read(settings: Catalogue, recipe: str, path: Path) -> Iterator[xr.Dataset]:
+def _read(settings: Catalogue, recipe: str, label: str, has_spare_core: bool, path: Path) -> Iterator[Batch]:
     source = Input(path, settings.read_options)
-    for picks in read_picks(source, *_lists(settings, recipe)):
-        yield dataset("pick", picks)
+    batches = in_batches_of(ROWS_PER_CHUNK, read_picks(source, *_lists(settings, recipe)))
+    for count, picks in enumerate(one_ahead(batches) if has_spare_core else batches):
+        reached(label, f"{count * ROWS_PER_CHUNK:,} picks of {path.name}")
+        yield along("pick", picks)
     tell(source.summary())

@@ -5,33 +5,37 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields, replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from raypipe.columns import Columns
 from raypipe.reading.stores import store_attrs
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, stream_columns
 from raypipe.runtime.digests import digest
-from raypipe.runtime.pieces import Work
-from raypipe.runtime.writer import piece_rows
+from raypipe.runtime.pieces import Batch, Work
+from raypipe.runtime.writer import StoreWriter, piece_rows
 from raypipe.solvers.base import Request
 from raypipe.solvers.spatial import Settings
 from raypipe.stages.predictors import Recipe
 from raypipe.stages.task import Task
-from raypipe.variables import Columns
 
 # Picks to a chunk in a gridded model. A chunk of a method that sweeps repeats the sweeps of the others.
 _SWEEPING, _SWEPT_PICKS, _TRACED_PICKS = ("auto", "fmm", "spr"), 20_000, 1000
+Job = Literal["correct", "predict", "follow"]
+# Roughly what a pick costs: for its corrections alone, for its arrival, and for its path.
+_SECONDS_PER_PICK, _GRID_SECONDS_PER_PICK = {"correct": 2e-7, "predict": 1e-6, "follow": 5e-5}, 3e-3
+# What tracing does not read.
+_UNUSED = ("line", "weight", "time_uncertainty", "time_defining", "reported_residual")
 _TEXT = ("event_id", "station", "network", "location", "channel", "pick_id")
 
 
 class Chunks:
     def __init__(self, task: Task, name: str) -> None:
-        config = task.plan.config
-        self._task, self.settings = task, config.residuals[name]
-        self._gridded = config.models[self.settings.model].kind == "gridded"
-        self.catalogue = task.plan.catalogue_job(self.settings.catalogue).store
+        self._task, self.settings = task, task.config.residuals[name]
+        self._gridded = task.project.kinds[self.settings.model] == "gridded"
+        self.catalogue = task.input("catalogue")
         self.naming = self.settings.naming or store_attrs(self.catalogue)["naming"]
 
     @cached_property
@@ -40,17 +44,24 @@ class Chunks:
         request = Request("P", self.naming, given.method == "wavefront", given.amplitudes, corrections=True)
         method = Settings(**given.model_dump(include={each.name for each in fields(Settings)}))
         method = replace(method, sweep_from=self._side)
-        store = self._task.plan.solver_job(given.model).store
-        return Recipe(store, self._task.job.state, request, method, given.topography, given.arrival == "nearest")
+        return Recipe(
+            self._task.input("solver"), self._task.state, request, method, given.topography, given.arrival == "nearest"
+        )
 
-    def works(self, make: Callable[[slice], Iterable[xr.Dataset]], traces: bool = True) -> list[Work]:
+    def add_rows(self, writer: StoreWriter, make: Callable[[slice], Iterable[Batch]], job: Job) -> None:
+        """Make the rows of every chunk. Solvers on grids keep a state of their own, so threads cannot share one."""
+        self._task.add_rows(writer, self._works(make, job), in_threads=job == "correct" or not self._gridded)
+
+    def _works(self, make: Callable[[slice], Iterable[Batch]], job: Job) -> list[Work]:
         """One task for each chunk. No chunk spans two files, so a new file changes no other's."""
-        size, works = self._task.plan.config.cluster.chunk_size or self._usual_size(traces), []
+        traces = job != "correct"
+        seconds = _GRID_SECONDS_PER_PICK if traces and self._gridded else _SECONDS_PER_PICK[job]
+        size, works = self._task.config.cluster.chunk_size or self._usual_size(traces), []
         for key, rows in piece_rows(self.catalogue, "pick"):
             cuts = {*range(rows.start, rows.stop, size), *(self._new_events(rows) if traces else ())}
             for start, stop in itertools.pairwise([*sorted(cuts | {rows.start}), rows.stop]):
-                chunk = digest(self._task.job.recipe, self.naming, self._side, key, start - rows.start, stop - start)
-                works.append(Work(chunk, partial(make, slice(start, stop))))
+                chunk = digest(self._task.recipe, self.naming, self._side, key, start - rows.start, stop - start)
+                works.append(Work(chunk, partial(make, slice(start, stop)), seconds * (stop - start)))
         return works
 
     def _usual_size(self, traces: bool) -> int:
@@ -91,4 +102,4 @@ def _hashes(columns: Columns) -> np.ndarray:
 
 def picks_to_trace(catalogue: Path, rows: slice) -> Columns:
     """A chunk of a catalogue, less the text that tracing has no use for."""
-    return read_columns(catalogue, rows, [name for name in array_names(catalogue) if name not in _TEXT])
+    return read_columns(catalogue, rows, [name for name in array_names(catalogue) if name not in (*_TEXT, *_UNUSED)])

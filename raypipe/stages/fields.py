@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from raypipe.catalogues.stations.recognise import read_sources
 from raypipe.config.schema import Fields
+from raypipe.datasets import variable
 from raypipe.errors import InputError, file_error
 from raypipe.kernel import Floats
 from raypipe.models.gridded.grid import CARTESIAN
@@ -20,24 +20,26 @@ from raypipe.models.gridded.placing import placed
 from raypipe.models.load import load_model
 from raypipe.reading.inputs import Input
 from raypipe.runtime.digests import digest
-from raypipe.runtime.pieces import Work
+from raypipe.runtime.pieces import Array, Batch, Work
 from raypipe.runtime.progress import tell
 from raypipe.solvers.grid.datasets import field_labels, field_variables
 from raypipe.solvers.grid.recipe import FieldRecipe
 from raypipe.solvers.grid.sweep import Scheme
 from raypipe.stages.task import Task
-from raypipe.variables import variable
+
+_SECONDS_PER_NODE = 5e-7
 
 
 def run(task: Task) -> None:
-    job, settings = task.job, task.plan.config.fields[task.job.name]
-    order = _Order(job.needs[0].store, settings, job.recipe)
+    settings = task.config.fields[task.name]
+    order = _Order(task.input("model"), settings, task.recipe)
     recipe = _recipe(order)
     names, sources = _sources(recipe, settings)
-    works = [Work(digest(job.recipe, at.tolist()), partial(_field, order, at)) for at in sources]
+    seconds = _SECONDS_PER_NODE * recipe.model.grid.size
+    works = [Work(digest(task.recipe, at.tolist()), partial(_field, order, at), seconds) for at in sources]
     with task.writer() as writer:
         labels = field_labels(recipe, sources)
-        task.add_rows(writer, works, worth_a_cluster=2)
+        task.add_rows(writer, works)
         writer.add_dataset(labels.assign_coords(source=variable("source", "source", names)))
 
 
@@ -59,9 +61,11 @@ def _recipe(order: _Order) -> FieldRecipe:
     return FieldRecipe(model, scheme, settings.phase, model.reference, geographic, settings.tolerance_s)
 
 
-def _field(order: _Order, source: Floats) -> Iterator[xr.Dataset]:
+def _field(order: _Order, source: Floats) -> Iterator[Batch]:
     variables = field_variables(_recipe(order), source)
-    yield xr.Dataset({name: each.set_dims(("source", *each.dims)) for name, each in variables.items()})
+    yield {
+        name: Array(("source", *map(str, each.dims)), each.values[None], each.attrs) for name, each in variables.items()
+    }
 
 
 def _sources(recipe: FieldRecipe, settings: Fields) -> tuple[np.ndarray, Floats]:

@@ -7,7 +7,7 @@ from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
-    settings = task.plan.config.models[task.job.name]
+    settings = task.config.models[task.name]
     model, source = model_with_account(settings.source, settings.keywords)
     describe_model(source, model)
     tell(source.summary())

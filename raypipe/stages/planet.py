@@ -10,8 +10,7 @@ from raypipe.stages.task import Task
 
 def planet_attrs(task: Task) -> dict[str, float]:
     """`radius_km` and `flattening` of the set's model. A radial model whose radius is in doubt is refused."""
-    name = task.plan.config.residuals[task.job.name].model
-    store = task.plan.jobs["model", name].store
+    name, store = task.config.residuals[task.name].model, task.input("solver")
     attrs = store_attrs(store)
     if attrs["kind"] == "radial" and "radius_km" not in attrs:
         raise InputError(unknown_radius(name, float(open_arrays(store)["depth"][-1])))

@@ -1,17 +1,21 @@
 """A residual set's solver, made from stores once on each worker."""
 
+import threading
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
 from raypipe.models.load import load_model
+from raypipe.models.radial import RadialModel
 from raypipe.models.topography import Topography
 from raypipe.prediction.predict import Predictor
 from raypipe.reading.arrays import open_arrays
-from raypipe.solvers.base import Request
+from raypipe.solvers.base import Request, Solver
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.reference.solver import ReferenceSolver
 from raypipe.solvers.spatial import Settings
+
+_MAKING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -26,12 +30,19 @@ class Recipe:
     nearest: bool = False
 
 
-@lru_cache(maxsize=1)
 def predictor(recipe: Recipe) -> Predictor:
+    with _MAKING:  # threads wait for the first one's
+        return _made(recipe)
+
+
+@lru_cache(maxsize=1)
+def _made(recipe: Recipe) -> Predictor:
     data = open_arrays(recipe.store)
-    solver = (
-        ReferenceSolver.from_dataset(data) if "ray_parameter" in data else solver_for(load_model(data), recipe.settings)
-    )
+    model = load_model(data)
+    if isinstance(model, RadialModel) and "ray_parameter" in data:
+        solver: Solver = ReferenceSolver.from_dataset(data, model)
+    else:
+        solver = solver_for(model, recipe.settings)
     return Predictor(
         solver, recipe.request, Topography(recipe.topography) if recipe.topography else None, recipe.nearest
     )

@@ -5,28 +5,28 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import xarray as xr
 
 from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import read_columns
+from raypipe.runtime.pieces import Batch, along
 from raypipe.solvers.base import Sampling
 from raypipe.stages.chunks import Chunks
 from raypipe.stages.planet import planet_attrs
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
-from raypipe.variables import dataset
 
 
 def run(task: Task) -> None:
-    chunks = Chunks(task, task.job.name)
-    make = partial(_paths, chunks.catalogue, chunks.recipe, task.job.settings["rays"]["step_km"])
+    chunks = Chunks(task, task.name)
+    assert chunks.settings.rays is not None
+    make = partial(_paths, chunks.catalogue, chunks.recipe, chunks.settings.rays.step_km)
     planet = planet_attrs(task)
     with task.writer() as writer:
-        task.add_rows(writer, chunks.works(make), worth_a_cluster=2)
-        writer.add_dataset(xr.Dataset(attrs={"featureType": "trajectory", **planet}))
+        chunks.add_rows(writer, make, "follow")
+        writer.add_attrs({"featureType": "trajectory", **planet})
 
 
-def _paths(catalogue: Path, recipe: Recipe, step_km: float | None, rows: slice) -> Iterator[xr.Dataset]:
+def _paths(catalogue: Path, recipe: Recipe, step_km: float | None, rows: slice) -> Iterator[Batch]:
     tracer = predictor(recipe)
     sampling = Sampling(step_km or tracer.solver.usual_step_km)
     picks = read_columns(catalogue, rows)
@@ -34,4 +34,4 @@ def _paths(catalogue: Path, recipe: Recipe, step_km: float | None, rows: slice) 
         rays |= {name: picks[name][part] for name in ("event_id", "station", "phase")}
         # Single precision places a point to a metre, in half the room.
         halved = {name: values.astype(np.float32) for name, values in points.items() if name not in ("time", "wave")}
-        yield dataset("pick", rays).assign(dataset("point", points | halved).data_vars)
+        yield along("pick", rays) | along("point", points | halved)

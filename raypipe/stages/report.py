@@ -6,8 +6,8 @@ from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
-    plan, job = task.plan, task.job
-    catalogues = {name: plan.catalogue_job(each.catalogue).store for name, each in plan.config.residuals.items()}
-    text = page({each.label: each.store for each in job.needs}, catalogues, job.state)
-    with replacing(job.store) as draft:
+    stores = dict(zip(task.upstream, task.inputs["stores"], strict=True))
+    catalogues = {name: task.project.path("catalogue", each.catalogue) for name, each in task.config.residuals.items()}
+    text = page(stores, catalogues, task.state)
+    with replacing(task.output) as draft:
         draft.write_text(text, "utf-8", "xmlcharrefreplace")

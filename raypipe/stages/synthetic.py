@@ -1,26 +1,26 @@
 """Make a synthetic catalogue."""
 
 from collections.abc import Iterator
+from functools import partial
 
-import xarray as xr
-
+from raypipe.config.inputs import Synthetic
 from raypipe.prediction.synthetic import synthetic_picks
-from raypipe.runtime.pieces import Work
+from raypipe.runtime.arrays import ROWS_PER_CHUNK
+from raypipe.runtime.pieces import Batch, Work, along, in_batches_of
 from raypipe.solvers.base import Request
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
-from raypipe.variables import dataset
 
 
 def run(task: Task) -> None:
-    job = task.job
-    settings = task.plan.config.catalogues[job.name].synthetic
+    settings = task.config.catalogues[task.name].synthetic
     assert settings is not None
-    recipe = Recipe(job.needs[0].store, job.state, Request("P", corrections=True))
-
-    def make() -> Iterator[xr.Dataset]:
-        return (dataset("pick", picks) for picks in synthetic_picks(predictor(recipe), settings))
-
+    recipe = Recipe(task.input("solver"), task.state, Request("P", corrections=True))
     with task.writer() as writer:
-        task.add_rows(writer, [Work(job.recipe, make)], worth_a_cluster=2)
-        writer.add_dataset(xr.Dataset(attrs={"naming": "iaspei", "comment": "synthetic picks, not observations"}))
+        task.add_rows(writer, [Work(task.recipe, partial(_picks, recipe, settings))])
+        writer.add_attrs({"naming": "iaspei", "comment": "synthetic picks, not observations"})
+
+
+def _picks(recipe: Recipe, settings: Synthetic) -> Iterator[Batch]:
+    for picks in in_batches_of(ROWS_PER_CHUNK, synthetic_picks(predictor(recipe), settings)):
+        yield along("pick", picks)

@@ -7,8 +7,8 @@ from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
-    model = load_model(task.job.needs[0].store)
+    model = load_model(task.input("model"))
     assert isinstance(model, RadialModel)
-    solver = ReferenceSolver.build(model, task.job.settings["tolerance_s"])
+    solver = ReferenceSolver.build(model, task.config.models[task.name].tolerance_s)
     with task.writer() as writer:
         writer.add_dataset(solver.to_dataset())

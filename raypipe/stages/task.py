@@ -1,40 +1,150 @@
-"""What every stage is given, and the steps that they share."""
+"""One job of a rule: what its stage is given, and the steps that the stages share."""
 
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
 
-from raypipe.runtime.cluster import dask_runner
+from raypipe.config.schema import Config
+from raypipe.reading.stores import FORMAT_VERSION, check_format, store_attrs
+from raypipe.runtime.cluster import RunCluster
+from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Work
+from raypipe.runtime.progress import tell
+from raypipe.runtime.runners import run_here
 from raypipe.runtime.writer import StoreWriter
+from raypipe.stages.project import PATH_KEYS, Project, label_of, private_folder
+from raypipe.version import __version__
 
-if TYPE_CHECKING:
-    from raypipe.stages.plan import Job, Plan
+# The rules' names for inputs that are our own stores, and for files whose rows each chunk accounts for by itself.
+_STORES = ("model", "solver", "catalogue", "arrivals", "residuals", "stores")
+_ROW_FILES = ("picks", "sources")
+# Local workers take about this long to start and to load their kernels.
+_CLUSTER_START_S = 5.0
+# Threads share the interpreter, which leaves work for about so many.
+_USEFUL_THREADS = 3
 
 
 @dataclass(frozen=True)
 class Task:
-    plan: "Plan"
-    job: "Job"
+    project: Project
+    stage: str
+    name: str
+    inputs: Mapping[str, Sequence[Path]]  # by the rule's names for them
     cores: int
+    cluster: RunCluster
+    afresh: bool = False  # whether to take nothing from an earlier store
+
+    @property
+    def config(self) -> Config:
+        return self.project.config
+
+    @property
+    def label(self) -> str:
+        return label_of(self.stage, self.name)
+
+    @property
+    def output(self) -> Path:
+        return self.project.path(self.stage, self.name)
+
+    @property
+    def scratch(self) -> Path:
+        return private_folder(self.project.output) / "work" / self.label
+
+    def input(self, name: str) -> Path:
+        return self.inputs[name][0]
+
+    def sha256_of(self, path: Path) -> str:
+        return self.project.digests.of(str(path))
+
+    @cached_property
+    def files(self) -> dict[str, Path]:
+        """The user's files, by their portable names."""
+        paths = (path for name, paths in self.inputs.items() if name not in _STORES for path in paths)
+        return {self.config.portable(str(path)): path for path in paths}
+
+    @cached_property
+    def upstream(self) -> dict[str, dict[str, Any]]:
+        """The attributes of the stores that it reads, by their labels."""
+        stores = (path for name in _STORES for path in self.inputs.get(name, ()))
+        return {f"{store.parent.name}/{store.stem}": store_attrs(store) for store in stores}
+
+    @cached_property
+    def state(self) -> str:
+        return self.project.state(self.stage, self.name, self.files, list(self.upstream))
+
+    @cached_property
+    def recipe(self) -> str:
+        """A digest of all but the rows of picks or sources. A file counts by its content, and not by its name."""
+        settings = {
+            key: value for key, value in self.project.settings(self.stage, self.name).items() if key not in PATH_KEYS
+        }
+        own = {
+            name: list(map(self.sha256_of, paths))
+            for name, paths in self.inputs.items()
+            if name not in (*_STORES, *_ROW_FILES)
+        }
+        return digest(
+            self.stage,
+            settings,
+            own,
+            self.project.code(self.stage),
+            [each["recipe"] for each in self.upstream.values()],
+        )
+
+    def is_done(self) -> bool:
+        has_same_inputs = self.stage == "report" or check_format(self.output).get("state") == self.state
+        return has_same_inputs and self.project.is_current(self.stage, self.name)
 
     @contextmanager
     def writer(self) -> Iterator[StoreWriter]:
         """The job's store takes its place if the block ends without an error."""
-        writer = StoreWriter(self.job.store, self.job.scratch, self.cores)
+        provenance = self._provenance()  # taken first, so that an input which changes meanwhile is seen to have
+        writer = StoreWriter(self.output, self.scratch, self.cores, self.afresh)
         try:
             yield writer
-            writer.commit(self.job.provenance)
+            writer.commit(provenance)
         finally:
             writer.abandon()
 
-    def add_rows(self, writer: StoreWriter, works: Sequence[Work], worth_a_cluster: int) -> None:
-        """Do the work, on the cluster if there are at least `worth_a_cluster` tasks."""
-        left = len(writer.unfinished(works))
-        if left < len(works):
-            print(f"{self.job.label}: {len(works) - left} of {len(works)} chunks are done already", file=sys.stderr)
-        cluster = dask_runner(self.plan.config.cluster, self.cores, self.job.scratch)
-        with cluster if len(works) >= worth_a_cluster else nullcontext() as run:
-            writer.add_rows(works, run, self.job.label)
+    def _provenance(self) -> dict[str, Any]:
+        settings = self.project.settings(self.stage, self.name)
+        earlier = self.upstream.items()
+        return {
+            "format_version": FORMAT_VERSION,
+            "raypipe_version": __version__,
+            "product": self.label.partition("/")[0],
+            "settings": {key: value for key, value in settings.items() if key not in _ROW_FILES},
+            "upstream_settings": {
+                key: value
+                for label, each in earlier
+                for key, value in (each["upstream_settings"] | {label: each["settings"]}).items()
+            },
+            "project": self.project.folder_seen_from(self.output),
+            "inputs": {name: sum_ for _, each in earlier for name, sum_ in each["inputs"].items()}
+            | {name: self.sha256_of(path) for name, path in self.files.items()},
+            "made_from": {"files": list(self.files), "stores": list(self.upstream)},
+            "recipe": self.recipe,
+            "state": self.state,
+        }
+
+    def add_rows(self, writer: StoreWriter, works: Sequence[Work], in_threads: bool = False) -> None:
+        """Do the work wherever it ends soonest. `in_threads` says that its tasks can share a process."""
+        left = writer.unfinished(works)
+        if len(left) < len(works):
+            tell(f"{self.label}: {len(works) - len(left)} of {len(works)} chunks are done already")
+        threads = min(self.cores, _USEFUL_THREADS) if in_threads else 1
+        is_spread = len(left) > 0 and self._is_for_cluster(left, threads)
+        writer.add_rows(works, self.cluster.run if is_spread else partial(run_here, threads=threads), self.label)
+
+    def _is_for_cluster(self, works: Sequence[Work], threads: int) -> bool:
+        settings, seconds = self.config.cluster, sum(work.seconds for work in works)
+        traces = self.stage in ("trace", "residuals", "rays", "tomography", "fields")
+        if settings.kind != "local":  # the user has asked for it, and this may be a login node
+            return traces or seconds > _CLUSTER_START_S
+        if settings.workers:
+            return len(works) > 1 and min(settings.workers, self.cores) > 1
+        saved = seconds / min(threads, len(works)) - seconds / min(self.cores, len(works))
+        return saved > (0 if self.cluster.is_started else _CLUSTER_START_S)

@@ -6,18 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from raypipe.errors import InputError
 from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import array_layout, read_columns, read_rows
+from raypipe.runtime.pieces import Batch, along
 from raypipe.solvers.base import Sampling, blocks
 from raypipe.stages.chunks import Chunks, picks_to_trace
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
 from raypipe.tomography.cells import Cells, matrix_rows
 from raypipe.tomography.projection import BackProjection
-from raypipe.variables import dataset
 
 # A ray is cut into straight pieces this much shorter than the steps of its stored path.
 _FINER = 0.4
@@ -25,16 +24,16 @@ _ROWS_PER_BATCH = 1 << 14
 
 
 def run(task: Task) -> None:
-    settings = task.plan.config.tomography[task.job.name]
+    settings = task.config.tomography[task.name]
     chunks, local = Chunks(task, settings.residuals), settings.x_km is not None
     if (chunks.catalogue / "event_x_km").exists() != local:
         needed = "latitude and longitude" if local else "x_km and y_km"
-        raise InputError(f"tomography {task.job.name}: like its catalogue, the grid must be in {needed}")
+        raise InputError(f"tomography {task.name}: like its catalogue, the grid must be in {needed}")
     depth, north, east = map(np.array, settings.edges)
     cells = Cells(depth, north, east, local)
-    make = partial(_rows, chunks.catalogue, task.job.needs[0].store, chunks.recipe, cells, settings.phases)
+    make = partial(_rows, chunks.catalogue, task.input("residuals"), chunks.recipe, cells, settings.phases)
     with task.writer() as writer:
-        task.add_rows(writer, chunks.works(make), worth_a_cluster=2)
+        chunks.add_rows(writer, make, "follow")
         projection, first = BackProjection(cells, settings.max_residual_s), 0
         for rows in blocks(array_layout(writer.draft / "residual")[1][0], _ROWS_PER_BATCH):
             rays = read_columns(writer.draft, rows, ("entry_count", "ray_length_km", "residual"))
@@ -45,7 +44,7 @@ def run(task: Task) -> None:
 
 def _rows(
     catalogue: Path, residuals: Path, recipe: Recipe, cells: Cells, phases: tuple[str, ...] | None, rows: slice
-) -> Iterator[xr.Dataset]:
+) -> Iterator[Batch]:
     tracer, picks, residual = (
         predictor(recipe),
         picks_to_trace(catalogue, rows),
@@ -56,4 +55,4 @@ def _rows(
     sampling = Sampling(_FINER * tracer.solver.usual_step_km, corners=True)
     for part, rays, points in pick_paths(tracer, picks, sampling):
         per_ray, entries = matrix_rows(cells, rays["point_count"], points)
-        yield dataset("pick", per_ray | {"residual": residual[part]}).assign(dataset("entry", entries).data_vars)
+        yield along("pick", per_ray | {"residual": residual[part]}) | along("entry", entries)

@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from raypipe.columns import Columns
+from raypipe.datasets import dataset, variable
 from raypipe.tomography.cells import Cells
-from raypipe.variables import Columns, dataset, variable
 
 
 class BackProjection:

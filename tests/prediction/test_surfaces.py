@@ -1,6 +1,6 @@
 """Residuals under an ocean, and on other planets."""
 
-import importlib
+import re
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,11 @@ import xarray as xr
 
 import raypipe
 from raypipe.catalogues.picks import pick_columns
-from raypipe.config.file import load_config
 from raypipe.prediction.paths import pick_paths
 from raypipe.prediction.predict import Predictor
 from raypipe.solvers.base import Request, Sampling
 from raypipe.solvers.choice import solver_for
-from raypipe.stages.plan import Plan
-from raypipe.stages.task import Task
-from tests.helpers import flagged, in_process, layers, meanings, radial, write_config
+from tests.helpers import cli, flagged, in_process, layers, meanings, radial, write_config
 
 OCEAN = [(0, 1.5, 0), (4, 1.5, 0), (4, 5.8, 3.36), (6371, 5.8, 3.36)]
 ROCK = np.array([5.8, 3.36])
@@ -44,13 +41,6 @@ def position(radius, latitude, longitude):
 def points_of(model, table):
     predictor = Predictor(solver_for(model), Request("P"))
     return next(pick_paths(predictor, pick_columns(table), Sampling(5.0)))[2]
-
-
-def run_stages(config):
-    """A run's stages in this process, which spares a new Python for each."""
-    plan = Plan(load_config(config))
-    for job in plan.waiting():
-        importlib.import_module(f"raypipe.stages.{job.stage}").run(Task(plan, job, 1))
 
 
 @pytest.fixture(params=["radial", "layered"])
@@ -191,9 +181,8 @@ def test_the_workflow_asks_for_the_radius_and_then_keeps_to_that_planet(tmp_path
         "residuals": {"r": {"catalogue": "c", "model": "moon", "rays": True}},
     }
     config = write_config(tmp_path, models={"moon": {"source": "moon.nd"}}, **sections)
-    with pytest.warns(UserWarning, match="radius_km"), pytest.raises(raypipe.InputError, match="moon ends at 1737 km"):
-        run_stages(config)
-    run_stages(write_config(tmp_path, models={"moon": {"source": "moon.nd", "radius_km": MOON_KM}}, **sections))
+    assert re.search("error: .*moon ends at 1737 km.*radius_km", cli("run", config, fails=True).stderr)
+    cli("run", write_config(tmp_path, models={"moon": {"source": "moon.nd", "radius_km": MOON_KM}}, **sections))
     ends = np.array([position(MOON_KM, 45, 10), position(MOON_KM, -20, 40)])
     predicted = xr.open_zarr(tmp_path / "results/residuals/r.zarr")["predicted_time"].values
     assert predicted == pytest.approx(np.linalg.norm(ends[1] - ends[0]) / 7, abs=5e-4)

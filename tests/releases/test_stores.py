@@ -13,6 +13,7 @@ import yaml
 
 import raypipe
 from raypipe.config.file import load_config
+from raypipe.datasets import dataset
 from raypipe.geodesy import FLATTENING
 from raypipe.prediction.summary import NEEDED, summarise
 from raypipe.reading.stores import FORMAT_VERSION
@@ -20,8 +21,7 @@ from raypipe.runtime.arrays import stream_columns
 from raypipe.runtime.writer import StoreWriter
 from raypipe.solvers.base import Pairs, Request
 from raypipe.solvers.reference.solver import ReferenceSolver
-from raypipe.stages.plan import FOLDERS, Plan
-from raypipe.variables import dataset
+from raypipe.stages.project import STAGES, Project
 from tests.helpers import cli, flagged, in_process, made, meanings
 
 ARCHIVE = Path(__file__).parent / "4c6629a" / "project.tar.xz"
@@ -46,7 +46,7 @@ def opened(project, label):
 @pytest.mark.filterwarnings("error")
 def test_every_store_opens_and_is_sound(project):
     stores = sorted(project.glob("results/*/*.zarr"))
-    assert {path.parent.name for path in stores} >= set(FOLDERS.values())
+    assert {path.parent.name for path in stores} >= {folder for folder, *_ in STAGES.values()}
     for path in stores:
         data = xr.open_zarr(path, chunks=None).load()
         assert data.attrs["format_version"] == 1
@@ -70,7 +70,8 @@ def test_models_are_those_that_their_files_give_today(project):
 def test_a_table_gives_the_times_that_it_gave(project):
     picks, arrivals = opened(project, "catalogues/picked"), opened(project, "arrivals/planet")
     pairs = Pairs(picks["event_depth_km"].values, np.zeros(4), arrivals["distance_deg"].values)
-    found = ReferenceSolver.from_dataset(opened(project, "tables/planet")).arrivals(Request("P"), pairs)
+    table = opened(project, "tables/planet")
+    found = ReferenceSolver.from_dataset(table, raypipe.load_model(table)).arrivals(Request("P"), pairs)
     is_p = picks["phase"].values == "P"
     np.testing.assert_allclose(found["time"][is_p, 0], arrivals["time"][is_p], atol=1e-9)
 
@@ -149,8 +150,8 @@ def test_a_model_is_plotted(project, tmp_path):
 def test_the_output_folder_is_run_again(project, tmp_path):
     """One residual set is made again, which is enough to replace stores. The others must be left as they were."""
     copy = shutil.copytree(project, tmp_path / "project")
-    plan = Plan(load_config(copy / "config.yaml"))
-    assert plan.waiting() == list(plan.jobs.values())
+    today = Project(load_config(copy / "config.yaml"))
+    assert not any(today.is_current(*product) for product in today.products())
     whole = yaml.safe_load((copy / "config.yaml").read_text())
     kept = {"models": "layers", "catalogues": "picked", "residuals": "layers"}
     part = {section: {name: whole[section][name]} for section, name in kept.items()} | {"report": False}

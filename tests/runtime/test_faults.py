@@ -14,10 +14,10 @@ from pathlib import Path
 
 import psutil
 import pytest
-from distributed import Security
+from distributed import Client, Security
 
 import raypipe
-from tests.helpers import assert_same_arrays, cli, command, synthetic_table, write_config
+from tests.helpers import assert_same_arrays, cli, command, on_grid, synthetic_table, write_config
 
 STAGES = ("models/m", "tables/m", "catalogues/c", "arrivals/r", "residuals/r", "rays/r")
 
@@ -48,7 +48,7 @@ def expected(tmp_path_factory, picks):
 @pytest.fixture
 def results(tmp_path, expected):
     """An output folder in which all before the tracing is done."""
-    for name in ("models", "tables", "catalogues", ".raypipe/done"):
+    for name in ("models", "tables", "catalogues"):
         shutil.copytree(expected / name, tmp_path / "results" / name)
     return tmp_path / "results"
 
@@ -99,16 +99,38 @@ def test_a_run_killed_in_each_stage_resumes(tmp_path, picks, expected):
 
 
 def test_a_killed_worker_and_a_second_run_do_not_stop_the_first(tmp_path, picks, expected, results):
-    config = configure(tmp_path, picks, chunk_size=900)
+    config = configure(tmp_path, picks, chunk_size=900, workers=2)
     with started(command("run", config, "--cores", 2)) as run:
         wait_for(lambda: finished_pieces(results, "arrivals/r"), run)
-        family = psutil.Process(run.pid).children(recursive=True)
+        family = [psutil.Process(run.pid), *psutil.Process(run.pid).children(recursive=True)]
         listening = {each.laddr.ip for child in family for each in child.net_connections() if each.status == "LISTEN"}
         next(child for child in family if "spawn_main" in " ".join(child.cmdline())).kill()
         assert "is in use by another run" in cli("run", config, fails=True).stderr
         assert run.wait(300) == 0
     assert listening == {"127.0.0.1"}
     assert_same_residuals(results, expected)
+
+
+def test_ctrl_c_is_answered_in_one_line(tmp_path, picks, expected, results):
+    config = configure(tmp_path, picks, chunk_size=100, workers=2)
+    with started(command("run", config, "--cores", 2), stderr=subprocess.PIPE, text=True) as run:
+        wait_for(lambda: finished_pieces(results, "arrivals/r"), run)
+        os.killpg(run.pid, signal.SIGINT)
+        said = run.communicate(timeout=60)[1]
+    assert run.returncode == 130
+    assert "Traceback" not in said
+    assert said.splitlines()[-1].startswith("Stopped. What was finished is kept")
+    assert "chunks are done already" in cli("run", configure(tmp_path, picks, chunk_size=100)).stderr
+    assert_same_residuals(results, expected)
+
+
+def test_a_grid_too_large_for_a_memory_limit_is_refused_in_one_line(tmp_path):
+    on_grid(lambda x, y, z: 5 + 0 * z, x=[0, 100.0], y=[0, 100.0], z=[0, 100.0]).to_netcdf(tmp_path / "box.nc")
+    words = ("plot", "field", "-m", tmp_path / "box.nc", "--set", "resample_km=0.2", "-s", "1,1,1", "-o", "field.png")
+    limit = (3 << 30, 3 << 30)
+    done = cli(*words, fails=True, cwd=tmp_path, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, limit))
+    assert len(done.stderr.splitlines()) == 1
+    assert "125,751,501 nodes and needs" in done.stderr
 
 
 def test_a_full_disk_leaves_earlier_results_whole(tmp_path, picks, expected, results):
@@ -143,8 +165,8 @@ def scheduler(folder, options=(), protocol="tcp", workers=2, **worker_options):
     ) as head:
         wait_for(lambda: file.exists() and file.read_text().endswith("}"), head)
         words = [*dask, "worker", "--nworkers", str(workers), "--nthreads", "1", "--protocol", protocol, *common]
-        with started(words, stderr=subprocess.DEVNULL, **worker_options):
-            yield json.loads(file.read_text())["address"]
+        with started(words, stderr=subprocess.DEVNULL, **worker_options) as team:
+            yield json.loads(file.read_text())["address"], team
             assert head.poll() is None
 
 
@@ -154,7 +176,7 @@ def test_a_running_scheduler_with_tls(tmp_path, picks, expected, results):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     options = [word for name in files for word in (f"--{name.replace('_', '-')}", tmp_path / name)]
-    with scheduler(tmp_path, options, "tls") as address:
+    with scheduler(tmp_path, options, "tls") as (address, _):
         cli("run", configure(tmp_path, picks, address=address, chunk_size=7001, **{name: name for name in files}))
     assert_same_residuals(results, expected)
 
@@ -162,9 +184,21 @@ def test_a_running_scheduler_with_tls(tmp_path, picks, expected, results):
 def test_a_worker_of_another_version_is_refused(tmp_path, picks, results):
     other = shutil.copytree(Path(raypipe.__file__).parent, tmp_path / "other" / "raypipe")
     (other / "version.py").write_text((other / "version.py").read_text().replace(raypipe.__version__, "0.0.1"))
-    with scheduler(tmp_path, workers=1, cwd=other.parent) as address:
+    with scheduler(tmp_path, workers=1, cwd=other.parent) as (address, _):
         message = cli("run", configure(tmp_path, picks, address=address), fails=True).stderr
     assert "is 0.0.1 (" in message
+
+
+def test_a_run_whose_workers_all_go_ends_with_an_error(tmp_path, picks, results):
+    with scheduler(tmp_path, workers=1) as (address, team):
+        with Client(address) as client:
+            client.wait_for_workers(1)
+        config = configure(tmp_path, picks, address=address, chunk_size=20, timeout_s=3)
+        with started(command("run", config), stderr=subprocess.PIPE, text=True) as run:
+            wait_for(lambda: finished_pieces(results, "arrivals/r"), run)
+            os.killpg(team.pid, signal.SIGKILL)
+            assert "the cluster has had no workers for 3 s" in run.communicate(timeout=120)[1]
+    assert finished_pieces(results, "arrivals/r")
 
 
 def test_a_scheduler_that_is_not_there(tmp_path, picks, results):

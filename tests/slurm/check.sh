@@ -59,10 +59,14 @@ cluster: $2
 END
 }
 configure local "{kind: local}"
-configure workers "{kind: slurm, workers: 2, interface: lo, chunk_size: 2000, timeout_s: 120}"
+# These chunks are so small that tracing outlasts the wall time of the first workers.
+configure workers "{kind: slurm, workers: 2, interface: lo, chunk_size: 5, walltime: '1', timeout_s: 120}"
 configure rules "{kind: local, workers: 2, chunk_size: 5000}"
 raypipe run local.yaml >/dev/null
 raypipe run workers.yaml >/dev/null
+jobs=$(squeue --noheader --states all --name raypipe | wc -l)
+echo "The two workers took $jobs jobs."
+[ "$jobs" -gt 2 ]
 # This cluster keeps no accounts, so Snakemake must ask squeue, not sacct, how its jobs are.
 cp -r "$root/workflow/profiles/slurm" profile
 printf 'slurm-status-command: squeue\nslurm-init-seconds-before-status-checks: 3\n' >>profile/config.yaml

@@ -1,27 +1,18 @@
-"""Whole runs through the command line and through Snakemake."""
+"""Whole runs through the command line."""
 
+import json
 import os
-import subprocess
-import sys
+import re
+import shutil
 import warnings
-from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import cli, each_ray, made, synthetic_table, write_config
-
-ROOT = Path(__file__).parents[2]
-
-
-def snakemake(*words, **options):
-    done = subprocess.run(
-        [sys.executable, "-m", "snakemake", *map(str, words)], capture_output=True, text=True, **options
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
+from tests.helpers import cli, each_ray, in_process, made, synthetic_table, write_config
 
 
 def test_the_iscs_residuals_are_reproduced(reference_data, tmp_path):
@@ -103,14 +94,64 @@ def test_matrix_rows_sum_to_length_and_give_time(project):
     np.testing.assert_allclose(time, rays["time"][last], rtol=1e-4)
 
 
+def test_residuals_can_be_mapped_without_a_join(project, tmp_path):
+    folder, _ = project
+    in_process("export", folder / "results" / "residuals" / "set.zarr", tmp_path / "set.csv")
+    table, given = pd.read_csv(tmp_path / "set.csv")[:400], pd.read_csv(folder / "month 0.csv")
+    places = [name for name in given if name.endswith(("latitude", "longitude", "_km", "_m"))]
+    pd.testing.assert_frame_equal(table[places], given[places], check_dtype=False)
+    assert (pd.to_datetime(table["origin_time"], utc=True) == pd.to_datetime(given["origin_time"], utc=True)).all()
+    assert table["line"].tolist() == list(range(2, 402))
+    assert "network" in table
+
+
+def test_each_array_is_on_the_disk_once(project):
+    results = project[0] / "results"
+    twins = {"station": "catalogues/picks.zarr/station", "slowness": "arrivals/set.zarr/slowness"}
+    for name, twin in (twins | {"ellipticity_correction": "arrivals/set.zarr/ellipticity_term"}).items():
+        assert (results / "residuals" / "set.zarr" / name / "c" / "0").samefile(results / twin / "c" / "0")
+
+
+@pytest.mark.parametrize("label", ["residuals/set", "rays/set", "models/ak135", "tomography/mantle"])
+def test_stores_are_exported_as_netcdf(project, label, tmp_path):
+    store = project[0] / "results" / f"{label}.zarr"
+    in_process("export", store, tmp_path / "copy.nc")
+    copy, original = xr.load_dataset(tmp_path / "copy.nc"), xr.open_zarr(store).load()
+    for name, values in original.variables.items():
+        np.testing.assert_array_equal(copy[name].values.astype(values.dtype), values)
+    assert json.loads(copy.attrs["inputs"]) == original.attrs["inputs"]
+
+
+def test_an_export_does_not_overwrite_an_input(project):
+    picks = project[0] / "month 0.csv"
+    before = picks.read_bytes()
+    with pytest.raises(raypipe.InputError, match="input"):
+        in_process("export", project[0] / "results" / "residuals" / "set.zarr", picks)
+    assert picks.read_bytes() == before
+
+
+def test_a_copied_project_is_up_to_date_and_verified_against_its_own_files(project, tmp_path):
+    copy = shutil.copytree(project[0], tmp_path / "copy")
+    assert not made(cli("run", copy / "config.yaml"))
+    (copy / "month 1.csv").write_text("edited")
+    assert "month 1.csv has changed" in in_process("verify", copy / "results" / "residuals" / "set.zarr")
+    assert in_process("verify", project[0] / "results" / "residuals" / "set.zarr").endswith(": ok\n")
+
+
+def test_a_store_that_has_lost_a_chunk_is_made_again(project):
+    config, store = project[0] / "config.yaml", project[0] / "results" / "residuals" / "set.zarr"
+    before = xr.open_zarr(store).load()
+    (store / "residual" / "c" / "0").unlink()
+    assert made(cli("run", config)) == {"residuals/set"}
+    assert xr.open_zarr(store).load().equals(before)
+
+
 def test_only_what_a_change_affects_is_made_again(project):
     folder, sections = project
     config, residuals = folder / "config.yaml", folder / "results" / "residuals" / "set.zarr"
     os.utime(folder / "month 0.csv")
-    assert "Nothing to be done" in cli("run", config).stderr
-    assert "Nothing to be done" in snakemake(
-        "--configfile", config, "-c2", "--directory", folder, "-s", ROOT / "Snakefile"
-    )
+    assert not made(cli("run", config))
+    assert "Nothing to be done" in cli("run", cwd=folder).stderr
 
     sections = sections | {
         "tomography": {},
@@ -145,21 +186,26 @@ def test_info_verify_and_a_newer_format(project):
     assert "set.zarr: has format version 99" in cli("info", store, fails=True).stderr
 
 
-def test_plain_snakemake_runs_the_default_configuration_and_lints(tmp_path):
-    words = ("-s", ROOT / "Snakefile", "--directory", tmp_path, "-c2", "--config", f"output={tmp_path / 'out'}")
-    assert "synthetic_ak135: " in snakemake(*words)
-    summary = xr.open_zarr(tmp_path / "out" / "residuals" / "synthetic_ak135.zarr").attrs["summary"]["phases"]["P"]
-    assert (summary["median"], summary["spread"]) == pytest.approx((0, 0.5), abs=0.02)
-    assert "Nothing to be done" in snakemake(*words)
-    assert "good condition" in snakemake("--lint", *words)
-
-
-def test_another_workflow_imports_ours_as_a_module(tmp_path):
-    synthetic_table(10).to_csv(tmp_path / "picks.csv", index=False)
-    settings = {"output": "out", "catalogues": {"mine": {"picks": "picks.csv"}}}
-    (tmp_path / "Snakefile").write_text(
-        f"module raypipe:\n    snakefile: {str(ROOT / 'Snakefile')!r}\n    config: {settings!r}\n\n"
-        "use rule * from raypipe as raypipe_*\n"
-    )
-    snakemake("-c1", "raypipe_all", cwd=tmp_path)
-    assert xr.open_zarr(tmp_path / "out" / "catalogues" / "mine.zarr").sizes["pick"] == 10
+def test_likely_mistakes_are_warned_of_and_force_makes_everything(tmp_path):
+    picks = synthetic_table(30, phases=["P"])
+    found = raypipe.residuals(raypipe.read_catalogue(picks), "ak135")
+    picks["arrival_time"] = picks["origin_time"] + pd.to_timedelta(found["predicted_time"].values, "s").round("ms")
+    picks.to_csv(tmp_path / "sound.csv", index=False)
+    picks[:0].to_csv(tmp_path / "empty.csv", index=False)
+    picks.assign(station_longitude=-picks["station_longitude"] - 100).to_csv(tmp_path / "misplaced.csv", index=False)
+    picks.filter(regex="^(?!station_)").to_csv(tmp_path / "unlisted.csv", index=False)
+    (tmp_path / "stations.txt").write_text("station,latitude,longitude,elevation_m\nOTHER,1,2,3\n")
+    catalogues = {path.stem: {"picks": path.name} for path in tmp_path.glob("*.csv")}
+    catalogues["unlisted"]["stations"] = "stations.txt"
+    sets = {name: {"catalogue": name, "model": "m"} for name in catalogues}
+    config = write_config(tmp_path, models={"m": {"source": "ak135"}}, catalogues=catalogues, residuals=sets)
+    first = cli("run", config)
+    said = "\n".join(line for line in first.stderr.splitlines() if line.startswith("warning"))
+    assert "catalogues/empty has no picks" in said
+    assert "residuals/unlisted: most picks have no station, such as 'S0'" in said
+    assert re.search("residuals/misplaced: .*latitude and longitude may be swapped", said)
+    assert "sound" not in said
+    assert "arrivals/sound: started" in first.stderr
+    forced = cli("run", config, "--force")
+    assert made(forced) == made(first)
+    assert "done already" not in forced.stderr

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from raypipe.catalogues.codes import split_label
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, observed_time, rejection
+from raypipe.columns import Columns
 from raypipe.geodesy import KM_PER_DEGREE
 from raypipe.reading.dates import DateReader
 from raypipe.reading.headers import Column
@@ -15,7 +16,6 @@ from raypipe.reading.inputs import Input
 from raypipe.reading.lines import Rows
 from raypipe.reading.tables import read_whole_table
 from raypipe.reading.text import head_lines
-from raypipe.variables import Columns
 
 COMCAT_HEADER = r'(?i)^"?Channel\W+Distance\W+Azimuth\W+Phase\W+Arrival Time|^#%Channel: Network'
 _COLUMNS = (

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from raypipe.catalogues.picks import PICK_TYPES
+from raypipe.columns import Columns
 from raypipe.reading.inputs import Input
 from raypipe.reading.text import text_blocks
 from raypipe.status import Flag
-from raypipe.variables import Columns
 
 NORDIC_EVENT = r"^ \d{4} [ \d]\d[ \d]\d.[ \d]\d[ \d]\d [ \d]\d\.\d.{59}1\s*$"
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from raypipe.catalogues.codes import CODES, Sensor, split_label
+from raypipe.columns import Columns, factorized
 from raypipe.reading.inputs import Input
 from raypipe.reading.lines import Mask, Rows
 from raypipe.status import FLAGS_DTYPE, Flag
-from raypipe.variables import Columns
 
 _PLACE = ("latitude", "longitude", "x_km", "y_km")
 STATION_TYPES = (
@@ -152,7 +152,7 @@ def _distinct_sensors(picks: Columns) -> tuple[np.ndarray, list[Sensor]]:
     number = np.zeros(len(picks["station"]), np.int64)
     for name in CODES:
         if name in picks:
-            index, distinct = pd.factorize(picks[name])
+            index, distinct = factorized(picks[name])
             number = pd.factorize(number * len(distinct) + index)[0]
     one_each = np.zeros(number.max(initial=-1) + 1, int)
     one_each[number] = np.arange(len(number))

@@ -13,6 +13,7 @@ from raypipe.catalogues.stations.matching import STATION_TYPES, Stations
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH
 from raypipe.catalogues.stations.table import COLUMNS, has_header, read_bare_list, read_station_table
 from raypipe.catalogues.tally import extents, extents_in_words
+from raypipe.columns import Columns, blank
 from raypipe.reading.cells import container, find_header
 from raypipe.reading.headers import UNITS_PER_KM
 from raypipe.reading.inputs import Input, counted
@@ -20,7 +21,6 @@ from raypipe.reading.lines import Rows, all_lines
 from raypipe.reading.refused import refuse_known
 from raypipe.reading.text import head_text
 from raypipe.reading.xml import root_name
-from raypipe.variables import Columns, blank
 
 
 def read_sources(source: Input) -> Stations:

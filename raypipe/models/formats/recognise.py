@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from raypipe.errors import InputError
-from raypipe.models.attenuation import MODELS_WITH_QKAPPA, with_true_qp
+from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, with_speeds_told
 from raypipe.models.formats.by_radius import read_axisem, read_mineos
@@ -48,7 +48,7 @@ from raypipe.reading.model_kinds import (
     model_format,
 )
 from raypipe.reading.options import speed_unit_in
-from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
+from raypipe.reading.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS, standard_model_file
 
 _LAYER_NAMES = ["depth_km", "vp", "vs", "density", "qp", "qs", "vp_gradient", "vs_gradient"]
 

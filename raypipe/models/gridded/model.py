@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from raypipe.datasets import variable
 from raypipe.errors import InputError, PhaseError
 from raypipe.geodesy import FLATTENING, geocentric
 from raypipe.models.base import Model
@@ -22,7 +23,6 @@ from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming
 from raypipe.phases.routes import Landmarks
 from raypipe.phases.stages import Stage, parse_stages
-from raypipe.variables import variable
 
 # No ground is higher than this, so a grid that starts above it is padded, and its top is no free surface.
 _HIGHEST_GROUND_KM = 9.0

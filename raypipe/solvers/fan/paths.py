@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from raypipe.columns import Columns
 from raypipe.errors import InputError
 from raypipe.hermite import hermite, hermite_slope, interval_of
 from raypipe.kernel import Floats, Integers, kernel
@@ -13,7 +14,6 @@ from raypipe.solvers.base import Pairs
 from raypipe.solvers.fan.rays import ARC, LENGTH, RADIUS, TIME, Fan, layers_of, trace_fan
 from raypipe.solvers.track import Track, empty_track, put, track_columns
 from raypipe.status import FLAGS_DTYPE, Status
-from raypipe.variables import Columns
 
 _TAKEOFF_DEG, _SPACING_KM = np.arange(0.25, 90, 0.25), 50.0
 _MOST_STEPS, _MISS_KM = 20, 1e-6

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from raypipe.datasets import variable
 from raypipe.errors import InputError
 from raypipe.geodesy import EARTH_RADIUS_KM
 from raypipe.kernel import Floats
@@ -14,7 +15,6 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.solvers.grid.field import Field
 from raypipe.solvers.grid.recipe import FieldRecipe
-from raypipe.variables import variable
 
 
 def field_variables(recipe: FieldRecipe, source: Floats) -> dict[str, xr.Variable]:

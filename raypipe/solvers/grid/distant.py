@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter
 
+from raypipe.columns import Columns
 from raypipe.errors import PhaseError
 from raypipe.kernel import Floats, Integers
 from raypipe.models.gridded.grid import Grid
@@ -24,7 +25,6 @@ from raypipe.solvers.grid.field import Field
 from raypipe.solvers.grid.lattice import Seeds
 from raypipe.solvers.grid.sweep import Sweeper
 from raypipe.solvers.reference.solver import reference_solver
-from raypipe.variables import Columns
 
 # A name's last leg, with the conversion or reflection that starts it.
 _LAST_LEG = re.compile(rf"(?:{NUMBER}[+-]|[v^]?(?:m|{NUMBER}))?[PSps](?:ed)?$")

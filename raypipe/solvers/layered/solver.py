@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from raypipe.columns import Columns, amplitude_columns
 from raypipe.errors import PhaseError
 from raypipe.kernel import Floats, Records
 from raypipe.models.layered import LayeredModel
@@ -21,7 +22,6 @@ from raypipe.solvers.layered.search import ARRIVAL, find_arrivals, make_search
 from raypipe.solvers.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
 from raypipe.solvers.track import empty_track, mode_of, track_columns
 from raypipe.status import FLAGS_DTYPE
-from raypipe.variables import Columns, amplitude_columns
 
 
 class _Plan(NamedTuple):

@@ -130,13 +130,13 @@ def _close_in(search: Search, route: int, ends: Ends, one: Sample, other: Sample
 
 
 @kernel(inline=True)
-def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: float) -> tuple[float, float]:
-    """Time and p of the ray on a stretch that covers `arc`; NaN if there is none."""
+def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: float) -> tuple[float, float, int]:
+    """Time and p of the ray on a stretch that covers `arc`, or NaN; and the first node of its bracket, or −1."""
     shells, route = search.table.shells, search.itinerary.routes[stretch["route"]]
     limit = flattest_p(search.itinerary, route, ends)
     low, high = _first_within(curve, stretch, limit), stretch["last"]
     if low > high:
-        return math.nan, math.nan
+        return math.nan, math.nan, -1
     one = sample(shells, route, curve.nodes[low], ends)
     other = sample(shells, route, curve.nodes[high], ends)
     if low < high and _straddle(one, other, arc):
@@ -148,16 +148,17 @@ def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: 
                 low, one = middle, ray
             else:
                 high, other = middle, ray
+        node = low if route["creep"] == 0 else -1
     elif low > stretch["first"] and stretch["trend"] * (arc - one.arc) <= ARC_SLACK:
         # The curve ends between two reference rays, with the ray that is level at source or receiver.
         if _beyond_level_ray(curve, low, one, ends, arc):
-            return math.nan, math.nan
-        other = shoot(search, stretch["route"], limit, ends)
+            return math.nan, math.nan, -1
+        other, node = shoot(search, stretch["route"], limit, ends), -1
         if not _straddle(one, other, arc):
-            return math.nan, math.nan
+            return math.nan, math.nan, -1
     else:
-        return math.nan, math.nan
+        return math.nan, math.nan, -1
     time, p, roughness = _interpolate(one, other, arc)
     if search.aim or roughness > search.table.roughness:
-        return _close_in(search, stretch["route"], ends, one, other, arc)
-    return time, p
+        time, p = _close_in(search, stretch["route"], ends, one, other, arc)
+    return time, p, node

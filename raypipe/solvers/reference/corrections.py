@@ -1,46 +1,53 @@
 """What a residual needs of each ray beyond its time: the ISC's ellipticity, elevation and bounce terms."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
-from raypipe.geodesy import geocentric, is_earth
+from raypipe.columns import Columns
+from raypipe.geodesy import is_earth
 from raypipe.kernel import Floats, Records, kernel
 from raypipe.models.radial import RadialModel
 from raypipe.solvers.base import Pairs
-from raypipe.solvers.reference.ellipticity import coefficients, ellipticity_term
+from raypipe.solvers.reference.ellipticity import along_walk, got, put, time_change
 from raypipe.solvers.reference.found import Found, retrace
-from raypipe.solvers.reference.itinerary import UP
-from raypipe.variables import Columns
+from raypipe.solvers.reference.itinerary import UP, Itinerary
 
 # The ISC's speeds of P and S above sea level, in km/s.
 SURFACE_SPEEDS = np.array([5.8, 3.46])
-# A depth phase's bounce: the arc to it, its P and S legs in the rock, and whether it is at the top of an ocean.
-_BOUNCE = np.dtype([("arc", "f8"), ("legs", "f8", 2), ("in_water", "?")])
+# A route's bounce, if it is a depth phase: its P and S legs in the rock there, and whether it is atop an ocean.
+_BOUNCE = np.dtype([("legs", "f8", 2), ("in_water", "?")])
 
 
-def correction_terms(found: Found, pairs: Pairs, figure: Floats, model: RadialModel) -> Columns:
+class _Sources(NamedTuple):
+    """For each pair, in degrees, and the height of its station."""
+
+    latitude: Floats
+    azimuth: Floats
+    elevation: Floats
+
+
+class _Terms(NamedTuple):
+    ellipticity_term: Floats
+    elevation_term: Floats
+    bounce_rate: Floats
+    bounce_distance_deg: Floats
+
+
+def correction_terms(found: Found, ray_terms: Records, pairs: Pairs, figure: Floats, model: RadialModel) -> Columns:
     """Terms over (pair, arrival). The bounce rate is zero for a ray that is no depth phase."""
     assert pairs.source_position is not None and pairs.azimuth is not None and pairs.elevation is not None
-    shape = (len(pairs), found.slots)
-    sea_floor = model.landmarks.sea_floor
-    sigma = np.full((len(found.arrivals), 3), np.nan)
-    bounces = np.zeros(len(found.arrivals), _BOUNCE)
-    _walk_all(found, figure, model.radius - sea_floor, sigma, bounces)
-    bounces = bounces.reshape(shape)
-    arrivals = found.arrivals.reshape(shape)
-    way = np.where(arrivals["arc"] % (2 * np.pi) > np.pi, -1.0, 1.0)
-    heading = pairs.azimuth[:, None] + 90 * (1 - way)
-    latitude = geocentric(pairs.source_position[:, :1], model.flattening)
-    horizontal = arrivals["p"] / found.table.shells.radius[1]
-    vertical = np.sqrt(np.maximum(_surface_speeds(model)[:, None, None] ** -2 - horizontal**2, 0))
-    last_wave = np.append(found.itinerary.routes["receiver_wave"], 0)[arrivals["route"]]
-    ellipticity = ellipticity_term(sigma.reshape(*shape, 3), latitude, heading)
-    return {
-        "ellipticity_term": ellipticity if model.flattening else np.zeros(shape),  # a sphere needs no azimuth
-        "elevation_term": pairs.elevation[:, None] * np.where(last_wave == 0, *vertical),
-        "bounce_rate": bounces["legs"][..., 0] * vertical[0] + bounces["legs"][..., 1] * vertical[1],
-        "bounce_distance_deg": way * np.degrees(bounces["arc"]),
+    shape, sea_floor = (len(pairs), found.slots), model.landmarks.sea_floor
+    _walk_the_rest(found, figure, ray_terms)
+    bounces = _bounces(found.itinerary, found.table.shells.radius, model.radius - sea_floor)
+    columns = pairs.source_position[:, 0], pairs.azimuth, pairs.elevation
+    sources = _Sources(*(np.require(column, float, ["C", "W"]) for column in columns))
+    terms = _Terms(*np.empty((4, len(found.arrivals))))
+    _combine(found, ray_terms, bounces, sources, _surface_speeds(model) ** -2, model.flattening, terms)
+    return {name: values.reshape(shape) for name, values in terms._asdict().items()} | {
         "bounce_floor_km": np.full(shape, sea_floor),
-        "bounce_in_water": bounces["in_water"],
+        "bounce_in_water": np.append(bounces["in_water"], False)[found.arrivals["route"]].reshape(shape),
     }
 
 
@@ -52,37 +59,70 @@ def _surface_speeds(model: RadialModel) -> Floats:
     return np.where(speeds > 0, speeds, np.inf)
 
 
-@kernel()
-def _walk_all(found: Found, figure: Floats, sea_floor_radius: float, sigma: Floats, bounces: Records) -> None:
-    """Fill the ellipticity coefficients, and the bounce of each depth phase."""
-    for index in range(len(found.arrivals)):
-        arrival = found.arrivals[index]
-        if arrival["route"] < 0:
-            continue
-        count = retrace(found, index, False)
-        sigma[index, 0], sigma[index, 1], sigma[index, 2] = coefficients(found.steps, count, arrival["p"], figure)
-        route = found.itinerary.routes[arrival["route"]]
-        legs = found.itinerary.legs[route["first"] : route["stop"]]
-        _find_bounce(found, legs, count, sea_floor_radius, bounces[index])
-
-
-@kernel(inline=True)
-def _find_bounce(found: Found, legs: Records, count: int, sea_floor_radius: float, bounce: Records) -> None:
+def _bounces(itinerary: Itinerary, radius: Floats, sea_floor_radius: float) -> Records:
     """A depth phase rises from its source, by one leg or more, and is reflected at the sea floor or above it."""
-    falling = 0
-    while falling < len(legs) and legs[falling]["course"] == UP:
-        falling += 1
-    if falling == 0 or falling == len(legs):
-        return
-    radius = found.table.shells.radius
-    bounce_radius = radius[legs[falling - 1]["end"] // 2]
-    if bounce_radius < sea_floor_radius:
-        return
-    last_in_rock = 0
-    while radius[legs[last_in_rock]["end"] // 2] < sea_floor_radius:
-        last_in_rock += 1
-    bounce["legs"][legs[last_in_rock]["wave"]] += 1
-    bounce["legs"][legs[falling]["wave"]] += 1
-    bounce["in_water"] = bounce_radius > sea_floor_radius
-    for step in found.steps[:count]:
-        bounce["arc"] += step["arc"] if step["leg"] < falling else 0.0
+    bounces = np.zeros(len(itinerary.routes), _BOUNCE)
+    for route, bounce in zip(itinerary.routes, bounces, strict=True):
+        legs = itinerary.legs[route["first"] : route["stop"]]
+        falling = int(np.append(legs["course"] != UP, True).argmax())
+        if 0 < falling < len(legs) and (tops := radius[legs["end"][:falling] // 2])[-1] >= sea_floor_radius:
+            last_in_rock = (tops >= sea_floor_radius).argmax()
+            bounce["legs"] = np.bincount(legs["wave"][[last_in_rock, falling]], minlength=2)
+            bounce["in_water"] = tops[-1] > sea_floor_radius
+    return bounces
+
+
+@kernel()
+def _walk_the_rest(found: Found, figure: Floats, ray_terms: Records) -> None:
+    """Follow, shell by shell, each ray whose terms could not be interpolated."""
+    for index in range(len(found.arrivals)):
+        arrival, terms = found.arrivals[index], ray_terms[index]
+        if arrival["route"] < 0 or not math.isnan(terms["rising_arc"]):
+            continue
+        count = retrace(found, index, True)
+        put(along_walk(found.steps, count, arrival["p"], figure), terms["stretch"])
+        route, rising = found.itinerary.routes[arrival["route"]], 0
+        while route["first"] + rising < route["stop"] and found.itinerary.legs[route["first"] + rising]["course"] == UP:
+            rising += 1
+        terms["rising_arc"] = 0.0
+        for step in found.steps[:count]:
+            terms["rising_arc"] += step["arc"] if step["leg"] < rising else 0.0
+
+
+@kernel()
+def _combine(
+    found: Found,
+    ray_terms: Records,
+    bounces: Records,
+    sources: _Sources,
+    surface: Floats,
+    flattening: float,
+    terms: _Terms,
+) -> None:
+    """`surface` holds the squared slownesses of P and S in the topography."""
+    radius, to_geocentric = found.table.shells.radius[1], (1 - flattening) ** 2
+    latitude = sin_latitude = math.nan
+    for index in range(len(found.arrivals)):
+        arrival, row = found.arrivals[index], index // found.slots
+        if arrival["route"] < 0:
+            terms.ellipticity_term[index] = math.nan if flattening else 0.0
+            terms.elevation_term[index] = terms.bounce_rate[index] = terms.bounce_distance_deg[index] = math.nan
+            continue
+        if sources.latitude[row] != latitude:  # an event's picks mostly come together
+            latitude = sources.latitude[row]
+            tangent = to_geocentric * math.tan(math.radians(latitude))
+            sin_latitude = tangent / math.sqrt(1 + tangent * tangent)
+        # A ray that goes more than half way round leaves in the opposite direction.
+        way = -1.0 if arrival["arc"] > math.pi and arrival["arc"] % (2 * math.pi) > math.pi else 1.0
+        cos_heading = way * math.cos(math.radians(sources.azimuth[row]))
+        change = time_change(got(ray_terms[index]["stretch"]), sin_latitude, cos_heading)
+        terms.ellipticity_term[index] = change if flattening else 0.0  # a sphere needs no azimuth
+
+        horizontal = (arrival["p"] / radius) ** 2
+        vertical = math.sqrt(max(surface[0] - horizontal, 0.0)), math.sqrt(max(surface[1] - horizontal, 0.0))
+        last_wave, legs = found.itinerary.routes[arrival["route"]]["receiver_wave"], bounces[arrival["route"]]["legs"]
+        terms.elevation_term[index] = sources.elevation[row] * vertical[last_wave]
+        terms.bounce_rate[index] = legs[0] * vertical[0] + legs[1] * vertical[1]
+        terms.bounce_distance_deg[index] = (
+            way * math.degrees(ray_terms[index]["rising_arc"]) if legs[0] + legs[1] else 0.0
+        )

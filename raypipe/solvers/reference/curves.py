@@ -68,7 +68,14 @@ def _largest_p(shells: Shells, legs: Records, levels: tuple[int, int]) -> float:
 
 
 @kernel(inline=True)
-def _deepen(shells: Shells, legs: Records, p: float, deepest: Integers) -> int:
+def start_deepening(legs: Records, levels: tuple[int, int], deepest: Integers) -> None:
+    """Each leg reaches at least the shell of its lower end."""
+    for index in range(len(legs)):
+        deepest[index] = max(leg_level(legs[index]["start"], levels), leg_level(legs[index]["end"], levels)) // 2
+
+
+@kernel(inline=True)
+def deepen(shells: Shells, legs: Records, p: float, deepest: Integers) -> int:
     """Move each turning leg's `deepest` shell down to where p turns, or is totally reflected.
 
     Returns 0 if every leg turns in its window, −1 if one turns above it, and 1 if one goes too deep.
@@ -152,7 +159,7 @@ def _add_creeping(
     legs, node = itinerary.legs[route["first"] : route["stop"]], curve.runs[at - 1]["last"] + 1 if at else 0
     if not route["p"] <= _largest_p(table.shells, legs, levels):
         return at
-    if _deepen(table.shells, legs, route["p"] * (1 + 1e-14), deepest) != 0:
+    if deepen(table.shells, legs, route["p"] * (1 + 1e-14), deepest) != 0:
         return at
     for offset in range(2):
         _set_node(table, route, legs, levels, deepest, interval_of(table.p, route["p"]), curve.nodes[node + offset])
@@ -173,7 +180,7 @@ def _add_rays(
     for leg in legs:
         turns |= leg["course"] == TURN
     for ray in range(interval_of(table.p, largest) + (largest >= table.p[-1]), 0, -1):
-        outcome = _deepen(shells, legs, (table.p[ray] + table.p[ray - 1]) / 2, deepest)
+        outcome = deepen(shells, legs, (table.p[ray] + table.p[ray - 1]) / 2, deepest)
         if outcome > 0:
             break
         if outcome < 0:
@@ -216,8 +223,7 @@ def _add_routes(table: Table, itinerary: Itinerary, levels: tuple[int, int], dee
     count = 0
     for index in range(len(itinerary.routes)):
         route = itinerary.routes[index]
-        for offset, leg in enumerate(itinerary.legs[route["first"] : route["stop"]]):
-            deepest[offset] = max(leg_level(leg["start"], levels), leg_level(leg["end"], levels)) // 2
+        start_deepening(itinerary.legs[route["first"] : route["stop"]], levels, deepest)
         if route["creep"] > 0:
             count = _add_creeping(table, itinerary, index, levels, deepest, room, count)
         else:

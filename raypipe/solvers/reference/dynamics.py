@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from raypipe.amplitudes.zoeppritz import Medium, along_ray
+from raypipe.columns import Columns, amplitude_columns
 from raypipe.hermite import interval_of
 from raypipe.kernel import Floats, Records, kernel
 from raypipe.models.radial import RadialModel
@@ -13,7 +14,6 @@ from raypipe.solvers.reference.integrals import vertical
 from raypipe.solvers.reference.itinerary import DOWN
 from raypipe.solvers.reference.shells import Shells
 from raypipe.solvers.reference.walk import Ray, totals, walk
-from raypipe.variables import Columns, amplitude_columns
 
 
 def shell_ends(model: RadialModel, shells: Shells, name: str) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.columns import Columns
 from raypipe.hermite import hermite
 from raypipe.kernel import Floats, Integers, Records, kernel
 from raypipe.solvers.base import Sampling
@@ -14,7 +15,6 @@ from raypipe.solvers.reference.itinerary import ALONG_TOP, UP
 from raypipe.solvers.reference.shells import Shells, speed_at
 from raypipe.solvers.reference.walk import totals
 from raypipe.solvers.track import CORNERS, PIERCE, STEPS, TOO_CLOSE_KM, Track, empty_track, mode_of, put, track_columns
-from raypipe.variables import Columns
 
 
 class _Here(NamedTuple):

@@ -14,13 +14,15 @@ from raypipe.solvers.reference.curves import Curve, make_curve
 from raypipe.solvers.reference.integrals import vertical
 from raypipe.solvers.reference.itinerary import Ends, Itinerary, ends_at
 from raypipe.solvers.reference.shells import Shells, eta_beside, level_of
+from raypipe.solvers.reference.stretches import RAY_TERMS, Figure, fill_nodes, interpolate_group
 from raypipe.solvers.reference.table import Table
 from raypipe.solvers.reference.walk import step_buffer
 from raypipe.status import Flag
 
 # `source_q` is positive for a ray that leaves downward, `receiver_q` for one that arrives from below.
+# `node` is the first of the two nodes of its curve that an arrival lies between, or −1.
 _VALUES = ("time", "p", "arc", "source_q", "receiver_q")
-ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("route", "i4"), ("flags", "i4")])
+ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("node", "i4"), ("route", "i2"), ("flags", "i2")])
 
 _EXTENDED = int(Flag.BRANCH_EXTENDED)
 # Rows are sorted by level in blocks small enough to stay in the processor's cache.
@@ -34,26 +36,40 @@ class Finder:
     def __init__(self, table: Table, itinerary: Itinerary) -> None:
         self.table, self.itinerary = table, itinerary
         self._indexed_curve = lru_cache(_CURVES_KEPT)(partial(_indexed_curve, table, itinerary))
+        self._node_terms: dict[tuple[int, int], Records] = {}
 
     def find(self, queries: Queries, *, every: bool = False, reach_deg: float = 0, aim: bool = False) -> Records:
         """Arrivals (pair, arrival), earliest first: only the first unless `every` is set.
 
         Where there is none, a branch that ends within `reach_deg` is continued along its last slowness.
         """
+        return self.find_with_terms(queries, None, every, reach_deg, aim)[0]
+
+    def find_with_terms(
+        self, queries: Queries, figure: Figure | None, every: bool, reach_deg: float, aim: bool
+    ) -> tuple[Records, Records]:
+        """The arrivals; and with a figure, the `RAY_TERMS` of those for which they can be interpolated."""
         search = Search(self.table, self.itinerary, step_buffer(self.table, self.itinerary), aim)
         # With buried receivers a block would meet more curves than are kept.
         block = _BLOCK if not queries.receiver_depth.any() else 32 * _BLOCK
         slots = 8 if every else 1
         while True:
             found, most = np.empty((len(queries.distance), slots), ARRIVAL), 1
+            terms = np.empty((len(found) if figure else 0, slots), RAY_TERMS)
+            terms["rising_arc"] = np.nan
             for start in range(0, len(found), block):
                 rows = slice(start, start + block)
-                most = max(most, self._fill(search, queries.take(rows), math.radians(reach_deg), found[rows]))
+                most = max(
+                    most,
+                    self._fill(search, figure, queries.take(rows), math.radians(reach_deg), found[rows], terms[rows]),
+                )
             if not every or most <= slots:
-                return np.ascontiguousarray(found[:, : min(most, slots)])
+                return np.ascontiguousarray(found[:, :most]), np.ascontiguousarray(terms[:, :most])
             slots = most
 
-    def _fill(self, search: Search, queries: Queries, reach: float, found: Records) -> int:
+    def _fill(
+        self, search: Search, figure: Figure | None, queries: Queries, reach: float, found: Records, terms: Records
+    ) -> int:
         """Search the pairs level by level. Returns the largest number of arrivals that one had."""
         level_count = 2 * len(self.table.shells.depth)
         keys = np.empty(len(found), np.int64)
@@ -69,7 +85,19 @@ class Finder:
             most = max(most, _search_group(search, curve, buckets, levels, queries, rows, found))
             if reach:
                 _extend_group(search, curve, levels, queries, rows, reach, found)
+            if figure is not None:
+                nodes, shells, routes = self._terms_of(curve, levels, figure), self.table.shells, self.itinerary.routes
+                interpolate_group(shells, routes, figure.shape, curve, nodes, levels, queries, rows, found, terms)
         return most
+
+    def _terms_of(self, curve: Curve, levels: tuple[int, int], figure: Figure) -> Records:
+        if (nodes := self._node_terms.get(levels)) is None:
+            nodes, deepest = np.empty(len(curve.nodes), RAY_TERMS), np.empty(len(self.itinerary.legs), np.int64)
+            fill_nodes(self.table, figure.running, self.itinerary, levels, curve, deepest, nodes)
+            if len(self._node_terms) >= _CURVES_KEPT:
+                self._node_terms = {}
+            self._node_terms[levels] = nodes
+        return nodes
 
 
 def _indexed_curve(table: Table, itinerary: Itinerary, levels: tuple[int, int]) -> tuple[Curve, Buckets]:
@@ -82,7 +110,7 @@ def _clear(found: Records) -> None:
     for arrivals in found:
         for arrival in arrivals:
             arrival["time"] = arrival["p"] = arrival["arc"] = arrival["source_q"] = arrival["receiver_q"] = np.nan
-            arrival["route"], arrival["flags"] = -1, 0
+            arrival["node"], arrival["route"], arrival["flags"] = -1, -1, 0
 
 
 @kernel()
@@ -102,8 +130,10 @@ def _level_keys(shells: Shells, queries: Queries, level_count: int, keys: Intege
 @kernel(allocates=True)
 def _group(keys: Integers) -> tuple[Integers, Integers]:
     """A counting sort: the rows in order of their keys, and where each key's rows start."""
-    lowest = keys.min()
-    places = np.zeros(keys.max() - lowest + 1, np.int64)
+    lowest = highest = keys[0]
+    for key in keys:
+        lowest, highest = min(lowest, key), max(highest, key)
+    places = np.zeros(highest - lowest + 1, np.int64)
     for key in keys:
         places[key - lowest] += 1
     starts, groups, total = np.empty(len(keys), np.int64), 0, 0
@@ -157,11 +187,12 @@ def _search_group(
         while arc * BUCKETS_PER_RADIAN < len(buckets.starts) - 1:
             bucket = int(arc * BUCKETS_PER_RADIAN)
             for stretch in buckets.stretches[buckets.starts[bucket] : buckets.starts[bucket + 1]]:
-                time, p = arrival_on(search, curve, stretch, ends, arc)
+                time, p, node = arrival_on(search, curve, stretch, ends, arc)
                 slot = -1 if math.isnan(time) else free_slot(arrivals, count, time)
                 count += slot >= 0
                 if 0 <= slot < len(arrivals):
                     _record(search, stretch["route"], ends, time, p, arc, arrivals[slot])
+                    arrivals[slot]["node"] = node
             arc = _next_arc(arc, distance)
         most = max(most, count)
     return most

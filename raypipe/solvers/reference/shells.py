@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import PPoly
 
 from raypipe.kernel import Floats, kernel
+from raypipe.models.profile import Profile
 from raypipe.models.radial import RadialModel
 
 # The top layer continues this far above sea level, as shell 0.
@@ -61,8 +61,10 @@ def shell_boundaries(model: RadialModel, fineness: int) -> Floats:
         depth = np.sort(np.concatenate([depth, middle[coarse]]))
 
 
-def _eta_extrema(speed: PPoly, radius: float) -> Floats:
+def _eta_extrema(speed: Profile, radius: float) -> Floats:
     """Depths where v + r·dv/dz, and so dη/dz, is zero."""
+    from scipy.interpolate import PPoly
+
     c3, c2, c1, c0 = speed.c
     r = radius - speed.x[:-1]
     slope = PPoly(np.array([-2 * c3, 3 * r * c3 - c2, 2 * r * c2, c0 + r * c1]), speed.x)

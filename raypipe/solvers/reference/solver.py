@@ -2,15 +2,14 @@
 
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
+from raypipe.columns import Columns
 from raypipe.kernel import Floats, Records
 from raypipe.models.figure import flattening
-from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
@@ -22,12 +21,15 @@ from raypipe.solvers.reference.itinerary import Itinerary, make_itinerary
 from raypipe.solvers.reference.paths import sample_paths
 from raypipe.solvers.reference.search import Finder
 from raypipe.solvers.reference.shells import make_shells
+from raypipe.solvers.reference.stretches import Figure, tabulated_figure
 from raypipe.solvers.reference.table import Table
 from raypipe.solvers.reference.tolerance import DEFAULT_TOLERANCE_S, refined_table
 from raypipe.solvers.reference.walk import step_buffer
 from raypipe.solvers.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
 from raypipe.status import FLAGS_DTYPE, Flag
-from raypipe.variables import Columns, variable
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _PHASES_KEPT = 48
 
@@ -60,16 +62,17 @@ class ReferenceSolver:
         return cls(model, table, tolerance_s, error)
 
     @classmethod
-    def from_dataset(cls, data: xr.Dataset) -> "ReferenceSolver":
-        model = load_model(data)
-        assert isinstance(model, RadialModel)
+    def from_dataset(cls, data: "xr.Dataset", model: RadialModel) -> "ReferenceSolver":
+        """From what `to_dataset` gave, and the model that is in it."""
         sums = np.stack([data["ray_distance"].values, data["ray_delay"].values], axis=-1)
         shells = make_shells(model, data["boundary_depth"].values)
         table = Table(shells, data["ray_parameter"].values, sums, data.attrs["roughness_s"])
         return cls(model, table, data.attrs["tolerance_s"], data.attrs["measured_error_s"])
 
-    def to_dataset(self) -> xr.Dataset:
+    def to_dataset(self) -> "xr.Dataset":
         """The table with its model. Wave 0 is P and wave 1 is S."""
+        from raypipe.datasets import variable
+
         dims = ("wave", "ray", "boundary")
         arrays: dict[str, tuple[str | tuple[str, ...], Floats]] = {
             "boundary_depth": ("boundary", self.table.shells.depth),
@@ -84,7 +87,7 @@ class ReferenceSolver:
 
     def arrivals(self, request: Request, pairs: Pairs) -> Columns:
         pairs = self._traced(pairs)
-        found, columns = self._search(request, pairs, aim=request.amplitudes)
+        found, columns, terms = self._search_with_terms(request, pairs, request.amplitudes, request.corrections)
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
         columns = {
@@ -98,7 +101,7 @@ class ReferenceSolver:
         if request.amplitudes:
             columns |= amplitude_terms(found, self.model, self._plan(request.phase, request.naming).phase.sh)
         if request.corrections:
-            columns |= correction_terms(found, pairs, self._figure, self.model)
+            columns |= correction_terms(found, terms, pairs, self._figure.shape, self.model)
             if self.landmarks.sea_floor > 0:
                 columns |= self._from_sea_floor(request, pairs, arrivals)
         return columns
@@ -138,9 +141,9 @@ class ReferenceSolver:
         return solver
 
     @cached_property
-    def _figure(self) -> Floats:
+    def _figure(self) -> Figure:
         radius = self.table.shells.radius
-        return np.column_stack(flattening(self.model, (radius[:-1] + radius[1:]) / 2))
+        return tabulated_figure(self.table, np.column_stack(flattening(self.model, (radius[:-1] + radius[1:]) / 2)))
 
     def _make_plan(self, name: str, naming: Naming) -> _Plan:
         phase = parse_phase(name, naming, self.landmarks)
@@ -154,9 +157,15 @@ class ReferenceSolver:
 
     def _search(self, request: Request, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
         """The arrivals, and the variables that say which they are."""
+        return self._search_with_terms(request, pairs, aim, with_terms=False)[:2]
+
+    def _search_with_terms(
+        self, request: Request, pairs: Pairs, aim: bool, with_terms: bool
+    ) -> tuple[Found, Columns, Records]:
         plan = self._plan(request.phase, request.naming)
         queries = pairs.queries()
-        arrivals = plan.finder.find(queries, every=request.all_arrivals, reach_deg=plan.phase.reach_deg, aim=aim)
+        figure = self._figure if with_terms else None
+        arrivals, terms = plan.finder.find_with_terms(queries, figure, request.all_arrivals, plan.phase.reach_deg, aim)
         if plan.phase.fallback:
             _fall_back(plan, queries, arrivals, aim)
         route, depth = arrivals["route"].astype(np.intp), self.table.shells.depth
@@ -167,7 +176,11 @@ class ReferenceSolver:
             "flags": arrivals["flags"].astype(FLAGS_DTYPE),
         }
         steps = step_buffer(self.table, plan.itinerary)
-        return Found(self.table, plan.itinerary, queries, arrivals.ravel(), arrivals.shape[1], steps), labels
+        return (
+            Found(self.table, plan.itinerary, queries, arrivals.ravel(), arrivals.shape[1], steps),
+            labels,
+            terms.ravel(),
+        )
 
 
 def _fall_back(plan: _Plan, queries: Queries, arrivals: Records, aim: bool) -> None:

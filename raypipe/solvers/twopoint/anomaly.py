@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.columns import Columns
 from raypipe.errors import InputError
 from raypipe.geodesy import geographic, great_circle
 from raypipe.kernel import Floats, Integers, Records
@@ -21,7 +22,6 @@ from raypipe.solvers.spatial import Paths, Settings, gathered, point_columns, ru
 from raypipe.solvers.twopoint.bending import Job, bend
 from raypipe.solvers.twopoint.results import missed_tolerance
 from raypipe.status import FLAGS_DTYPE, Flag
-from raypipe.variables import Columns
 
 _PAIRS_PER_BLOCK, _STEP_KM, _NUDGE_DEG = 1000, 25.0, 0.05
 _DIRECT = [wave + branch for wave in "PS" for branch in ("", "g", "b", "n")] + ["p", "s"]

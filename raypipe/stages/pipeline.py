@@ -1,0 +1,168 @@
+"""What the Snakemake rules call: paths, settings and resources, and the one function that runs a job."""
+
+import atexit
+import os
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+from raypipe.config.file import checked_config, load_config
+from raypipe.config.schema import Config
+from raypipe.errors import InputError
+from raypipe.reading.shipped import workflow_folder
+from raypipe.report.terminal import print_summary
+from raypipe.runtime.cluster import RunCluster
+from raypipe.runtime.locks import hold
+from raypipe.runtime.progress import tell
+from raypipe.stages.jobs import run_job, speak_to_terminal
+from raypipe.stages.project import REPORT, Project, label_of, private_folder, run_lock
+from raypipe.stages.task import Task
+
+OfWildcards = Callable[[Any], Any]
+
+
+class Pipeline:
+    latest: ClassVar["Pipeline | None"] = None  # for `raypipe run`, which starts Snakemake in its own process
+
+    def __init__(self, workflow: Any, settings: Mapping[str, Any]) -> None:
+        self.config = _configuration(workflow, settings)
+        self.project, self._workflow = Project(self.config), workflow
+        self.output = self.nearby(self.config.output)
+        if "{" in self.output or "}" in self.output:
+            raise InputError(f"Snakemake cannot write to {self.output}, for its braces; use `raypipe run`")
+        self._cores = workflow.resource_settings.cores or 1
+        self._cluster = RunCluster(self.config.cluster, self._cores, private_folder(self.project.output) / "cluster")
+        atexit.register(self.close)
+        speak_to_terminal()
+        self._products = [*self.project.products(), *[("report", "report")] * self.config.report]
+        self.targets = [self.path(*product) for product in self._products]
+        self.due: list[str] = []
+        _spare_backups(self.project.output)
+        _after_preparing_dag(workflow, self._force_what_is_stale)
+        Pipeline.latest = self
+
+    def _force_what_is_stale(self) -> None:
+        """Snakemake does not look inside a store, and what it recorded may be in another working directory."""
+        if not self._workflow.is_main_process:
+            return
+        asked = self._workflow.dag_settings
+        os.environ["RAYPIPE_FORCED"] = "1" * bool(asked.forceall or asked.forcerun or asked.forcetargets)
+        for product in self._products:
+            if self.project.path(*product).exists() and not self.project.is_current(*product):
+                self._workflow.dag.forcefiles.add(self.path(*product))
+        self.project.digests.save()
+
+    def nearby(self, path: str | Path) -> str:
+        """A path as Snakemake gets it: relative if it moves with the project, so that its records stay true."""
+        stays = Path(self.config.portable(str(path))).is_absolute() or self.config.portable(str(path)).startswith(
+            "obspy:"
+        )
+        return str(path) if stays and not Path.cwd().is_relative_to(self.config.output) else os.path.relpath(path)
+
+    def path(self, stage: str, name: str) -> str:
+        return f"{self.output}/{REPORT if stage == 'report' else label_of(stage, name) + '.zarr'}"
+
+    def files(self, *paths: str | None) -> list[str]:
+        return [self.nearby(path) for path in paths if path]
+
+    def catalogue(self, name: str) -> str:
+        return self.path("catalogue", name)
+
+    def solver(self, model: str) -> str:
+        """The store that a model's solver is made from: its reference rays if it is radial, or else the model's own."""
+        return self.path("table" if self.project.kinds[model] == "radial" else "model", model)
+
+    def names(self, stage: str) -> str:
+        """A pattern for the names of a stage's products."""
+        return "|".join(map(re.escape, self.project.names(stage))) or "(?!)"
+
+    def settings(self, stage: str) -> OfWildcards:
+        return lambda wildcards: self.project.settings(stage, wildcards.get("name"))
+
+    def code(self, stage: str) -> OfWildcards:
+        """Snakemake does not notice a change in an imported module."""
+        return lambda _: self.project.code(stage)
+
+    @property
+    def all_cores(self) -> int:
+        """A stage that works in chunks keeps as many cores busy as it has local workers."""
+        cluster = self.config.cluster
+        return (cluster.workers or self._cores) if cluster.kind == "local" else 1
+
+    def memory_mb(self, wildcards: Any, threads: int) -> int:
+        return self.config.cluster.process_memory_mb * (threads + (threads > 1))
+
+    def run(self, stage: str, wildcards: Any, inputs: Any, threads: int, log: Any) -> None:
+        named = {
+            name: [Path(path).resolve() for path in ([given] if isinstance(given, str) else given)]
+            for name, given in inputs.items()
+        }
+        afresh = bool(os.environ.get("RAYPIPE_FORCED"))
+        task = Task(self.project, stage, wildcards.get("name", "report"), named, threads, self._cluster, afresh)
+        run_job(task, Path(log[0]).resolve())
+
+    def waiting(self) -> list[str]:
+        """The products that Snakemake has found to be due."""
+        outputs = {str(path) for job in self._workflow.dag.needrun_jobs() for path in job.output}
+        return [path.removeprefix(f"{self.output}/").removesuffix(".zarr") for path in self.targets if path in outputs]
+
+    def start(self) -> None:
+        hold(run_lock(self.project.output), str(self.project.output))
+        self.due = self.waiting()
+        if self.due:
+            tell(f"To make: {', '.join(self.due)}")
+
+    def finish(self) -> None:
+        self.close()
+        if "RAYPIPE_CONFIG" not in os.environ:  # `raypipe run` prints it, even when there was nothing to do
+            print_summary(self.project.path(*product) for product in self.project.products())
+
+    def close(self) -> None:
+        self._cluster.close()
+
+
+def _after_preparing_dag(workflow: Any, call: Callable[[], None]) -> None:
+    """Snakemake has no hook between reading its command line and deciding what is due."""
+    prepare = workflow._prepare_dag
+
+    def prepare_then_call(*arguments: Any, **keywords: Any) -> None:
+        prepare(*arguments, **keywords)
+        call()
+
+    workflow._prepare_dag = prepare_then_call
+
+
+def _spare_backups(output: Path) -> None:
+    """Keep Snakemake from copying our stores before a job, and back after one that fails.
+
+    It does so for each output that is marked `update`. A store takes its place only when it is whole, so the copy is
+    not needed; it would double the disk, and on a full one would put half a store in the place of a whole.
+    """
+    from snakemake.persistence import FileBackupMixin
+
+    restore = FileBackupMixin.restore_output
+
+    def is_ours(path: Path) -> bool:
+        return path.resolve().is_relative_to(output) and (path.suffix == ".zarr" or path.name == REPORT)
+
+    FileBackupMixin.backup_output = _unless(is_ours, FileBackupMixin.backup_output)
+    FileBackupMixin.restore_output = lambda self, path: is_ours(path) or restore(self, path)
+    FileBackupMixin.cleanup_backup = _unless(is_ours, FileBackupMixin.cleanup_backup)
+
+
+def _unless(is_ours: Callable[[Path], bool], method: Callable[..., None]) -> Callable[..., None]:
+    return lambda self, path: None if is_ours(path) else method(self, path)
+
+
+def _configuration(workflow: Any, settings: Mapping[str, Any]) -> Config:
+    """From `raypipe run`; from `--configfile` and `--config`; or from a workflow that uses ours as a module."""
+    if "RAYPIPE_CONFIG" in os.environ:
+        return load_config(Path(os.environ["RAYPIPE_CONFIG"]))
+    files = [Path(path) for path in workflow.overwrite_configfiles or ()]
+    if workflow.modifier.base_snakefile:
+        return checked_config(settings, Path("Snakefile"))
+    if len(files) > 1:
+        return checked_config(settings, files[-1])
+    default = workflow_folder() / "config" / "config.yaml"
+    return load_config(files[0] if files else default, workflow.config_settings.config)

@@ -1,0 +1,110 @@
+"""A configuration's products: where each is kept, its settings, and whether its store is still what they say."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from raypipe.config.schema import Config
+from raypipe.reading.stores import check_format, input_path
+from raypipe.reading.text import first_bytes
+from raypipe.runtime.digests import FileDigests, digest, extent_on_disk
+from raypipe.version import code_digest
+
+# For each stage: the folder that it writes to, the section of its settings, and the keys there that are not its own.
+STAGES = {
+    "model": ("models", "models", {"tolerance_s"}),
+    "table": ("tables", "models", set()),
+    "catalogue": ("catalogues", "catalogues", {"synthetic"}),
+    "synthetic": ("catalogues", "catalogues", set()),
+    "trace": ("arrivals", "residuals", {"corrections", "rays"}),
+    "residuals": ("residuals", "residuals", {"rays"}),
+    "rays": ("rays", "residuals", {"corrections", "topography", "amplitudes"}),
+    "tomography": ("tomography", "tomography", set()),
+    "fields": ("fields", "fields", set()),
+}
+PATH_KEYS = ("source", "reference", "picks", "stations", "events", "topography", "sources")
+REPORT = "report.html"
+
+
+def private_folder(output: Path) -> Path:
+    """Where a run keeps what is no product."""
+    return output / ".raypipe"
+
+
+def run_lock(output: Path) -> Path:
+    return private_folder(output) / "lock"
+
+
+def label_of(stage: str, name: str) -> str:
+    return REPORT if stage == "report" else f"{STAGES[stage][0]}/{name}"
+
+
+class Project:
+    def __init__(self, config: Config) -> None:
+        self.config, self.output = config, Path(config.output)
+        self.digests = FileDigests(private_folder(self.output) / "digests.json")
+        self.kinds = {name: model.kind for name, model in config.models.items()}
+
+    def names(self, stage: str) -> list[str]:
+        """The products that a stage can make."""
+        entries = getattr(self.config, STAGES[stage][1])
+        if stage == "table":
+            return [name for name in entries if self.kinds[name] == "radial"]
+        if stage in ("catalogue", "synthetic"):
+            return [name for name, each in entries.items() if bool(each.synthetic) == (stage == "synthetic")]
+        return [name for name, each in entries.items() if stage != "rays" or each.rays]
+
+    def products(self) -> list[tuple[str, str]]:
+        """The stage and the name of each store that a whole run makes."""
+        return [(stage, name) for stage in STAGES for name in self.names(stage)]
+
+    def path(self, stage: str, name: str) -> Path:
+        return self.output / (REPORT if stage == "report" else f"{label_of(stage, name)}.zarr")
+
+    def settings(self, stage: str, name: str) -> dict[str, Any]:
+        """The settings that a product depends on, with paths that stay true if the project is moved."""
+        if stage == "report":
+            return {"stores": [label_of(*product) for product in self.products()]}
+        entry = getattr(self.config, STAGES[stage][1])[name]
+        if stage == "table":
+            return {"tolerance_s": entry.tolerance_s}
+        settings = (entry.synthetic if stage == "synthetic" else entry).model_dump(
+            mode="json", exclude=STAGES[stage][2]
+        )
+        for key in settings.keys() & PATH_KEYS if stage != "synthetic" else ():
+            given = settings[key]
+            settings[key] = (
+                list(map(self.config.portable, given))
+                if isinstance(given, list)
+                else given and self.config.portable(given)
+            )
+        return dict(settings)
+
+    def code(self, stage: str) -> str:
+        """A digest of the code that makes a stage's products."""
+        page = Path(__file__).parents[1] / "report" / "page.html"
+        return digest(code_digest(f"raypipe.stages.{stage}"), page.read_text("utf-8") if stage == "report" else "")
+
+    def state(self, stage: str, name: str, files: Mapping[str, Path], stores: list[str]) -> str:
+        """A digest of what a product is made from: its settings, its code, and these files and stores."""
+        contents = {key: path.exists() and self.digests.of(str(path)) for key, path in files.items()}
+        states = {label: check_format(self.output / f"{label}.zarr").get("state") for label in stores}
+        return digest(stage, self.settings(stage, name), self.code(stage), contents, states)
+
+    def is_current(self, stage: str, name: str) -> bool:
+        """Whether a product is whole, and was made from what its own record names, as that now is."""
+        path = self.path(stage, name)
+        if stage == "report":
+            state = self.state(stage, name, {}, self.settings(stage, name)["stores"])
+            return path.is_file() and state.encode() in first_bytes(path, 1000)
+        attrs = check_format(path)
+        if "made_from" not in attrs or attrs["extent"] != extent_on_disk(path, attrs["checksums"]):
+            return False
+        files = {key: input_path(path, attrs, key) for key in attrs["made_from"]["files"]}
+        return bool(attrs["state"] == self.state(stage, name, files, attrs["made_from"]["stores"]))
+
+    def folder_seen_from(self, store: Path) -> str:
+        """The project's folder for a store's record: relative, if the two move together."""
+        moves = not Path(self.config.portable(str(self.output))).is_absolute()
+        return os.path.relpath(self.config.folder, store) if moves else str(self.config.folder)

@@ -1,0 +1,50 @@
+from raypipe.stages.pipeline import Pipeline
+
+pipeline = Pipeline(workflow, config)
+OUTPUT = pipeline.output
+MODELS, CATALOGUES = pipeline.config.models, pipeline.config.catalogues
+SETS, FIELDS, TOMOGRAPHY = pipeline.config.residuals, pipeline.config.fields, pipeline.config.tomography
+
+
+def store(folder):
+    """With `update`, an earlier store stays in place until the new one is whole."""
+    return update(directory(f"{OUTPUT}/{folder}/{{name}}.zarr"))
+
+
+def files_of(section, key):
+    """The user's files under one key of an entry."""
+
+    def files(wildcards):
+        given = getattr(section[wildcards.name], key)
+        return pipeline.files(*given) if isinstance(given, (list, tuple)) else pipeline.files(given)
+
+    return files
+
+
+def catalogue_of_set(wildcards):
+    return pipeline.catalogue(SETS[wildcards.name].catalogue)
+
+
+def solver_of_set(wildcards):
+    return pipeline.solver(SETS[wildcards.name].model)
+
+
+def solver_of_synthetic(wildcards):
+    return pipeline.solver(CATALOGUES[wildcards.name].synthetic.model)
+
+
+def model_of_fields(wildcards):
+    return pipeline.path("model", FIELDS[wildcards.name].model)
+
+
+def set_of_tomography(wildcards):
+    name = TOMOGRAPHY[wildcards.name].residuals
+    return {
+        "residuals": pipeline.path("residuals", name),
+        "catalogue": pipeline.catalogue(SETS[name].catalogue),
+        "solver": pipeline.solver(SETS[name].model),
+    }
+
+
+def every_store(wildcards):
+    return [pipeline.path(*product) for product in pipeline.project.products()]
