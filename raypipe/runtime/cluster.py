@@ -1,5 +1,6 @@
 """The dask cluster of a run: started when a stage first needs it, and kept for the others."""
 
+import importlib
 import logging
 import os
 import signal
@@ -7,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from raypipe.config.cluster import Cluster
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
-_CONNECT_S, _QUEUE_S = 10.0, 3600.0
+_CONNECT_S, _QUEUE_S, _ANSWER_S = 10.0, 3600.0, 2.0
 # dask has the C library hand back each freed array, and the next chunk would fault all its pages in again.
 _KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -37,6 +38,8 @@ class RunCluster:
         self._settings, self._cores, self._scratch = settings, cores, scratch
         self._stack, self._starting = ExitStack(), threading.Lock()
         self._client: Client | None = None
+        if settings.kind == "slurm":
+            _import_jobqueue()
 
     @property
     def is_started(self) -> bool:
@@ -51,7 +54,14 @@ class RunCluster:
         try:
             while done < len(calls):
                 for future in finished.next_batch(block=False):
-                    for message in future.result():
+                    try:
+                        messages = future.result(timeout=_ANSWER_S)
+                    except TimeoutError:  # its worker has just gone, and another will answer
+                        finished.add(future)
+                        continue
+                    # dask would do again every call that we still held when its worker went.
+                    future.release()
+                    for message in messages:
                         warn(message)
                     done += 1
                     reached(label, f"{done} of {len(calls)} chunks")
@@ -98,6 +108,14 @@ class RunCluster:
                     _check_workers(client, self._patience_s, self._scratch)
                 self._client = client
             return self._client
+
+
+def _import_jobqueue() -> None:
+    """Its import takes over Ctrl-C, which only the main thread may do. We take that back."""
+    ours = signal.getsignal(signal.SIGINT)
+    with suppress(ImportError):
+        importlib.import_module("dask_jobqueue")
+    signal.signal(signal.SIGINT, ours)
 
 
 def _ignore_interrupts() -> None:

@@ -80,6 +80,8 @@ class Piece(NamedTuple):
 
 def save_piece(make: Callable[[], Iterable[Batch]], piece: Path) -> None:
     """Do one task. The piece appears under its name only when it is complete."""
+    if piece.exists():  # its worker went before it could say so
+        return
     draft = piece.with_name(f"{piece.name}.{uuid.uuid4().hex}.draft")
     draft.mkdir()
     try:

@@ -141,7 +141,7 @@ class Task:
 
     def _is_for_cluster(self, works: Sequence[Work], threads: int) -> bool:
         settings, seconds = self.config.cluster, sum(work.seconds for work in works)
-        traces = self.stage in ("trace", "residuals", "rays", "tomography", "fields")
+        traces = self.stage in ("trace", "rays", "tomography", "fields")
         if settings.kind != "local":  # the user has asked for it, and this may be a login node
             return traces or seconds > _CLUSTER_START_S
         if settings.workers:
