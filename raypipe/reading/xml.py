@@ -21,6 +21,8 @@ _PIECE_CHARACTERS = 1 << 20
 # Characters for private use, which end a field, a row and a table.
 _FIELD, _ROW, _TABLE = "\ue000", "\ue001", "\ue002"
 _ENTITY = "<!ENTITY"
+# Half of the nodes of an indented file are its indents.
+_LEAN_TREE = {"remove_comments": True, "remove_blank_text": True}
 
 
 class Select(NamedTuple):
@@ -50,7 +52,7 @@ def read_xml(source: Input, tables: Sequence[Select], keep: Sequence[str] = ()) 
     `keep` names attributes of a record's parent that are copied to the record.
     """
     names = sorted({"{*}" + table.path.partition("/")[0] for table in tables})
-    parser = etree.XMLPullParser(("end",), tag=names, resolve_entities=False, no_network=True, remove_comments=True)
+    parser = etree.XMLPullParser(("end",), tag=names, resolve_entities=False, no_network=True, **_LEAN_TREE)
     stylesheets: dict[str | None, Any] = {}
     for _ in _fed(source, parser):
         records = [element for _, element in parser.read_events()]
@@ -106,8 +108,8 @@ def _stylesheet(tables: Sequence[Select], namespace: str | None) -> Any:
     loops = []
     for table in tables:
         record, _, rest = _qualified(table.path, namespace).partition("/")
-        fields = "".join(f",'{_FIELD}',{_qualified(path, namespace)}" for path in table.fields.values())
-        row = value(f"concat($record{fields},'{_ROW}')")
+        paths = ["$record", *(_qualified(path, namespace) for path in table.fields.values())]
+        row = _FIELD.join(map(value, paths)) + _ROW
         rows = f'<x:for-each select="{rest or "."}">{row}</x:for-each>'
         loops.append(
             f'<x:for-each select="{record}"><x:variable name="record" select="position()"/>{rows}</x:for-each>'
