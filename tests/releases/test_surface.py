@@ -66,12 +66,17 @@ def test_functions(name):
 def test_commands(words):
     old, new = OLD["commands"][words], NEW["commands"][words]
     arguments = [each for each in old if each["kind"] == "argument"]
-    assert [each for each in new if each["kind"] == "argument"][: len(arguments)] == arguments
+    for before, now in zip(
+        arguments, [each for each in new if each["kind"] == "argument"][: len(arguments)], strict=True
+    ):
+        # One that every caller had to give may have gained a default.
+        assert now | ({"required": True, "default": before["default"]} if before["required"] else {}) == before
     by_spelling = {spelling: each for each in new for spelling in each["spellings"]}
     for option in old:
         for spelling in option["spellings"]:
             assert by_spelling[spelling] | {"spellings": option["spellings"]} == option
-    assert sum(each["required"] for each in new) == sum(each["required"] for each in old)
+    required = [{each["spellings"][0] for each in release if each["required"]} for release in (new, old)]
+    assert required[0] <= required[1]
 
 
 @pytest.mark.parametrize("section", sections(OLD["configuration"]))

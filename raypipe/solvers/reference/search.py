@@ -28,6 +28,8 @@ _EXTENDED = int(Flag.BRANCH_EXTENDED)
 # Rows are sorted by level in blocks small enough to stay in the processor's cache.
 _BLOCK = 1 << 15
 _CURVES_KEPT = 256
+# So few pairs are sorted by numpy, which spares a first query the second that compiling our own sort takes.
+_FEW_PAIRS = 2000
 
 
 class Finder:
@@ -74,7 +76,7 @@ class Finder:
         level_count = 2 * len(self.table.shells.depth)
         keys = np.empty(len(found), np.int64)
         _level_keys(self.table.shells, queries, level_count, keys)
-        order, starts = _group(keys)
+        order, starts = _group(keys) if len(keys) > _FEW_PAIRS else _group_few(keys)
         _clear(found)
         most = 0
         for rows in np.split(order, starts[1:]):
@@ -125,6 +127,11 @@ def _level_keys(shells: Shells, queries: Queries, level_count: int, keys: Intege
             if receiver != last_receiver:
                 last_receiver, receiver_level = receiver, level_of(shells, receiver)
             keys[row] = level_of(shells, source) * level_count + receiver_level
+
+
+def _group_few(keys: Integers) -> tuple[Integers, Integers]:
+    order = np.argsort(keys, kind="stable")
+    return order, np.unique(keys[order], return_index=True)[1]
 
 
 @kernel(allocates=True)
