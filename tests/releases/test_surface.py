@@ -72,7 +72,7 @@ def test_commands(words):
         # One that every caller had to give may have gained a default.
         assert now | ({"required": True, "default": before["default"]} if before["required"] else {}) == before
     by_spelling = {spelling: each for each in new for spelling in each["spellings"]}
-    for option in old:
+    for option in (each for each in old if each not in arguments):
         for spelling in option["spellings"]:
             assert by_spelling[spelling] | {"spellings": option["spellings"]} == option
     required = [{each["spellings"][0] for each in release if each["required"]} for release in (new, old)]

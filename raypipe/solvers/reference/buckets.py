@@ -33,23 +33,37 @@ def _bucket_range(curve: Curve, node: int) -> tuple[int, int]:
     return int(least * BUCKETS_PER_RADIAN), int(most * BUCKETS_PER_RADIAN)
 
 
-@kernel(allocates=True)
 def make_buckets(curve: Curve) -> Buckets:
     """Sort a curve's runs into buckets of distance."""
-    ranges, size = np.empty((len(curve.runs), 2), np.int64), 0
-    for index, run in enumerate(curve.runs):
+    ranges = np.empty((len(curve.runs), 2), np.int64)
+    counts = np.zeros(int(LONGEST_ARC * BUCKETS_PER_RADIAN) + 2, np.int64)
+    size = _count_runs(curve, ranges, counts[1:])
+    starts = np.cumsum(counts[: size + 1])
+    stretches = np.empty(starts[size], RUN)
+    _fill_stretches(curve, ranges, starts.copy(), stretches)
+    return Buckets(starts, stretches)
+
+
+@kernel()
+def _count_runs(curve: Curve, ranges: Integers, counts: Integers) -> int:
+    """Fill in each run's first and last bucket, and each bucket's number of runs. Returns the number of buckets."""
+    size = 0
+    for index in range(len(curve.runs)):
+        run = curve.runs[index]
         low, high = _bucket_range(curve, run["first"])
         for node in range(run["first"] + 1, run["last"]):
             first, last = _bucket_range(curve, node)
             low, high = min(low, first), max(high, last)
-        ranges[index, 0], ranges[index, 1], size = low, high, max(size, high + 1)
-    starts = np.zeros(size + 1, np.int64)
-    for index in range(len(ranges)):
-        for bucket in range(ranges[index, 0], ranges[index, 1] + 1):
-            starts[bucket + 1] += 1
-    for bucket in range(size):
-        starts[bucket + 1] += starts[bucket]
-    stretches, filled = np.empty(starts[size], RUN), starts.copy()
+        ranges[index, 0], ranges[index, 1] = low, high
+        size = max(size, high + 1)
+        for bucket in range(low, high + 1):
+            counts[bucket] += 1
+    return size
+
+
+@kernel()
+def _fill_stretches(curve: Curve, ranges: Integers, filled: Integers, stretches: Records) -> None:
+    """`filled` is the next free place in each bucket."""
     for index, run in enumerate(curve.runs):
         for bucket in range(ranges[index, 0], ranges[index, 1] + 1):
             stretch = stretches[filled[bucket]]
@@ -61,4 +75,3 @@ def make_buckets(curve: Curve) -> Buckets:
             for bucket in range(first, last + 1):
                 stretch = stretches[filled[bucket] - 1]
                 stretch["first"], stretch["last"] = min(stretch["first"], node), node + 1
-    return Buckets(starts, stretches)
