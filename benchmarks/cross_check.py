@@ -16,10 +16,10 @@ import raypipe
 from benchmarks.measure import REFERENCE_DATA, table
 from benchmarks.real_models import REAL_MODELS, parkfield, parkfield_picks, random_pairs
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.solvers.grid.sweep import Scheme, Sweeper
-from raypipe.solvers.grid.tailored import ranges_km, tailored_grid
-from raypipe.solvers.spatial import POINT_NAMES, by_end
-from raypipe.status import Flag
+from raypipe.results.status import Flag
+from raypipe.solvers.shared.paths import POINT_NAMES, by_end
+from raypipe.solvers.sweeps.pairs.tailored import ranges_km, tailored_grid
+from raypipe.solvers.sweeps.sweeper import Scheme, Sweeper
 
 CLOSE = 0.003
 CAVEATS = Flag.DIFFRACTED | Flag.TOLERANCE_MISSED | Flag.LATER_ARRIVAL

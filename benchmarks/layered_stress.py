@@ -3,8 +3,8 @@
 import numba
 import numpy as np
 
-from raypipe.solvers.layered.pieces import PIECE, Stack, reach
-from raypipe.solvers.layered.two_point import MOST_STEPS, solve_through
+from raypipe.solvers.depth_only.flat_layers.pieces import PIECE, Stack, reach
+from raypipe.solvers.depth_only.flat_layers.two_point import MOST_STEPS, solve_through
 
 
 @numba.njit

@@ -21,11 +21,11 @@ from obspy.taup import TauPyModel
 import raypipe
 from benchmarks.measure import MIB, REFERENCE_DATA, figure, race, run, table, timed
 from raypipe.config.inputs import Synthetic
-from raypipe.geodesy import KM_PER_DEGREE, distance_azimuth, geocentric
+from raypipe.geography.geodesy import KM_PER_DEGREE, distance_azimuth, geocentric
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.synthetic import synthetic_picks
-from raypipe.solvers.base import Request
 from raypipe.solvers.choice import solver_for
+from raypipe.solvers.shared.call import Request
 from tests.helpers import BULLETIN_1967, synthetic_table, write_config
 
 PEER_PICKS, BULLETIN_COPIES = 300, 400

@@ -8,8 +8,8 @@ import obspy
 
 import raypipe
 from benchmarks.measure import REFERENCE_DATA, extra_mib, figure, race, table
-from raypipe.catalogues.recognise import read_picks
-from raypipe.reading.inputs import Input
+from raypipe.catalogues.formats.recognise import read_picks
+from raypipe.files.inputs import Input
 from tests.helpers import synthetic_table
 
 PICKS_PER_EVENT = 10

@@ -8,7 +8,7 @@ from obspy.taup import TauPyModel
 
 import raypipe
 from benchmarks.measure import figure, race, run, table, timed
-from raypipe.solvers.reference.solver import ReferenceSolver
+from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from tests.helpers import synthetic_table, write_config
 from tests.oracles.quadrature import first_direct
 

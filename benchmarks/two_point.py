@@ -11,9 +11,9 @@ from benchmarks.measure import figure, table, timed
 from benchmarks.scipy_shooting import Shooter
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.solvers.grid.sweep import Scheme, Sweeper
-from raypipe.solvers.spatial import by_end
-from raypipe.status import Flag
+from raypipe.results.status import Flag
+from raypipe.solvers.shared.paths import by_end
+from raypipe.solvers.sweeps.sweeper import Scheme, Sweeper
 
 # Four crustal gradients that join up, and the Moho.
 CRUST = pd.DataFrame(

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 import raypipe
 from raypipe.cli import app
-from raypipe.reading.shipped import obspy_file
+from raypipe.files.shipped import obspy_file
 
 TAUP_DATA = obspy_file("taup/tests/data")
 BULLETIN_1967 = obspy_file("io/iaspei/tests/data/19670130012028.isf")

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from raypipe.config.schema import Config
-from raypipe.status import MEANINGS, Flag, Status
+from raypipe.results.status import MEANINGS, Flag, Status
 from tests.helpers import cli, in_process
 
 ROOT = Path(__file__).parents[1]

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from raypipe.amplitudes.zoeppritz import SH, SV, Medium, P, coefficient
-from raypipe.kernel import Floats, kernel
+from raypipe.numerics.kernel import Floats, kernel
 
 # A minimum of a coefficient's size below this counts as a Brewster angle.
 BREWSTER_BELOW = 0.05

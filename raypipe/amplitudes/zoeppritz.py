@@ -8,7 +8,7 @@ import cmath
 import math
 from typing import NamedTuple
 
-from raypipe.kernel import kernel
+from raypipe.numerics.kernel import kernel
 
 P, SV, SH = range(3)
 

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from raypipe.errors import InputError
-from raypipe.geodesy import km_per_degree
-from raypipe.kernel import Floats
+from raypipe.geography.geodesy import km_per_degree
 from raypipe.models.base import Model
+from raypipe.numerics.kernel import Floats
 
 
 def numbers(name: str, values: ArrayLike | None) -> Floats:

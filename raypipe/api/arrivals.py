@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from raypipe.api.arguments import distance_in, flattened, numbers, positive
-from raypipe.columns import Columns
-from raypipe.datasets import over_pairs, with_points
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, check_name
-from raypipe.solvers.base import Pairs, Request, Sampling, Solver
-from raypipe.solvers.by_phase import arrivals_by_phase, paths_by_phase
+from raypipe.results.columns import Columns
+from raypipe.results.datasets import over_pairs, with_points
 from raypipe.solvers.choice import solver_for
+from raypipe.solvers.shared.by_phase import arrivals_by_phase, paths_by_phase
+from raypipe.solvers.shared.call import Pairs, Request, Sampling, Solver
 
 Phases = str | Sequence[str] | NDArray[Any]
 
@@ -88,7 +88,7 @@ def ray_paths(
         return _paths(question, Sampling(step))
     if method != "fan" or not isinstance(radial := load_model(model), RadialModel):
         raise InputError(f"method must be 'auto', or 'fan' in a radial model, not {method!r}")
-    from raypipe.solvers.fan.paths import fan_paths
+    from raypipe.solvers.depth_only.takeoff_fan.paths import fan_paths
 
     return _ragged(*fan_paths(radial, phase, question.pairs, step), request)
 

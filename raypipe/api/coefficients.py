@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from raypipe.amplitudes.angles import against_angle, brewster_angles, critical_angle, scattered_waves
 from raypipe.amplitudes.zoeppritz import Medium
 from raypipe.api.arguments import numbers
-from raypipe.datasets import variable
 from raypipe.errors import InputError
+from raypipe.results.datasets import variable
 
 _WAVES = ("P", "SV", "SH")
 

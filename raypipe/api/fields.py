@@ -6,15 +6,15 @@ from numpy.typing import ArrayLike
 
 from raypipe.api.arguments import is_geographic, optional_positive
 from raypipe.api.grid_arguments import gridded, one_source, points_on
-from raypipe.datasets import over_pairs, with_points
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
-from raypipe.solvers.grid.datasets import field_labels, field_of, field_variables, worst_around
-from raypipe.solvers.grid.rays import field_rays
-from raypipe.solvers.grid.recipe import FieldRecipe
-from raypipe.solvers.grid.sweep import Scheme
-from raypipe.solvers.spatial import ray_columns
-from raypipe.status import FLAGS_DTYPE, Status
+from raypipe.results.datasets import over_pairs, with_points
+from raypipe.results.status import FLAGS_DTYPE, Status
+from raypipe.solvers.shared.paths import ray_columns
+from raypipe.solvers.sweeps.fields.datasets import field_labels, field_of, field_variables, worst_around
+from raypipe.solvers.sweeps.fields.rays import field_rays
+from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
+from raypipe.solvers.sweeps.sweeper import Scheme
 
 
 def sweep(

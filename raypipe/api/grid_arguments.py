@@ -4,10 +4,10 @@ from numpy.typing import ArrayLike
 
 from raypipe.api.arguments import numbers
 from raypipe.errors import InputError
-from raypipe.kernel import Floats
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.load import ModelSource, load_model
+from raypipe.numerics.kernel import Floats
 
 
 def gridded(source: ModelSource) -> GriddedModel:

@@ -5,20 +5,20 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from raypipe.catalogues.formats.recognise import read_picks, recognise
 from raypipe.catalogues.formats.table import EVENTS_TABLE, ONE_TABLE, PICKS_TABLE, read_events_table
-from raypipe.catalogues.recognise import read_picks, recognise
 from raypipe.catalogues.stations.recognise import is_station_list, read_stations
 from raypipe.config.file import model_settings
 from raypipe.errors import InputError
+from raypipe.files.cells import find_header
+from raypipe.files.inputs import Input
+from raypipe.files.options import CATALOGUE_OPTIONS, ReadOptions, read_options
+from raypipe.files.refused import refuse_known
+from raypipe.files.shipped import standard_model_file
+from raypipe.files.text import first_bytes, head_text
 from raypipe.models.account import describe_model
+from raypipe.models.formats.kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, model_format, nonlinloc_files
 from raypipe.models.load import model_with_account
-from raypipe.reading.cells import find_header
-from raypipe.reading.inputs import Input
-from raypipe.reading.model_kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, model_format, nonlinloc_files
-from raypipe.reading.options import CATALOGUE_OPTIONS, ReadOptions, read_options
-from raypipe.reading.refused import refuse_known
-from raypipe.reading.shipped import standard_model_file
-from raypipe.reading.text import first_bytes, head_text
 
 ROLES = ("picks", "events", "stations", "model")
 

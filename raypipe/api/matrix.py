@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from raypipe.errors import InputError, file_error
-from raypipe.reading.arrays import open_arrays
-from raypipe.reading.stores import store_attrs
+from raypipe.files.arrays import open_arrays
+from raypipe.files.stores import store_attrs
 
 
 def sensitivity_matrix(store: str | os.PathLike[str], wave: Literal["P", "S"] | None = None) -> csr_array:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from raypipe.catalogues.formats.recognise import common_naming, read_picks
 from raypipe.catalogues.formats.table import read_events_table
 from raypipe.catalogues.picks import pick_columns
-from raypipe.catalogues.recognise import common_naming, read_picks
 from raypipe.catalogues.stations.recognise import read_stations
-from raypipe.corrections import chosen_corrections
-from raypipe.datasets import dataset
 from raypipe.errors import InputError
 from raypipe.export.quakeml import write_arrivals
+from raypipe.files.inputs import Input
+from raypipe.files.options import CATALOGUE_OPTIONS, read_options
+from raypipe.files.paths import find_files
 from raypipe.models.load import ModelSource, load_model
 from raypipe.models.planet import unknown_radius
 from raypipe.models.radial import RadialModel
@@ -23,12 +24,11 @@ from raypipe.models.topography import Topography, TopographySource
 from raypipe.phases import Naming, check_name
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.residuals import residual_columns
-from raypipe.reading.inputs import Input
-from raypipe.reading.options import CATALOGUE_OPTIONS, read_options
-from raypipe.reading.paths import find_files
-from raypipe.solvers.base import Request
+from raypipe.results.corrections import chosen_corrections
+from raypipe.results.datasets import dataset
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.spatial import Settings
+from raypipe.solvers.shared.call import Request
+from raypipe.solvers.shared.paths import Settings
 
 PathLike = str | os.PathLike[str]
 

@@ -6,20 +6,20 @@ from numpy.typing import ArrayLike
 
 from raypipe.api.arguments import count, flattened, is_geographic, numbers, optional_positive, positive
 from raypipe.api.grid_arguments import gridded, points_on, source_inside
-from raypipe.columns import Columns
-from raypipe.datasets import over_pairs, with_points
 from raypipe.errors import InputError
-from raypipe.kernel import Floats
-from raypipe.methods import TWO_POINT, check_method
 from raypipe.models.gridded.grid import SHELL, Grid
 from raypipe.models.layered import LayeredModel
 from raypipe.models.load import ModelSource, load_model
-from raypipe.phases.stages import touches_top
-from raypipe.solvers.base import Pairs, Request, Sampling
+from raypipe.numerics.kernel import Floats
+from raypipe.phases.grid_legs import touches_top
+from raypipe.results.columns import Columns
+from raypipe.results.datasets import over_pairs, with_points
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.gridded import GridSolver
-from raypipe.solvers.rays.fans import fan_rays
-from raypipe.solvers.spatial import Settings, ray_columns
+from raypipe.solvers.methods import TWO_POINT, check_method
+from raypipe.solvers.shared.call import Pairs, Request, Sampling
+from raypipe.solvers.shared.grid_solver import GridSolver
+from raypipe.solvers.shared.initial_value.fan import fan_rays
+from raypipe.solvers.shared.paths import Settings, ray_columns
 
 _AXES = ["east", "north", "down"]
 _ALL_SPACE = Grid.of(dict.fromkeys("xyz", np.zeros(1)))

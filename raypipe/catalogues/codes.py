@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.columns import Columns, factorized
+from raypipe.results.columns import Columns, factorized
 
 CODES = ("network", "station", "location", "channel")
 _JOINED = re.compile(

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from raypipe.columns import Columns, blank
 from raypipe.errors import InputError
-from raypipe.status import FLAGS_DTYPE, Flag
+from raypipe.results.columns import Columns, blank
+from raypipe.results.status import FLAGS_DTYPE, Flag
 
 LATITUDES, LONGITUDES = (-90.0, 90.0), (-360.0, 360.0)
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES
-from raypipe.columns import Columns
-from raypipe.geodesy import EARTH_RADIUS_KM, Floats
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Rows
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Rows
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, Floats
+from raypipe.results.columns import Columns
 
 # What catalogues write for a value that they lack.
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, 9999.0, 9999.9, 99999.0)

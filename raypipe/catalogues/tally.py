@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from raypipe.columns import Columns, factorized
-from raypipe.reading.inputs import Input, counted, span
+from raypipe.files.inputs import Input, counted, span
+from raypipe.results.columns import Columns, factorized
 
 _EXTENTS = {
     "latitude": "°",

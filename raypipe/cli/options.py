@@ -21,8 +21,8 @@ _USUAL = "P,S,pP,sP,sS,PP,SS,PcP,ScS,Pdif,Sdif,PKiKP,PKP,SKS"
 
 def loaded(name: str, keywords: list[str] | None) -> "Model":
     """A model with settings that are written, and checked, as in a configuration."""
+    from raypipe.files.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS
     from raypipe.models.formats.taup import standard_model
-    from raypipe.reading.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS
 
     if not keywords and name in STANDARD_MODELS and name not in MODELS_WITH_QKAPPA:  # spare the other readers' imports
         return standard_model(name)

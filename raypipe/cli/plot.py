@@ -53,7 +53,7 @@ def rays(
 ) -> None:
     """Rays through the planet, or in flat layers."""
     from raypipe.api.arrivals import ray_paths
-    from raypipe.geodesy import km_per_degree
+    from raypipe.geography.geodesy import km_per_degree
     from raypipe.report.profiles import Profile, rays_figure
 
     earth = loaded(model, keywords)
@@ -166,10 +166,10 @@ def fronts(
 ) -> None:
     """Wavefronts over a gridded model, with their folds."""
     from raypipe.api.grid_arguments import gridded, source_inside
-    from raypipe.phases.stages import parse_stages
+    from raypipe.phases.grid_legs import parse_stages
     from raypipe.report.grids import fronts_figure
-    from raypipe.solvers.spatial import Settings
-    from raypipe.solvers.wavefront.solver import Wavefronts
+    from raypipe.solvers.shared.paths import Settings
+    from raypipe.solvers.wavefronts.solver import Wavefronts
 
     earth = gridded(loaded(model, keywords))
     origin = source_inside(earth.grid, numbers("--source", source))

@@ -74,10 +74,10 @@ def _arrivals(
 
     from raypipe.api.arguments import distance_in
     from raypipe.errors import InputError
-    from raypipe.solvers.base import Pairs, Request
+    from raypipe.results.status import Status
+    from raypipe.results.variables import public_name
     from raypipe.solvers.choice import solver_for
-    from raypipe.status import Status
-    from raypipe.variables import public_name
+    from raypipe.solvers.shared.call import Pairs, Request
 
     if model.kind == "gridded":
         raise InputError(f"model {model.name} is gridded: use trace or sweep")

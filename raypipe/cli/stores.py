@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from raypipe.errors import file_error
-from raypipe.reading.stores import check_format, input_path, store_arrays, store_attrs, store_sizes
+from raypipe.files.stores import check_format, input_path, store_arrays, store_attrs, store_sizes
 
 Store = Annotated[Path, typer.Argument(help="A .zarr folder that raypipe wrote.")]
 

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 from raypipe.errors import InputError, file_error
-from raypipe.reading.shipped import workflow_folder
+from raypipe.files.shipped import workflow_folder
 
 # The files of each example. The first is its configuration.
 _EXAMPLES = {"global": ("config.yaml",), "local": ("local_network.yaml", "crust.csv", "stations.csv")}

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from raypipe.reading.paths import find_files
-from raypipe.reading.shipped import obspy_file
+from raypipe.files.paths import find_files
+from raypipe.files.shipped import obspy_file
 
 _SHIPPED = "obspy:"
 

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from raypipe.config.inputs import Model
 from raypipe.config.schema import Config, Keys
 from raypipe.errors import InputError, file_error
-from raypipe.limits import CONFIG_BYTES, CONFIG_NESTING, CONFIG_VALUES
-from raypipe.reading.text import text_blocks
+from raypipe.files.text import text_blocks
+from raypipe.limits.sizes import CONFIG_BYTES, CONFIG_NESTING, CONFIG_VALUES
 
 
 def load_config(path: Path, overrides: Mapping[str, Any] | None = None) -> Config:

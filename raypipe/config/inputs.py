@@ -6,10 +6,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from raypipe.config.base import Count, Edges, File, Files, Name, Positive, Section, Span, existing
-from raypipe.reading.inputs import Input
-from raypipe.reading.model_kinds import Kind, model_files, model_format
-from raypipe.reading.options import ReadOptions
-from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
+from raypipe.files.inputs import Input
+from raypipe.files.options import ReadOptions
+from raypipe.files.shipped import STANDARD_MODELS, standard_model_file
+from raypipe.models.formats.kinds import Kind, model_files, model_format
 
 Axis = Literal["x", "y", "z", "depth", "latitude", "longitude"]
 

@@ -11,12 +11,12 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 from raypipe.config.base import Count, Edges, File, Folder, Name, Positive, Section
 from raypipe.config.cluster import Cluster
 from raypipe.config.inputs import Catalogue, Model, StationReading
-from raypipe.corrections import CORRECTIONS, chosen_corrections
 from raypipe.errors import InputError
-from raypipe.limits import TOMOGRAPHY_CELLS
-from raypipe.methods import check_method
+from raypipe.files.shipped import obspy_file
+from raypipe.limits.sizes import TOMOGRAPHY_CELLS
 from raypipe.phases import Naming
-from raypipe.reading.shipped import obspy_file
+from raypipe.results.corrections import CORRECTIONS, chosen_corrections
+from raypipe.solvers.methods import check_method
 
 Keys = tuple[str | int, ...]
 _Small = Annotated[int, Field(ge=1, le=20)]

@@ -8,10 +8,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raypipe.columns import Columns
 from raypipe.errors import file_error
 from raypipe.export.rays import count_rays, ray_batches
-from raypipe.kernel import Floats, Integers
+from raypipe.numerics.kernel import Floats, Integers
+from raypipe.results.columns import Columns
 from raypipe.runtime.files import replacing
 
 _LABELS = ("event_id", "station", "phase")

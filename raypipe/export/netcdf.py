@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from raypipe.reading.stores import store_sizes
+from raypipe.files.stores import store_sizes
 from raypipe.runtime.files import replacing
 
 # These describe the store's own files.

@@ -11,12 +11,12 @@ import pyproj
 import xarray as xr
 
 from raypipe.errors import file_error
-from raypipe.kernel import Floats
-from raypipe.maps import ELLIPSOIDS, named_map
+from raypipe.files.arrays import open_arrays
+from raypipe.geography.maps import ELLIPSOIDS, named_map
 from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
-from raypipe.reading.arrays import open_arrays
+from raypipe.numerics.kernel import Floats
 from raypipe.runtime.files import replacing
-from raypipe.solvers.grid.datasets import field_of
+from raypipe.solvers.sweeps.fields.datasets import field_of
 
 # A map of NonLinLoc's stands for the grid's if it puts the corners this near.
 _SAME_MAP_KM = 0.005

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raypipe.columns import Columns
 from raypipe.errors import InputError
-from raypipe.reading.cautions import warn
+from raypipe.files.cautions import warn
+from raypipe.results.columns import Columns
+from raypipe.results.status import Flag
 from raypipe.runtime.files import replacing
-from raypipe.status import Flag
 
 _HEAD = """<?xml version="1.0" encoding="UTF-8"?>
 <q:quakeml xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns="http://quakeml.org/xmlns/bed/1.2">

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from raypipe.columns import Columns
+from raypipe.results.columns import Columns
 from raypipe.runtime.arrays import read_columns, stream_columns
 
 _POINTS_PER_BATCH = 1 << 20

@@ -10,12 +10,12 @@ import pyarrow.compute as pc
 from pyarrow.csv import CSVWriter
 from pyarrow.parquet import ParquetWriter
 
-from raypipe.columns import Columns
-from raypipe.reading.stores import store_arrays
+from raypipe.files.stores import store_arrays
+from raypipe.results.columns import Columns
+from raypipe.results.status import Flag, Status
+from raypipe.results.variables import in_usual_order
 from raypipe.runtime.arrays import read_columns, stream_columns
 from raypipe.runtime.files import replacing
-from raypipe.status import Flag, Status
-from raypipe.variables import in_usual_order
 
 _WORDS = {
     "status": np.array([status.name.lower() for status in Status], object),

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
-from raypipe.columns import Columns
 from raypipe.errors import file_error
 from raypipe.export.rays import count_rays, ray_batches
-from raypipe.geodesy import FLATTENING, great_circle
-from raypipe.kernel import Floats
-from raypipe.reading.stores import store_arrays, store_attrs
+from raypipe.files.stores import store_arrays, store_attrs
+from raypipe.geography.geodesy import FLATTENING, great_circle
+from raypipe.numerics.kernel import Floats
+from raypipe.results.columns import Columns
 from raypipe.runtime.arrays import stream_columns
 from raypipe.runtime.files import replacing
 

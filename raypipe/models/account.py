@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from raypipe.files.inputs import Input, counted, span
 from raypipe.models.base import Model
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.layered import LayeredModel
 from raypipe.models.radial import RadialModel
-from raypipe.reading.inputs import Input, counted, span
 
 
 def describe_model(source: Input, model: Model) -> None:

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from raypipe.errors import InputError
+from raypipe.files.cautions import warn
 from raypipe.models.checks import Floats
 from raypipe.models.radial import RadialModel
-from raypipe.reading.cautions import warn
 
 # Shear alone limits Qp to Qs/L. Rough rules such as Qp = 4·Qs pass that limit twofold, and Qκ tenfold or more.
 _SUSPECT_EXCESS = 3.0

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.geodesy import is_earth
+from raypipe.files.cautions import warn
+from raypipe.geography.geodesy import is_earth
 from raypipe.models.checks import Floats
 from raypipe.models.formats.taup import standard_model
 from raypipe.models.landmarks import MANTLE_VP
 from raypipe.models.radial import RadialModel
-from raypipe.reading.cautions import warn
 
 # Published radii of one planet differ by up to this part, so a model that ends so near the centre is whole.
 _NEARLY_WHOLE = 0.005

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypipe.geodesy import FLATTENING, is_earth
+from raypipe.geography.geodesy import FLATTENING, is_earth
 from raypipe.models.checks import Floats
 from raypipe.models.formats.taup import standard_model
 from raypipe.models.radial import RadialModel

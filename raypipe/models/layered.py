@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from raypipe.datasets import dataset
-from raypipe.geodesy import EARTH_RADIUS_KM, FLATTENING
-from raypipe.limits import FLAT_LAYERS
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, FLATTENING
+from raypipe.limits.sizes import FLAT_LAYERS
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
 from raypipe.models.landmarks import MANTLE_VP, SMALLEST_JUMP
 from raypipe.phases.routes import Landmarks
+from raypipe.results.datasets import dataset
 
 LOWER_CRUST_VP = 6.4
 

@@ -9,9 +9,13 @@ import pandas as pd
 import xarray as xr
 
 from raypipe.errors import InputError
+from raypipe.files.cautions import warn
+from raypipe.files.inputs import Input
+from raypipe.files.options import MODEL_OPTIONS, read_options
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
 from raypipe.models.checks import with_speeds_told
+from raypipe.models.formats.kinds import LAYERS
 from raypipe.models.formats.recognise import ModelRead, Told, read_model
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
@@ -20,10 +24,6 @@ from raypipe.models.layered import LayeredModel
 from raypipe.models.on_planet import gridded_on_planet, layered_on_planet, planet_of, radial_on_planet
 from raypipe.models.planet import Planet, unknown_radius
 from raypipe.models.radial import RadialModel
-from raypipe.reading.cautions import warn
-from raypipe.reading.inputs import Input
-from raypipe.reading.model_kinds import LAYERS
-from raypipe.reading.options import MODEL_OPTIONS, read_options
 
 ModelSource: TypeAlias = Model | xr.Dataset | pd.DataFrame | str | os.PathLike[str]
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from raypipe.errors import InputError
-from raypipe.geodesy import EARTH_RADIUS_KM, usual_flattening
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, usual_flattening
 from raypipe.models.base import Model
 from raypipe.models.continuation import down_to_centre
 from raypipe.models.gridded.model import GriddedModel

@@ -6,7 +6,7 @@ from numbers import Real
 from typing import Any
 
 from raypipe.errors import InputError
-from raypipe.geodesy import usual_flattening
+from raypipe.geography.geodesy import usual_flattening
 from raypipe.models.base import Model
 
 # Jupiter is the largest planet, at 70,000 km. A number above this is in metres.

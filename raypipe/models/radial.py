@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.geodesy import EARTH_RADIUS_KM, EARTH_TOLERANCE_KM, FLATTENING, usual_flattening
-from raypipe.limits import MODEL_KNOTS
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, EARTH_TOLERANCE_KM, FLATTENING, usual_flattening
+from raypipe.limits.sizes import MODEL_KNOTS
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
 from raypipe.models.landmarks import find_landmarks
@@ -104,7 +104,7 @@ class RadialModel(Model):
         if self.qp_confirmed:
             attrs["q_column"] = "qp"
         labels = {f"{label}_depth_km": depth for label, depth in self.labels.items()}
-        from raypipe.datasets import dataset
+        from raypipe.results.datasets import dataset
 
         knots = dataset("knot", {"depth": self.depth, **self.values}, attrs | labels)
         return knots.set_coords("depth")

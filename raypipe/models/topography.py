@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from raypipe.errors import InputError
-from raypipe.reading.arrays import open_arrays, with_usual_names
+from raypipe.files.arrays import open_arrays, with_usual_names
 
 Floats = NDArray[np.float64]
 TopographySource = str | os.PathLike[str] | xr.Dataset | xr.DataArray

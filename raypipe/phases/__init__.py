@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Literal, get_args
 
 from raypipe.errors import InputError, PhaseError
-from raypipe.limits import PHASE_NAME_CHARACTERS
+from raypipe.limits.sizes import PHASE_NAME_CHARACTERS
 from raypipe.phases.grammar import Grammar
 from raypipe.phases.iaspei import iaspei_phase
 from raypipe.phases.routes import Landmarks, Phase

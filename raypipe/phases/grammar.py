@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from raypipe.errors import PhaseError
-from raypipe.limits import PHASE_LEGS
+from raypipe.limits.sizes import PHASE_LEGS
 from raypipe.phases.routes import P_WAVE, S_WAVE, Course, End, Landmarks, Leg, Route
 
 # TauP's limits on the distance run along an interface.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from raypipe.columns import Columns
-from raypipe.status import Status
+from raypipe.results.columns import Columns
+from raypipe.results.status import Status
 
 NEEDED_FOR_FAULTS = ("station", "status", "residual", "observed_time")
 # No model of the right planet misses a typical pick by this many seconds, and this part of its time too.

@@ -3,12 +3,12 @@
 import numpy as np
 import pyproj
 
-from raypipe.columns import Columns
 from raypipe.errors import InputError
-from raypipe.geodesy import FLATTENING, along_circle, distance_azimuth, great_circle, is_earth, km_per_degree
+from raypipe.geography.geodesy import FLATTENING, along_circle, distance_azimuth, great_circle, is_earth, km_per_degree
 from raypipe.models.base import Model
-from raypipe.solvers.base import Pairs, Solver
-from raypipe.status import FLAGS_DTYPE, Flag, Status
+from raypipe.results.columns import Columns
+from raypipe.results.status import FLAGS_DTYPE, Flag, Status
+from raypipe.solvers.shared.call import Pairs, Solver
 
 # Bulletins round distance to 0.01°. A larger difference than this means that the station has moved.
 MISMATCH_DEG = 0.02

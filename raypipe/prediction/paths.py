@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raypipe.columns import Columns
-from raypipe.geodesy import along_circle, great_circle, km_per_degree
+from raypipe.geography.geodesy import along_circle, great_circle, km_per_degree
 from raypipe.models.base import Model
 from raypipe.prediction.geometry import ellipsoid, pick_geometry
 from raypipe.prediction.predict import Predictor
-from raypipe.solvers.base import Pairs, Sampling, blocks
-from raypipe.solvers.by_phase import paths_by_phase
-from raypipe.status import Status
+from raypipe.results.columns import Columns
+from raypipe.results.status import Status
+from raypipe.solvers.shared.by_phase import paths_by_phase
+from raypipe.solvers.shared.call import Pairs, Sampling, blocks
 
 # Picks are traced in batches of about this many points.
 _POINTS_PER_BATCH = 500_000

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from raypipe.catalogues.picks import observed_time
-from raypipe.columns import Columns, blank
-from raypipe.geodesy import along_circle, great_circle, km_per_degree
+from raypipe.geography.geodesy import along_circle, great_circle, km_per_degree
 from raypipe.models.topography import Topography
 from raypipe.prediction.geometry import pick_geometry
-from raypipe.solvers.base import Pairs, Request, Solver
-from raypipe.solvers.by_phase import arrivals_by_phase
-from raypipe.status import Flag, Status
+from raypipe.results.columns import Columns, blank
+from raypipe.results.status import Flag, Status
+from raypipe.solvers.shared.by_phase import arrivals_by_phase
+from raypipe.solvers.shared.call import Pairs, Request, Solver
 
 WATER_KM_S = 1.5
 TERMS = ("ellipticity_term", "elevation_term", "bounce_term")

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from raypipe.catalogues.picks import observed_time
-from raypipe.columns import Columns
-from raypipe.corrections import CORRECTIONS
 from raypipe.prediction.predict import TERMS
-from raypipe.status import Flag, Status
+from raypipe.results.columns import Columns
+from raypipe.results.corrections import CORRECTIONS
+from raypipe.results.status import Flag, Status
 
 NEEDED_OF_PICKS, NEEDED_OF_ARRIVALS = ("origin_time", "arrival_time"), ("time", "status", "flags", *TERMS)
 

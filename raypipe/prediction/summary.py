@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raypipe.columns import Columns, factorized
-from raypipe.status import FLAGS_DTYPE, Flag, Status
+from raypipe.results.columns import Columns, factorized
+from raypipe.results.status import FLAGS_DTYPE, Flag, Status
 
 NEEDED = ("phase", "residual", "status", "flags")
 # The median absolute deviation times this is the standard deviation of a normal distribution.

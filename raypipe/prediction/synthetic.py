@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from raypipe.catalogues.picks import complete
-from raypipe.columns import Columns
 from raypipe.config.inputs import Synthetic
-from raypipe.corrections import CORRECTIONS
+from raypipe.files.dates import microseconds
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.residuals import residual_columns
-from raypipe.reading.dates import microseconds
-from raypipe.solvers.base import blocks
+from raypipe.results.columns import Columns
+from raypipe.results.corrections import CORRECTIONS
+from raypipe.solvers.shared.call import blocks
 
 _PAIRS_PER_BATCH = 50_000
 

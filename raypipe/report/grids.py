@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from raypipe.columns import Columns
-from raypipe.kernel import Floats, Integers
 from raypipe.models.gridded.model import GriddedModel
+from raypipe.numerics.kernel import Floats, Integers
 from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
-from raypipe.solvers.spatial import POINT_NAMES
+from raypipe.results.columns import Columns
+from raypipe.solvers.shared.paths import POINT_NAMES
 
 Point = Mapping[str, float]
 Plane = tuple[str, str]  # the dimensions across and up the page

@@ -7,16 +7,16 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from raypipe.files.arrays import open_arrays
+from raypipe.files.stores import store_attrs, store_sizes
 from raypipe.models.load import load_model
-from raypipe.reading.arrays import open_arrays
-from raypipe.reading.stores import store_attrs, store_sizes
 from raypipe.report.canvas import data_uri
 from raypipe.report.grids import field_figure, hits_figure, model_figure, stored_rays_figure
 from raypipe.report.profiles import Profile, speeds_figure
 from raypipe.report.residual_figures import agreement_figure, map_figure, phases_figure, stations_figure
 from raypipe.report.tally import AGREEMENT_S, EVENTS_DRAWN, Tally
+from raypipe.results.status import MEANINGS, Status
 from raypipe.runtime.arrays import array_names, read_columns, read_rows
-from raypipe.status import MEANINGS, Status
 from raypipe.version import __version__
 
 _RAYS_DRAWN, _RAYS_READ, _POINTS_READ = 150, 20_000, 2_000_000

@@ -8,9 +8,9 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from raypipe.kernel import Floats
 from raypipe.models.layered import LayeredModel
 from raypipe.models.radial import RadialModel
+from raypipe.numerics.kernel import Floats
 from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
 
 Profile = RadialModel | LayeredModel

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from raypipe.columns import Columns, factorized
-from raypipe.geodesy import FLATTENING, along_circle, great_circle
+from raypipe.files.stores import store_attrs
+from raypipe.geography.geodesy import FLATTENING, along_circle, great_circle
 from raypipe.prediction.summary import Medians
-from raypipe.reading.stores import store_attrs
+from raypipe.results.columns import Columns, factorized
+from raypipe.results.status import Status
 from raypipe.runtime.arrays import stream_columns
-from raypipe.status import Status
 
 PHASES_DRAWN, EVENTS_DRAWN, AGREEMENT_S = 8, 30_000, 0.1
 DIFFERENCE_EDGES = np.linspace(-0.5, 0.5, 101)

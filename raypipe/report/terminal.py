@@ -7,7 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from raypipe.reading.stores import check_format
+from raypipe.files.stores import check_format
 
 _PHASES_SHOWN = 15
 

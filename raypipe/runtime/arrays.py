@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from raypipe.columns import Columns
+from raypipe.results.columns import Columns
 from raypipe.runtime.columns import COMPRESSOR, LEVEL, is_shuffled, metadata, read_column, write_column
 
 ROWS_PER_CHUNK = 1 << 17

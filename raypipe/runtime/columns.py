@@ -13,9 +13,9 @@ import pyarrow as pa
 from numcodecs import VLenUTF8, blosc
 from numpy.typing import NDArray
 
-from raypipe.columns import blank, factorized
 from raypipe.errors import file_error
-from raypipe.kernel import Integers, kernel
+from raypipe.numerics.kernel import Integers, kernel
+from raypipe.results.columns import blank, factorized
 
 COMPRESSOR: Final = "lz4"
 LEVEL = 9

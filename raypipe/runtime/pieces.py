@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from raypipe.columns import Columns
+from raypipe.results.columns import Columns
+from raypipe.results.variables import attributes, public_name
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.columns import chunking, decoded, encoded, metadata
 from raypipe.runtime.digests import sha256
-from raypipe.variables import attributes, public_name
 
 
 class Array(NamedTuple):

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.reading.stores import check_format
+from raypipe.files.stores import check_format
 from raypipe.runtime.arrays import array_names, chunk_shape, close_group, create_array, write_rows
 from raypipe.runtime.digests import damaged_arrays, extent_on_disk, files_under, sha256
 from raypipe.runtime.pieces import Layout, Piece, Stretch, Work, is_sound, open_piece, save_piece

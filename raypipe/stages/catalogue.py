@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 
+from raypipe.catalogues.formats.recognise import common_naming, read_picks
 from raypipe.catalogues.formats.table import Events, read_events_table
-from raypipe.catalogues.recognise import common_naming, read_picks
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.config.inputs import Catalogue
-from raypipe.reading.cautions import warn
-from raypipe.reading.inputs import Input
+from raypipe.files.cautions import warn
+from raypipe.files.inputs import Input
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_layout
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work, along, in_batches_of

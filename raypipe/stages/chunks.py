@@ -10,14 +10,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from raypipe.columns import Columns
-from raypipe.reading.stores import store_attrs
+from raypipe.files.stores import store_attrs
+from raypipe.results.columns import Columns
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, stream_columns
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
 from raypipe.runtime.writer import StoreWriter, piece_rows
-from raypipe.solvers.base import Request
-from raypipe.solvers.spatial import Settings
+from raypipe.solvers.shared.call import Request
+from raypipe.solvers.shared.paths import Settings
 from raypipe.stages.predictors import Recipe
 from raypipe.stages.task import Task
 

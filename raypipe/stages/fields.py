@@ -11,20 +11,20 @@ import pandas as pd
 
 from raypipe.catalogues.stations.recognise import read_sources
 from raypipe.config.schema import Fields
-from raypipe.datasets import variable
 from raypipe.errors import InputError, file_error
-from raypipe.kernel import Floats
+from raypipe.files.inputs import Input
 from raypipe.models.gridded.grid import CARTESIAN
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import placed
 from raypipe.models.load import load_model
-from raypipe.reading.inputs import Input
+from raypipe.numerics.kernel import Floats
+from raypipe.results.datasets import variable
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Array, Batch, Work
 from raypipe.runtime.progress import tell
-from raypipe.solvers.grid.datasets import field_labels, field_variables
-from raypipe.solvers.grid.recipe import FieldRecipe
-from raypipe.solvers.grid.sweep import Scheme
+from raypipe.solvers.sweeps.fields.datasets import field_labels, field_variables
+from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
+from raypipe.solvers.sweeps.sweeper import Scheme
 from raypipe.stages.task import Task
 
 _SECONDS_PER_NODE = 5e-7

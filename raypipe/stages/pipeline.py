@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from raypipe.config.file import checked_config, load_config
 from raypipe.config.schema import Config
 from raypipe.errors import InputError
-from raypipe.reading.shipped import workflow_folder
+from raypipe.files.shipped import workflow_folder
 from raypipe.report.terminal import print_summary
 from raypipe.runtime.cluster import RunCluster
 from raypipe.runtime.locks import hold

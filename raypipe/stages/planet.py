@@ -1,10 +1,10 @@
 """The planet of a residual set, for the attributes of its stores."""
 
 from raypipe.errors import InputError
-from raypipe.geodesy import EARTH_RADIUS_KM, FLATTENING
+from raypipe.files.arrays import open_arrays
+from raypipe.files.stores import store_attrs
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, FLATTENING
 from raypipe.models.planet import unknown_radius
-from raypipe.reading.arrays import open_arrays
-from raypipe.reading.stores import store_attrs
 from raypipe.stages.task import Task
 
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from raypipe.files.arrays import open_arrays
 from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
 from raypipe.models.topography import Topography
 from raypipe.prediction.predict import Predictor
-from raypipe.reading.arrays import open_arrays
-from raypipe.solvers.base import Request, Solver
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.reference.solver import ReferenceSolver
-from raypipe.solvers.spatial import Settings
+from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
+from raypipe.solvers.shared.call import Request, Solver
+from raypipe.solvers.shared.paths import Settings
 
 _MAKING = threading.Lock()
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from raypipe.config.schema import Config
-from raypipe.reading.stores import check_format, input_path
-from raypipe.reading.text import first_bytes
+from raypipe.files.stores import check_format, input_path
+from raypipe.files.text import first_bytes
 from raypipe.runtime.digests import FileDigests, digest, extent_on_disk
 from raypipe.version import code_digest
 

@@ -9,7 +9,7 @@ import numpy as np
 from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import read_columns
 from raypipe.runtime.pieces import Batch, along
-from raypipe.solvers.base import Sampling
+from raypipe.solvers.shared.call import Sampling
 from raypipe.stages.chunks import Chunks
 from raypipe.stages.planet import planet_attrs
 from raypipe.stages.predictors import Recipe, predictor

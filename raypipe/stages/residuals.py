@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from raypipe.corrections import CORRECTIONS
+from raypipe.files.cautions import warn
+from raypipe.files.stores import store_attrs
 from raypipe.prediction.faults import NEEDED_FOR_FAULTS, likely_fault
 from raypipe.prediction.residuals import NEEDED_OF_ARRIVALS, NEEDED_OF_PICKS, corrected, from_picks, passed_on
 from raypipe.prediction.summary import NEEDED, summarise
-from raypipe.reading.cautions import warn
-from raypipe.reading.stores import store_attrs
+from raypipe.results.corrections import CORRECTIONS
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, stream_columns
 from raypipe.runtime.pieces import Batch, along
 from raypipe.runtime.runners import one_ahead

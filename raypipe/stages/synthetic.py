@@ -7,7 +7,7 @@ from raypipe.config.inputs import Synthetic
 from raypipe.prediction.synthetic import synthetic_picks
 from raypipe.runtime.arrays import ROWS_PER_CHUNK
 from raypipe.runtime.pieces import Batch, Work, along, in_batches_of
-from raypipe.solvers.base import Request
+from raypipe.solvers.shared.call import Request
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
 

@@ -2,7 +2,7 @@
 
 from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
-from raypipe.solvers.reference.solver import ReferenceSolver
+from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from raypipe.stages.task import Task
 
 

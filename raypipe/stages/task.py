@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from raypipe.config.schema import Config
-from raypipe.reading.stores import FORMAT_VERSION, check_format, store_attrs
+from raypipe.files.stores import FORMAT_VERSION, check_format, store_attrs
 from raypipe.runtime.cluster import RunCluster
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Work

@@ -11,7 +11,7 @@ from raypipe.errors import InputError
 from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import array_layout, read_columns, read_rows
 from raypipe.runtime.pieces import Batch, along
-from raypipe.solvers.base import Sampling, blocks
+from raypipe.solvers.shared.call import Sampling, blocks
 from raypipe.stages.chunks import Chunks, picks_to_trace
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task

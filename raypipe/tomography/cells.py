@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.columns import Columns
-from raypipe.hermite import interval_of
-from raypipe.kernel import Floats, Integers, kernel
+from raypipe.numerics.hermite import interval_of
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.results.columns import Columns
 
 # x is treated as a longitude that comes round only after this many km.
 _FAR_KM = 1e5

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from raypipe.columns import Columns
-from raypipe.datasets import dataset, variable
+from raypipe.results.columns import Columns
+from raypipe.results.datasets import dataset, variable
 from raypipe.tomography.cells import Cells
 
 

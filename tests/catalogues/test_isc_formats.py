@@ -85,7 +85,7 @@ def test_a_malformed_line_is_named(tmp_path, line, text, cause):
 
 def test_blocks_gzip_and_joined_messages_change_nothing(tmp_path, monkeypatch):
     once = read(tmp_path, SYNTHETIC).drop_vars("line")
-    monkeypatch.setattr("raypipe.reading.text.BLOCK_CHARACTERS", 150)
+    monkeypatch.setattr("raypipe.files.text.BLOCK_CHARACTERS", 150)
     (tmp_path / "twice.gz").write_bytes(gzip.compress("\r\n".join(SYNTHETIC * 2).encode()))
     twice = raypipe.read_catalogue(tmp_path / "twice.gz").drop_vars("line")
     assert twice.isel(pick=slice(4)).equals(once)

@@ -7,7 +7,7 @@ from obspy.core.event import Arrival, Catalog, Event, Origin, Pick, WaveformStre
 from obspy.core.inventory import Inventory, Network, Station
 
 import raypipe
-from raypipe.reading.shipped import obspy_file
+from raypipe.files.shipped import obspy_file
 from tests.helpers import HYPODD, meanings
 
 NOON = obspy.UTCDateTime(2015, 6, 1, 12)

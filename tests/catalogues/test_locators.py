@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import raypipe
-from raypipe.geodesy import KM_PER_DEGREE
+from raypipe.geography.geodesy import KM_PER_DEGREE
 from tests.catalogues import samples
 from tests.catalogues.samples import column, read, seconds
 from tests.helpers import flagged, hypodd_model, layers, meanings

@@ -6,7 +6,7 @@ import pytest
 
 import raypipe
 from raypipe.catalogues.stations.recognise import read_sources, read_stations
-from raypipe.reading.inputs import Input
+from raypipe.files.inputs import Input
 from tests.catalogues import samples
 from tests.catalogues.samples import column, picks_of, read, stationxml
 from tests.helpers import flagged, layers, meanings, on_grid, radial

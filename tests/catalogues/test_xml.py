@@ -6,7 +6,7 @@ import pytest
 from obspy.io.quakeml.core import _validate
 
 import raypipe
-from raypipe.reading.shipped import obspy_file
+from raypipe.files.shipped import obspy_file
 from tests.catalogues import samples
 from tests.catalogues.samples import column, read, seconds
 from tests.helpers import BULLETIN_1967, flagged, meanings
@@ -32,7 +32,7 @@ def test_the_quarry_blast(reference_data):
     "name", ["cnv/tests/data/obspyck_20141020150701.xml", "seiscomp/tests/data/westaus_events.xml"]
 )
 def test_quakeml_gives_what_obspys_catalog_gives(name, monkeypatch):
-    monkeypatch.setattr("raypipe.reading.xml._PIECE_CHARACTERS", 3000)
+    monkeypatch.setattr("raypipe.files.xml._PIECE_CHARACTERS", 3000)
     path = obspy_file(f"io/{name}")
     ours = raypipe.read_catalogue(path)
     assert ours.sizes["pick"] >= 8
@@ -57,7 +57,7 @@ def test_damaged_xml_names_its_line(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_seiscomp_gives_what_obspy_gives(reference_data, monkeypatch):
-    monkeypatch.setattr("raypipe.reading.xml._PIECE_CHARACTERS", 3000)
+    monkeypatch.setattr("raypipe.files.xml._PIECE_CHARACTERS", 3000)
     path = reference_data / "picks" / "seiscomp_event.xml"
     ours, theirs = raypipe.read_catalogue(path), raypipe.read_catalogue(obspy.read_events(path))
     assert column(ours, "event_id") == ["ga2017qxlpiu"] * 14

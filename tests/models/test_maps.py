@@ -9,8 +9,8 @@ import xarray as xr
 
 import raypipe
 from raypipe.export.nonlinloc import write_nonlinloc
-from raypipe.maps import named_map
-from raypipe.reading.shipped import obspy_file
+from raypipe.files.shipped import obspy_file
+from raypipe.geography.maps import named_map
 from raypipe.runtime.writer import StoreWriter
 from tests.catalogues import samples
 from tests.helpers import on_grid, picks_at

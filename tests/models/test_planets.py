@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import raypipe
-from raypipe.geodesy import FLATTENING
+from raypipe.files.shipped import STANDARD_MODELS, standard_model_file
+from raypipe.geography.geodesy import FLATTENING
 from raypipe.models.figure import flattening
-from raypipe.reading.shipped import STANDARD_MODELS, standard_model_file
 from tests.helpers import in_process, layers, radial
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

@@ -5,7 +5,7 @@ import xarray as xr
 from obspy.taup import TauPyModel
 
 import raypipe
-from raypipe.geodesy import along_circle, distance_azimuth, geocentric, great_circle
+from raypipe.geography.geodesy import along_circle, distance_azimuth, geocentric, great_circle
 from raypipe.models.figure import flattening
 from raypipe.prediction.summary import Medians
 from tests.helpers import BULLETIN_1967, flagged, meanings, radial, synthetic_table

@@ -11,8 +11,8 @@ import raypipe
 from raypipe.catalogues.picks import pick_columns
 from raypipe.prediction.paths import pick_paths
 from raypipe.prediction.predict import Predictor
-from raypipe.solvers.base import Request, Sampling
 from raypipe.solvers.choice import solver_for
+from raypipe.solvers.shared.call import Request, Sampling
 from tests.helpers import cli, flagged, in_process, layers, meanings, radial, write_config
 
 OCEAN = [(0, 1.5, 0), (4, 1.5, 0), (4, 5.8, 3.36), (6371, 5.8, 3.36)]

@@ -9,9 +9,9 @@ import typer
 import raypipe
 from raypipe.cli import app
 from raypipe.config.schema import Config
+from raypipe.files.options import ReadOptions
 from raypipe.models.gridded.options import GridOptions
-from raypipe.reading.options import ReadOptions
-from raypipe.status import Flag, Status
+from raypipe.results.status import Flag, Status
 
 
 def functions():

@@ -13,14 +13,14 @@ import yaml
 
 import raypipe
 from raypipe.config.file import load_config
-from raypipe.datasets import dataset
-from raypipe.geodesy import FLATTENING
+from raypipe.files.stores import FORMAT_VERSION
+from raypipe.geography.geodesy import FLATTENING
 from raypipe.prediction.summary import NEEDED, summarise
-from raypipe.reading.stores import FORMAT_VERSION
+from raypipe.results.datasets import dataset
 from raypipe.runtime.arrays import stream_columns
 from raypipe.runtime.writer import StoreWriter
-from raypipe.solvers.base import Pairs, Request
-from raypipe.solvers.reference.solver import ReferenceSolver
+from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
+from raypipe.solvers.shared.call import Pairs, Request
 from raypipe.stages.project import STAGES, Project
 from tests.helpers import cli, flagged, in_process, made, meanings
 

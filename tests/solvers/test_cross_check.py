@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.cross_check import CAVEATS, CLOSE, along_own_path, converged_sweep, samples
 from benchmarks.real_models import REAL_MODELS
-from raypipe.status import Flag
+from raypipe.results.status import Flag
 
 
 @pytest.fixture(scope="module", params=REAL_MODELS)

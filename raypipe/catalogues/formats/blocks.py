@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events
-from raypipe.columns import Columns
-from raypipe.reading.dates import moments
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, Mask, spaced_blocks, whole_groups
+from raypipe.files.dates import moments
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, Mask, spaced_blocks, whole_groups
+from raypipe.results.columns import Columns
 
 
 def event_blocks(source: Input, event: str) -> Iterator[Lines]:

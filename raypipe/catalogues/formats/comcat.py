@@ -8,14 +8,14 @@ import pyarrow as pa
 
 from raypipe.catalogues.codes import split_label
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, observed_time, rejection
-from raypipe.columns import Columns
-from raypipe.geodesy import KM_PER_DEGREE
-from raypipe.reading.dates import DateReader
-from raypipe.reading.headers import Column
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Rows
-from raypipe.reading.tables import read_whole_table
-from raypipe.reading.text import head_lines
+from raypipe.files.dates import DateReader
+from raypipe.files.headers import Column
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Rows
+from raypipe.files.tables import read_whole_table
+from raypipe.files.text import head_lines
+from raypipe.geography.geodesy import KM_PER_DEGREE
+from raypipe.results.columns import Columns
 
 COMCAT_HEADER = r'(?i)^"?Channel\W+Distance\W+Azimuth\W+Phase\W+Arrival Time|^#%Channel: Network'
 _COLUMNS = (

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks, origins
-from raypipe.columns import Columns
-from raypipe.reading.dates import microseconds
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, as_objects
+from raypipe.files.dates import microseconds
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, as_objects
+from raypipe.results.columns import Columns
 
 HYPODD_EVENT = r"^\s*#\s*\d{4}(\s+\d+){4}(\s+\S+){4}"
 _EVENT = r"^\s*#"

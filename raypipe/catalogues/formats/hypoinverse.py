@@ -12,12 +12,12 @@ import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks
 from raypipe.catalogues.picks import class_weight
-from raypipe.columns import Columns
-from raypipe.geodesy import KM_PER_DEGREE, Floats
-from raypipe.reading.dates import as_text, microseconds, moments
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, as_objects, matches
-from raypipe.reading.text import head_lines
+from raypipe.files.dates import as_text, microseconds, moments
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, as_objects, matches
+from raypipe.files.text import head_lines
+from raypipe.geography.geodesy import KM_PER_DEGREE, Floats
+from raypipe.results.columns import Columns
 
 _PICK_OF_2000 = r"^\S.{12}[ A-Za-z?][ Pp].[ \d](?:19|20)\d\d(?:[ \d]\d){4}[ \d.-]{5}"
 HYPOINVERSE_PICK = rf"{_PICK_OF_2000}|^\S.{{3}}[ A-Za-z?]P.[ \d].(?:[ \d]\d){{5}}[ \d.-]{{4}}\d"

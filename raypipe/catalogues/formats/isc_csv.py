@@ -7,14 +7,14 @@ import numpy as np
 
 from raypipe.catalogues.formats.isc_messages import DATA_TYPE, data_lines
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES
-from raypipe.columns import Columns
-from raypipe.reading.cells import split_lines
-from raypipe.reading.dates import clock_seconds, microseconds
-from raypipe.reading.headers import DELIMITERS, Column, Header, Match, split_titles
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines
-from raypipe.reading.tables import Converter
-from raypipe.reading.text import head_lines
+from raypipe.files.cells import split_lines
+from raypipe.files.dates import clock_seconds, microseconds
+from raypipe.files.headers import DELIMITERS, Column, Header, Match, split_titles
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines
+from raypipe.files.tables import Converter
+from raypipe.files.text import head_lines
+from raypipe.results.columns import Columns
 
 ISC_CSV_HEADER = r'(?i)^\s*"?EVENTID\b.*\bISCPHASE\b'
 

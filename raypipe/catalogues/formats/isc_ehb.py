@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from raypipe.columns import Columns
-from raypipe.geodesy import Floats, geographic
-from raypipe.reading.dates import microseconds, moments
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, as_objects, spaced_blocks
+from raypipe.files.dates import microseconds, moments
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, as_objects, spaced_blocks
+from raypipe.geography.geodesy import Floats, geographic
+from raypipe.results.columns import Columns
 
 ISC_EHB_LINE = r"^[ \d]{6}\d [A-Z]EQ.{2}([ \d]{4}\.\d){3} \d{4}"
 _TIME_FIELDS = ((31, 36), (36, 39), (39, 42), (44, 47), (47, 50), (50, 56))

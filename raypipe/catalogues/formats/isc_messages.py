@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from raypipe.reading.lines import Lines, forward_fill, line_blocks
+from raypipe.files.lines import Lines, forward_fill, line_blocks
 
 TAG = r"(?i)</?(a|b|br|p|pre|html|body|img)\b[^>]*>"
 DATA_TYPE = r"(?i)^(\s*<[^>]*>)*\s*DATA_TYPE\s"

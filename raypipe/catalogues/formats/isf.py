@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from raypipe.catalogues.formats.isc_messages import DATA_TYPE, data_lines
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events
 from raypipe.catalogues.possible import without_placeholders
-from raypipe.columns import Columns
-from raypipe.reading.dates import DateReader, clock_seconds, microseconds
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, Mask, as_objects, forward_fill, matches, whole_groups
-from raypipe.reading.text import head_lines
+from raypipe.files.dates import DateReader, clock_seconds, microseconds
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, Mask, as_objects, forward_fill, matches, whole_groups
+from raypipe.files.text import head_lines
+from raypipe.results.columns import Columns
 
 EVENT = r"(?i)^event\s"
 ORIGIN = r"^\d{4}/\d\d/\d\d "

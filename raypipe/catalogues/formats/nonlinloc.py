@@ -10,13 +10,13 @@ import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks
 from raypipe.catalogues.picks import from_events, rejection
-from raypipe.columns import Columns
 from raypipe.errors import InputError
-from raypipe.geodesy import KM_PER_DEGREE, Floats
-from raypipe.maps import Map, named_map
-from raypipe.reading.dates import as_text, moments
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, Mask, as_objects, forward_fill
+from raypipe.files.dates import as_text, moments
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, Mask, as_objects, forward_fill
+from raypipe.geography.geodesy import KM_PER_DEGREE, Floats
+from raypipe.geography.maps import Map, named_map
+from raypipe.results.columns import Columns
 
 NONLINLOC_EVENT = r'^NLLOC "'
 # Before version 7, SIMPLE took a quarter of the meridian to be 10,000 km.

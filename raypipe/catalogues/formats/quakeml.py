@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import events_of_picks
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, rejection
-from raypipe.columns import Columns
-from raypipe.reading.dates import DateReader
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Rows, as_objects, matches
-from raypipe.reading.xml import Select, Selected, read_xml
+from raypipe.files.dates import DateReader
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Rows, as_objects, matches
+from raypipe.files.xml import Select, Selected, read_xml
+from raypipe.results.columns import Columns
 
 _EVENT = {"id": "@publicID", "preferred": "preferredOriginID", "type": "type"}
 _ORIGIN = {"id": "@publicID", "status": "evaluationStatus"} | {

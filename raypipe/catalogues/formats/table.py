@@ -10,13 +10,13 @@ from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, rejecti
 from raypipe.catalogues.possible import check_unit_of_heights, checked_picks
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH, sensor_heights
 from raypipe.catalogues.tally import extents, extents_in_words
-from raypipe.columns import Columns, factorized
-from raypipe.reading.cells import find_header
-from raypipe.reading.headers import Column, Header
-from raypipe.reading.inputs import Input, counted
-from raypipe.reading.lines import Rows
-from raypipe.reading.refused import refuse_known
-from raypipe.reading.tables import read_table, read_whole_table
+from raypipe.files.cells import find_header
+from raypipe.files.headers import Column, Header
+from raypipe.files.inputs import Input, counted
+from raypipe.files.lines import Rows
+from raypipe.files.refused import refuse_known
+from raypipe.files.tables import read_table, read_whole_table
+from raypipe.results.columns import Columns, factorized
 
 _EVENT = ("event", "ev", "evt", "source", "src", "origin", "hypo", "eq")
 _STATION = ("station", "sta", "st", "stn", "receiver", "rec")

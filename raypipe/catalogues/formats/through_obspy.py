@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from raypipe.catalogues.picks import PICK_TYPES
-from raypipe.columns import Columns
-from raypipe.reading.inputs import Input
-from raypipe.reading.text import text_blocks
-from raypipe.status import Flag
+from raypipe.files.inputs import Input
+from raypipe.files.text import text_blocks
+from raypipe.results.columns import Columns
+from raypipe.results.status import Flag
 
 NORDIC_EVENT = r"^ \d{4} [ \d]\d[ \d]\d.[ \d]\d[ \d]\d [ \d]\d\.\d.{59}1\s*$"
 

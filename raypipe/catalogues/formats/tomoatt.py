@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks, origins
-from raypipe.columns import Columns
-from raypipe.geodesy import KM_PER_DEGREE, Floats, distance_azimuth
-from raypipe.reading.dates import microseconds
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, as_objects
+from raypipe.files.dates import microseconds
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, as_objects
+from raypipe.geography.geodesy import KM_PER_DEGREE, Floats, distance_azimuth
+from raypipe.results.columns import Columns
 
 TOMOATT_SOURCE = r"^\s*\d+\s+\d{4}(\s+\d{1,2}){4}(\s+-?\d+\.?\d*){4}\s+\S+\s+\d+\s+\S+(\s+\S+)?\s*$"
 _DIFFERENTIAL = r"\s\w+,c[sr]\s"

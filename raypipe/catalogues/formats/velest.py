@@ -7,10 +7,10 @@ import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks, origins
 from raypipe.catalogues.picks import class_weight
-from raypipe.columns import Columns
-from raypipe.reading.dates import as_text, microseconds
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, as_objects, matches
+from raypipe.files.dates import as_text, microseconds
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, as_objects, matches
+from raypipe.results.columns import Columns
 
 VELEST_EVENT = (
     r"^(?P<year>\d\d\d\d|[ \d]\d)(?P<month>[ \d]\d)(?P<day>[ \d]\d) (?P<hour>[ \d]\d)(?P<minute>[ \d]\d) *"

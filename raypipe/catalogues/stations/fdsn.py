@@ -6,11 +6,11 @@ import numpy as np
 
 from raypipe.catalogues.formats.through_obspy import as_date
 from raypipe.catalogues.stations.sensors import channel_heights
-from raypipe.columns import Columns, blank
-from raypipe.reading.dates import DateReader
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Rows, as_objects
-from raypipe.reading.xml import Select, Selected, read_xml
+from raypipe.files.dates import DateReader
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Rows, as_objects
+from raypipe.files.xml import Select, Selected, read_xml
+from raypipe.results.columns import Columns, blank
 
 _PLACE = {"latitude": "Latitude", "longitude": "Longitude", "elevation_m": "Elevation", "sensor_depth_m": "Depth"}
 _EPOCH = {"start": "@startDate", "end": "@endDate"}

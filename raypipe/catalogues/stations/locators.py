@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from raypipe.columns import Columns
-from raypipe.geodesy import Floats
-from raypipe.reading.dates import DateReader
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, as_objects, matches
+from raypipe.files.dates import DateReader
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, as_objects, matches
+from raypipe.geography.geodesy import Floats
+from raypipe.results.columns import Columns
 
 Parts = dict[str, pa.Array]
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from raypipe.catalogues.codes import CODES, Sensor, split_label
-from raypipe.columns import Columns, factorized
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Mask, Rows
-from raypipe.status import FLAGS_DTYPE, Flag
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Mask, Rows
+from raypipe.results.columns import Columns, factorized
+from raypipe.results.status import FLAGS_DTYPE, Flag
 
 _PLACE = ("latitude", "longitude", "x_km", "y_km")
 STATION_TYPES = (

@@ -13,14 +13,14 @@ from raypipe.catalogues.stations.matching import STATION_TYPES, Stations
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH
 from raypipe.catalogues.stations.table import COLUMNS, has_header, read_bare_list, read_station_table
 from raypipe.catalogues.tally import extents, extents_in_words
-from raypipe.columns import Columns, blank
-from raypipe.reading.cells import container, find_header
-from raypipe.reading.headers import UNITS_PER_KM
-from raypipe.reading.inputs import Input, counted
-from raypipe.reading.lines import Rows, all_lines
-from raypipe.reading.refused import refuse_known
-from raypipe.reading.text import head_text
-from raypipe.reading.xml import root_name
+from raypipe.files.cells import container, find_header
+from raypipe.files.headers import UNITS_PER_KM
+from raypipe.files.inputs import Input, counted
+from raypipe.files.lines import Rows, all_lines
+from raypipe.files.refused import refuse_known
+from raypipe.files.text import head_text
+from raypipe.files.xml import root_name
+from raypipe.results.columns import Columns, blank
 
 
 def read_sources(source: Input) -> Stations:

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from raypipe.catalogues.possible import without_placeholders
-from raypipe.columns import Columns
-from raypipe.geodesy import Floats
-from raypipe.reading.headers import Column
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Rows
+from raypipe.files.headers import Column
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Rows
+from raypipe.geography.geodesy import Floats
+from raypipe.results.columns import Columns
 
 SENSOR_DEPTH = Column(
     "sensor_depth_m", "number", "sensordepth burialdepth localdepth depth", unit="m", unit_setting="sensor_depth_unit"

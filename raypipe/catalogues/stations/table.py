@@ -5,13 +5,13 @@ import numpy as np
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES
 from raypipe.catalogues.possible import check_unit_of_heights
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH, channel_heights, sensor_heights
-from raypipe.columns import Columns
 from raypipe.errors import InputError
-from raypipe.reading.cells import container, find_header, untitled_cells
-from raypipe.reading.headers import Column, Header
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, Rows, Words, all_lines, as_objects, matches
-from raypipe.reading.tables import Converter, read_whole_table
+from raypipe.files.cells import container, find_header, untitled_cells
+from raypipe.files.headers import Column, Header
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, Rows, Words, all_lines, as_objects, matches
+from raypipe.files.tables import Converter, read_whole_table
+from raypipe.results.columns import Columns
 
 COLUMNS = (
     Column("station", "text", "station stationcode sta stn code stationid name stationname source id", required=True),

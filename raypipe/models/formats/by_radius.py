@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 
 from raypipe.errors import file_error
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, all_lines
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.checks import Floats, with_speeds_told
 from raypipe.models.formats.numbers import data_lines, number_columns
 from raypipe.models.isotropy import voigt_speeds
 from raypipe.models.radial import RadialModel, checked_knots
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, all_lines
 
 _MINEOS_COLUMNS = ("radius", "rho", "vpv", "vsv", "qka", "qmu", "vph", "vsh", "eta")
 _ALIASES = {"vp": "vpv", "vs": "vsv", "qkappa": "qka"}

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import file_error
+from raypipe.files.inputs import Input
+from raypipe.files.lines import all_lines
+from raypipe.models.formats.kinds import crust1_files
 from raypipe.models.formats.numbers import all_numbers
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import all_lines
-from raypipe.reading.model_kinds import crust1_files
 
 _SHAPE = (180, 360, 9)
 # From above the highest cell to under the deepest Moho. The layers are uniform, so these nodes only serve sweeps.

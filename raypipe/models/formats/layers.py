@@ -3,12 +3,12 @@
 import numpy as np
 
 from raypipe.errors import file_error
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, Rows, all_lines
 from raypipe.models.checks import Floats, with_speeds_told
+from raypipe.models.formats.kinds import LAYER_COLUMNS
 from raypipe.models.formats.numbers import data_lines, model_table, number_columns
 from raypipe.models.layered import LayeredModel, checked_layers
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, Rows, all_lines
-from raypipe.reading.model_kinds import LAYER_COLUMNS
 
 
 def read_layer_table(source: Input, vp_vs: float | None, is_linear: bool) -> LayeredModel:

@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from raypipe.memory import check_fits
+from raypipe.files.cells import container, find_header
+from raypipe.files.headers import UNITS_PER_KM, Column, match_titles, plain_title
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Rows
+from raypipe.files.text import head_lines
+from raypipe.limits.memory import check_fits
 from raypipe.models.checks import Floats
+from raypipe.models.formats.kinds import NODE_AXES, NODE_COLUMNS
 from raypipe.models.formats.numbers import model_table, number_columns, number_lines
 from raypipe.models.gridded.options import GridOptions
-from raypipe.reading.cells import container, find_header
-from raypipe.reading.headers import UNITS_PER_KM, Column, match_titles, plain_title
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Rows
-from raypipe.reading.model_kinds import NODE_AXES, NODE_COLUMNS
-from raypipe.reading.text import head_lines
 
 # Rows that fill less of their grid than this are scattered points.
 _LEAST_FILLED = 0.2

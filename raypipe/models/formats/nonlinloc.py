@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError, file_error
-from raypipe.maps import named_map
-from raypipe.memory import check_fits
+from raypipe.files.inputs import Input
+from raypipe.files.text import head_lines
+from raypipe.geography.maps import named_map
+from raypipe.limits.memory import check_fits
 from raypipe.models.checks import Floats
+from raypipe.models.formats.kinds import NONLINLOC_HEADER, nonlinloc_files, nonlinloc_shear_files
 from raypipe.models.formats.npy import even_axes
-from raypipe.reading.inputs import Input
-from raypipe.reading.model_kinds import NONLINLOC_HEADER, nonlinloc_files, nonlinloc_shear_files
-from raypipe.reading.text import head_lines
 
 # By NonLinLoc's type of grid: slowness in s/km from a value and the spacing.
 _SLOWNESS = {

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from raypipe.files.inputs import Input
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.options import GridOptions, per_axis
-from raypipe.reading.inputs import Input
 
 
 def read_npy(source: Input, options: GridOptions) -> xr.Dataset:

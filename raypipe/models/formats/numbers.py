@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from raypipe.files.cells import container, untitled_cells
+from raypipe.files.headers import Column
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Lines, Rows, all_lines
+from raypipe.files.tables import Converter, Table, read_whole_table
 from raypipe.models.checks import Floats
-from raypipe.reading.cells import container, untitled_cells
-from raypipe.reading.headers import Column
-from raypipe.reading.inputs import Input
-from raypipe.reading.lines import Lines, Rows, all_lines
-from raypipe.reading.tables import Converter, Table, read_whole_table
 
 
 def data_lines(source: Input) -> Lines:

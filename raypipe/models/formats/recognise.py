@@ -12,27 +12,16 @@ import pandas as pd
 import xarray as xr
 
 from raypipe.errors import InputError
+from raypipe.files.arrays import open_arrays
+from raypipe.files.inputs import Input
+from raypipe.files.options import speed_unit_in
+from raypipe.files.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS, standard_model_file
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, with_speeds_told
 from raypipe.models.formats.by_radius import read_axisem, read_mineos
 from raypipe.models.formats.crust1 import read_crust1
-from raypipe.models.formats.layers import read_layer_table, read_nonlinloc_layers, read_velest
-from raypipe.models.formats.nodes import read_nodes
-from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
-from raypipe.models.formats.npy import read_npy
-from raypipe.models.formats.simulps import read_simulps
-from raypipe.models.formats.taup import read_taup, standard_model
-from raypipe.models.gridded.datasets import gridded_from_dataset
-from raypipe.models.gridded.layout import without_single_nodes
-from raypipe.models.gridded.options import GridOptions
-from raypipe.models.layered import checked_layers
-from raypipe.models.on_planet import radial_on_planet
-from raypipe.models.planet import Planet
-from raypipe.models.radial import LABELS, PROPERTIES, RadialModel, checked_knots
-from raypipe.reading.arrays import open_arrays
-from raypipe.reading.inputs import Input
-from raypipe.reading.model_kinds import (
+from raypipe.models.formats.kinds import (
     AXISEM,
     CRUST1,
     LAYERS,
@@ -47,8 +36,19 @@ from raypipe.reading.model_kinds import (
     ModelFormat,
     model_format,
 )
-from raypipe.reading.options import speed_unit_in
-from raypipe.reading.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS, standard_model_file
+from raypipe.models.formats.layers import read_layer_table, read_nonlinloc_layers, read_velest
+from raypipe.models.formats.nodes import read_nodes
+from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
+from raypipe.models.formats.npy import read_npy
+from raypipe.models.formats.simulps import read_simulps
+from raypipe.models.formats.taup import read_taup, standard_model
+from raypipe.models.gridded.datasets import gridded_from_dataset
+from raypipe.models.gridded.layout import without_single_nodes
+from raypipe.models.gridded.options import GridOptions
+from raypipe.models.layered import checked_layers
+from raypipe.models.on_planet import radial_on_planet
+from raypipe.models.planet import Planet
+from raypipe.models.radial import LABELS, PROPERTIES, RadialModel, checked_knots
 
 _LAYER_NAMES = ["depth_km", "vp", "vs", "density", "qp", "qs", "vp_gradient", "vs_gradient"]
 

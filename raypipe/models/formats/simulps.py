@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError
+from raypipe.files.inputs import Input
 from raypipe.models.checks import Floats
 from raypipe.models.formats.numbers import all_numbers, data_lines, number_columns
 from raypipe.models.gridded.options import GridOptions, per_axis
-from raypipe.reading.inputs import Input
 
 # Of rock, Vp/Vs is in this range, and so is Vp over the second block if that is Vs.
 _RATIOS = (1.3, 2.4)

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from raypipe.errors import file_error
-from raypipe.limits import MODEL_KNOTS
+from raypipe.files.inputs import Input
+from raypipe.files.shipped import standard_model_file
+from raypipe.files.text import numbered_lines
+from raypipe.limits.sizes import MODEL_KNOTS
 from raypipe.models.checks import with_speeds_told
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
-from raypipe.reading.inputs import Input
-from raypipe.reading.shipped import standard_model_file
-from raypipe.reading.text import numbered_lines
 
 _LABELS = {"mantle": "moho", "moho": "moho", "outer-core": "cmb", "cmb": "cmb"}
 _LABELS |= {"inner-core": "icb", "icocb": "icb", "iocb": "icb"}

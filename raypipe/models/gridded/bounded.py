@@ -17,9 +17,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import make_interp_spline
 
-from raypipe.kernel import Floats
-from raypipe.memory import check_fits
+from raypipe.limits.memory import check_fits
 from raypipe.models.gridded.spline import Sheet, without_constant_axes
+from raypipe.numerics.kernel import Floats
 
 # A derivative is named by the axes that it is taken along: () is the value, and (0, 2) a cross derivative.
 Derivatives = dict[tuple[int, ...], Floats]

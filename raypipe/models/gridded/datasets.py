@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError
-from raypipe.memory import check_fits
+from raypipe.files.inputs import Input
+from raypipe.limits.memory import check_fits
 from raypipe.models.checks import FASTEST_KM_S, Floats, with_speeds_told
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN, from_thomsen, voigt
 from raypipe.models.gridded.grid import LAYOUTS, Grid
@@ -14,7 +15,6 @@ from raypipe.models.gridded.layout import stated_projection
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
 from raypipe.models.gridded.speeds import Fault, in_our_units, recognised
-from raypipe.reading.inputs import Input
 
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0

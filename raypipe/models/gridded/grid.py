@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.errors import InputError
-from raypipe.geodesy import EARTH_RADIUS_KM
+from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.checks import Floats
 
 CARTESIAN, SPHERICAL, SHELL = range(3)

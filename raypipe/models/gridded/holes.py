@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
-from raypipe.kernel import Floats
 from raypipe.models.gridded.grid import Grid
+from raypipe.numerics.kernel import Floats
 
 Mask = NDArray[np.bool_]
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from raypipe.maps import named_map
+from raypipe.files.arrays import with_usual_names
+from raypipe.files.inputs import Input
+from raypipe.geography.maps import named_map
 from raypipe.models.gridded.speeds import Fault
-from raypipe.reading.arrays import with_usual_names
-from raypipe.reading.inputs import Input
 
 _PARTNERS = {"latitude": "longitude", "longitude": "latitude"}
 # A file's own latitudes and longitudes must agree with its map to this. Datums differ by less.

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from raypipe.kernel import kernel
 from raypipe.models.gridded.grid import CARTESIAN, SHELL
 from raypipe.models.gridded.spline import Jet, Splines, evaluate
-from raypipe.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
+from raypipe.numerics.kernel import kernel
+from raypipe.numerics.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
 
 _PER_RADIAN = 180 / math.pi
 # The thickness that a layer keeps where it has pinched out. No wave travels in it.

@@ -8,9 +8,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from raypipe.datasets import variable
 from raypipe.errors import InputError, PhaseError
-from raypipe.geodesy import FLATTENING, geocentric
+from raypipe.geography.geodesy import FLATTENING, geocentric
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.grid import CARTESIAN, SHELL, SPHERICAL, Grid
@@ -21,8 +20,9 @@ from raypipe.models.gridded.spline import values_at, values_on
 from raypipe.models.landmarks import DEEPEST_MOHO_KM, MANTLE_VP
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming
+from raypipe.phases.grid_legs import Stage, parse_stages
 from raypipe.phases.routes import Landmarks
-from raypipe.phases.stages import Stage, parse_stages
+from raypipe.results.datasets import variable
 
 # No ground is higher than this, so a grid that starts above it is padded, and its top is no free surface.
 _HIGHEST_GROUND_KM = 9.0

@@ -3,7 +3,7 @@
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.maps import Map, named_map
+from raypipe.geography.maps import Map, named_map
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.grid import CARTESIAN, SHELL
 from raypipe.models.gridded.model import GriddedModel

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from raypipe.errors import InputError
-from raypipe.memory import check_fits
+from raypipe.limits.memory import check_fits
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.grid import SPHERICAL, Grid
 from raypipe.models.gridded.model import GriddedModel

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from raypipe.kernel import Floats
 from raypipe.models.gridded.bounded import bounded
 from raypipe.models.gridded.elastic import CONSTANTS
 from raypipe.models.gridded.grid import Grid
@@ -12,6 +11,7 @@ from raypipe.models.gridded.holes import Mask, nearest_filled, solid_nodes
 from raypipe.models.gridded.medium import Medium
 from raypipe.models.gridded.spline import Sheet, make_splines
 from raypipe.models.gridded.surfaces import ordered_surfaces, pinch_out
+from raypipe.numerics.kernel import Floats
 
 if TYPE_CHECKING:
     from raypipe.models.gridded.model import GriddedModel

@@ -10,11 +10,11 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError
+from raypipe.files.inputs import Input
+from raypipe.files.options import speed_unit_in
 from raypipe.models.checks import FASTEST_KM_S, PLACEHOLDERS, Floats
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN
 from raypipe.models.isotropy import voigt_speeds
-from raypipe.reading.inputs import Input
-from raypipe.reading.options import speed_unit_in
 
 Fault = Callable[[str], InputError]
 

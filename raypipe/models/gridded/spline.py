@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
-from raypipe.kernel import Floats, Integers, kernel
-from raypipe.vectors import Matrix, Vector
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.vectors import Matrix, Vector
 
 Jet = tuple[float, Vector, Matrix]  # a value, its gradient and its second derivatives
 _Four = tuple[float, float, float, float]

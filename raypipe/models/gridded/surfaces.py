@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from raypipe.kernel import Floats
 from raypipe.models.gridded.bounded import (
     Derivatives,
     bounded,
@@ -15,6 +14,7 @@ from raypipe.models.gridded.bounded import (
 )
 from raypipe.models.gridded.medium import VANISHED_KM
 from raypipe.models.gridded.spline import Sheet, without_constant_axes
+from raypipe.numerics.kernel import Floats
 
 
 def pinch_out(depths: list[Floats]) -> bool:

@@ -1,0 +1,121 @@
+"""Tables as people save them, read into arrays of text, numbers and times."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from raypipe.errors import file_error
+from raypipe.files.cells import Cells, read_cells
+from raypipe.files.dates import DateReader
+from raypipe.files.headers import UNITS_PER_KM, Column, Header, Match
+from raypipe.files.inputs import Input
+from raypipe.files.lines import Floats, Rows, as_objects, matches
+
+Table = dict[str, NDArray[Any]]
+
+
+def read_table(source: Input, columns: Sequence[Column], what: str) -> Iterator[tuple[Rows, Table]]:
+    """Batches of the columns that the file has. `what` names the kind of file, for messages."""
+    converter = Converter(source)
+    for cells in read_cells(source, columns, what):
+        yield cells.rows, converter.convert(cells)
+
+
+def read_whole_table(source: Input, columns: Sequence[Column], what: str) -> tuple[Rows, Table]:
+    """A small table in one piece."""
+    batches = list(read_table(source, columns, what))
+    rows = Rows(source.path, np.concatenate([rows.lines for rows, _ in batches]), batches[0][0].unit)
+    return rows, {name: np.concatenate([table[name] for _, table in batches]) for name in batches[0][1]}
+
+
+def _is_text(array: pa.Array) -> bool:
+    return bool(pa.types.is_string(array.type) or pa.types.is_large_string(array.type))
+
+
+class Converter:
+    """Turns one file's cells into values, and remembers how it writes dates and decimals."""
+
+    def __init__(self, source: Input) -> None:
+        self.source = source
+        self.decimal = source.options.decimal
+        self.dates = DateReader(source.options.date_order)
+
+    def convert(self, cells: Cells) -> Table:
+        self._account_for(cells.header)
+        arrays = [array.dictionary_decode() if pa.types.is_dictionary(array.type) else array for array in cells.arrays]
+        pairs = list(zip(cells.header.matches, arrays, strict=True))
+        if self.decimal is None:
+            self._learn_decimal([array for match, array in pairs if match.column.kind == "number" and _is_text(array)])
+        return {match.column.name: self._values(cells.rows, match, array) for match, array in pairs}
+
+    def _learn_decimal(self, columns: list[pa.Array]) -> None:
+        """The mark is told by a number in which it cannot be separating thousands."""
+        for mark in ".,":
+            for text in columns:
+                grouped = matches(text[:1000], rf"^\s*[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+(\s*$|[.,]\d*\s*$)")
+                if (matches(text[:1000], rf"[{mark}]\d+([eE][-+]?\d+)?\s*$") & ~grouped).any():
+                    self.decimal = "." if mark == "." else ","
+                    return
+
+    def _values(self, rows: Rows, match: Match, array: pa.Array) -> NDArray[Any]:
+        column = match.column
+        try:
+            if column.kind == "number":
+                return self._in_unit(rows, match, self._numbers(rows, column, array))
+            if column.kind == "time" and pa.types.is_timestamp(array.type):
+                return array.cast(pa.timestamp("us", array.type.tz), safe=False).to_numpy(zero_copy_only=False)
+            text = array.cast(pa.string()).fill_null("")
+        except pa.ArrowException:
+            raise file_error(rows.path, None, f"the column {column.name} cannot be of type {array.type}") from None
+        return as_objects(text) if column.kind == "text" else self.dates.read(rows, text, column.name)
+
+    def _numbers(self, rows: Rows, column: Column, array: pa.Array) -> Floats:
+        if not _is_text(array):
+            return array.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False, writable=True)
+        text = array.fill_null("")
+        if self.decimal == "," or matches(text, r"\d[,'’ \x{a0}\x{202f}]\d").any():
+            text = self._plain(rows, column, pc.utf8_trim_whitespace(text))
+        return rows.numbers(text, column.name)
+
+    def _plain(self, rows: Rows, column: Column, text: pa.Array) -> pa.Array:
+        """Numbers with a decimal point and nothing between thousands."""
+        if self.decimal is None:
+            cure = 'set `decimal` to "." or ","'
+            unsure = matches(text, r"^[-+]?[1-9]\d{0,2},\d{3}$") & (column.bounds[1] > 1000)
+            rows.refuse(unsure, lambda row: f"{column.name} {text[row].as_py()!r} can be read two ways; {cure}")
+        point = self.decimal or ","
+        group = r"['’ \x{a0}\x{202f}" + (",]" if point == "." else ".]")
+        grouped = pa.array(matches(text, rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+([{point}]\d*)?$"))
+        text = pc.if_else(grouped, pc.replace_substring_regex(text, group, ""), text)
+        return pc.replace_substring(text, ",", ".") if point == "," else text
+
+    def _in_unit(self, rows: Rows, match: Match, values: Floats) -> Floats:
+        column, unit = match.column, self._stated_unit(match)
+        if unit is None and column.surely_metres is not None:
+            cure = f"set `{column.unit_setting}` to m or km, or put the unit in the header"
+            doubt = f"{column.name} has no unit, and is too large for km"
+            rows.refuse(values > column.surely_metres, lambda row: f"{doubt}: {values[row]:g}; {cure}")
+        if unit and column.unit and unit != column.unit:
+            values = values * UNITS_PER_KM[column.unit] / UNITS_PER_KM[unit]
+        return rows.within(values, column.name, column.bounds)
+
+    def _stated_unit(self, match: Match) -> str | None:
+        """A setting outranks the title."""
+        told = getattr(self.source.options, match.column.unit_setting or "", None)
+        return told if told in UNITS_PER_KM else match.unit
+
+    def _account_for(self, header: Header) -> None:
+        told = []
+        for match in sorted(header.matches, key=lambda match: match.position) if header.titles else ():
+            title, name = header.titles[match.position].strip(), match.column.name
+            unit = self._stated_unit(match) or match.column.unit
+            told.append(name + f" from {title!r}" * (title != name) + f" in {unit}" * bool(unit))
+        if told:
+            self.source.note("columns", ", ".join(told))
+        if header.unused:
+            self.source.note("not used", unused := ", ".join(map(repr, header.unused)))
+            self.source.caution(f"these columns are not used: {unused:.300}")

@@ -1,0 +1,1 @@
+"""Distances on a flattened planet, and map projections."""

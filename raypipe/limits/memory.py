@@ -1,0 +1,33 @@
+"""Refusing at once what cannot fit in memory."""
+
+import contextlib
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from raypipe.errors import InputError
+from raypipe.limits.sizes import GRID_NODES
+
+
+def _limits() -> Iterator[int]:
+    """What `ulimit -v` leaves, and the limits of our control groups, such as a Slurm job's."""
+    if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        yield max(limit - psutil.Process().memory_info().vms, 0)
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
+            _, controllers, name = line.split(":", 2)
+            file = "memory/{}/memory.limit_in_bytes" if "memory" in controllers else "{}/memory.max"
+            for group in (Path(name), *Path(name).parents):
+                with contextlib.suppress(OSError, ValueError):
+                    yield int(Path(f"/sys/fs/cgroup/{file.format(group)}").read_text())
+
+
+def check_fits(what: str, nodes: int, bytes_per_node: float) -> None:
+    """Raise if a grid needs more memory than the machine has, or than this process may use."""
+    room, needed = psutil.virtual_memory().total, nodes * bytes_per_node
+    room = min([room, *_limits()])
+    if needed > room or nodes > GRID_NODES:
+        size = f"{what} has {nodes:,} nodes and needs {needed / 2**30:,.1f} GiB"
+        raise InputError(f"{size}; there are {room / 2**30:.1f} GiB, and the limit is {GRID_NODES:,} nodes")

@@ -1,0 +1,152 @@
+"""Telling a model's format, and so its kind, without the cost of reading it."""
+
+import json
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from raypipe.files.cells import container, find_header
+from raypipe.files.headers import Column, match_titles
+from raypipe.files.inputs import Input
+from raypipe.files.refused import refuse_known
+from raypipe.files.text import first_bytes, head_lines
+
+Kind = Literal["radial", "layered", "gridded"]
+
+
+class ModelFormat(NamedTuple):
+    name: str
+    kind: Kind
+
+
+AXISEM, MINEOS, TAUP = (ModelFormat(name, "radial") for name in ("AxiSEM model", "Mineos card", "TauP model"))
+LAYERS, VELEST = ModelFormat("table of layers", "layered"), ModelFormat("VELEST model", "layered")
+NONLINLOC_LAYERS = ModelFormat("NonLinLoc layers", "layered")
+NETCDF, NPY, NODES = (ModelFormat(name, "gridded") for name in ("netCDF", "NumPy array", "table of nodes"))
+CRUST1, SIMULPS, NONLINLOC_GRID = (
+    ModelFormat(name, "gridded") for name in ("CRUST1.0", "SIMULPS model", "NonLinLoc grid")
+)
+ZARR = "zarr"
+
+_SPEEDS = (
+    Column("vp", "number", "vp pvelocity pspeed alpha", unit="km/s", unit_setting="speed_unit"),
+    Column("vs", "number", "vs svelocity sspeed beta", unit="km/s", unit_setting="speed_unit"),
+    Column("vp_vs", "number", "vpvs vpvsratio vpovervs"),
+    Column("density", "number", "density rho", unit="g/cm3"),
+    Column("qp", "number", "qp"),
+    Column("qs", "number", "qs"),
+)
+LAYER_COLUMNS = (
+    Column(
+        "depth_km", "number", "depth top topdepth layertop z", unit="km", unit_setting="depth_unit", surely_metres=1000
+    ),
+    Column("thickness_km", "number", "thickness thick h", unit="km", unit_setting="depth_unit", surely_metres=1000),
+    *_SPEEDS,
+    Column("vp_gradient", "number", "vpgradient vpgrad dvpdz"),
+    Column("vs_gradient", "number", "vsgradient vsgrad dvsdz"),
+)
+NODE_AXES = (
+    Column("longitude", "number", "longitude lon long", bounds=(-360, 360)),
+    Column("latitude", "number", "latitude lat", bounds=(-90, 90)),
+    Column("x", "number", "x easting", unit="km"),
+    Column("y", "number", "y northing", unit="km"),
+    Column("depth", "number", "depth dep z", unit="km", unit_setting="depth_unit", surely_metres=6371),
+)
+NODE_COLUMNS = (
+    *NODE_AXES,
+    *_SPEEDS,
+    *(Column(name, "number", name, unit="km/s", unit_setting="speed_unit") for name in ("vpv", "vph", "vsv", "vsh")),
+    *(Column(f"d{wave}", "number", f"d{wave} d{wave}{wave} d{wave}percent") for wave in ("vp", "vs")),
+    *(Column(f"dln{wave}", "number", f"dln{wave}") for wave in ("vp", "vs")),
+)
+NONLINLOC_HEADER = r"\s*(\d+\s+){3}(\S+\s+){6}[A-Z][A-Z_0-9]+"
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TEXT_MARKS = {
+    r"\A#\s*dataset:\s*GeoCSV": NODES,
+    r"^\s*COLUMNS\s+(radius|depth)\b": AXISEM,
+    rf"^\s*LAYER\s+{_NUMBER}\s": NONLINLOC_LAYERS,
+    rf"\A.*\n *[01] +{_NUMBER} +[01] *\n *\d+ +\d+ +\d+( +{_NUMBER})? *\n *(0|\d+ )": MINEOS,
+    rf"\A.*\n *\d+ *(?:[ \t][A-Za-z(].*)?\n *{_NUMBER} +{_NUMBER} +{_NUMBER}\s": VELEST,
+    r"\A *(0?\.\d+|1\.0*|1)( +\d+){3}( +\d+)?(?: +[A-Za-z].*| *)\n *-\d": SIMULPS,
+}
+
+
+def nonlinloc_files(path: Path) -> tuple[Path, Path] | None:
+    """The header and the buffer, if the path is one of a NonLinLoc grid's two files."""
+    return (path.with_suffix(".hdr"), path.with_suffix(".buf")) if path.suffix in (".hdr", ".buf") else None
+
+
+def nonlinloc_shear_files(path: Path) -> tuple[Path, Path] | None:
+    """Those of the S grid that Vel2Grid has written beside a P grid."""
+    shear = path.with_name(path.name.replace(".P.mod.", ".S.mod."))
+    return nonlinloc_files(shear) if shear != path and shear.exists() else None
+
+
+def crust1_files(path: Path) -> dict[str, Path]:
+    """CRUST1.0's files by their content, if the path is their folder or one of them."""
+    if not (path.is_dir() or re.fullmatch(r"crust1\.(bnds|vp|vs|rho)(\.gz)?", path.name)):
+        return {}
+    folder = path if path.is_dir() else path.parent
+    named = {(part, folder / f"crust1.{part}{packed}") for part in ("bnds", "vp", "vs") for packed in (".gz", "")}
+    return {part: file for part, file in sorted(named, reverse=True) if file.is_file()}
+
+
+def model_files(path: Path) -> list[Path]:
+    """All the files that a model is read from."""
+    if own := nonlinloc_files(path):
+        return [*own, *(nonlinloc_shear_files(path) or ())]
+    return sorted(crust1_files(path).values()) or [path]
+
+
+def model_format(source: Input) -> ModelFormat:
+    path = source.path
+    if source.content is not None:
+        return NODES if _has_map_axes(source) else LAYERS
+    if crust1_files(path):
+        return CRUST1
+    if path.is_dir():
+        return ModelFormat(ZARR, _store_kind(path))
+    mark = first_bytes(path, 4)
+    if mark.startswith((b"CDF", b"\x89HDF", b"\x93NUM")):
+        return NPY if mark == b"\x93NUM" else NETCDF
+    if nonlinloc_files(path):
+        return NONLINLOC_GRID
+    if container(path) != "text":
+        return NODES if _has_map_axes(source) else LAYERS
+    refuse_known(source, "a model")
+    head = head_lines(path, source.options.encoding)
+    text = "\n".join(line[:1000] for line in head)
+    # A TauP file may have a title like another format's, or name its columns, so its suffix has a say.
+    if {".nd", ".tvel"} & set(path.suffixes) and not source.options.columns:
+        return TAUP
+    if marked := next((each for mark, each in _TEXT_MARKS.items() if re.search(mark, text, re.MULTILINE)), None):
+        return marked
+    if _has_map_axes(source) or (not source.options.columns and _repeats_a_coordinate(head)):
+        return NODES
+    is_titled = len(find_header(source, LAYER_COLUMNS).matches) > 1
+    return LAYERS if is_titled or source.options.columns or path.suffix == ".csv" else TAUP
+
+
+def _has_map_axes(source: Input) -> bool:
+    titles = source.options.columns
+    found = match_titles(titles, NODE_COLUMNS) if titles else find_header(source, NODE_COLUMNS).matches
+    names = {match.column.name for match in found}
+    return names >= {"latitude", "longitude"} or names >= {"x", "depth"} or names >= {"x", "y"}
+
+
+def _repeats_a_coordinate(head: list[str]) -> bool:
+    """Whether rows of four numbers or more start alike more often than a depth can."""
+    rows = (re.match(rf"\s*({_NUMBER})([\s,;|]+{_NUMBER}){{3}}", line) for line in head)
+    return max(Counter(row[1] for row in rows if row).values(), default=0) > 3
+
+
+def _store_kind(path: Path) -> Kind:
+    for name, kind in (("depth_km", "layered"), ("depth", "radial")):
+        try:
+            shapes = [json.loads((path / each / "zarr.json").read_bytes())["shape"] for each in (name, "vp")]
+        except (OSError, ValueError, KeyError):
+            continue
+        if len(shapes[1]) == 1:
+            return "layered" if kind == "layered" else "radial"
+    return "gridded"

@@ -1,0 +1,1 @@
+"""What compiled code is built from: the kernel decorator, vectors and cubics."""

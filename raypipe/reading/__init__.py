@@ -1,1 +1,0 @@
-"""The layer under every file reader: decoding text, and turning columns of text into values."""

@@ -1,0 +1,169 @@
+"""Every variable that a result or a store can hold, declared once with its units and meaning."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from raypipe.results.status import Flag, Status
+
+# Dates have no units here: xarray gives them theirs when it stores them.
+_DECLARED: dict[str, tuple[str | None, str]] = {
+    # Models
+    "depth": ("km", "depth"),
+    "vp": ("km/s", "P speed"),
+    "vs": ("km/s", "S speed"),
+    "density": ("g/cm3", "density"),
+    "qp": ("1", "quality factor of P"),
+    "qs": ("1", "quality factor of S"),
+    "vp_gradient": ("1/s", "growth of P speed with depth"),
+    "vs_gradient": ("1/s", "growth of S speed with depth"),
+    "x": ("km", "position, east"),
+    "y": ("km", "position, north"),
+    "z": ("km", "depth"),
+    "interface_depth": ("km", "depth of the interface"),
+    **{f"c{i}{j}": ("km2/s2", "elastic constant over density") for i in range(1, 7) for j in range(i, 7)},
+    # Reference-ray tables
+    "boundary_depth": ("km", "depth of a boundary between shells"),
+    "ray_parameter": ("s/rad", "ray parameter"),
+    "ray_distance": ("rad", "distance that the ray covers from the top down to the boundary"),
+    "ray_delay": ("s", "delay time that the ray gathers from the top down to the boundary"),
+    # Picks
+    "event_id": ("1", "event identifier"),
+    "origin_time": (None, "origin time, UTC"),
+    "event_latitude": ("degrees_north", "geographic latitude of the event"),
+    "event_longitude": ("degrees_east", "longitude of the event"),
+    "event_depth_km": ("km", "depth of the event"),
+    "network": ("1", "network code"),
+    "station": ("1", "station code"),
+    "location": ("1", "location code"),
+    "channel": ("1", "channel code"),
+    "pick_id": ("1", "pick identifier"),
+    "phase": ("1", "phase name as given"),
+    "arrival_time": (None, "arrival time, UTC"),
+    "station_latitude": ("degrees_north", "geographic latitude of the station"),
+    "station_longitude": ("degrees_east", "longitude of the station"),
+    "station_elevation_m": ("m", "height of the sensor above sea level"),
+    "sensor_depth_m": ("m", "depth of the sensor under the ground"),
+    "event_x_km": ("km", "position of the event, east"),
+    "event_y_km": ("km", "position of the event, north"),
+    "station_x_km": ("km", "position of the station, east"),
+    "station_y_km": ("km", "position of the station, north"),
+    "reported_distance_deg": ("degree", "distance as the bulletin gives it"),
+    "reported_azimuth": ("degree", "azimuth from event to station as the bulletin gives it"),
+    "reported_residual": ("s", "residual as the bulletin gives it"),
+    "weight": ("1", "weight of the pick as the file gives it"),
+    "time_uncertainty": ("s", "uncertainty of the arrival time as the file gives it"),
+    "time_defining": ("1", "1 if the file's location used the pick's time, and 0 if it did not"),
+    "line": ("1", "line or row of the input file, from 1"),
+    # Arrivals
+    "distance_deg": ("degree", "distance from the source"),
+    "distance_km": ("km", "horizontal distance from the source"),
+    "azimuth": ("degree", "azimuth from event to station, clockwise from north"),
+    "time": ("s", "travel time"),
+    "time_error": ("s", "the solver's estimate of the error in the travel time"),
+    "slowness": ("s/degree", "horizontal slowness, dT/dΔ"),
+    "slowness_km": ("s/km", "horizontal slowness, dT/dx"),
+    "takeoff_angle": ("degree", "angle of the ray at the source, from straight down"),
+    "incidence_angle": ("degree", "angle of the ray at the receiver, from straight up"),
+    "takeoff_azimuth": ("degree", "heading of the ray at the source, clockwise from north"),
+    "back_azimuth": ("degree", "direction from which the ray arrives, clockwise from north"),
+    "takeoff_slowness": ("s/km", "horizontal slowness at the source"),
+    "vertical_slowness": ("s/km", "upward slowness at the receiver"),
+    "gradient": ("s/km", "gradient of travel time"),
+    "dt_dsource": ("s/km", "derivative of travel time with the source's position"),
+    "iterations": ("1", "number of iterations that the ray took"),
+    "miss_km": ("km", "distance by which the ray misses the receiver"),
+    "caustic_count": ("1", "number of caustics that the ray has touched"),
+    "anomaly_delay": ("s", "time in the gridded model less that in its reference model"),
+    "source": ("1", "name of the source"),
+    "from_point": ("1", "1 if the field spreads from the source itself; 0 if from an interface or the grid's faces"),
+    "arrival_count": ("1", "number of arrivals that the pick has"),
+    "dt_ddepth": ("s/km", "derivative of travel time with source depth"),
+    "arc_deg": ("degree", "angle that the ray covers; over 180 for a major arc"),
+    "branch": ("1", "name of the branch that gave the time"),
+    "status": ("1", "ok, or why there is no result"),
+    "flags": ("1", "caveats on the result"),
+    "t_star": ("s", "integral of 1/Q over travel time"),
+    "spreading": ("km2/s", "relative geometrical spreading: distance times speed in a uniform medium"),
+    "coefficient": ("1", "reflection or transmission coefficient for displacement; along a ray, their product"),
+    "normalised_coefficient": ("1", "the same, normalised to energy flux"),
+    "angle": ("degree", "angle of incidence"),
+    "critical_angle": ("degree", "angle of incidence past which the scattered wave does not travel"),
+    "brewster_angle": ("degree", "angle of incidence at which the coefficient vanishes, or nearly"),
+    "dt_dvp": ("s2/km", "derivative of travel time with the layer's P speed"),
+    "dt_dvs": ("s2/km", "derivative of travel time with the layer's S speed"),
+    "ellipticity_term": ("s", "change of time in the flattened planet"),
+    "elevation_term": ("s", "change of time for the height of the station"),
+    "bounce_term": ("s", "change of time for the height of the bounce point"),
+    # Residuals
+    "observed_time": ("s", "arrival time less origin time"),
+    "predicted_time": ("s", "travel time in the model, corrections included"),
+    "residual": ("s", "observed less predicted time"),
+    "ellipticity_correction": ("s", "ellipticity correction"),
+    "elevation_correction": ("s", "station elevation correction"),
+    "bounce_correction": ("s", "bounce-point correction"),
+    # Paths
+    "point_count": ("1", "number of points on the ray"),
+    "path_time": ("s", "travel time from the source to the point"),
+    "depth_km": ("km", "depth"),
+    "path_length_km": ("km", "length of the ray from the source"),
+    "wave": ("1", "type of wave by which the ray reaches the point"),
+    "latitude": ("degrees_north", "geographic latitude"),
+    "longitude": ("degrees_east", "longitude"),
+    "x_km": ("km", "position, east"),
+    "y_km": ("km", "position, north"),
+    # Tomography
+    "entry_count": ("1", "number of entries in the pick's row of the matrix"),
+    "ray_length_km": ("km", "length of the whole ray"),
+    "outside_km": ("km", "length of the ray outside the grid"),
+    "cell": ("1", "column of the matrix: the cell, in C order over the dimensions of hit_count"),
+    "length_km": ("km", "length of the ray in the cell"),
+    "hit_count": ("1", "number of rays that cross the cell"),
+    "p_slowness_anomaly": ("s/km", "back-projected anomaly of P slowness"),
+    "s_slowness_anomaly": ("s/km", "back-projected anomaly of S slowness"),
+}
+_DECLARED |= {
+    "arrival_travel_time": _DECLARED["time"],
+    "arrival_slowness": _DECLARED["slowness_km"],
+    **{
+        f"arrival_{name}": _DECLARED[name]
+        for name in (
+            "takeoff_angle",
+            "takeoff_azimuth",
+            "incidence_angle",
+            "back_azimuth",
+            "spreading",
+            "caustic_count",
+        )
+    },
+}
+
+_EXTRA_ATTRS: dict[str, dict[str, Any]] = {
+    "status": {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(name.lower() for name in Status.__members__),
+    },
+    "flags": {
+        "flag_masks": [int(flag) for flag in Flag],
+        "flag_meanings": " ".join(name.lower() for name in Flag.__members__),
+    },
+    "wave": {"flag_values": [0, 1], "flag_meanings": "P S"},
+    "entry_count": {"sample_dimension": "entry"},
+    "arrival_count": {"sample_dimension": "arrival"},
+    "point_count": {"sample_dimension": "point"},
+}
+
+
+def attributes(name: str) -> dict[str, Any]:
+    units, meaning = _DECLARED[name]
+    return {"long_name": meaning} | ({"units": units} if units else {}) | _EXTRA_ATTRS.get(name, {})
+
+
+def in_usual_order(names: Iterable[str]) -> list[str]:
+    """What names a pick; then its residual, if it has one; then the rest as they are declared."""
+    first = ("event_id", "station", "phase", "status", "residual", "observed_time", "predicted_time")
+    return sorted(names, key=[*first, *_DECLARED].index)
+
+
+def public_name(name: str) -> str:
+    """The name under which a column is shown. Slowness has one name for its two units."""
+    return "slowness" if name == "slowness_km" else name

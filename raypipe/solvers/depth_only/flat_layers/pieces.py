@@ -1,0 +1,121 @@
+"""A ray as pieces, one for each pass through a layer. In a gradient a piece is an arc of a circle."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.models.layered import LayeredModel
+from raypipe.numerics.kernel import Floats, Records, kernel
+
+# A piece goes THROUGH between two depths, runs ALONG an interface, or goes TO or FROM its turning point.
+THROUGH, ALONG, TO_TURN, FROM_TURN = range(4)
+# A piece that turns has `start`, `end` and both speeds at its fixed end. `way` is +1 going down.
+PIECE = np.dtype(
+    [
+        *((name, "f8") for name in ("start", "end", "start_speed", "end_speed")),
+        *((name, "i4") for name in ("layer", "wave", "kind", "way")),
+    ]
+)
+
+
+class Stack(NamedTuple):
+    """A model's layers, after a layer 0 that continues the top one upward at a constant speed."""
+
+    edges: Floats  # (layer + 1), from −∞ to ∞
+    speed: Floats  # (wave, layer, top or bottom)
+    gradient: Floats  # (wave, layer)
+
+
+class Slant(NamedTuple):
+    """A ray's horizontal slowness, with the cosine of its angle at one speed, which keeps a level ray exact."""
+
+    p: float
+    speed: float
+    cosine: float
+
+
+def make_stack(model: LayeredModel) -> Stack:
+    top = np.array([np.append(model.values[name][0], model.values[name]) for name in ("vp", "vs")])
+    gradient = np.array([np.append(0.0, model.values[f"{name}_gradient"]) for name in ("vp", "vs")])
+    bottom = top + gradient * np.concatenate([[0], np.diff(model.depth), [0]])
+    bottom[gradient[:, -1] > 0, -1] = np.inf
+    bottom[:, :-1] = np.where(np.isclose(bottom[:, :-1], top[:, 1:], rtol=1e-12, atol=0), top[:, 1:], bottom[:, :-1])
+    return Stack(np.concatenate([[-np.inf], model.depth, [np.inf]]), np.stack([top, bottom], axis=-1), gradient)
+
+
+@kernel(inline=True)
+def speed_at(stack: Stack, wave: int, layer: int, depth: float) -> float:
+    if depth == stack.edges[layer + 1] or stack.gradient[wave, layer] == 0:
+        return stack.speed[wave, layer, 1]
+    return stack.speed[wave, layer, 0] + stack.gradient[wave, layer] * (depth - stack.edges[layer])
+
+
+@kernel(inline=True)
+def layer_beside(stack: Stack, depth: float, way: int) -> int:
+    """The layer that a ray enters from a depth, going down (+1) or up (−1)."""
+    layer = 0
+    for edge in range(1, len(stack.edges) - 1):
+        layer += (stack.edges[edge] < depth) | ((way > 0) & (stack.edges[edge] == depth))
+    return layer
+
+
+@kernel(inline=True)
+def cosine_at(slant: Slant, speed: float) -> float:
+    return math.sqrt(max(slant.cosine**2 + slant.p**2 * (slant.speed - speed) * (slant.speed + speed), 0.0))
+
+
+@kernel(inline=True)
+def chord_time(chord: float, one_speed: float, other_speed: float, gradient: float) -> float:
+    """The time along the circular ray between two points in a constant gradient."""
+    straight = chord / math.sqrt(one_speed * other_speed)
+    bend = abs(gradient) * straight / 2
+    return straight * math.asinh(bend) / bend if bend else straight
+
+
+@kernel(inline=True)
+def offset_and_rate(stack: Stack, piece: Records, slant: Slant) -> tuple[float, float]:
+    """A piece's horizontal reach, and its derivative in p. A run along an interface counts for none."""
+    if piece["kind"] == ALONG:
+        return 0.0, 0.0
+    c0 = cosine_at(slant, piece["start_speed"])
+    if piece["kind"] != THROUGH:
+        radius = 1 / (slant.p * abs(stack.gradient[piece["wave"], piece["layer"]]))
+        return radius * c0, -radius / (slant.p * c0)
+    c1 = c0 if piece["end_speed"] == piece["start_speed"] else cosine_at(slant, piece["end_speed"])
+    per_p = abs(piece["end"] - piece["start"]) * (piece["start_speed"] + piece["end_speed"]) / (c0 + c1)
+    return slant.p * per_p, per_p / (c0 * c1)
+
+
+@kernel(inline=True)
+def piece_time(stack: Stack, piece: Records, slant: Slant, offset: float) -> float:
+    """The time that a piece takes, given its horizontal reach."""
+    gradient = stack.gradient[piece["wave"], piece["layer"]]
+    if piece["kind"] == ALONG:
+        return offset * slant.p
+    if piece["kind"] != THROUGH:
+        return math.atanh(cosine_at(slant, piece["start_speed"])) / abs(gradient)
+    chord = math.sqrt(offset**2 + (piece["end"] - piece["start"]) ** 2)
+    if gradient == 0:
+        return chord / piece["start_speed"]
+    return chord_time(chord, piece["start_speed"], piece["end_speed"], gradient)
+
+
+@kernel()
+def totals(stack: Stack, pieces: Records, slant: Slant) -> tuple[float, float]:
+    """A ray's reach and its time, less any runs along interfaces."""
+    offset = time = 0.0
+    for piece in pieces:
+        more = offset_and_rate(stack, piece, slant)[0]
+        offset, time = offset + more, time + piece_time(stack, piece, slant, more)
+    return offset, time
+
+
+@kernel()
+def reach(stack: Stack, pieces: Records, slant: Slant) -> tuple[float, float]:
+    """A ray's reach, and its derivative in p."""
+    offset = rate = 0.0
+    for piece in pieces:
+        more = offset_and_rate(stack, piece, slant)
+        offset, rate = offset + more[0], rate + more[1]
+    return offset, rate

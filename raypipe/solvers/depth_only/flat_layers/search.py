@@ -1,0 +1,157 @@
+"""All the arrivals of a phase in flat layers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.numerics.kernel import Floats, Records, kernel
+from raypipe.solvers.depth_only.earliest import free_slot
+from raypipe.solvers.depth_only.flat_layers.layout import TURN, Itinerary, lay_out
+from raypipe.solvers.depth_only.flat_layers.pieces import (
+    ALONG,
+    PIECE,
+    TO_TURN,
+    Slant,
+    Stack,
+    cosine_at,
+    layer_beside,
+    speed_at,
+    totals,
+)
+from raypipe.solvers.depth_only.flat_layers.two_point import solve_through, solve_turning
+from raypipe.solvers.shared.call import Queries
+
+# `level` is the speed for which the ray's pieces were laid out, and `run` its length along interfaces.
+# The vertical slownesses are positive for a ray that leaves downward, and for one that arrives from below.
+_VALUES = ("time", "p", "speed", "cosine", "level", "run", "source_vertical", "receiver_vertical")
+ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("route", "i8")])
+
+
+class Search(NamedTuple):
+    """A phase in a model, with room to work in."""
+
+    stack: Stack
+    itinerary: Itinerary
+    pieces: Records
+    terms: Floats
+    rays: Floats
+    every: bool
+
+
+def make_search(stack: Stack, itinerary: Itinerary, every: bool) -> Search:
+    room = (2 * len(stack.edges) + 2) * int((itinerary.routes["stop"] - itinerary.routes["first"]).max(initial=0))
+    return Search(stack, itinerary, np.empty(room, PIECE), np.empty((room, 3)), np.empty((8, 3)), every)
+
+
+@kernel(inline=True)
+def pieces_of(search: Search, index: int, depths: tuple[float, float], level: float) -> int:
+    route = search.itinerary.routes[index]
+    legs = search.itinerary.legs[route["first"] : route["stop"]]
+    return lay_out(search.stack, legs, route["way"], depths, level, search.pieces)
+
+
+@kernel()
+def _offer(
+    search: Search, route: int, size: int, slant: Slant, level: float, offset: float, arrivals: Records, count: int
+) -> int:
+    """Add the ray in `search.pieces` to a pair's arrivals. Returns their new number."""
+    pieces = search.pieces[:size]
+    covered, time = totals(search.stack, pieces, slant)
+    run = offset - covered
+    if not (run >= 0 or level == math.inf or slant.cosine > 0):
+        return count
+    time += slant.p * run
+    slot = free_slot(arrivals, count, time)
+    if 0 <= slot < len(arrivals):
+        arrival = arrivals[slot]
+        arrival["time"], arrival["level"], arrival["run"], arrival["route"] = time, level, run, route
+        arrival["p"], arrival["speed"], arrival["cosine"] = slant
+        arrival["source_vertical"] = arrival["receiver_vertical"] = 0.0
+        if size:
+            first, last = pieces[0], pieces[size - 1]
+            arrival["source_vertical"] = first["way"] * cosine_at(slant, first["start_speed"]) / first["start_speed"]
+            arrival["receiver_vertical"] = -last["way"] * cosine_at(slant, last["end_speed"]) / last["end_speed"]
+    return count + (slot >= 0)
+
+
+@kernel(inline=True)
+def _has(pieces: Records, kind: int) -> bool:
+    found = False
+    for piece in pieces:
+        found |= piece["kind"] == kind
+    return found
+
+
+@kernel(inline=True)
+def _slowest_level(search: Search, route: Records, depths: tuple[float, float]) -> float:
+    """No ray is level at a speed below that of its own ends."""
+    stack, first, last = search.stack, search.itinerary.legs[route["first"]], search.itinerary.legs[route["stop"] - 1]
+    slowest = route["slowest"]
+    if first["course"] == TURN and route["stop"] - route["first"] == 1 and depths[0] != depths[1]:
+        way = 1 if depths[1] > depths[0] else -1
+        source = speed_at(stack, first["wave"], layer_beside(stack, depths[0], way), depths[0])
+        slowest = max(slowest, source, speed_at(stack, last["wave"], layer_beside(stack, depths[1], -way), depths[1]))
+    return slowest
+
+
+@kernel()
+def _add_turning(
+    search: Search, index: int, depths: tuple[float, float], offset: float, graded: bool, arrivals: Records, count: int
+) -> int:
+    """The rays that run along interfaces, at one of the model's speeds, and those that turn between two."""
+    route, speeds = search.itinerary.routes[index], search.itinerary.speeds
+    slowest = _slowest_level(search, route, depths)
+    for at in range(len(speeds)):
+        speed = speeds[at]
+        if speed > route["fastest"]:
+            break
+        # Nothing on the ray is faster than its level speed.
+        latest = math.inf if search.every or count == 0 else arrivals[0]["time"]
+        if speed < slowest or speed == 0 or offset >= latest * speed:
+            continue
+        size = pieces_of(search, index, depths, speed) if speed < math.inf else 0
+        if size > 0 and _has(search.pieces[:size], ALONG):
+            count = _offer(search, index, size, Slant(1 / speed, speed, 0.0), speed, offset, arrivals, count)
+        if not graded or at == 0:
+            continue
+        below, level = speeds[at - 1], min(speed * (1 - 1e-15), 1e100)
+        size = pieces_of(search, index, depths, level)
+        if size > 0 and _has(search.pieces[:size], TO_TURN) and not _has(search.pieces[:size], ALONG):
+            for ray in search.rays[
+                : solve_turning(search.stack, search.pieces[:size], offset, below, speed, search.rays)
+            ]:
+                count = _offer(search, index, size, Slant(ray[0], ray[1], ray[2]), level, offset, arrivals, count)
+    return count
+
+
+@kernel()
+def find_arrivals(search: Search, queries: Queries, found: Records) -> int:
+    """Fill (pair, arrival), earliest first. Returns the largest number of arrivals that a pair had."""
+    most, graded, routes = 1, False, search.itinerary.routes
+    for gradient in search.stack.gradient.flat:
+        graded |= gradient != 0
+    for row in range(len(found)):
+        arrivals, count, offset = found[row], 0, queries.distance[row]
+        depths = queries.source_depth[row], queries.receiver_depth[row]
+        for arrival in arrivals:
+            arrival["time"] = arrival["p"] = arrival["source_vertical"] = arrival["receiver_vertical"] = np.nan
+            arrival["route"] = -1
+        if not math.isfinite(offset + depths[0] + depths[1]):
+            continue
+        for index in range(len(routes)):
+            size = pieces_of(search, index, depths, math.inf) if routes[index]["way"] == 0 else -1
+            if size > 0 or (size == 0 and offset == 0):
+                slant = solve_through(search.pieces[:size], offset, search.terms)[0] if size else Slant(0.0, 1.0, 1.0)
+                level = math.inf
+                if math.isnan(slant.p):  # out of reach, unless it is a direct wave that can run along an interface
+                    slant, level = Slant(1 / slant.speed, slant.speed, 0.0), slant.speed
+                    direct = routes[index]["stop"] - routes[index]["first"] == 1
+                    size = pieces_of(search, index, depths, level) if direct else -1
+                if size >= 0:
+                    count = _offer(search, index, size, slant, level, offset, arrivals, count)
+        for index in range(len(routes)):
+            if routes[index]["way"] != 0:
+                count = _add_turning(search, index, depths, offset, graded, arrivals, count)
+        most = max(most, count)
+    return most

@@ -1,0 +1,155 @@
+"""The solver for flat layered models."""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from raypipe.errors import PhaseError
+from raypipe.models.layered import LayeredModel
+from raypipe.numerics.kernel import Floats, Records
+from raypipe.phases import Naming, parse_phase
+from raypipe.phases.routes import Course, Route
+from raypipe.results.columns import Columns, amplitude_columns
+from raypipe.results.status import FLAGS_DTYPE
+from raypipe.solvers.depth_only.flat_layers.along import Found, fill_amplitudes, fill_derivatives, sample_paths
+from raypipe.solvers.depth_only.flat_layers.direct import Direct, direct_tables, find_first
+from raypipe.solvers.depth_only.flat_layers.layout import Itinerary, make_itinerary, variants
+from raypipe.solvers.depth_only.flat_layers.pieces import make_stack
+from raypipe.solvers.depth_only.flat_layers.search import ARRIVAL, find_arrivals, make_search
+from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
+from raypipe.solvers.depth_only.track import empty_track, mode_of, track_columns
+from raypipe.solvers.shared.call import Pairs, Request, Sampling, pair_status
+
+
+class _Plan(NamedTuple):
+    itinerary: Itinerary
+    direct: Direct | None
+    names: NDArray[np.object_]
+    sh: bool
+    bounces: NDArray[np.bool_]  # like `names`, for each route and then for no route
+
+
+class LayeredSolver:
+    """Arrivals and paths of any sequence of reflections and conversions."""
+
+    distance_name = "distance_km"
+    planar = False
+    usual_step_km = 1.0
+
+    def __init__(self, model: LayeredModel) -> None:
+        self.model, self.stack = model, make_stack(model)
+        self.landmarks = model.landmarks
+        self._plan = lru_cache(64)(self._make_plan)
+
+    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+        found, labels = self._search(request, self._traced(pairs))
+        arrivals = found.arrivals.reshape(-1, found.slots)
+        p, source, receiver = (arrivals[name].copy() for name in ("p", "source_vertical", "receiver_vertical"))
+        columns = {
+            "time": arrivals["time"].copy(),
+            "slowness_km": p,
+            "takeoff_angle": np.arctan2(p, source) * (180 / np.pi),
+            "incidence_angle": np.arctan2(p, receiver) * (180 / np.pi),
+            "dt_ddepth": -source,
+            **labels,
+        }
+        if request.amplitudes:
+            columns |= self._amplitudes(found, self._plan(request.phase, request.naming).sh)
+        if request.derivatives:
+            derivatives = np.zeros((2, len(found.arrivals), len(self.model.depth)))
+            fill_derivatives(found, derivatives)
+            columns |= zip(
+                ("dt_dvp", "dt_dvs"), derivatives.reshape(2, *arrivals.shape, derivatives.shape[-1]), strict=True
+            )
+        if request.corrections:
+            columns |= self._correction_terms(request, pairs, arrivals)
+        return columns
+
+    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+        found, labels = self._search(request, self._traced(pairs))
+        counts = np.zeros(len(found.arrivals), np.int64)
+        how = (mode_of(sampling), sampling.step_km, np.unique(np.array(sampling.pierce_km or (), float)))
+        sample_paths(found, *how, counts, empty_track(0))
+        sample_paths(found, *how, counts, track := empty_track(int(counts.sum())))
+        return {"point_count": counts.reshape(-1, found.slots), **labels}, track_columns(
+            track, len(track.time), "distance_km"
+        )
+
+    @property
+    def _has_ocean(self) -> bool:
+        return self.landmarks.sea_floor > self.landmarks.surface
+
+    def _traced(self, pairs: Pairs) -> Pairs:
+        return on_rock(pairs, self.landmarks.sea_floor) if self._has_ocean else pairs.at_stations()
+
+    def _correction_terms(self, request: Request, pairs: Pairs, arrivals: Records) -> Columns:
+        """The time to sea level, or to the floor of an ocean, and the terms that go with it."""
+        sea_floor = self.landmarks.sea_floor
+        datum = on_sea_floor(pairs, sea_floor) if self._has_ocean else replace(pairs, elevation=None)
+        terms = pairs.split_elevation(arrivals["time"], self._first_time(request, datum))
+        if self._has_ocean:
+            in_filled = partial(self._filled._first_time, request)
+            arriving = arrivals["receiver_vertical"]
+            add_column_delay(terms["elevation_term"], self._traced(pairs), sea_floor, arriving, in_filled)
+        # Layers take no topography, so a depth phase always lacks its bounce term.
+        bounces = self._plan(request.phase, request.naming).bounces[arrivals["route"]]
+        return terms | {"bounce_term": np.where(bounces, np.nan, 0.0)}
+
+    def _first_time(self, request: Request, pairs: Pairs) -> Floats:
+        found, _ = self._search(replace(request, all_arrivals=False), pairs)
+        return found.arrivals["time"][:, None]
+
+    @cached_property
+    def _filled(self) -> "LayeredSolver":
+        """The solver with rock in the place of the ocean, in which each name has the same route as here."""
+        solver = LayeredSolver(replace(self.model, values=filled_with_rock(self.model.values)))
+        solver.landmarks = self.landmarks
+        return solver
+
+    def _is_depth_phase(self, route: Route) -> bool:
+        """Whether a route rises from its source to the surface or the sea floor, and goes down from there."""
+        marks = self.landmarks
+        falling = next((leg for leg in route.legs if leg.course != Course.UP), None)
+        return falling is not None and falling.start in (marks.surface, marks.sea_floor)
+
+    def _make_plan(self, name: str, naming: Naming) -> _Plan:
+        phase = parse_phase(name, "taup" if naming == "taup" else "iaspei", self.landmarks)
+        depths = [depth for route in phase.routes for leg in route.legs for depth in (leg.start, leg.end)]
+        if np.inf in depths or any(route.speed for route in phase.routes):
+            raise PhaseError(
+                f"phase {name!r} needs a sphere, a core or a Moho, which the model {self.model.name} lacks"
+            )
+        routes = [variant for route in phase.routes for variant in variants(route, naming != "taup")]
+        itinerary, names = (
+            make_itinerary(routes, self.stack),
+            np.array([*(route.name for route, _ in routes), ""], object),
+        )
+        bounces = np.array([*(self._is_depth_phase(route) for route, _ in routes), False])
+        return _Plan(itinerary, direct_tables(self.stack, itinerary), names, phase.sh, bounces)
+
+    def _search(self, request: Request, pairs: Pairs) -> tuple[Found, Columns]:
+        itinerary, direct, names, *_ = self._plan(request.phase, request.naming)
+        search, queries = make_search(self.stack, itinerary, request.all_arrivals), pairs.queries()
+        arrivals = np.empty((len(pairs), 4 if request.all_arrivals else 1), ARRIVAL)
+        if request.all_arrivals:
+            while (most := find_arrivals(search, queries, arrivals)) > arrivals.shape[1]:
+                arrivals = np.empty((len(pairs), most), ARRIVAL)
+            arrivals = np.ascontiguousarray(arrivals[:, :most])
+        elif direct:
+            find_first(self.stack, direct, queries, search.terms, arrivals[:, 0])
+        else:
+            find_arrivals(search, queries, arrivals)
+        status = pair_status(arrivals["route"] >= 0, pairs, -1e300, 1e300)
+        labels = {"branch": names[arrivals["route"]], "status": status, "flags": np.zeros(status.shape, FLAGS_DTYPE)}
+        return Found(search, queries, arrivals.ravel(), arrivals.shape[1]), labels
+
+    def _amplitudes(self, found: Found, sh: bool) -> Columns:
+        unknown = np.full(len(self.model.depth), np.nan)
+        values = np.array([self.model.values.get(name, unknown) for name in ("qp", "qs", "density")])
+        values = np.column_stack([values[:, 0], values]).copy()
+        real, products = np.full((2, len(found.arrivals)), np.nan), np.full((2, len(found.arrivals)), np.nan, complex)
+        fill_amplitudes(found, values[:2], values[2], sh, real, products)
+        return amplitude_columns(real, products, found.slots)

@@ -1,0 +1,164 @@
+"""The arrival on one stretch of a curve: interpolate in depth, bracket, interpolate in distance."""
+
+import math
+from typing import NamedTuple
+
+from raypipe.numerics.hermite import hermite_terms
+from raypipe.numerics.kernel import Records, kernel
+from raypipe.solvers.depth_only.reference_rays.buckets import ARC_SLACK
+from raypipe.solvers.depth_only.reference_rays.curves import Curve
+from raypipe.solvers.depth_only.reference_rays.depth import at_depth, to_level_point
+from raypipe.solvers.depth_only.reference_rays.itinerary import DOWN, UP, Ends, Itinerary
+from raypipe.solvers.depth_only.reference_rays.shells import Shells
+from raypipe.solvers.depth_only.reference_rays.table import Table
+from raypipe.solvers.depth_only.reference_rays.walk import Ray, totals, walk
+
+_MOST_SHOTS = 60
+# An aimed ray lands within this many radians of the receiver: 6 cm on the Earth.
+_AIM = 1e-8
+
+
+class Search(NamedTuple):
+    """What stays the same from pair to pair."""
+
+    table: Table
+    itinerary: Itinerary
+    steps: Records  # room for a walk
+    aim: bool  # integrate rays until one lands on the receiver, as a path needs
+
+
+class Sample(NamedTuple):
+    """A ray between the true depths of a pair."""
+
+    p: float
+    arc: float
+    tau: float
+
+
+@kernel(inline=True)
+def sample(shells: Shells, route: Records, node: Records, ends: Ends) -> Sample:
+    """A node's ray for a pair."""
+    p = node["p"]
+    source = at_depth(shells, node["source"], p, route["source_wave"], route["source_sign"], ends.source)
+    receiver = at_depth(shells, node["receiver"], p, route["receiver_wave"], route["receiver_sign"], ends.receiver)
+    return Sample(p, node["arc"] + source[0] + receiver[0], node["tau"] + source[1] + receiver[1])
+
+
+@kernel()
+def shoot(search: Search, route: int, p: float, ends: Ends) -> Sample:
+    """A ray that is not in the table."""
+    count = walk(search.table, search.itinerary, Ray(route, p, ends), search.aim, search.steps)
+    arc, tau = totals(search.steps, count)
+    return Sample(p, arc, tau)
+
+
+@kernel(inline=True)
+def flattest_p(itinerary: Itinerary, route: Records, ends: Ends) -> float:
+    """The largest p that a pair's own depths allow on a route; negative if they rule it out."""
+    if route["source_sign"] == 0:
+        return math.inf
+    if route["stop"] - route["first"] == 1:
+        course, rise = itinerary.legs[route["first"]]["course"], ends.receiver.radius - ends.source.radius
+        if (course == UP and rise < 0) or (course == DOWN and rise > 0):
+            return -1.0
+    return min(ends.source.eta, ends.receiver.eta)
+
+
+@kernel(inline=True)
+def _first_within(curve: Curve, stretch: Records, limit: float) -> int:
+    """The first node of a stretch whose p is within a limit; past the last if there is none."""
+    node = stretch["first"]
+    while node <= stretch["last"] and curve.nodes[node]["p"] > limit:
+        node += 1
+    return node
+
+
+@kernel(inline=True)
+def _straddle(one: Sample, other: Sample, arc: float) -> bool:
+    return min(one.arc, other.arc) - ARC_SLACK <= arc <= max(one.arc, other.arc) + ARC_SLACK
+
+
+@kernel(inline=True)
+def _beyond_level_ray(curve: Curve, node: int, ray: Sample, ends: Ends, arc: float) -> bool:
+    """Whether `arc` is surely not between a node's ray and the ray that leaves the source level.
+
+    That ray lands between those of this node and the one before, each started where it is level.
+    """
+    if ends.receiver.level % 2:
+        return False
+    one = curve.nodes[node - 1]["arc"] + to_level_point(curve.nodes[node - 1]["source"])
+    other = curve.nodes[node]["arc"] + to_level_point(curve.nodes[node]["source"])
+    return abs(arc - ray.arc) > 1.1 * (abs(one - ray.arc) + abs(other - one)) + _AIM
+
+
+@kernel(inline=True)
+def _interpolate(one: Sample, other: Sample, arc: float) -> tuple[float, float, float]:
+    """Time and p by a Hermite cubic in distance with slope p (Comer's equation 13), and its cubic part.
+
+    The cubic is fitted to the time in excess of the first ray's tangent, which spares it rounding.
+    """
+    width, gap = other.arc - one.arc, other.p - one.p
+    if width == 0:
+        return other.tau + other.p * arc, other.p, 0.0
+    x = min(max((arc - one.arc) / width, 0.0), 1.0)
+    _, quadratic, cubic = hermite_terms(other.tau - one.tau + gap * other.arc, 0.0, gap * width)
+    time = one.tau + one.p * arc + x * x * (quadratic + x * cubic)
+    p = one.p + x * (2 * quadratic + 3 * x * cubic) / width
+    return time, min(max(p, min(one.p, other.p)), max(one.p, other.p)), 2 * abs(cubic) * x * (1 - x)
+
+
+@kernel()
+def _close_in(search: Search, route: int, ends: Ends, one: Sample, other: Sample, arc: float) -> tuple[float, float]:
+    """Time and p where two reference rays are not enough: shoot more rays between them."""
+    time, p, roughness = _interpolate(one, other, arc)
+    for shot in range(_MOST_SHOTS):
+        if one.p == other.p or (not search.aim and roughness <= search.table.roughness / 4):
+            break
+        if shot % 3 == 2 or (p == one.p or p == other.p):
+            p = (one.p + other.p) / 2
+        ray = shoot(search, route, p, ends)
+        if abs(ray.arc - arc) < _AIM:
+            return ray.tau + p * arc, p
+        if (ray.arc > arc) == (one.arc > other.arc):
+            one = ray
+        else:
+            other = ray
+        time, p, roughness = _interpolate(one, other, arc)
+        if min(abs(one.arc - arc), abs(other.arc - arc)) < _AIM:
+            break
+    return time, p
+
+
+@kernel(inline=True)
+def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: float) -> tuple[float, float, int]:
+    """Time and p of the ray on a stretch that covers `arc`, or NaN; and the first node of its bracket, or −1."""
+    shells, route = search.table.shells, search.itinerary.routes[stretch["route"]]
+    limit = flattest_p(search.itinerary, route, ends)
+    low, high = _first_within(curve, stretch, limit), stretch["last"]
+    if low > high:
+        return math.nan, math.nan, -1
+    one = sample(shells, route, curve.nodes[low], ends)
+    other = sample(shells, route, curve.nodes[high], ends)
+    if low < high and _straddle(one, other, arc):
+        rising = other.arc > one.arc
+        while high - low > 1:
+            middle = (low + high) // 2
+            ray = sample(shells, route, curve.nodes[middle], ends)
+            if (ray.arc <= arc) == rising:
+                low, one = middle, ray
+            else:
+                high, other = middle, ray
+        node = low if route["creep"] == 0 else -1
+    elif low > stretch["first"] and stretch["trend"] * (arc - one.arc) <= ARC_SLACK:
+        # The curve ends between two reference rays, with the ray that is level at source or receiver.
+        if _beyond_level_ray(curve, low, one, ends, arc):
+            return math.nan, math.nan, -1
+        other, node = shoot(search, stretch["route"], limit, ends), -1
+        if not _straddle(one, other, arc):
+            return math.nan, math.nan, -1
+    else:
+        return math.nan, math.nan, -1
+    time, p, roughness = _interpolate(one, other, arc)
+    if search.aim or roughness > search.table.roughness:
+        time, p = _close_in(search, stretch["route"], ends, one, other, arc)
+    return time, p, node

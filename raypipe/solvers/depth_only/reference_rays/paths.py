@@ -1,0 +1,170 @@
+"""Points along reference rays: at equal steps of path length, or where the rays pierce given depths."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.numerics.hermite import hermite
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel
+from raypipe.results.columns import Columns
+from raypipe.solvers.depth_only.reference_rays.found import Found, ray_of, retrace
+from raypipe.solvers.depth_only.reference_rays.integrals import Span, integrate, vertical
+from raypipe.solvers.depth_only.reference_rays.itinerary import ALONG_TOP, UP
+from raypipe.solvers.depth_only.reference_rays.shells import Shells, speed_at
+from raypipe.solvers.depth_only.reference_rays.walk import totals
+from raypipe.solvers.depth_only.track import (
+    CORNERS,
+    PIERCE,
+    STEPS,
+    TOO_CLOSE_KM,
+    Track,
+    empty_track,
+    mode_of,
+    put,
+    track_columns,
+)
+from raypipe.solvers.shared.call import Sampling
+
+
+class _Here(NamedTuple):
+    """How far along the ray a step starts."""
+
+    arc: float
+    time: float
+    length: float
+
+
+class _Chord(NamedTuple):
+    """A step in a frame whose y axis points up through its start. Slopes are per whole step."""
+
+    x: tuple[float, float, float, float]  # start, end, and the slopes there
+    y: tuple[float, float, float, float]
+    time: tuple[float, float, float, float]
+
+
+def sample_paths(found: Found, sampling: Sampling, interfaces: tuple[float, ...]) -> tuple[Integers, Columns]:
+    """The number of points on each ray, and the points."""
+    shells, arrivals = found.table.shells, found.arrivals[found.arrivals["route"] >= 0]
+    mode = mode_of(sampling)
+    radii = np.unique(shells.radius[1] - np.array([*interfaces, *(sampling.pierce_km or ())], float))
+    # No ray is faster than the model's top speed, or than the speed that its name gives it.
+    longest = np.maximum(1.05 * shells.speed[..., 0].max() * arrivals["time"], arrivals["arc"] * shells.radius[0])
+    passes = len(found.steps) // len(shells.radius)
+    others = {STEPS: 0, CORNERS: len(found.steps), PIERCE: passes * (len(radii) + 1)}[mode]
+    track = empty_track(int(longest.sum() / sampling.step_km) + (others + 4) * len(arrivals))
+    counts = np.zeros(len(found.arrivals), np.int64)
+    used = _sample_all(found, mode, sampling.step_km, radii, counts, track)
+    return counts, track_columns(track, used, "distance_deg")
+
+
+@kernel(inline=True)
+def _chord(shells: Shells, step: Records, p: float) -> _Chord:
+    """A step's ends, and the slopes there from Comer's equations 6."""
+    start, start_eta, end, end_eta, rise = step["upper"], step["upper_eta"], step["lower"], step["lower_eta"], -1.0
+    if step["course"] == UP:
+        start, start_eta, end, end_eta, rise = end, end_eta, start, start_eta, 1.0
+    length, sine, cosine = step["length"], math.sin(step["arc"]), math.cos(step["arc"])
+    time = (
+        0.0,
+        step["tau"] + p * step["arc"],
+        length / speed_at(shells, step["wave"], step["shell"], start),
+        length / speed_at(shells, step["wave"], step["shell"], end),
+    )
+    # At the centre the ray counts as level: that is its limit as p goes to zero.
+    across0, up0 = (p / start_eta, rise * vertical(start_eta, p) / start_eta) if start else (1.0, 0.0)
+    across1, up1 = (p / end_eta, rise * vertical(end_eta, p) / end_eta) if end else (1.0, 0.0)
+    x = (0.0, end * sine, length * across0, length * (across1 * cosine + up1 * sine))
+    y = (start, end * cosine, length * up0, length * (up1 * cosine - across1 * sine))
+    return _Chord(x, y, time)
+
+
+@kernel(inline=True)
+def _put_within(
+    shells: Shells, step: Records, chord: _Chord, here: _Here, fraction: float, track: Track, at: int
+) -> int:
+    """The point at a fraction of a step's length, by Hermite cubics in path length."""
+    if step["course"] >= ALONG_TOP:
+        arc, radius, time = fraction * step["arc"], step["upper"], fraction * chord.time[1]
+    else:
+        x, y = hermite(fraction, *chord.x), hermite(fraction, *chord.y)
+        arc, time = math.atan2(x, y), hermite(fraction, *chord.time)
+        radius = min(max(math.sqrt(x * x + y * y), step["lower"]), step["upper"])
+    depth, length = shells.radius[1] - radius, here.length + fraction * step["length"]
+    return put(track, at, here.arc + arc, depth, here.time + time, length, step["wave"])
+
+
+@kernel(inline=True)
+def _put_pierced(shells: Shells, step: Records, p: float, here: _Here, radii: Floats, track: Track, at: int) -> int:
+    """The points strictly inside a step at which the ray has one of `radii`, which rise."""
+    wave, shell, up = step["wave"], step["shell"], step["course"] == UP
+    for index in range(len(radii)):
+        radius = radii[index if up else len(radii) - 1 - index]
+        if step["lower"] < radius < step["upper"]:
+            eta = max(radius / speed_at(shells, wave, shell, radius), p)
+            span = Span(step["upper"], step["upper_eta"], radius, eta)
+            if up:
+                span = Span(radius, eta, step["lower"], step["lower_eta"])
+            arc, tau, length = integrate(shells, wave, shell, p, span)
+            time = here.time + tau + p * arc
+            at = put(track, at, here.arc + arc, shells.radius[1] - radius, time, here.length + length, wave)
+    return at
+
+
+@kernel(inline=True)
+def _is_pierce_point(steps: Records, index: int, radius: float, radii: Floats) -> bool:
+    step, following = steps[index], steps[index + 1]
+    notable = step["leg"] != following["leg"] or step["course"] != following["course"]
+    for other in radii:
+        notable |= other == radius
+    return notable
+
+
+@kernel()
+def _sample_ray(
+    found: Found, count: int, p: float, mode: int, step_km: float, radii: Floats, track: Track, at: int
+) -> int:
+    """The points of the walk in `found.steps`, after the source. Returns the next free place."""
+    shells, steps = found.table.shells, found.steps
+    here, taken = _Here(0.0, 0.0, 0.0), 1
+    for index in range(count):
+        step, last = steps[index], index == count - 1
+        if mode == PIERCE:
+            at = _put_pierced(shells, step, p, here, radii, track, at)
+        elif mode == CORNERS and step["length"] > step_km:
+            chord, pieces = _chord(shells, step, p), math.ceil(step["length"] / step_km)
+            for piece in range(1, pieces):
+                at = _put_within(shells, step, chord, here, piece / pieces, track, at)
+        elif mode == STEPS and taken * step_km < here.length + step["length"]:
+            chord = _chord(shells, step, p)
+            while taken * step_km < here.length + step["length"] - last * TOO_CLOSE_KM:
+                fraction = (taken * step_km - here.length) / step["length"]
+                at, taken = _put_within(shells, step, chord, here, fraction, track, at), taken + 1
+        time = here.time + step["tau"] + p * step["arc"]
+        here = _Here(here.arc + step["arc"], time, here.length + step["length"])
+        radius = step["upper"] if step["course"] == UP else step["lower"]
+        if last or mode == CORNERS or (mode == PIERCE and _is_pierce_point(steps, index, radius, radii)):
+            at = put(track, at, here.arc, shells.radius[1] - radius, here.time, here.length, step["wave"])
+    return at
+
+
+@kernel()
+def _sample_all(found: Found, mode: int, step_km: float, radii: Floats, counts: Integers, track: Track) -> int:
+    at = 0
+    for index in range(len(found.arrivals)):
+        arrival = found.arrivals[index]
+        if arrival["route"] < 0:
+            continue
+        first, p, count = at, arrival["p"], retrace(found, index, True)
+        route = found.itinerary.routes[arrival["route"]]
+        depth = found.table.shells.radius[1] - ray_of(found, index).ends.source.radius
+        at = put(track, at, 0.0, depth if route["source_sign"] else 0.0, 0.0, 0.0, route["source_wave"])
+        at = _sample_ray(found, count, p, mode, step_km, radii, track, at)
+        # The ray misses the receiver by centimetres, or by more on a branch that was continued.
+        walked = totals(found.steps, count)[0]
+        stretch = arrival["arc"] / walked - 1 if walked > 0 else 0.0
+        for point in range(first, at):
+            track.time[point] += p * stretch * track.distance[point]
+            track.distance[point] = math.degrees(track.distance[point] * (1 + stretch))
+        counts[index] = at - first
+    return at

@@ -1,0 +1,199 @@
+"""The solver for radial models."""
+
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from raypipe.models.figure import flattening
+from raypipe.models.radial import RadialModel
+from raypipe.numerics.kernel import Floats, Records
+from raypipe.phases import Naming, parse_phase
+from raypipe.phases.routes import Phase
+from raypipe.results.columns import Columns
+from raypipe.results.status import FLAGS_DTYPE, Flag
+from raypipe.solvers.depth_only.reference_rays.corrections import correction_terms
+from raypipe.solvers.depth_only.reference_rays.dynamics import amplitude_terms
+from raypipe.solvers.depth_only.reference_rays.found import Found
+from raypipe.solvers.depth_only.reference_rays.itinerary import Itinerary, make_itinerary
+from raypipe.solvers.depth_only.reference_rays.paths import sample_paths
+from raypipe.solvers.depth_only.reference_rays.search import Finder
+from raypipe.solvers.depth_only.reference_rays.shells import make_shells
+from raypipe.solvers.depth_only.reference_rays.stretches import Figure, tabulated_figure
+from raypipe.solvers.depth_only.reference_rays.table import Table
+from raypipe.solvers.depth_only.reference_rays.tolerance import DEFAULT_TOLERANCE_S, refined_table
+from raypipe.solvers.depth_only.reference_rays.walk import step_buffer
+from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
+from raypipe.solvers.shared.call import Pairs, Queries, Request, Sampling, pair_status
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_PHASES_KEPT = 48
+
+
+class _Plan(NamedTuple):
+    """A phase made ready for searching. `itinerary` and `names` cover its routes, then its fallback's."""
+
+    phase: Phase
+    finder: Finder
+    fallback: Finder
+    itinerary: Itinerary
+    names: NDArray[np.object_]
+
+
+class ReferenceSolver:
+    """Arrivals and paths of any phase, from one table of reference rays."""
+
+    distance_name = "distance_deg"
+    planar = False
+    usual_step_km = 50.0
+
+    def __init__(self, model: RadialModel, table: Table, tolerance_s: float, error_s: float) -> None:
+        self.model, self.table, self.tolerance_s, self.error_s = model, table, tolerance_s, error_s
+        self.landmarks = model.landmarks
+        self._plan = lru_cache(_PHASES_KEPT)(self._make_plan)
+
+    @classmethod
+    def build(cls, model: RadialModel, tolerance_s: float = DEFAULT_TOLERANCE_S) -> "ReferenceSolver":
+        table, error = refined_table(model, tolerance_s)
+        return cls(model, table, tolerance_s, error)
+
+    @classmethod
+    def from_dataset(cls, data: "xr.Dataset", model: RadialModel) -> "ReferenceSolver":
+        """From what `to_dataset` gave, and the model that is in it."""
+        sums = np.stack([data["ray_distance"].values, data["ray_delay"].values], axis=-1)
+        shells = make_shells(model, data["boundary_depth"].values)
+        table = Table(shells, data["ray_parameter"].values, sums, data.attrs["roughness_s"])
+        return cls(model, table, data.attrs["tolerance_s"], data.attrs["measured_error_s"])
+
+    def to_dataset(self) -> "xr.Dataset":
+        """The table with its model. Wave 0 is P and wave 1 is S."""
+        from raypipe.results.datasets import variable
+
+        dims = ("wave", "ray", "boundary")
+        arrays: dict[str, tuple[str | tuple[str, ...], Floats]] = {
+            "boundary_depth": ("boundary", self.table.shells.depth),
+            "ray_parameter": ("ray", self.table.p),
+            "ray_distance": (dims, self.table.sums[..., 0]),
+            "ray_delay": (dims, self.table.sums[..., 1]),
+        }
+        data = self.model.to_dataset().assign({name: variable(name, *array) for name, array in arrays.items()})
+        return data.assign_attrs(
+            tolerance_s=self.tolerance_s, measured_error_s=self.error_s, roughness_s=self.table.roughness
+        )
+
+    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+        pairs = self._traced(pairs)
+        found, columns, terms = self._search_with_terms(request, pairs, request.amplitudes, request.corrections)
+        arrivals = found.arrivals.reshape(-1, found.slots)
+        p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
+        columns = {
+            "time": arrivals["time"].copy(),
+            "slowness": p * (np.pi / 180),
+            "takeoff_angle": np.arctan2(p, source_q) * (180 / np.pi),
+            "incidence_angle": np.arctan2(p, receiver_q) * (180 / np.pi),
+            "dt_ddepth": source_q / (pairs.source_depth[:, None] - self.model.radius),
+            **columns,
+        }
+        if request.amplitudes:
+            columns |= amplitude_terms(found, self.model, self._plan(request.phase, request.naming).phase.sh)
+        if request.corrections:
+            columns |= correction_terms(found, terms, pairs, self._figure.shape, self.model)
+            if self.landmarks.sea_floor > 0:
+                columns |= self._from_sea_floor(request, pairs, arrivals)
+        return columns
+
+    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+        found, columns = self._search(request, self._traced(pairs), aim=True)
+        counts, points = sample_paths(found, sampling, self.landmarks.interfaces)
+        return {"point_count": counts.reshape(-1, found.slots), **columns}, points
+
+    def _traced(self, pairs: Pairs) -> Pairs:
+        """Rays end at sea level, as the ISC's do, unless the model has an ocean."""
+        sea_floor = self.landmarks.sea_floor
+        return on_rock(pairs, sea_floor) if sea_floor > 0 else pairs
+
+    def _from_sea_floor(self, request: Request, pairs: Pairs, arrivals: Records) -> Columns:
+        """The time to the model's sea floor, and the elevation term from there to each station."""
+        sea_floor = self.landmarks.sea_floor
+        at_floor = arrivals["time"].copy()
+        buried = np.flatnonzero(pairs.receiver_depth > sea_floor)
+        at_floor[buried] = self._first_time(request, on_sea_floor(pairs.take(buried), sea_floor))
+        columns = pairs.split_elevation(arrivals["time"], at_floor)
+        arriving = arrivals["receiver_q"] / (self.model.radius - sea_floor)
+        add_column_delay(
+            columns["elevation_term"], pairs, sea_floor, arriving, lambda each: self._filled._first_time(request, each)
+        )
+        return columns
+
+    def _first_time(self, request: Request, pairs: Pairs) -> Floats:
+        found, _ = self._search(replace(request, all_arrivals=False), pairs, aim=False)
+        return found.arrivals["time"][:, None]
+
+    @cached_property
+    def _filled(self) -> "ReferenceSolver":
+        """The solver with rock in the place of the ocean, in which each name has the same route as here."""
+        solver = self.build(replace(self.model, values=filled_with_rock(self.model.values)), self.tolerance_s)
+        solver.landmarks = self.landmarks
+        return solver
+
+    @cached_property
+    def _figure(self) -> Figure:
+        radius = self.table.shells.radius
+        return tabulated_figure(self.table, np.column_stack(flattening(self.model, (radius[:-1] + radius[1:]) / 2)))
+
+    def _make_plan(self, name: str, naming: Naming) -> _Plan:
+        phase = parse_phase(name, naming, self.landmarks)
+        routes = (*phase.routes, *phase.fallback)
+        itinerary = make_itinerary(routes, self.table.shells)
+        own, fallback = np.split(itinerary.routes, [len(phase.routes)])
+        finder, fallback_finder = (Finder(self.table, Itinerary(part, itinerary.legs)) for part in (own, fallback))
+        return _Plan(
+            phase, finder, fallback_finder, itinerary, np.array([*(route.name for route in routes), ""], object)
+        )
+
+    def _search(self, request: Request, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
+        """The arrivals, and the variables that say which they are."""
+        return self._search_with_terms(request, pairs, aim, with_terms=False)[:2]
+
+    def _search_with_terms(
+        self, request: Request, pairs: Pairs, aim: bool, with_terms: bool
+    ) -> tuple[Found, Columns, Records]:
+        plan = self._plan(request.phase, request.naming)
+        queries = pairs.queries()
+        figure = self._figure if with_terms else None
+        arrivals, terms = plan.finder.find_with_terms(queries, figure, request.all_arrivals, plan.phase.reach_deg, aim)
+        if plan.phase.fallback:
+            _fall_back(plan, queries, arrivals, aim)
+        route, depth = arrivals["route"].astype(np.intp), self.table.shells.depth
+        labels = {
+            "arc_deg": arrivals["arc"] * (180 / np.pi),
+            "branch": plan.names[route],
+            "status": pair_status(route >= 0, pairs, depth[0], depth[-1]),
+            "flags": arrivals["flags"].astype(FLAGS_DTYPE),
+        }
+        steps = step_buffer(self.table, plan.itinerary)
+        return (
+            Found(self.table, plan.itinerary, queries, arrivals.ravel(), arrivals.shape[1], steps),
+            labels,
+            terms.ravel(),
+        )
+
+
+def _fall_back(plan: _Plan, queries: Queries, arrivals: Records, aim: bool) -> None:
+    """The ISC's last resort at short distances: the first arrival, whatever its branch."""
+    rows = np.flatnonzero((arrivals["route"][:, 0] < 0) & (queries.distance < plan.phase.fallback_within_deg))
+    first = plan.fallback.find(queries.take(rows), aim=aim)[:, 0]
+    rows, first = rows[first["route"] >= 0], first[first["route"] >= 0]
+    first["route"] += len(plan.phase.routes)
+    first["flags"] = Flag.FIRST_ARRIVAL_USED
+    arrivals[rows, 0] = first
+
+
+@lru_cache(maxsize=8)
+def reference_solver(model: RadialModel) -> ReferenceSolver:
+    """A radial model's solver, built on first use and kept for the next."""
+    return ReferenceSolver.build(model)

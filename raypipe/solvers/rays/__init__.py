@@ -1,1 +1,0 @@
-"""The initial-value problem: one ray integrator for shooting, fans and wavefronts."""

@@ -1,0 +1,1 @@
+"""What the families of methods share: the call that every solver offers, paths, and the ray equations."""

@@ -1,0 +1,77 @@
+"""Asking a solver about pairs that each have a phase name of their own."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from raypipe.errors import PhaseError
+from raypipe.numerics.kernel import Integers
+from raypipe.results.columns import Columns, blank, factorized
+from raypipe.results.status import Status
+from raypipe.solvers.shared.call import Pairs, Request, Sampling, Solver
+
+Part = tuple[Integers, Columns]
+
+
+def _groups(names: NDArray[Any]) -> Iterator[tuple[str, Integers]]:
+    codes, distinct = factorized(names)
+    order = np.argsort(codes.astype(np.min_scalar_type(len(distinct))), kind="stable")
+    yield from zip(distinct, np.split(order, np.cumsum(np.bincount(codes))[:-1]), strict=False)
+
+
+def _ask(
+    call: Callable[[Request, Pairs], tuple[Columns, Columns]],
+    request: Request,
+    names: NDArray[Any],
+    pairs: Pairs,
+    lenient: bool,
+) -> Iterator[tuple[Integers, Columns, Columns]]:
+    """Each name's rows and answer, after an answer for no rows, which has every variable."""
+    for name, rows in (("P", np.empty(0, np.int64)), *_groups(names)):
+        try:
+            yield rows, *call(replace(request, phase=name), pairs.take(rows))
+        except PhaseError:
+            if not lenient:
+                raise
+            yield rows, {"status": np.full((len(rows), 1), Status.UNKNOWN_PHASE, np.uint8)}, {}
+
+
+def _merge(parts: list[Part], length: int) -> Columns:
+    """Put each group's rows back in their places."""
+    slots = max(columns["status"].shape[1] for _, columns in parts)
+    merged: Columns = {"status": np.full((length, slots), Status.NO_SUCH_RAY, np.uint8)}
+    for rows, columns in parts:
+        for name, values in columns.items():
+            if name not in merged:
+                merged[name] = blank((length, slots, *values.shape[2:]), values.dtype)
+            merged[name][rows, : values.shape[1]] = values
+    return merged
+
+
+def arrivals_by_phase(
+    solver: Solver, request: Request, names: NDArray[Any], pairs: Pairs, *, lenient: bool = False
+) -> Columns:
+    """`Solver.arrivals` with a name per pair. If `lenient`, an unknown name gives a status, not an error."""
+    answers = _ask(lambda *question: (solver.arrivals(*question), {}), request, names, pairs, lenient)
+    return _merge([(rows, columns) for rows, columns, _ in answers], len(pairs))
+
+
+def paths_by_phase(
+    solver: Solver, request: Request, names: NDArray[Any], pairs: Pairs, sampling: Sampling, *, lenient: bool = False
+) -> tuple[Columns, Columns]:
+    """`Solver.paths` with a name per pair."""
+    answers = list(_ask(partial(solver.paths, sampling=sampling), request, names, pairs, lenient))
+    rays = _merge([(rows, columns) for rows, columns, _ in answers], len(pairs))
+    counts = rays["point_count"].sum(axis=1)
+    starts = np.cumsum(counts) - counts
+    points = {name: np.empty(counts.sum(), values.dtype) for name, values in answers[0][2].items()}
+    for rows, _, part in answers:
+        shift = starts[rows] - (np.cumsum(counts[rows]) - counts[rows])
+        places = np.repeat(shift, counts[rows]) + np.arange(counts[rows].sum())
+        for name, values in part.items():
+            points[name][places] = values
+    return rays, points

@@ -1,0 +1,120 @@
+"""The call that every solver offers: source-receiver pairs in, arrivals or paths out."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from raypipe.models.base import Model
+from raypipe.numerics.kernel import Floats
+from raypipe.phases import Naming
+from raypipe.results.columns import Columns
+from raypipe.results.status import Status
+
+
+class Queries(NamedTuple):
+    """Pairs as the kernels of a depth-only model take them."""
+
+    distance: Floats
+    source_depth: Floats
+    receiver_depth: Floats
+
+    def take(self, rows: Any) -> "Queries":
+        return Queries(*(column[rows] for column in self))
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Sources and receivers, in km and degrees. A solver reads the fields that its geometry needs."""
+
+    source_depth: Floats
+    receiver_depth: Floats
+    distance: Floats  # in the unit of the solver's `distance_name`
+    azimuth: Floats | None = None
+    source_position: Floats | None = None  # (pair, 2): latitude and longitude, or x and y
+    receiver_position: Floats | None = None
+    elevation: Floats | None = None  # km from `receiver_depth` up to the station
+    local: bool = False  # whether positions are x and y
+
+    def __len__(self) -> int:
+        return len(self.source_depth)
+
+    def take(self, rows: Any) -> "Pairs":
+        arrays = {name: value for name, value in vars(self).items() if np.ndim(value)}
+        if isinstance(rows, np.ndarray) and rows.dtype.kind == "i":  # `take` is the quicker, most of all for positions
+            return replace(self, **{name: value.take(rows, axis=0) for name, value in arrays.items()})
+        return replace(self, **{name: value[rows] for name, value in arrays.items()})
+
+    def queries(self) -> Queries:
+        columns = (self.distance, self.source_depth, self.receiver_depth)
+        return Queries(*(np.require(column, float, ["C", "W"]) for column in columns))
+
+    def at_stations(self) -> "Pairs":
+        """The pairs with each receiver moved to its station's height, where that is known."""
+        if self.elevation is None:
+            return self
+        return replace(self, receiver_depth=self.receiver_depth - np.nan_to_num(self.elevation))
+
+    def split_elevation(self, at_station: Floats, at_sea_level: Floats) -> Columns:
+        """A time to the station as a time to sea level and an elevation term, which is 0 if no ray gets there."""
+        assert self.elevation is not None
+        term = np.nan_to_num(at_station - at_sea_level)
+        return {"time": at_station - term, "elevation_term": term + 0 * self.elevation[:, None]}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which arrivals are wanted, and what to say about them."""
+
+    phase: str
+    naming: Naming = "iaspei"
+    all_arrivals: bool = False
+    amplitudes: bool = False
+    derivatives: bool = False  # with respect to the speed of each layer
+    corrections: bool = False  # the terms that a residual needs
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Where along a ray its points lie. The source and the receiver are always among them."""
+
+    step_km: float = np.inf
+    # Keep every bend of the ray as a point, and let no step be longer than `step_km`.
+    corners: bool = False
+    # In place of steps: the turning and reflection points, and the crossings of interfaces and of these depths.
+    pierce_km: tuple[float, ...] | None = None
+
+
+class Solver(Protocol):
+    """Answers for one model. Both calls raise `PhaseError` for a name that they cannot read."""
+
+    distance_name: str
+    planar: bool  # whether the model is a section along x, so that y may be left out
+    usual_step_km: float  # between the points of a path
+
+    @property
+    def model(self) -> Model:
+        """What it answers for. That has the planet's `radius_km` and `flattening`."""
+
+    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+        """Variables over (pair, arrival), earliest first."""
+
+    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+        """`point_count`, `status` and the like over (pair, arrival); and variables over the points."""
+
+
+def pair_status(found: NDArray[np.bool_], pairs: Pairs, top: float, bottom: float) -> NDArray[np.uint8]:
+    """The status of each (pair, arrival), for a model that holds the depths from `top` to just above `bottom`."""
+    status = np.where(found, np.uint8(Status.OK), np.uint8(Status.NO_SUCH_RAY))
+    rows = np.flatnonzero(~found[:, 0])
+    depths = np.stack([pairs.source_depth[rows], pairs.receiver_depth[rows]])
+    status[rows[((depths < top) | (depths >= bottom)).any(axis=0)]] = Status.OUTSIDE_MODEL
+    status[rows[np.isnan(depths).any(axis=0) | np.isnan(pairs.distance[rows])]] = Status.MISSING_COORDINATE
+    return status
+
+
+def blocks(length: int, size: int) -> Iterator[slice]:
+    """Slices that cover a length; one, if the length is zero."""
+    return (slice(start, min(start + size, length)) for start in range(0, max(length, 1), size))

@@ -1,0 +1,194 @@
+"""Any method in a gridded model, behind the call that every solver offers."""
+
+from functools import cache
+from typing import Protocol
+
+import numpy as np
+
+from raypipe.geography.geodesy import geocentric, geographic
+from raypipe.models.gridded.grid import CARTESIAN
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.models.gridded.placing import height_above, map_of, placed
+from raypipe.numerics.kernel import Floats, Integers
+from raypipe.phases.grid_legs import Stage, stands_for, touches_top
+from raypipe.results.columns import Columns
+from raypipe.results.status import Flag, Status
+from raypipe.solvers.shared.call import Pairs, Request, Sampling
+from raypipe.solvers.shared.path_times import ellipticity_terms
+from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, gathered, ray_columns, stepped
+from raypipe.solvers.sweeps.pairs.solver import SweptPairs
+from raypipe.solvers.two_point.solver import TwoPoint
+from raypipe.solvers.wavefronts.solver import Wavefronts
+
+# A shortest path arrives along an edge of its star, which can leave its vertical slowness out by this part.
+_STAR_ERROR = 0.25
+
+
+class Method(Protocol):
+    def batches(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+        """For distinct ends inside the grid, given as coordinates."""
+
+
+class GridSolver:
+    """If it is `geographic`, the grid's latitudes are made geocentric, and rays get an `ellipticity_term`."""
+
+    distance_name = "distance_km"
+
+    def __init__(self, model: GriddedModel, settings: Settings, geographic: bool = True) -> None:
+        self.model, self.settings = model, settings
+        self._traced = model.geocentric if geographic else model
+        self._is_flattened = self._traced is not model
+        self.grid, self.usual_step_km = self._traced.grid, model.grid.scale_km
+        self.planar = self.grid.dims == ("x", "z")
+        self._sweeps = settings.method in ("fmm", "spr") or (settings.method == "auto" and model.blocky)
+        self._method = cache(self._make_method)
+        self._method(False)
+
+    def _make_method(self, under_ground: bool) -> Method:
+        model, settings = self._traced.under_ground if under_ground else self._traced, self.settings
+        if self._sweeps:
+            method = "spr" if settings.method == "spr" else "fmm"
+            return SweptPairs(model, method, settings.sweep_from, settings.tolerance_s)
+        return (Wavefronts if settings.method == "wavefront" else TwoPoint)(model, settings)
+
+    def _model_for(self, stages: tuple[Stage, ...]) -> GriddedModel:
+        return self._traced.under_ground if touches_top(stages) else self._traced
+
+    def _refusals(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats) -> np.ndarray:
+        """The status of each pair that cannot be traced, and NOT_COMPUTED for the others."""
+        model, status = self._model_for(stages), np.full(len(sources), Status.NOT_COMPUTED, np.uint8)
+        status[~(self.grid.holds(sources) & self.grid.holds(receivers))] = Status.OUTSIDE_MODEL
+        status[np.isnan(sources + receivers).any(axis=1)] = Status.MISSING_COORDINATE
+        for stage, ends in ((stages[0], sources), (stages[-1], receivers)):
+            rows = np.flatnonzero(status == Status.NOT_COMPUTED)
+            # A turning leg may start or end above the surface that it is named for, which no stage allows for.
+            beyond = rows[~model.lies_between(stage.top, stage.bottom, ends[rows])]
+            status[beyond] = Status.NOT_FOLLOWED if stage.turns else Status.NO_SUCH_RAY
+            status[rows[~model.carries(stage.wave, ends[rows])]] = Status.NO_SUCH_RAY
+        if any(model.mean_slowness(stage.wave) == np.inf for stage in stages):
+            status[status == Status.NOT_COMPUTED] = Status.NO_SUCH_RAY
+        if self.model.blocky and not self._sweeps:
+            status[status == Status.NOT_COMPUTED] = Status.NOT_FOLLOWED
+        return status
+
+    def between(
+        self, request: Request, sources: Floats, receivers: Floats, sampling: Sampling | None
+    ) -> tuple[Columns, Columns]:
+        """Variables over (pair, arrival) for ends given as coordinates, and with a `sampling` the paths' points."""
+        stages = self.model.stages(request.phase, request.naming)
+        status = self._refusals(stages, sources, receivers)
+        ends = [np.clip(each, *self.grid.bounds.T) for each in (sources, receivers)]
+        positions = self.grid.positions(ends[0])
+        coincide = np.linalg.norm(positions - self.grid.positions(ends[1]), axis=1) < 1e-9
+        at_source = (status == Status.NOT_COMPUTED) & coincide & (len(stages) == 1)
+        rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
+        rays, parts = self._traced_rows(request, stages, ends[0], ends[1], rows, sampling is not None)
+        rays.status[status != Status.NOT_COMPUTED] = status[status != Status.NOT_COMPUTED, None]
+        rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
+        for name in rays.more.keys() & {"time_error", "ellipticity_term"}:
+            rays.more[name][at_source, 0] = 0.0
+        self._flag_stand_ins(request, sources, rays)
+        if sampling is None:
+            return ray_columns(self.grid, sources, receivers, rays, None)
+        alone = Paths(np.ones(at_source.sum(), np.int64), np.pad(positions[at_source], ((0, 0), (0, 2))))
+        parts.append((np.flatnonzero(at_source) * rays.time.shape[1], alone))
+        return ray_columns(self.grid, sources, receivers, rays, stepped(gathered(parts, rays.time.size), sampling))
+
+    def _traced_rows(
+        self,
+        request: Request,
+        stages: tuple[Stage, ...],
+        sources: Floats,
+        receivers: Floats,
+        rows: Integers,
+        keep: bool,
+    ) -> tuple[Rays, list[tuple[Integers, Paths]]]:
+        """Rays for all pairs, of which some rows are traced; and if they are kept, paths by (pair, arrival)."""
+        rays, parts = None, []
+        method, with_paths = self._method(touches_top(stages)), keep or self._is_flattened
+        for part, found, paths in method.batches(stages, sources[rows], receivers[rows], with_paths):
+            if self._is_flattened:
+                found.more["ellipticity_term"] = ellipticity_terms(self._traced, paths).reshape(found.time.shape)
+            slots = found.time.shape[1] if request.all_arrivals else 1
+            rays = rays or Rays.none(len(sources), slots)
+            rays.put(rows[part], found)
+            if keep:
+                kept = np.arange(found.time.size).reshape(found.time.shape)[:, :slots]
+                parts.append(((rows[part, None] * slots + np.arange(slots)).ravel(), paths.take(kept.ravel())))
+        assert rays is not None
+        return rays, parts
+
+    def _flag_stand_ins(self, request: Request, sources: Floats, rays: Rays) -> None:
+        """The first arrival stands in for a crustal branch, and for p or s where it leaves downward."""
+        stands_in = np.full(rays.time.shape, bool(stands_for(request.phase, request.naming)))
+        if request.phase in ("p", "s"):
+            stands_in = np.einsum("nj,naj->na", self.grid.frames(sources)[:, 2], rays.leaving) > 0
+        rays.flags[stands_in & (rays.status == Status.OK)] |= Flag.FIRST_ARRIVAL_USED.value
+
+    def on_earth(
+        self, request: Request, sources: Floats, stations: Floats, sampling: Sampling | None
+    ) -> tuple[Columns, Columns]:
+        """`between` for ends with geographic latitudes. A station may stand above the model."""
+        sources, stations = np.array(sources), np.array(stations)
+        if self._is_flattened:
+            for ends in (sources, stations):
+                on_globe = np.abs(ends[:, 0]) <= 90
+                ends[on_globe, 0] = geocentric(ends[on_globe, 0], self.model.flattening)
+        stages = self.model.stages(request.phase, request.naming)
+        last = stages[-1]
+        # A station stands on rock, as it does in a radial model, even where the model has water.
+        above = height_above(self._model_for(stages), stations, int(self.model.landmarks.sea_floor))
+        stations[:, 2] += above
+        columns, points = self.between(request, sources, stations, sampling)
+        apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
+        climb = self._climb(last.wave, columns, stations, above[:, None], apart[:, None])
+        columns["time"] = columns["time"] + climb
+        if self.settings.method == "spr":
+            columns["time_error"] = columns["time_error"] + _STAR_ERROR * np.abs(climb)
+        if self._is_flattened and points:
+            points["latitude"] = geographic(points["latitude"], self.model.flattening)
+        return columns, points
+
+    def _climb(self, wave: int, columns: Columns, tops: Floats, height: Floats, apart: Floats) -> Floats:
+        """The time from the model's top up to a station.
+
+        On a spherical grid the front is taken to be plane, as the ISC and a radial model take it. On a Cartesian one
+        it is curved as if it came straight from the source, which is exact in a uniform medium, as flat layers are.
+        """
+        upward = np.nan_to_num(columns["vertical_slowness"])
+        is_under = (columns["time"] == 0) & (height > 0)  # a source right under the station has sent no ray
+        upward[is_under] = 1 / self.model.sample(wave, tops[is_under.any(axis=1)])
+        if self.grid.geometry != CARTESIAN or not height.any():
+            return height * upward
+        slowness = np.hypot(upward, np.nan_to_num(columns["slowness_km"]))
+        rise = np.sqrt((slowness * apart) ** 2 + 2 * slowness * apart * upward * height + (slowness * height) ** 2)
+        return np.nan_to_num(rise - slowness * apart)
+
+    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+        return self._answer(request, pairs, None)[0]
+
+    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+        rays, points = self._answer(request, pairs, sampling)
+        if "x_km" in points and not pairs.local:
+            points["longitude"], points["latitude"] = map_of(self.model).to_longitude_latitude(
+                points["x_km"], points["y_km"]
+            )
+        return rays, points
+
+    def _answer(self, request: Request, pairs: Pairs, sampling: Sampling | None) -> tuple[Columns, Columns]:
+        """The elevation term is the station's height times the ray's vertical slowness."""
+        assert pairs.source_position is not None and pairs.receiver_position is not None and pairs.elevation is not None
+        sources = placed(self.model, pairs.source_position, pairs.source_depth, pairs.local)
+        stations = placed(self.model, pairs.receiver_position, pairs.at_stations().receiver_depth, pairs.local)
+        columns, points = self.on_earth(request, sources, stations, sampling)
+        if self.grid.geometry == CARTESIAN and not pairs.local:  # a map's y need not point north
+            for name, ends in (("takeoff_azimuth", sources), ("back_azimuth", stations)):
+                columns[name] = map_of(self.model).true_azimuth(ends[:, :1], ends[:, 1:2], columns[name])
+        term = pairs.elevation[:, None] * np.nan_to_num(columns["vertical_slowness"])
+        columns |= {"time": columns["time"] - np.nan_to_num(term), "elevation_term": term}
+        if request.corrections:  # a depth phase lacks its term unless the model has topography of its own
+            stages = self.model.stages(request.phase, request.naming)
+            is_lacking = stages[0].rises and stages[0].end == 0 and self._model_for(stages).is_level_on_top
+            columns["bounce_term"] = np.full(term.shape, np.nan if is_lacking else 0.0)
+        branch = stands_for(request.phase, request.naming) or request.phase
+        return columns | {"branch": np.where(columns["status"] == Status.OK, branch, "").astype(object)}, points

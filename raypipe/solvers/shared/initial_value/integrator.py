@@ -1,0 +1,280 @@
+"""Dormand and Prince's Runge-Kutta pair with error control, landing exactly on surfaces."""
+
+import math
+
+import numpy as np
+
+from raypipe.models.gridded.medium import (
+    ON_SURFACE_KM,
+    RIM,
+    below,
+    crosses_hole,
+    has_vanished,
+    is_anisotropic,
+    is_kinked,
+    layer_at,
+    locate,
+    outside_km,
+)
+from raypipe.numerics.hermite import hermite
+from raypipe.numerics.kernel import Floats, Records, kernel, wide
+from raypipe.numerics.vectors import Vector, cross, dot, load, minus, norm, plus, store
+from raypipe.solvers.shared.initial_value.equations import (
+    FIRST,
+    LENGTH,
+    SECOND,
+    P,
+    Tracer,
+    X,
+    launch,
+    rates,
+    refract,
+    tube,
+)
+from raypipe.solvers.shared.initial_value.kinks import longest_step, pass_kinks
+
+# A ray is GOING, has ARRIVED at its target, has LEFT the grid, or has ended: where it cannot pass, or at a singularity.
+GOING, ARRIVED, LEFT, BLOCKED, SINGULAR = range(5)
+RAY = np.dtype(
+    [
+        ("time", "f8"),
+        ("step", "f8"),
+        ("outside", "f8"),
+        *((name, "i4") for name in ("layer", "stage", "state", "caustics", "crossings", "points")),
+    ]
+)
+NO_TARGET = (math.nan, math.nan, math.nan)
+
+_WEIGHTS = np.array(
+    [
+        [1 / 5, 0, 0, 0, 0, 0],
+        [3 / 40, 9 / 40, 0, 0, 0, 0],
+        [44 / 45, -56 / 15, 32 / 9, 0, 0, 0],
+        [19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729, 0, 0],
+        [9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656, 0],
+        [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
+    ]
+)
+_ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_START, _END, _AHEAD = 0, 6, 7  # rows of the work array: the rates at a step's two ends, and the state at its end
+_UPPER, _LOWER, _TARGET = range(3)
+_MOST_STEPS = 20_000
+
+
+@kernel()
+def start(tracer: Tracer, x: Vector, direction: Vector, y: Floats, ray: Records) -> None:
+    """A ray at its source. On an interface it belongs to the layer that it heads into."""
+    medium, stage = tracer.medium, tracer.stages[0]
+    dip = dot(direction, locate(medium, x).axes[2])
+    layer = layer_at(medium, plus(x, 1e-5, direction))
+    while has_vanished(medium, layer, x) and layer + 1 < medium.layers:
+        layer += 1
+    launch(tracer, layer, x, direction, y)
+    ray["time"], ray["step"], ray["outside"], ray["layer"] = 0.0, math.inf, -math.inf, layer
+    ray["stage"] = ray["caustics"] = ray["crossings"] = ray["points"] = 0
+    # Before a bounce off the underside of a surface, the way that a ray leaves is what tells pP from PP.
+    bounces = stage["end"] >= 0 and stage["from_below"] and not tracer.stages[min(1, len(tracer.stages) - 1)]["rises"]
+    misnamed = bounces and (dip > 0 if stage["rises"] else dip < 0)
+    ray["state"] = GOING if stage["top"] <= layer < stage["bottom"] and not misnamed else BLOCKED
+
+
+@kernel()
+def arrives_as_named(tracer: Tracer, x: Vector, slowness: Vector) -> bool:
+    """False for a last leg that should have turned and has not, like that of a P wave bouncing at its receiver.
+
+    A depth phase may still be going down at a buried receiver.
+    """
+    medium, last = tracer.medium, tracer.stages[len(tracer.stages) - 1]
+    if last["start"] < 0 or last["rises"] or not last["from_below"] or dot(slowness, locate(medium, x).axes[2]) <= 0:
+        return True
+    before = tracer.stages[len(tracer.stages) - 2]
+    has_turned_before = before["from_below"] and not before["rises"]
+    return not has_turned_before and below(medium, last["start"], x)[0] > 1e-3 * medium.scale_km
+
+
+@kernel()
+def _step(tracer: Tracer, layer: int, wave: int, y: Floats, h: float) -> float:
+    """One step from y, whose rates are known. Returns its error in units of the tolerance."""
+    k = tracer.work
+    for stage in range(6):
+        for index in range(tracer.size):
+            total = 0.0
+            for earlier in range(stage + 1):
+                total += _WEIGHTS[stage, earlier] * k[earlier, index]
+            k[_AHEAD, index] = y[index] + h * total
+        rates(tracer, layer, wave, k[_AHEAD], k[stage + 1])
+    moved = turned = (0.0, 0.0, 0.0)
+    for stage in range(7):
+        moved, turned = plus(moved, _ERROR[stage], load(k[stage], X)), plus(turned, _ERROR[stage], load(k[stage], P))
+    return h * (norm(moved) + 10 * tracer.medium.scale_km * norm(turned) / norm(load(y, P))) / tracer.tolerance_km
+
+
+@kernel()
+def _clearance(tracer: Tracer, layer: int, event: int, target: Vector, y: Floats, rate: Floats) -> tuple[float, float]:
+    """A quantity that goes negative at an event, and its derivative with time."""
+    velocity = load(rate, X)
+    if event == _TARGET:
+        ahead = minus(target, load(y, X))
+        return dot(ahead, velocity) / rate[LENGTH], -rate[LENGTH] + dot(ahead, load(rate, P)) * rate[LENGTH]
+    depth, normal, _ = below(tracer.medium, layer + event, load(y, X))
+    return (depth, dot(normal, velocity)) if event == _UPPER else (-depth, -dot(normal, velocity))
+
+
+@kernel(inline=True)
+def _first_zero(one: tuple[float, float], other: tuple[float, float], h: float) -> float:
+    """The fraction of a step at which the cubic through its ends goes negative; infinite if it does not."""
+    cubic, low = (max(one[0], 0.0), other[0], h * one[1], h * other[1]), 0.0
+    if min(one[0], other[0]) > h * (abs(one[1]) + abs(other[1])):
+        return math.inf
+    for eighth in range(1, 9):
+        high = eighth / 8
+        if hermite(high, *cubic) < -1e-10:
+            for _ in range(30):
+                middle = (low + high) / 2
+                low, high = (low, middle) if hermite(middle, *cubic) < 0 else (middle, high)
+            return high
+        low = high
+    return math.inf
+
+
+@kernel(inline=True)
+def _is_inner(tracer: Tracer, surface: int, event: int, y: Floats) -> bool:
+    """Whether a surface is an interface, and has not merged with the grid's top or bottom."""
+    medium = tracer.medium
+    if not 0 < surface < medium.layers:
+        return False
+    if not medium.pinched or surface == tracer.stages[0]["end"]:
+        return True
+    face = 0 if event == _UPPER else medium.layers
+    return abs(below(medium, surface, load(y, X))[0] - below(medium, face, load(y, X))[0]) > ON_SURFACE_KM
+
+
+@kernel()
+def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> tuple[int, float]:
+    """Shorten a step to its first event. Returns that event, or −1, and the step."""
+    stage, k, layer, found, fraction = tracer.stages[ray["stage"]], tracer.work, wide(ray["layer"]), -1, math.inf
+    for event in range(3):
+        if event == _TARGET:
+            watched = stage["end"] < 0 and dot(minus(target, load(y, X)), load(k[_START], X)) > 0
+        else:  # the grid's own top and bottom stop only a phase that names them
+            watched = _is_inner(tracer, layer + event, event, y) or layer + event == stage["end"]
+        if watched:
+            one = _clearance(tracer, layer, event, target, y, k[_START])
+            zero = _first_zero(one, _clearance(tracer, layer, event, target, k[_AHEAD], k[_END]), h)
+            found, fraction = (event, zero) if zero < fraction else (found, fraction)
+    if found < 0:
+        return -1, h
+    part = fraction * h
+    for _ in range(8):
+        _step(tracer, layer, stage["wave"], y, part)
+        value, slope = _clearance(tracer, layer, found, target, k[_AHEAD], k[_END])
+        if abs(value) < (1e-9 if found != _TARGET else tracer.tolerance_km) or not 0 < part - value / slope < h:
+            break
+        part -= value / slope
+    else:
+        _step(tracer, layer, stage["wave"], y, part)
+    return found, part
+
+
+@kernel()
+def _is_bridged(tracer: Tracer, layer: int, y: Floats) -> bool:
+    """Whether a layer has pinched out here, so that the ray goes straight on to the next."""
+    return 0 <= layer < tracer.medium.layers and has_vanished(tracer.medium, layer, load(y, X))
+
+
+@kernel()
+def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> None:
+    stage, layer = tracer.stages[ray["stage"]], wide(ray["layer"])
+    surface, wave = layer + (not from_below), stage["wave"]
+    way = -1 if from_below else 1
+    while surface != stage["end"] and _is_bridged(tracer, surface - from_below, y):
+        surface += way
+    beyond = surface - from_below
+    if surface == stage["end"] and from_below == stage["from_below"]:
+        ray["stage"] += 1
+        stage = tracer.stages[ray["stage"]]
+        while _is_bridged(tracer, surface - stage["rises"], y):
+            surface += -1 if stage["rises"] else 1
+        beyond = surface - stage["rises"]
+    passes = stage["top"] <= beyond < stage["bottom"] and refract(
+        tracer, surface, (layer, wave), (beyond, stage["wave"]), y
+    )
+    ray["layer"], ray["crossings"], ray["state"] = beyond, ray["crossings"] + 1, GOING if passes else BLOCKED
+
+
+@kernel(inline=True)
+def _caustics_between(y: Floats, ahead: Floats) -> int:
+    """One for a line focus within a step, and two for a point focus."""
+    mixed = plus(cross(load(y, FIRST), load(ahead, SECOND)), 1.0, cross(load(ahead, FIRST), load(y, SECOND)))
+    return 1 if tube(y) * tube(ahead) < 0 else 2 if tube(y) * dot(mixed, load(y, P)) < 0 else 0
+
+
+@kernel(inline=True)
+def _note(tracer: Tracer, ray: Records, y: Floats, points: Floats) -> None:
+    if ray["points"] < len(points):
+        point = points[ray["points"]]
+        store(point, 0, load(y, X))
+        point[3], point[4] = ray["time"], 4 * ray["stage"] + tracer.stages[ray["stage"]]["wave"]
+        ray["points"] += 1
+
+
+@kernel()
+def _note_within(tracer: Tracer, ray: Records, y: Floats, h: float, points: Floats) -> None:
+    """Points inside the step that has just been taken, from the cubic through its two ends."""
+    k = tracer.work
+    parts = math.ceil((k[_AHEAD, LENGTH] - y[LENGTH]) / tracer.between_points_km - 1e-3)
+    for part in range(1, parts if ray["points"] + parts < len(points) else 0):
+        point = points[ray["points"]]
+        for axis in range(3):
+            point[axis] = hermite(part / parts, y[axis], k[_AHEAD, axis], h * k[_START, axis], h * k[_END, axis])
+        point[3] = ray["time"] + h * part / parts
+        point[4] = 4 * ray["stage"] + tracer.stages[ray["stage"]]["wave"]
+        ray["points"] += 1
+
+
+@kernel()
+def advance(
+    tracer: Tracer, y: Floats, ray: Records, until: float, target: Vector, margin_km: float, points: Floats
+) -> None:
+    """Go on until a time, until the ray is nearest to a target, or until it is `margin_km` outside the grid.
+
+    Each step's end goes into `points`, as far as there is room.
+    """
+    k, fresh = tracer.work, True
+    _note(tracer, ray, y, points)
+    for _ in range(_MOST_STEPS):
+        if ray["state"] != GOING or ray["time"] >= until:
+            return
+        layer, wave = wide(ray["layer"]), tracer.stages[ray["stage"]]["wave"]
+        if fresh:
+            rates(tracer, layer, wave, y, k[_START])
+        h = min(ray["step"], until - ray["time"], tracer.longest_step_km / k[_START, LENGTH])
+        to_face = longest_step(tracer, layer, wave, y, k[_START]) if is_kinked(tracer.medium) else math.inf
+        h = min(h, to_face)
+        error, fresh = _step(tracer, layer, wave, y, h), False
+        if not error <= 1:
+            ray["step"] = h * (max(0.9 * error**-0.2, 0.2) if error < math.inf else 0.2)
+            if not ray["step"] * k[_START, LENGTH] > 1e-3 * tracer.tolerance_km:
+                break
+            continue
+        if h < min(until - ray["time"], to_face):
+            ray["step"] = h * min(0.9 * error**-0.2, 5.0)
+        event, part = _land(tracer, ray, target, y, h)
+        _note_within(tracer, ray, y, part, points)
+        ray["time"] = until if part == until - ray["time"] else ray["time"] + part
+        if crosses_hole(tracer.medium, layer, wave, load(y, X), load(k[_AHEAD], X), RIM):
+            ray["state"] = BLOCKED
+            return
+        ray["caustics"] += _caustics_between(y, k[_AHEAD]) if tracer.size > FIRST else 0
+        fresh = is_kinked(tracer.medium) and pass_kinks(tracer, layer, wave, y, k[_AHEAD])
+        for index in range(tracer.size):
+            y[index], k[_START, index] = k[_AHEAD, index], k[_END, index]
+        _note(tracer, ray, y, points)
+        outside = outside_km(tracer.medium, load(y, X))
+        ray["outside"] = max(ray["outside"], outside) if event != _TARGET else ray["outside"]
+        if event == _TARGET or outside > margin_km:
+            ray["state"] = ARRIVED if event == _TARGET else LEFT
+        elif event >= 0:
+            fresh = True
+            _meet_surface(tracer, ray, event == _UPPER, y)
+    ray["state"] = SINGULAR if is_anisotropic(tracer.medium) and tracer.stages[0]["wave"] > 0 else BLOCKED

@@ -1,0 +1,1 @@
+"""Fast marching (the review's section 3.1.1)."""

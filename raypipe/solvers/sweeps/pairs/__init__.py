@@ -1,0 +1,1 @@
+"""Times and rays for source-receiver pairs, by sweeps."""

@@ -1,0 +1,1 @@
+"""Shortest path ray tracing (the review's section 3.2)."""

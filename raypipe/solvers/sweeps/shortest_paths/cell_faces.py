@@ -1,0 +1,113 @@
+"""Shortest paths with nodes on the faces of constant cells (Nakanishi & Yamaguchi 1986), for block models."""
+
+import itertools
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.errors import InputError
+from raypipe.limits.memory import check_fits
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.spline import cell_edges
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.solvers.sweeps.lattice import Lattice
+from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, pop, push, push_all
+from raypipe.solvers.sweeps.shortest_paths.forward_star import edge_km
+
+
+class _Blocks(NamedTuple):
+    times: Floats  # on a lattice `parts` times finer than the cells; only the nodes on faces are used
+    done: np.ndarray
+    slowness: Floats
+    rim: Integers  # (node, axis): the offsets of the nodes on one cell's faces
+    parts: tuple[int, ...]
+    geometry: Floats
+    kind: int
+
+
+def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
+    """Times at the cells' nodes, with each edge of a cell cut into `parts`."""
+    if grid.wraps:
+        raise InputError("nodes on cell faces are for regional models, not global ones")
+    cuts = tuple(parts * (size > 1) for size in grid.shape)
+    check_fits(
+        "the network of face nodes", math.prod(size * cut + 1 for size, cut in zip(grid.shape, cuts, strict=True)), 10
+    )
+    edges = [cell_edges(axis) for axis in grid.axes]
+    axes = [
+        np.interp(np.arange((len(each) - 1) * cut + 1) / parts, np.arange(len(each)), each)
+        for each, cut in zip(edges, cuts, strict=True)
+    ]
+    fine = grid.on(axes)
+    # The table has the cells' own nodes after those of the lattice.
+    geometry = Lattice(grid.on(map(np.append, axes, grid.axes)), 0).geometry()
+    offsets = itertools.product(*(range(cut + 1) for cut in cuts))
+    rim = np.array(
+        [each for each in offsets if any(cut and at in (0, cut) for at, cut in zip(each, cuts, strict=True))]
+    )
+    slowness = np.divide(1, speed, out=np.full(grid.shape, np.inf), where=speed > 0)
+    blocks = _Blocks(
+        np.full(fine.shape, np.inf), np.zeros(fine.shape, bool), slowness, rim, cuts, geometry, grid.geometry
+    )
+
+    home = tuple(int(np.abs(axis - at).argmin()) for axis, at in zip(grid.axes, source, strict=True))
+
+    def from_source(at: Grid, nodes: Integers) -> Floats:
+        places = np.column_stack([axis[index] for axis, index in zip(at.axes, nodes.T, strict=True)])
+        return slowness[home] * np.linalg.norm(grid.positions(places) - grid.positions(source), axis=1)
+
+    first = rim + np.multiply(home, cuts)
+    blocks.times[tuple(first.T)] = times = from_source(fine, first)
+    queue = make_queue(fine.steps_km.min() / (speed.max() or 1) / 20, len(rim))
+    push_all(queue, np.ravel_multi_index(tuple(first.T), fine.shape), times)
+    drain(queue, partial(_advance, blocks))
+    _gather(blocks, result := np.empty(grid.shape))
+    result[home] = min(result[home], from_source(grid, np.array([home]))[0])
+    return np.where(np.isfinite(result), result, np.nan)
+
+
+@kernel(inline=True)
+def _cells_at(at: int, parts: int, count: int) -> range:
+    return range(max(at - 1, 0) // parts, min(at // parts, count - 1) + 1) if parts else range(0, 1)
+
+
+@kernel(inline=True)
+def _on_rim(blocks: _Blocks, cell: tuple[int, int, int], index: int) -> tuple[int, int, int]:
+    rim, parts = blocks.rim[index], blocks.parts
+    return cell[0] * parts[0] + rim[0], cell[1] * parts[1] + rim[1], cell[2] * parts[2] + rim[2]
+
+
+@kernel()
+def _advance(blocks: _Blocks, queue: Queue) -> None:
+    times, (_, columns, depths), cells = blocks.times, blocks.times.shape, blocks.slowness.shape
+    while can_go_on(queue, 8 * len(blocks.rim)):
+        column, k = divmod(pop(queue), depths)
+        node = column // columns, column % columns, k
+        if blocks.done[node]:
+            continue
+        blocks.done[node] = True
+        for a in _cells_at(node[0], blocks.parts[0], cells[0]):
+            for b in _cells_at(node[1], blocks.parts[1], cells[1]):
+                for c in _cells_at(node[2], blocks.parts[2], cells[2]):
+                    for index in range(len(blocks.rim)):
+                        to = _on_rim(blocks, (a, b, c), index)
+                        time = times[node] + blocks.slowness[a, b, c] * edge_km(blocks.geometry, blocks.kind, node, to)
+                        if time < times[to]:
+                            times[to] = time
+                            push(queue, (to[0] * columns + to[1]) * depths + to[2], time)
+
+
+@kernel()
+def _gather(blocks: _Blocks, result: Floats) -> None:
+    fine = blocks.times.shape
+    for a, b, c in np.ndindex(result.shape):
+        best, centre = math.inf, (fine[0] + a, fine[1] + b, fine[2] + c)
+        for index in range(len(blocks.rim)):
+            start = _on_rim(blocks, (a, b, c), index)
+            best = min(
+                best,
+                blocks.times[start] + blocks.slowness[a, b, c] * edge_km(blocks.geometry, blocks.kind, start, centre),
+            )
+        result[a, b, c] = best

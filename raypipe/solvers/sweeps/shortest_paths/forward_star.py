@@ -1,0 +1,140 @@
+"""Shortest paths by Dijkstra's method, with a forward star in place of a stored graph.
+
+A node on a level interface has a slowness for each side, and an edge along the interface takes the lesser.
+"""
+
+import itertools
+import math
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import minimum_filter
+
+from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.solvers.sweeps.lattice import Lattice, Seeds
+from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, pop, push, push_all
+
+BYTES_PER_NODE = 48
+# The sides from which an edge can touch a node.
+_ALONG, _OVER, _UNDER = range(3)
+
+
+class _Star(NamedTuple):
+    """Edge e averages slowness with `weights[starts[e]:starts[e + 1]]` at those `taps` from its start."""
+
+    offsets: Integers  # (edge, axis)
+    starts: Integers
+    taps: Integers
+    weights: Floats
+
+
+class _Network(NamedTuple):
+    times: Floats  # −∞ for a wall
+    done: np.ndarray
+    slowness: np.ndarray
+    least: np.ndarray  # the least slowness within reach of each node
+    shape: tuple[int, ...]
+    geometry: Floats
+    twins: Integers
+    kind: int
+
+
+@cache
+def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[Integers, np.ndarray]]]:
+    """The offsets that are no multiple of another, each with the taps and weights of the exact trilinear integral.
+
+    A tap is a side and an offset.
+    """
+    offsets = np.array(
+        [each for each in itertools.product(*(range(-size, size + 1) for size in reach)) if math.gcd(*each) == 1]
+    )
+    corners, stencils = np.array(list(itertools.product((0, 1), repeat=3))), []
+    for offset in offsets:
+        cuts = np.unique([0, 1, *(step / abs(size) for size in offset for step in range(1, abs(size)))])
+        fractions = (cuts[:-1, None] + np.diff(cuts)[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel()
+        cell, within = np.divmod(fractions[:, None] * offset, 1)
+        weights = (
+            np.where(corners, within[:, None], 1 - within[:, None]).prod(axis=-1)
+            * np.repeat(np.diff(cuts) / 2, 2)[:, None]
+        )
+        sides = np.where(corners[:, 2:], _OVER, _UNDER) if sided and offset[2] else np.full((8, 1), _ALONG)
+        touched = np.concatenate([np.broadcast_to(sides, (len(cell), 8, 1)), cell[:, None] + corners], axis=-1)
+        taps, which = np.unique(touched[weights > 0].astype(np.int64), axis=0, return_inverse=True)
+        stencils.append((taps, np.bincount(which.ravel(), weights[weights > 0])))
+    return offsets, stencils
+
+
+def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats:
+    """Times at all nodes, with each depth once; NaN where no wave gets. An edge reaches up to `star` nodes."""
+    depth, first, level = np.unique(grid.axes[2], return_index=True, return_inverse=True)
+    lattice, sided = Lattice(grid.at_depths(depth), star), len(depth) < grid.shape[2]
+    speeds = [speed]
+    if sided:
+        over, under = speed[..., first], speed[..., np.append(first[1:], grid.shape[2]) - 1]
+        speeds = [np.maximum(over, under), over, under]
+    slowness = np.full((len(speeds), *lattice.shape), np.inf, np.float32)
+    for side, each in enumerate(speeds):
+        np.divide(1, each, out=slowness[side][lattice.inner], where=each > 0, casting="same_kind")
+    if grid.wraps:
+        slowness = slowness.reshape(len(speeds), -1, lattice.shape[2]).take(lattice.twins, 1).reshape(slowness.shape)
+    column, k = np.divmod(seeds.nodes, grid.shape[2])
+    flat = lattice.flat(column * len(depth) + level[k])
+    times = np.where(slowness[_ALONG] < np.inf, np.inf, -np.inf).ravel()
+    np.minimum.at(times, flat, seeds.times)
+    least = minimum_filter(slowness[_ALONG], [2 * pad + 1 for pad in lattice.pads]).ravel()
+    shapes = lattice.shape, lattice.geometry(), lattice.twins, grid.geometry
+    network = _Network(times, np.zeros(times.size, bool), slowness.ravel(), least, *shapes)
+    offsets, stencils = _edges(tuple(lattice.pads), sided)
+    taps, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
+    starts = np.cumsum([0, *(len(each) for each, _ in stencils)])
+    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, 20), len(flat))
+    push_all(queue, flat, seeds.times)
+    drain(queue, partial(_advance, network, _Star(offsets, starts, taps @ (np.array(slowness.strides) // 4), weights)))
+    inner = times.reshape(lattice.shape)[lattice.inner]
+    return np.where(np.isfinite(inner), inner, np.nan)
+
+
+@kernel(inline=True)
+def edge_km(geometry: Floats, kind: int, one: tuple[int, int, int], other: tuple[int, int, int]) -> float:
+    """The distance between two nodes of a `Lattice.geometry`: along the surface of a shell, and else straight."""
+    a0, b0, c0, a1, b1, c1 = (
+        geometry[0, one[0]],
+        geometry[1, one[1]],
+        geometry[2, one[2]],
+        geometry[0, other[0]],
+        geometry[1, other[1]],
+        geometry[2, other[2]],
+    )
+    if kind == CARTESIAN:
+        return math.sqrt((a1[0] - a0[0]) ** 2 + (b1[0] - b0[0]) ** 2 + (c1[0] - c0[0]) ** 2)
+    turn = (a1[1] - a0[1]) ** 2 + (a1[2] - a0[2]) ** 2 + a0[1] * a1[1] * ((b1[1] - b0[1]) ** 2 + (b1[2] - b0[2]) ** 2)
+    chord = math.sqrt(max((c1[0] - c0[0]) ** 2 + c0[1] * c1[1] * turn, 0.0))
+    return 2 * c0[1] * math.asin(min(chord / (2 * c0[1]), 1.0)) if kind == SHELL else chord
+
+
+@kernel()
+def _advance(network: _Network, star: _Star, queue: Queue) -> None:
+    times, (_, columns, depths) = network.times, network.shape
+    while can_go_on(queue, len(star.offsets)):
+        node = pop(queue)
+        if network.done[node]:
+            continue
+        network.done[node], now, least = True, times[node], network.least[node]
+        column, k = divmod(node, depths)
+        i, j = divmod(column, columns)
+        for edge in range(len(star.offsets)):
+            to = i + star.offsets[edge, 0], j + star.offsets[edge, 1], k + star.offsets[edge, 2]
+            target = network.twins[to[0] * columns + to[1]] * depths + to[2]
+            if times[target] <= now:
+                continue
+            length = edge_km(network.geometry, network.kind, (i, j, k), to)
+            if now + length * least >= times[target]:
+                continue
+            mean = 0.0
+            for tap in range(star.starts[edge], star.starts[edge + 1]):
+                mean += star.weights[tap] * network.slowness[np.uint64(node + star.taps[tap])]
+            if now + length * mean < times[target]:
+                times[target] = now + length * mean
+                push(queue, target, times[target])

@@ -1,0 +1,191 @@
+"""A whole sweep: one march from the source, and one more from each interface that the phase meets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from raypipe.errors import InputError
+from raypipe.limits.memory import check_fits
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.medium import ON_SURFACE_KM
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.numerics.kernel import Floats
+from raypipe.phases.grid_legs import Stage
+from raypipe.solvers.sweeps.fast_marching.march import BYTES_PER_NODE as MARCHING_BYTES
+from raypipe.solvers.sweeps.fast_marching.march import march
+from raypipe.solvers.sweeps.fields.field import Field
+from raypipe.solvers.sweeps.lattice import Seeds
+from raypipe.solvers.sweeps.seeds import around_source, cell_block, from_interface
+from raypipe.solvers.sweeps.shortest_paths.cell_faces import face_paths
+from raypipe.solvers.sweeps.shortest_paths.forward_star import BYTES_PER_NODE as SHORTEST_BYTES
+from raypipe.solvers.sweeps.shortest_paths.forward_star import shortest_paths
+from raypipe.solvers.sweeps.speeds import stage_speeds, with_level_interfaces
+
+# A refined grid round the source reaches this many of the model's cells from it.
+_REFINED_CELLS = 10
+# An interface is sampled this many times finer than the grid.
+_MIRROR_FINENESS = 4
+# Unless a tolerance is given, a swept time is good enough if its error is less than this part of it.
+USUAL_TOLERANCE = 0.003
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """How a grid is swept."""
+
+    method: str = "fmm"
+    order: int = 2
+    factored: bool = True
+    refine: int = 1
+    star: int | None = None
+    face_nodes: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in ("fmm", "spr") or self.order not in (1, 2):
+            raise InputError(
+                f"a sweep's method is 'fmm' or 'spr', of order 1 or 2; found {self.method!r}, {self.order!r}"
+            )
+        for name in ("refine", "star", "face_nodes"):
+            if getattr(self, name) not in (None, *range(1, 21)):
+                raise InputError(f"{name} must be a whole number from 1 to 20, not {getattr(self, name)!r}")
+
+
+def require_isotropic(model: GriddedModel) -> None:
+    if model.anisotropic:
+        raise InputError(f"model {model.name} is anisotropic; use shooting or wavefronts")
+
+
+def finer_axis(axis: Floats, factor: int) -> Floats:
+    return np.interp(np.arange((len(axis) - 1) * factor + 1) / factor, np.arange(len(axis)), axis)
+
+
+class Sweeper:
+    """Sweeps one model on one grid: by default its own. The depths of its level interfaces are added.
+
+    Fields lie on `grid`, which has each depth once. The march is on `nodes`, which has those depths twice.
+    """
+
+    def __init__(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> None:
+        require_isotropic(model)
+        self.model, self.scheme = model, scheme
+        self._has_own_speeds = grid is None and model.interfaces is None and model.ground is None
+        self.nodes = with_level_interfaces(model, grid or model.grid)
+        self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[2]))
+        self._star = scheme.star or (3 if len(self.grid.dims) == 3 else 5)
+        self._speeds: dict[Stage, Floats] = {}
+        per_node = MARCHING_BYTES if scheme.method == "fmm" else SHORTEST_BYTES
+        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + 60 * (not self._has_own_speeds))
+
+    def sweep(self, source: Floats, stages: tuple[Stage, ...]) -> list[Field]:
+        """The field of each stage. Each reaches a little past its own layers: see `confined`."""
+        if self.scheme.face_nodes and self.scheme.method == "spr":
+            self.refuse_face_nodes(len(stages) > 1)
+            speed = stage_speeds(self.model, stages[0], self.grid)
+            return [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
+        fields = [self.spread(stages[0], self._near_source(source, stages[0]), source)]
+        for stage in stages[1:]:
+            fields.append(self.spread(stage, self.from_interface(fields[-1], stage)))
+        return fields
+
+    def refuse_face_nodes(self, when: bool = True) -> None:
+        if when and self.scheme.face_nodes and self.scheme.method == "spr":
+            raise InputError("nodes on cell faces give the direct wave from a source inside the model")
+
+    def spread(self, stage: Stage, seeds: Seeds, source: Floats | None = None) -> Field:
+        """One stage's field from its seeds, which are numbered over `nodes`."""
+        speed = self._speed(stage)
+        live = speed.ravel()[seeds.nodes] > 0
+        times = self._march(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
+        if times.shape != self.grid.shape:
+            times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[2], self.grid.axes[2]), axis=2)
+        return Field(self.grid, times, source)
+
+    def confined(self, field: Field, stage: Stage) -> Floats:
+        """A field's times in the stage's own layers alone."""
+        if self._is_everywhere(stage):
+            return field.times
+        top, bottom = (self.model.surface_on(at, self.grid) for at in (stage.top, stage.bottom))
+        depth = self.grid.axes[2]
+        return np.where((depth > top - ON_SURFACE_KM) & (depth < bottom + ON_SURFACE_KM), field.times, np.nan)
+
+    def mirror(self, surface: int) -> Floats:
+        """Coordinates (row, column, 3) on a surface, on a mesh finer than the grid."""
+        level = self.grid.on((*(finer_axis(axis, _MIRROR_FINENESS) for axis in self.grid.axes[:2]), np.zeros(1)))
+        points = level.nodes().reshape(*level.shape[:2], 3)
+        points[..., 2:] = self.model.surface_on(surface, level)
+        return points
+
+    def from_interface(self, incident: Field, stage: Stage, lit: Any = True) -> Seeds:
+        """The seeds of a stage that leaves a surface, from the points of its `mirror` that are `lit`."""
+        mirror = self.mirror(stage.start)
+        points = mirror.reshape(-1, 3)
+        speed = self.model.sample(stage.wave, points, np.full(len(points), stage.start - stage.rises))
+        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(mirror.shape[:2])
+        distance = self._below(stage.start) * (-1 if stage.rises else 1)
+        band = (distance >= -1e-9) & (distance <= self._margin(stage.start))
+        arrivals = np.where(lit, incident.sample(points)[0].reshape(mirror.shape[:2]), np.nan)
+        return from_interface(self.nodes, self._speed(stage), band, self.grid.positions(mirror), arrivals, slowness)
+
+    def _is_everywhere(self, stage: Stage) -> bool:
+        return (stage.top, stage.bottom) == (0, len(self.model.slabs)) and self.model.ground is None
+
+    def _march(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        if self.scheme.method == "spr":
+            return shortest_paths(grid, speed, seeds, self._star)
+        return march(grid, speed, seeds, source if self.scheme.factored else None, self.scheme.order)
+
+    def _below(self, surface: int) -> Floats:
+        """How far each node is below a surface."""
+        return self.nodes.axes[2] - self.model.surface_on(surface, self.nodes)
+
+    def _margin(self, surface: int) -> Floats:
+        """For each column, the distance from a surface within which nodes are needed to interpolate on it."""
+        depth, levels = self.model.surface_on(surface, self.grid), self.grid.axes[2]
+        cell = np.clip(np.searchsorted(levels, depth) - 1, 0, len(levels) - 2)
+        margin = 2.01 * maximum_filter1d(np.diff(levels), 3)[cell]
+        return margin + sum(np.abs(np.gradient(depth, axis=axis)) for axis in range(2) if depth.shape[axis] > 1)
+
+    def _speed(self, stage: Stage) -> Floats:
+        if self._has_own_speeds and self._is_everywhere(stage):
+            speeds = self.model.node_speeds.get(("vp", "vs")[stage.wave])
+            return np.zeros(self.nodes.shape) if speeds is None else speeds[0]
+        if stage not in self._speeds:
+            self._speeds[stage] = stage_speeds(self.model, stage, self.nodes)
+            if not self._is_everywhere(stage):
+                # Behind the surface that a wave starts from, times would have a kink that differences must not span.
+                over, under = (1e-9 if at == stage.start else self._margin(at) for at in (stage.top, stage.bottom))
+                self._speeds[stage] *= (self._below(stage.top) >= -over) & (self._below(stage.bottom) <= under)
+        return self._speeds[stage]
+
+    def _near_source(self, source: Floats, stage: Stage) -> Seeds:
+        if not self.model.lies_between(stage.top, stage.bottom, source[None])[0]:
+            return Seeds(np.empty(0, np.int64), np.empty(0))
+        if self.scheme.method == "spr":
+            return around_source(self.nodes, self._speed(stage), source, self._star)
+        if self.scheme.refine == 1:
+            return around_source(self.nodes, self._speed(stage), source, 1)
+        return self._refined(source, stage)
+
+    def _refined(self, source: Floats, stage: Stage) -> Seeds:
+        """The review's section 3.1.2: a finer march round the source, until the front leaves it."""
+        grid, factor, block = self.grid, self.scheme.refine, cell_block(self.grid, source, _REFINED_CELLS)
+        if (np.diff(block[1]) > 1).any():  # across the seam: keep the side that the source is on
+            block[1] = block[1][np.abs(grid.axes[1][block[1]] - source[1]) < 180]
+        finer = grid.on(finer_axis(axis[rows], factor) for axis, rows in zip(grid.axes, block, strict=True))
+        finer = with_level_interfaces(self.model, finer)
+        speed = stage_speeds(self.model, stage, finer)
+        times = self._march(finer, speed, around_source(finer, speed, source, 1), source)
+        inner_faces = [
+            times.take(end, place)
+            for place in range(3)
+            for end in (0, -1)
+            if block[place][end] != end % grid.shape[place]
+        ]
+        leaves = min((np.nanmin(face, initial=np.inf) for face in inner_faces), default=np.inf)
+        depth = grid.axes[2][block[2]]
+        coarse = times[::factor, ::factor, np.searchsorted(finer.axes[2], depth - 1e-9)]
+        nodes = np.ravel_multi_index(np.ix_(*block[:2], np.searchsorted(self.nodes.axes[2], depth)), self.nodes.shape)
+        kept = coarse <= max(leaves, np.nanmin(coarse, initial=np.inf))
+        return Seeds(nodes[kept], coarse[kept])

@@ -1,0 +1,83 @@
+"""`auto`: a sweep shows where the first arrival goes, and bending gives its time.
+
+A sweep sees the whole model, so its ray is in the right valley of time unless two valleys differ by less than the
+sweep's own error. That error shows in how far the field, and the path traced back through it, are from the bent ray.
+Where they are not close the sweep is made again on a finer grid, and a field that still disagrees leaves a flag.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.numerics.kernel import Floats, Integers, Records
+from raypipe.phases.grid_legs import Stage, turning_bounces
+from raypipe.solvers.shared.paths import Paths, Rays, joined, running_lengths
+from raypipe.solvers.sweeps.pairs.solver import FINE, MEDIUM, SweptPairs
+from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
+from raypipe.solvers.two_point.results import earliest, no_results
+
+# The integral along a swept path, whose steps are long, may be short by this part.
+_QUADRATURE_ERROR = 1e-3
+# A sweep is trusted to tell valleys apart if its error in one of them is under this part of the tolerance.
+_TRUSTED_ERROR = 1 / 3
+
+
+class Question(NamedTuple):
+    stages: tuple[Stage, ...]
+    sources: Floats
+    receivers: Floats
+    backward: bool  # whether to sweep from the receivers
+
+    def take(self, rows: Integers) -> "Question":
+        return self._replace(sources=self.sources[rows], receivers=self.receivers[rows])
+
+
+class FirstArrivals:
+    """The earliest ray so far for each of some pairs. `bend` bends first guesses that are clear of the holes."""
+
+    def __init__(self, results: Records, paths: Paths, bend: Callable[[Paths], tuple[Records, Paths]]) -> None:
+        self.results, self.paths, self._bend = results, paths, bend
+
+    def check_by_sweeping(self, sweeps: SweptPairs, question: Question) -> None:
+        is_bound = not turning_bounces(question.stages)
+        swept = sweeps.once(MEDIUM, *question)
+        self._improve(np.arange(len(self.results)), swept.rays, swept.paths, is_bound)
+
+        # That grid may have missed a narrow hole, or a narrow way between two.
+        lost = np.flatnonzero(np.isnan(swept.rays.time[:, 0]) & (is_bound | np.isnan(self.results["time"])))
+        if len(lost):
+            self._improve(lost, *sweeps.refined(*question.take(lost)), is_bound)
+
+        time = self.results["time"]
+        sweep_error = np.maximum(np.abs(swept.field_time - time), swept.rays.time[:, 0] - time)
+        doubted = np.flatnonzero(is_bound & (sweep_error > _TRUSTED_ERROR * USUAL_TOLERANCE * time))
+        if len(doubted):
+            finer = sweeps.once(FINE, *question.take(doubted))
+            self._improve(doubted, finer.rays, finer.paths, is_bound)
+            time = self.results["time"][doubted]
+            gap = np.abs(time - finer.field_time)
+            is_unchecked = gap > USUAL_TOLERANCE * time
+            self.results["error"][doubted[is_unchecked]] = gap[is_unchecked]
+
+    def _improve(self, rows: Integers, swept: Rays, tracks: Paths, is_bound: bool) -> None:
+        """Bend the swept paths of some pairs. One is kept as it is if no ray is found, or it bounds the ray's time."""
+        bent, bent_paths = self._bend(tracks)
+        owners = np.tile(np.arange(len(rows)), 2)
+        best, paths = earliest(owners, np.append(self.results[rows], bent), joined(self.paths.take(rows), bent_paths))
+        is_beaten = is_bound & (swept.time[:, 0] * (1 + _QUADRATURE_ERROR) < best["time"])
+        unbent = np.flatnonzero(is_beaten | np.isnan(best["time"]))
+        best[unbent] = _as_results(swept, tracks)[unbent]
+        self.results[rows] = best
+        self.paths = self.paths.replaced(rows, paths.replaced(unbent, tracks.take(unbent)))
+
+
+def _as_results(rays: Rays, paths: Paths) -> Records:
+    """Rays of a sweep, which are paths with their own times but no true rays."""
+    results = no_results(len(rays.time))
+    results["time"], results["status"] = rays.time[:, 0], rays.status[:, 0]
+    results["error"] = np.fmax(USUAL_TOLERANCE * rays.time, rays.more.get("time_error", np.nan))[:, 0]
+    results["leaving"], results["arriving"] = rays.leaving[:, 0], rays.arriving[:, 0]
+    results["length"] = np.append(running_lengths(paths), 0)[paths.ends]
+    results["diffracted"], results["miss"] = 1, 0.0
+    return results

@@ -1,0 +1,105 @@
+"""From first guesses at a path to the directions that shooting starts from, and the earliest ray that it finds."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.numerics.kernel import Floats, Integers, Records
+from raypipe.phases.grid_legs import Stage
+from raypipe.results.status import Status
+from raypipe.solvers.shared.initial_value.equations import FIRST, Tracer, make_tracer, stage_records
+from raypipe.solvers.shared.paths import Paths
+from raypipe.solvers.two_point.bending.bounces import bend_phase
+from raypipe.solvers.two_point.bending.refinement import Job
+from raypipe.solvers.two_point.results import no_results
+from raypipe.solvers.two_point.shooting.iteration import converge_all, shoot_all
+
+# A ray that leaves further than this from its guess may be of another branch.
+_STRAYED_DEG = 5.0
+# Bending aims at this tolerance, in seconds, since a grazing ray needs its take-off to a hundredth of a degree.
+_AIMING_TOLERANCE_S = 1e-5
+
+
+@dataclass(frozen=True)
+class Shooter:
+    model: GriddedModel
+    tolerance_s: float
+    paraxial: bool  # False for false position
+
+    def shoot(
+        self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
+    ) -> tuple[Records, Paths]:
+        """A direct ray that is too hard to aim from its source is often easier from its receiver."""
+        results, paths = self._shoot(stages, owners, guesses, with_paths)
+        lost = np.flatnonzero((results["status"] == Status.NOT_CONVERGED) & (len(stages) == 1))
+        if not len(lost):
+            return results, paths
+        again = np.flatnonzero(np.isin(owners, lost))
+        backward = guesses.take(again).reversed(1)
+        back, tracks = self._shoot(stages, np.searchsorted(lost, owners[again]), backward, with_paths)
+        back["leaving"], back["arriving"] = -back["arriving"], -back["leaving"]
+        back["iterations"] += results["iterations"][lost]
+        found = np.flatnonzero(back["status"] == Status.OK)
+        results[lost[found]] = back[found]
+        return results, paths.replaced(lost[found], tracks.take(found).reversed(1))
+
+    def _shoot(
+        self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
+    ) -> tuple[Records, Paths]:
+        medium, tolerance = self.model.medium, min(self.tolerance_s / 20, 1e-4)
+        tracer = make_tracer(medium, stages, False, tolerance)
+        tracer = tracer if self.paraxial else tracer._replace(size=FIRST)
+        final = make_tracer(medium, stages, self.model.lossy, tolerance)  # with the same steps, it is the same ray
+        ends = np.hstack([guesses.points[at, :3] for at in (guesses.starts, guesses.ends)])
+        tallies = np.zeros((len(ends), 2), np.int64)
+        aimed, bent_times = self._aimed(tracer, stages, guesses, ends, tallies)
+        # A guess that leads to no ray is kept only for a pair that has no other.
+        found = np.isfinite(aimed[:, 0])
+        kept = found | ~np.isin(owners, owners[found])
+        directions, ends = np.where(found[:, None], aimed, _takeoff(guesses))[kept], ends[kept]
+        starts = np.searchsorted(owners[kept], np.arange(owners.max(initial=-1) + 2))
+        results = no_results(len(starts) - 1)
+        points = shoot_all(tracer, final, ends[starts[:-1]], starts, directions, 20_001 * with_paths, results)
+        np.add.at(results["iterations"], owners, tallies[:, 0])
+        quickest = np.full(len(results), np.inf)
+        np.fmin.at(quickest, owners, bent_times)
+        results["later"] = results["time"] > quickest + 10 * self.tolerance_s
+        results["t_star"] = results["t_star"] if self.model.lossy else np.nan
+        return results, Paths(results["points"].copy(), points)
+
+    def _aimed(
+        self, tracer: Tracer, stages: tuple[Stage, ...], guesses: Paths, ends: Floats, tallies: Integers
+    ) -> tuple[Floats, Floats]:
+        """The take-off of each guess's ray, or NaN; and its time if it was bent.
+
+        Bending finds the ray where Newton's method fails or changes branch. That is so for bounce points, and for
+        rays that graze an interface, whose window of take-off is very narrow.
+        """
+        guessed = _takeoff(guesses)
+        aimed, times = np.full_like(guessed, np.nan), np.full(len(guessed), np.nan)
+        if self.model.anisotropic:
+            return aimed, times
+        if len(stages) == 1:
+            converge_all(tracer, ends, aimed := guessed.copy(), tallies)
+        lost = np.flatnonzero(~((aimed * guessed).sum(axis=1) > math.cos(math.radians(_STRAYED_DEG))))
+        job = Job(self.model.medium, stage_records(stages), False, _AIMING_TOLERANCE_S, False)
+        bent = bend_phase(self.model, stages, job, guesses.take(lost))[0]
+        rays = np.isfinite(bent["time"]) & (bent["diffracted"] == 0)
+        aimed[lost[rays]] = _unit(bent["leaving"][rays])
+        times[lost] = bent["time"]
+        return aimed, times
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+
+
+def _takeoff(paths: Paths) -> Floats:
+    """The tangent of a circle through each path's first three points, or its first step if there is a corner."""
+    first = paths.points[paths.starts, :3]
+    step, further = (paths.points[paths.starts + np.minimum(paths.counts - 1, at), :3] - first for at in (1, 2))
+    tangent = step * (further**2).sum(1, keepdims=True) - further * (step**2).sum(1, keepdims=True)
+    smooth = (tangent * _unit(step)).sum(1) > 0.999 * np.linalg.norm(tangent, axis=1)
+    return _unit(np.where(smooth[:, None], tangent, step))

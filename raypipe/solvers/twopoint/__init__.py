@@ -1,1 +1,0 @@
-"""Rays between two points in a gridded model: shooting, bending and pseudo-bending."""

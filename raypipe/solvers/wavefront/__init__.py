@@ -1,1 +1,0 @@
-"""Every arrival, by wavefront construction (Rawlinson, Hauser & Sambridge 2008, section 4.1)."""

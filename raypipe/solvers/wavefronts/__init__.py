@@ -1,0 +1,1 @@
+"""Every arrival, by wavefront construction (the review's section 4.1)."""
