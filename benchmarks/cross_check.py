@@ -55,12 +55,12 @@ def samples(name: str, sources: int, receivers: int, seed: int = 0) -> Iterator[
 
 def swept(sample: Sample, nodes: int, region: GriddedModel | None = None) -> np.ndarray:
     """The field's own times, on grids of about that many nodes over the model or a region of it."""
-    model, stages = sample.model, sample.model.stages(sample.phase, "iaspei")
+    model, legs = sample.model, sample.model.legs(sample.phase, "iaspei")
     starts, ends = map(model.grid.coordinates, (sample.sources, sample.receivers))
     times = np.empty(len(starts))
-    for key, rows in by_end(np.column_stack([starts, ranges_km(model, stages, starts, ends)])):
+    for key, rows in by_end(np.column_stack([starts, ranges_km(model, legs, starts, ends)])):
         sweeper = Sweeper(model, Scheme(), tailored_grid(region or model, key[:3], key[3], nodes))
-        times[rows] = sweeper.sweep(sweeper.grid.unwound(key[:3]), stages)[-1].sample(ends[rows])[0]
+        times[rows] = sweeper.sweep(sweeper.grid.unwound(key[:3]), legs)[-1].sample(ends[rows])[0]
     return times
 
 

@@ -25,7 +25,7 @@ from raypipe.geography.geodesy import KM_PER_DEGREE, distance_azimuth, geocentri
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.synthetic import synthetic_picks
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.shared.call import Request
+from raypipe.solvers.shared.call import PhaseRequest
 from tests.helpers import BULLETIN_1967, synthetic_table, write_config
 
 PEER_PICKS, BULLETIN_COPIES = 300, 400
@@ -34,7 +34,7 @@ TAUP_NAMES = {"P": ["p", "P"], "S": ["s", "S"], "pP": ["pP"], "PcP": ["PcP"], "P
 
 def write_picks(path: Path, count: int) -> None:
     """A synthetic global catalogue of P, S, pP, PcP and PKPdf at 1,000 stations."""
-    predictor = Predictor(solver_for(raypipe.load_model("ak135")), Request("P", corrections=True))
+    predictor = Predictor(solver_for(raypipe.load_model("ak135")), PhaseRequest("P", corrections=True))
     batches, columns = (
         synthetic_picks(predictor, Synthetic(model="ak135", events=count // 1000, stations=1000)),
         synthetic_table(1).columns,

@@ -43,7 +43,7 @@ def fine_sweep(model: GriddedModel, sources: np.ndarray, receivers: np.ndarray) 
     grid = Grid.of({"x": np.arange(0, 241.0), "y": np.arange(-36, 37.0), "z": np.arange(0, 56, 0.25)})
     sweeper, times = Sweeper(model, Scheme(), grid), np.empty(len(sources))
     for source, rows in by_end(sources):
-        times[rows] = sweeper.sweep(source, model.stages("P", "iaspei"))[0].sample(receivers[rows])[0]
+        times[rows] = sweeper.sweep(source, model.legs("P", "iaspei"))[0].sample(receivers[rows])[0]
     return times
 
 

@@ -17,14 +17,14 @@ from raypipe.results.columns import Columns
 from raypipe.results.datasets import over_pairs, with_points
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.shared.by_phase import arrivals_by_phase, paths_by_phase
-from raypipe.solvers.shared.call import Pairs, Request, Sampling, Solver
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver
 
 Phases = str | Sequence[str] | NDArray[Any]
 
 
 class _Question(NamedTuple):
     solver: Solver
-    request: Request
+    request: PhaseRequest
     names: NDArray[Any] | None  # one per pair, unless the request's phase serves them all
     pairs: Pairs
 
@@ -52,7 +52,7 @@ def travel_times(
     straight up), `dt_ddepth`, `branch`, `status` and `flags`. `amplitudes` adds `t_star`, `spreading`,
     `coefficient` and `normalised_coefficient`. In flat layers `derivatives` adds `dt_dvp` and `dt_dvs`.
     """
-    request = Request("P", naming, all_arrivals, amplitudes, derivatives)
+    request = PhaseRequest("P", naming, all_arrivals, amplitudes, derivatives)
     solver, request, names, pairs = _question(
         model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km
     )
@@ -81,7 +81,7 @@ def ray_paths(
     each has. A point has its distance from the source, `depth_km`, `time`, `path_length_km` and `wave`.
     `method="fan"` is Comer's scheme as published, for direct P and S beyond the triplications.
     """
-    request = Request("P", naming, all_arrivals)
+    request = PhaseRequest("P", naming, all_arrivals)
     question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
     step = question.solver.usual_step_km if step_km is None else positive("step_km", step_km)
     if method == "auto":
@@ -109,7 +109,7 @@ def pierce_points(
 
     The layout is that of `ray_paths`.
     """
-    request = Request("P", naming, all_arrivals)
+    request = PhaseRequest("P", naming, all_arrivals)
     question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
     return _paths(question, Sampling(pierce_km=tuple(numbers("depths_km", depths_km).ravel())))
 
@@ -117,7 +117,7 @@ def pierce_points(
 def _question(
     model: ModelSource,
     phase: Phases,
-    request: Request,
+    request: PhaseRequest,
     distances: tuple[Any, Any],
     source: ArrayLike,
     receiver: ArrayLike,
@@ -149,5 +149,5 @@ def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:
     return _ragged(rays, points, request)
 
 
-def _ragged(rays: Columns, points: Columns, request: Request) -> xr.Dataset:
+def _ragged(rays: Columns, points: Columns, request: PhaseRequest) -> xr.Dataset:
     return with_points(over_pairs(rays, request.all_arrivals), points)

@@ -27,7 +27,7 @@ from raypipe.prediction.residuals import residual_columns
 from raypipe.results.corrections import chosen_corrections
 from raypipe.results.datasets import dataset
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.shared.call import Request
+from raypipe.solvers.shared.call import PhaseRequest
 from raypipe.solvers.shared.paths import Settings
 
 PathLike = str | os.PathLike[str]
@@ -94,7 +94,7 @@ def residuals(
     "elevation" and "bounce"; the last needs `topography`, a grid of heights in m.
     """
     columns, chosen = pick_columns(picks), chosen_corrections(corrections)
-    request = Request("P", naming or picks.attrs.get("naming", "iaspei"), amplitudes=amplitudes, corrections=True)
+    request = PhaseRequest("P", naming or picks.attrs.get("naming", "iaspei"), amplitudes=amplitudes, corrections=True)
     check_name(request.phase, request.naming)
     relief = Topography(topography) if topography is not None and "bounce" in chosen else None
     model = load_model(model)

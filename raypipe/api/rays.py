@@ -16,7 +16,7 @@ from raypipe.results.columns import Columns
 from raypipe.results.datasets import over_pairs, with_points
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.methods import TWO_POINT, check_method
-from raypipe.solvers.shared.call import Pairs, Request, Sampling
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.grid_solver import GridSolver
 from raypipe.solvers.shared.initial_value.fan import fan_rays
 from raypipe.solvers.shared.paths import Settings, ray_columns
@@ -58,7 +58,7 @@ def trace(
     ends = _paired(model.grid, sources, receivers)
     solver = GridSolver(model, settings, geographic)
     columns, points = (solver.on_earth if geographic else solver.between)(
-        Request(phase), *ends, Sampling() if paths else None
+        PhaseRequest(phase), *ends, Sampling() if paths else None
     )
     if "ellipticity_term" in columns:
         columns["time"] = columns["time"] + columns["ellipticity_term"]
@@ -87,10 +87,10 @@ def shoot(
     if not np.isfinite(down + heading).all() or (model.grid.geometry == SHELL and not np.allclose(down, np.pi / 2)):
         raise InputError("the angles must be numbers, and on a shell takeoff_angle is 90")
     local = np.column_stack([np.sin(down) * np.sin(heading), np.sin(down) * np.cos(heading), np.cos(down)])
-    stages = model.stages(phase, "iaspei")
+    legs = model.legs(phase, "iaspei")
     until = optional_positive("max_time_s", max_time_s)
-    model = model.under_ground if touches_top(stages) else model
-    rays, paths = fan_rays(model, stages, origin, local @ model.grid.frames(origin[None])[0], until)
+    model = model.under_ground if touches_top(legs) else model
+    rays, paths = fan_rays(model, legs, origin, local @ model.grid.frames(origin[None])[0], until)
     ends = model.grid.from_positions(paths.points[paths.ends, :3])
     return _dataset(*ray_columns(model.grid, origin, ends, rays, paths))
 
@@ -119,7 +119,7 @@ def wavefronts(
     given = {name: positive(name, value) for name, value in times.items() if value is not None}
     rays_round = None if front_rays is None else count("front_rays", front_rays, least=8)
     settings = Settings("wavefront", front_rays=rays_round, max_rays=count("max_rays", max_rays), **given)  # type: ignore[arg-type]
-    request, sources = Request(phase, all_arrivals=True), np.tile(origin, (len(ends), 1))
+    request, sources = PhaseRequest(phase, all_arrivals=True), np.tile(origin, (len(ends), 1))
     columns, points = GridSolver(model, settings, False).between(request, sources, ends, Sampling() if paths else None)
     return with_points(over_pairs(columns, True).rename(pair="receiver"), points)
 
@@ -148,7 +148,7 @@ def _in_layers(
 ) -> tuple[Columns, Columns]:
     east, north = (receivers - sources).T[:2]
     pairs, heading = Pairs(sources[:, 2], receivers[:, 2], np.hypot(east, north)), np.arctan2(east, north)
-    solver, request = solver_for(model), Request(phase, amplitudes=True, derivatives=True)
+    solver, request = solver_for(model), PhaseRequest(phase, amplitudes=True, derivatives=True)
     columns = solver.arrivals(request, pairs)
     columns["takeoff_azimuth"] = np.degrees(heading)[:, None] % 360 + 0 * columns["time"]
     columns["back_azimuth"] = (columns["takeoff_azimuth"] + 180) % 360

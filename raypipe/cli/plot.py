@@ -166,7 +166,7 @@ def fronts(
 ) -> None:
     """Wavefronts over a gridded model, with their folds."""
     from raypipe.api.grid_arguments import gridded, source_inside
-    from raypipe.phases.grid_legs import parse_stages
+    from raypipe.phases.grid_legs import parse_legs
     from raypipe.report.grids import fronts_figure
     from raypipe.solvers.shared.paths import Settings
     from raypipe.solvers.wavefronts.solver import Wavefronts
@@ -174,7 +174,7 @@ def fronts(
     earth = gridded(loaded(model, keywords))
     origin = source_inside(earth.grid, numbers("--source", source))
     solver = Wavefronts(earth, Settings("wavefront", front_rays=front_rays, max_time_s=max_time_s))
-    history, step_s = solver.snapshots(parse_stages(phase, "iaspei", earth.landmarks, earth.anisotropic), origin)
+    history, step_s = solver.snapshots(parse_legs(phase, "iaspei", earth.landmarks, earth.anisotropic), origin)
     every = max(round(every_s / step_s if every_s else len(history.places) / _FRONTS_DRAWN), 1)
     figure = fronts_figure(earth, origin, history.places[every::every], history.simplices[every::every])
     figure.axes[0].set_title(f"{phase} every {every * step_s:.3g} s", loc="left")

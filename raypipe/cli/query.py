@@ -77,14 +77,14 @@ def _arrivals(
     from raypipe.results.status import Status
     from raypipe.results.variables import public_name
     from raypipe.solvers.choice import solver_for
-    from raypipe.solvers.shared.call import Pairs, Request
+    from raypipe.solvers.shared.call import Pairs, PhaseRequest
 
     if model.kind == "gridded":
         raise InputError(f"model {model.name} is gridded: use trace or sweep")
     pair = Pairs(np.array(depths[:1]), np.array(depths[1:]), np.atleast_1d(distance_in(model, *distances)))
     arrivals = []
     for name in names:
-        columns = solver_for(model).arrivals(Request(name, naming, all_arrivals=not only_first), pair)
+        columns = solver_for(model).arrivals(PhaseRequest(name, naming, all_arrivals=not only_first), pair)
         found = {public_name(key): values[0].tolist() for key, values in columns.items()}
         if (status := Status(found["status"][0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
             where = f"a source at {depths[0]:g} km and a receiver at {depths[1]:g} km"

@@ -1,4 +1,4 @@
-"""Phases in a gridded model: stages from one named interface to the next, passing freely through the others."""
+"""Phases in a gridded model: legs from one named interface to the next, passing freely through the others."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ _DIRECT = dict.fromkeys(("P", "p", "Pg", "Pb", "Pn", "qP"), 0) | dict.fromkeys((
 _DIRECT["qS2"] = 2
 
 
-class Stage(NamedTuple):
+class GridLeg(NamedTuple):
     """One wave between two surfaces, `top` and `bottom`."""
 
     wave: int
@@ -37,67 +37,67 @@ def _plain(name: str, naming: Naming) -> str:
     return name if naming == "taup" else taup_spelling(modern_spelling(name))
 
 
-def stands_for(name: str, naming: Naming) -> str:
+def first_arrival_alias(name: str, naming: Naming) -> str:
     """The first arrival that is given in place of a crustal branch; empty for any other name."""
     plain = _plain(name, naming)
     return plain[0] if plain in _DIRECT and plain[-1] in "gbn" else ""
 
 
-def parse_stages(name: str, naming: Naming, landmarks: Landmarks, anisotropic: bool = False) -> tuple[Stage, ...]:
+def parse_legs(name: str, naming: Naming, landmarks: Landmarks, anisotropic: bool = False) -> tuple[GridLeg, ...]:
     check_name(name, naming)
     layers, plain = len(landmarks.interfaces) + 1, _plain(name, naming)
     if plain in _DIRECT and (anisotropic or plain != "qS2"):
-        return (Stage(_DIRECT[plain], 0, layers),)
+        return (GridLeg(_DIRECT[plain], 0, layers),)
     if anisotropic:
         raise PhaseError(f"phase {name!r}: an anisotropic model has qP, qS1 and qS2")
     try:
-        route, stages, rises = Grammar(name, landmarks, naming == "taup").route(plain), [], False
+        route, legs, rises = Grammar(name, landmarks, naming == "taup").route(plain), [], False
     except PhaseError as error:
         numbered = f"in a grid the interfaces go by their numbers, of which this model has {layers - 1}"
         raise PhaseError(f"phase {name!r}: {numbered}" if "no interface" in str(error) else str(error)) from None
-    for leg in route.legs:
-        if leg.course > Course.TURN or math.inf in (leg.start, leg.end):
+    for route_leg in route.legs:
+        if route_leg.course > Course.TURN or math.inf in (route_leg.start, route_leg.end):
             raise PhaseError(f"phase {name!r} needs a core, a Moho or a head wave, which a grid does not name")
-        start, end = (-1 if isinstance(depth, End) else int(depth) for depth in (leg.start, leg.end))
-        rises, from_below = leg.course == Course.UP, leg.course != Course.DOWN
+        start, end = (-1 if isinstance(depth, End) else int(depth) for depth in (route_leg.start, route_leg.end))
+        rises, from_below = route_leg.course == Course.UP, route_leg.course != Course.DOWN
         top = max([0, *[start] * (start >= 0 and not rises), *[end] * (end >= 0 and from_below)])
         bottom = min([layers, *[start] * (start >= 0 and rises), *[end] * (end >= 0 and not from_below)])
         if top >= bottom:
             raise PhaseError(f"phase {name!r}: no layer lies between its interfaces {start} and {end}")
-        stages.append(Stage(leg.wave, top, bottom, start, rises, end, from_below))
-    return tuple(stages)
+        legs.append(GridLeg(route_leg.wave, top, bottom, start, rises, end, from_below))
+    return tuple(legs)
 
 
-def turning_bounces(stages: tuple[Stage, ...]) -> list[int]:
-    """The stages that end by bouncing off the underside of a surface, with a turning leg before or after.
+def turning_bounces(legs: tuple[GridLeg, ...]) -> list[int]:
+    """The legs that end by bouncing off the underside of a surface, with a turning leg before or after.
 
     Such a bounce makes the time stationary, and not least: the quickest path that touches the surface is the
     direct wave.
     """
     return [
         number
-        for number, (before, after) in enumerate(itertools.pairwise(stages))
+        for number, (before, after) in enumerate(itertools.pairwise(legs))
         if before.from_below and not after.rises and (before.turns or after.turns)
     ]
 
 
-def touches_top(stages: tuple[Stage, ...]) -> bool:
-    return any(stage.end == 0 for stage in stages)
+def touches_top(legs: tuple[GridLeg, ...]) -> bool:
+    return any(leg.end == 0 for leg in legs)
 
 
-def part_of(stages: tuple[Stage, ...], first: int, stop: int) -> tuple[Stage, ...]:
-    """Some stages as a phase of their own, between two fixed points."""
-    part = list(stages[first:stop])
+def part_of(legs: tuple[GridLeg, ...], first: int, stop: int) -> tuple[GridLeg, ...]:
+    """Some legs as a phase of their own, between two fixed points."""
+    part = list(legs[first:stop])
     part[0] = part[0]._replace(start=-1)
     part[-1] = part[-1]._replace(end=-1)
     return tuple(part)
 
 
-def reversed_stages(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+def reversed_legs(legs: tuple[GridLeg, ...]) -> tuple[GridLeg, ...]:
     """The same phase from the receiver to the source."""
-    if len(stages) == 1:
-        return stages
+    if len(legs) == 1:
+        return legs
     return tuple(
-        Stage(wave, top, bottom, end, not from_below, start, not rises)
-        for wave, top, bottom, start, rises, end, from_below in reversed(stages)
+        GridLeg(wave, top, bottom, end, not from_below, start, not rises)
+        for wave, top, bottom, start, rises, end, from_below in reversed(legs)
     )

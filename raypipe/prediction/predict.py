@@ -14,7 +14,7 @@ from raypipe.prediction.geometry import pick_geometry
 from raypipe.results.columns import Columns, blank
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.shared.by_phase import arrivals_by_phase
-from raypipe.solvers.shared.call import Pairs, Request, Solver
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Solver
 
 WATER_KM_S = 1.5
 TERMS = ("ellipticity_term", "elevation_term", "bounce_term")
@@ -30,7 +30,7 @@ class Predictor:
     """A solver with the settings of one residual set."""
 
     solver: Solver
-    request: Request  # its phase is not used
+    request: PhaseRequest  # its phase is not used
     topography: Topography | None = None
     nearest: bool = False  # of several arrivals, take the one nearest to the pick and not the earliest
 

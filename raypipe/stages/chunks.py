@@ -16,7 +16,7 @@ from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, st
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
 from raypipe.runtime.writer import StoreWriter, piece_rows
-from raypipe.solvers.shared.call import Request
+from raypipe.solvers.shared.call import PhaseRequest
 from raypipe.solvers.shared.paths import Settings
 from raypipe.stages.predictors import Recipe
 from raypipe.stages.task import Task
@@ -41,7 +41,7 @@ class Chunks:
     @cached_property
     def recipe(self) -> Recipe:
         given = self.settings
-        request = Request("P", self.naming, given.method == "wavefront", given.amplitudes, corrections=True)
+        request = PhaseRequest("P", self.naming, given.method == "wavefront", given.amplitudes, corrections=True)
         method = Settings(**given.model_dump(include={each.name for each in fields(Settings)}))
         method = replace(method, sweep_from=self._side)
         return Recipe(

@@ -12,7 +12,7 @@ from raypipe.models.topography import Topography
 from raypipe.prediction.predict import Predictor
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
-from raypipe.solvers.shared.call import Request, Solver
+from raypipe.solvers.shared.call import PhaseRequest, Solver
 from raypipe.solvers.shared.paths import Settings
 
 _MAKING = threading.Lock()
@@ -24,7 +24,7 @@ class Recipe:
 
     store: Path
     state: str
-    request: Request
+    request: PhaseRequest
     settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
     topography: str | None = None
     nearest: bool = False

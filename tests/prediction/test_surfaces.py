@@ -12,7 +12,7 @@ from raypipe.catalogues.picks import pick_columns
 from raypipe.prediction.paths import pick_paths
 from raypipe.prediction.predict import Predictor
 from raypipe.solvers.choice import solver_for
-from raypipe.solvers.shared.call import Request, Sampling
+from raypipe.solvers.shared.call import PhaseRequest, Sampling
 from tests.helpers import cli, flagged, in_process, layers, meanings, radial, write_config
 
 OCEAN = [(0, 1.5, 0), (4, 1.5, 0), (4, 5.8, 3.36), (6371, 5.8, 3.36)]
@@ -39,7 +39,7 @@ def position(radius, latitude, longitude):
 
 
 def points_of(model, table):
-    predictor = Predictor(solver_for(model), Request("P"))
+    predictor = Predictor(solver_for(model), PhaseRequest("P"))
     return next(pick_paths(predictor, pick_columns(table), Sampling(5.0)))[2]
 
 

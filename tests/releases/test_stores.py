@@ -20,7 +20,7 @@ from raypipe.results.datasets import dataset
 from raypipe.runtime.arrays import stream_columns
 from raypipe.runtime.writer import StoreWriter
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
-from raypipe.solvers.shared.call import Pairs, Request
+from raypipe.solvers.shared.call import Pairs, PhaseRequest
 from raypipe.stages.project import STAGES, Project
 from tests.helpers import cli, flagged, in_process, made, meanings
 
@@ -71,7 +71,7 @@ def test_a_table_gives_the_times_that_it_gave(project):
     picks, arrivals = opened(project, "catalogues/picked"), opened(project, "arrivals/planet")
     pairs = Pairs(picks["event_depth_km"].values, np.zeros(4), arrivals["distance_deg"].values)
     table = opened(project, "tables/planet")
-    found = ReferenceSolver.from_dataset(table, raypipe.load_model(table)).arrivals(Request("P"), pairs)
+    found = ReferenceSolver.from_dataset(table, raypipe.load_model(table)).arrivals(PhaseRequest("P"), pairs)
     is_p = picks["phase"].values == "P"
     np.testing.assert_allclose(found["time"][is_p, 0], arrivals["time"][is_p], atol=1e-9)
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from raypipe.models.gridded.grid import CARTESIAN, SHELL
-from raypipe.models.gridded.spline import Jet, Splines, evaluate
+from raypipe.models.gridded.spline import Taylor, Splines, evaluate
 from raypipe.numerics.kernel import kernel
 from raypipe.numerics.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
 
@@ -80,7 +80,7 @@ def position_of(medium: Medium, at: Vector) -> Vector:
 
 
 @kernel(inline=True)
-def in_space(medium: Medium, place: Place, jet: Jet) -> Jet:
+def in_space(medium: Medium, place: Place, jet: Taylor) -> Taylor:
     """Derivatives in Cartesian position, from those along the grid's axes."""
     if medium.geometry == CARTESIAN:
         return jet
@@ -100,7 +100,7 @@ def in_space(medium: Medium, place: Place, jet: Jet) -> Jet:
 
 
 @kernel()
-def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Jet:
+def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
     """A layer's speed, continued smoothly past its surfaces."""
     place = locate(medium, x)
     v, g, h = evaluate(medium.splines, layer * medium.fields + wave, place.at)
@@ -113,7 +113,7 @@ def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Jet:
 
 
 @kernel()
-def below(medium: Medium, surface: int, x: Vector) -> Jet:
+def below(medium: Medium, surface: int, x: Vector) -> Taylor:
     """How far a position is below a surface."""
     place = locate(medium, x)
     depth, g, h = evaluate(medium.splines, medium.layers * medium.fields + surface, place.at)
@@ -143,11 +143,11 @@ def kept_inside(medium: Medium, x: Vector) -> Vector:
 @kernel()
 def has_vanished(medium: Medium, layer: int, x: Vector) -> bool:
     """Whether a layer has pinched out above or below a position."""
-    return medium.pinched and below(medium, layer, x)[0] - below(medium, layer + 1, x)[0] < 1.5 * VANISHED_KM
+    return medium.pinched and below(medium, layer, x).value - below(medium, layer + 1, x).value < 1.5 * VANISHED_KM
 
 
 @kernel()
-def solidity(medium: Medium, layer: int, wave: int, x: Vector) -> Jet:
+def solidity(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
     place = locate(medium, x)
     sheet = medium.layers * (medium.fields + 1) + 1 + 2 * layer + min(wave, 1)
     return in_space(medium, place, evaluate(medium.splines, sheet, place.at))
@@ -162,7 +162,7 @@ def crosses_hole(medium: Medium, layer: int, wave: int, start: Vector, end: Vect
     for part in range(parts):
         fraction = (part + 0.5) / parts
         x = mix(1 - fraction, start, fraction, end)
-        if solidity(medium, layer, wave, x)[0] < least and not has_vanished(medium, layer, x):
+        if solidity(medium, layer, wave, x).value < least and not has_vanished(medium, layer, x):
             return True
     return False
 
@@ -170,14 +170,14 @@ def crosses_hole(medium: Medium, layer: int, wave: int, start: Vector, end: Vect
 @kernel(inline=True)
 def attenuation(medium: Medium, layer: int, wave: int, x: Vector) -> float:
     """1/Q; NaN if the model has none."""
-    return evaluate(medium.splines, (layer + 1) * medium.fields - 2 + min(wave, 1), locate(medium, x).at)[0]
+    return evaluate(medium.splines, (layer + 1) * medium.fields - 2 + min(wave, 1), locate(medium, x).at).value
 
 
 @kernel()
 def layer_at(medium: Medium, x: Vector) -> int:
     """The layer that holds a position. On an interface it is the upper one."""
     layer = 0
-    while layer < medium.layers - 1 and below(medium, layer + 1, x)[0] > 1e-9:
+    while layer < medium.layers - 1 and below(medium, layer + 1, x).value > 1e-9:
         layer += 1
     return layer
 

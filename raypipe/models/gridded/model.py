@@ -20,7 +20,7 @@ from raypipe.models.gridded.spline import values_at, values_on
 from raypipe.models.landmarks import DEEPEST_MOHO_KM, MANTLE_VP
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming
-from raypipe.phases.grid_legs import Stage, parse_stages
+from raypipe.phases.grid_legs import GridLeg, parse_legs
 from raypipe.phases.routes import Landmarks
 from raypipe.results.datasets import variable
 
@@ -103,11 +103,11 @@ class GriddedModel(Model):
         sea_floor = float(np.argmax([self._in_layer(name, layer).any() for layer in range(len(self.slabs))]))
         return Landmarks(sea_floor, self._moho, self._moho, np.inf, np.inf, np.inf, np.inf, numbers, ((), ()), 0.0, 0.0)
 
-    def stages(self, phase: str, naming: Naming) -> tuple[Stage, ...]:
-        stages = parse_stages(phase, naming, self.landmarks, self.anisotropic)
-        if len(stages) > 1 and self.grid.geometry == SHELL:
+    def legs(self, phase: str, naming: Naming) -> tuple[GridLeg, ...]:
+        legs = parse_legs(phase, naming, self.landmarks, self.anisotropic)
+        if len(legs) > 1 and self.grid.geometry == SHELL:
             raise PhaseError(f"phase {phase!r}: a shell has no depth for a wave to bounce in")
-        return stages
+        return legs
 
     @cached_property
     def _moho(self) -> float:

@@ -14,7 +14,7 @@ from scipy.interpolate import BSpline, make_interp_spline
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.numerics.vectors import Matrix, Vector
 
-Jet = tuple[float, Vector, Matrix]  # a value, its gradient and its second derivatives
+Taylor = tuple[float, Vector, Matrix]  # a value, its gradient and its second derivatives
 _Four = tuple[float, float, float, float]
 _Weights = tuple[_Four, _Four, _Four]
 _SAMPLES = np.array([0.1, 0.4, 0.6, 0.9])
@@ -174,7 +174,7 @@ def _plane(values: Floats, at: int, strides: tuple[int, int], v: _Weights, w: _W
 
 
 @kernel()
-def evaluate(splines: Splines, sheet: int, at: Vector) -> Jet:
+def evaluate(splines: Splines, sheet: int, at: Vector) -> Taylor:
     """A sheet at one point, with derivatives along the grid's axes."""
     first_a, stride, u = _weights(splines, sheet, 0, at[0])
     first_b, stride_b, v = _weights(splines, sheet, 1, at[1])
@@ -198,7 +198,7 @@ def evaluate(splines: Splines, sheet: int, at: Vector) -> Jet:
 @kernel()
 def _evaluate_all(splines: Splines, sheets: Integers, coordinates: Floats, values: Floats) -> None:
     for row in range(len(values)):
-        values[row] = evaluate(splines, sheets[row], (coordinates[row, 0], coordinates[row, 1], coordinates[row, 2]))[0]
+        values[row] = evaluate(splines, sheets[row], (coordinates[row, 0], coordinates[row, 1], coordinates[row, 2])).value
 
 
 def values_at(splines: Splines, sheets: int | Integers, coordinates: Floats) -> Floats:

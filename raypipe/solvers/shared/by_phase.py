@@ -12,7 +12,7 @@ from raypipe.errors import PhaseError
 from raypipe.numerics.kernel import Integers
 from raypipe.results.columns import Columns, blank, factorized
 from raypipe.results.status import Status
-from raypipe.solvers.shared.call import Pairs, Request, Sampling, Solver
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver
 
 Part = tuple[Integers, Columns]
 
@@ -24,8 +24,8 @@ def _groups(names: NDArray[Any]) -> Iterator[tuple[str, Integers]]:
 
 
 def _ask(
-    call: Callable[[Request, Pairs], tuple[Columns, Columns]],
-    request: Request,
+    call: Callable[[PhaseRequest, Pairs], tuple[Columns, Columns]],
+    request: PhaseRequest,
     names: NDArray[Any],
     pairs: Pairs,
     lenient: bool,
@@ -53,7 +53,7 @@ def _merge(parts: list[Part], length: int) -> Columns:
 
 
 def arrivals_by_phase(
-    solver: Solver, request: Request, names: NDArray[Any], pairs: Pairs, *, lenient: bool = False
+    solver: Solver, request: PhaseRequest, names: NDArray[Any], pairs: Pairs, *, lenient: bool = False
 ) -> Columns:
     """`Solver.arrivals` with a name per pair. If `lenient`, an unknown name gives a status, not an error."""
     answers = _ask(lambda *question: (solver.arrivals(*question), {}), request, names, pairs, lenient)
@@ -61,7 +61,7 @@ def arrivals_by_phase(
 
 
 def paths_by_phase(
-    solver: Solver, request: Request, names: NDArray[Any], pairs: Pairs, sampling: Sampling, *, lenient: bool = False
+    solver: Solver, request: PhaseRequest, names: NDArray[Any], pairs: Pairs, sampling: Sampling, *, lenient: bool = False
 ) -> tuple[Columns, Columns]:
     """`Solver.paths` with a name per pair."""
     answers = list(_ask(partial(solver.paths, sampling=sampling), request, names, pairs, lenient))

@@ -14,15 +14,15 @@ from raypipe.results.columns import Columns
 from raypipe.results.status import Status
 
 
-class Queries(NamedTuple):
+class DepthPairs(NamedTuple):
     """Pairs as the kernels of a depth-only model take them."""
 
     distance: Floats
     source_depth: Floats
     receiver_depth: Floats
 
-    def take(self, rows: Any) -> "Queries":
-        return Queries(*(column[rows] for column in self))
+    def take(self, rows: Any) -> "DepthPairs":
+        return DepthPairs(*(column[rows] for column in self))
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ class Pairs:
             return replace(self, **{name: value.take(rows, axis=0) for name, value in arrays.items()})
         return replace(self, **{name: value[rows] for name, value in arrays.items()})
 
-    def queries(self) -> Queries:
+    def depths_and_distances(self) -> DepthPairs:
         columns = (self.distance, self.source_depth, self.receiver_depth)
-        return Queries(*(np.require(column, float, ["C", "W"]) for column in columns))
+        return DepthPairs(*(np.require(column, float, ["C", "W"]) for column in columns))
 
     def at_stations(self) -> "Pairs":
         """The pairs with each receiver moved to its station's height, where that is known."""
@@ -65,7 +65,7 @@ class Pairs:
 
 
 @dataclass(frozen=True)
-class Request:
+class PhaseRequest:
     """Which arrivals are wanted, and what to say about them."""
 
     phase: str
@@ -98,10 +98,10 @@ class Solver(Protocol):
     def model(self) -> Model:
         """What it answers for. That has the planet's `radius_km` and `flattening`."""
 
-    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+    def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         """Variables over (pair, arrival), earliest first."""
 
-    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+    def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         """`point_count`, `status` and the like over (pair, arrival); and variables over the points."""
 
 

@@ -10,12 +10,12 @@ from raypipe.models.gridded.grid import CARTESIAN
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above, map_of, placed
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases.grid_legs import Stage, stands_for, touches_top
+from raypipe.phases.grid_legs import GridLeg, first_arrival_alias, touches_top
 from raypipe.results.columns import Columns
 from raypipe.results.status import Flag, Status
-from raypipe.solvers.shared.call import Pairs, Request, Sampling
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.path_times import ellipticity_terms
-from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, gathered, ray_columns, stepped
+from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, assemble_paths, ray_columns, stepped
 from raypipe.solvers.sweeps.pairs.solver import SweptPairs
 from raypipe.solvers.two_point.solver import TwoPoint
 from raypipe.solvers.wavefronts.solver import Wavefronts
@@ -25,7 +25,7 @@ _STAR_ERROR = 0.25
 
 
 class Method(Protocol):
-    def batches(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         """For distinct ends inside the grid, given as coordinates."""
 
 
@@ -51,38 +51,38 @@ class GridSolver:
             return SweptPairs(model, method, settings.sweep_from, settings.tolerance_s)
         return (Wavefronts if settings.method == "wavefront" else TwoPoint)(model, settings)
 
-    def _model_for(self, stages: tuple[Stage, ...]) -> GriddedModel:
-        return self._traced.under_ground if touches_top(stages) else self._traced
+    def _model_for(self, legs: tuple[GridLeg, ...]) -> GriddedModel:
+        return self._traced.under_ground if touches_top(legs) else self._traced
 
-    def _refusals(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats) -> np.ndarray:
+    def _refusals(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> np.ndarray:
         """The status of each pair that cannot be traced, and NOT_COMPUTED for the others."""
-        model, status = self._model_for(stages), np.full(len(sources), Status.NOT_COMPUTED, np.uint8)
+        model, status = self._model_for(legs), np.full(len(sources), Status.NOT_COMPUTED, np.uint8)
         status[~(self.grid.holds(sources) & self.grid.holds(receivers))] = Status.OUTSIDE_MODEL
         status[np.isnan(sources + receivers).any(axis=1)] = Status.MISSING_COORDINATE
-        for stage, ends in ((stages[0], sources), (stages[-1], receivers)):
+        for leg, ends in ((legs[0], sources), (legs[-1], receivers)):
             rows = np.flatnonzero(status == Status.NOT_COMPUTED)
-            # A turning leg may start or end above the surface that it is named for, which no stage allows for.
-            beyond = rows[~model.lies_between(stage.top, stage.bottom, ends[rows])]
-            status[beyond] = Status.NOT_FOLLOWED if stage.turns else Status.NO_SUCH_RAY
-            status[rows[~model.carries(stage.wave, ends[rows])]] = Status.NO_SUCH_RAY
-        if any(model.mean_slowness(stage.wave) == np.inf for stage in stages):
+            # A turning leg may start or end above the surface that it is named for, which no leg allows for.
+            beyond = rows[~model.lies_between(leg.top, leg.bottom, ends[rows])]
+            status[beyond] = Status.NOT_FOLLOWED if leg.turns else Status.NO_SUCH_RAY
+            status[rows[~model.carries(leg.wave, ends[rows])]] = Status.NO_SUCH_RAY
+        if any(model.mean_slowness(leg.wave) == np.inf for leg in legs):
             status[status == Status.NOT_COMPUTED] = Status.NO_SUCH_RAY
         if self.model.blocky and not self._sweeps:
             status[status == Status.NOT_COMPUTED] = Status.NOT_FOLLOWED
         return status
 
     def between(
-        self, request: Request, sources: Floats, receivers: Floats, sampling: Sampling | None
+        self, request: PhaseRequest, sources: Floats, receivers: Floats, sampling: Sampling | None
     ) -> tuple[Columns, Columns]:
         """Variables over (pair, arrival) for ends given as coordinates, and with a `sampling` the paths' points."""
-        stages = self.model.stages(request.phase, request.naming)
-        status = self._refusals(stages, sources, receivers)
+        legs = self.model.legs(request.phase, request.naming)
+        status = self._refusals(legs, sources, receivers)
         ends = [np.clip(each, *self.grid.bounds.T) for each in (sources, receivers)]
         positions = self.grid.positions(ends[0])
         coincide = np.linalg.norm(positions - self.grid.positions(ends[1]), axis=1) < 1e-9
-        at_source = (status == Status.NOT_COMPUTED) & coincide & (len(stages) == 1)
+        at_source = (status == Status.NOT_COMPUTED) & coincide & (len(legs) == 1)
         rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
-        rays, parts = self._traced_rows(request, stages, ends[0], ends[1], rows, sampling is not None)
+        rays, parts = self._traced_rows(request, legs, ends[0], ends[1], rows, sampling is not None)
         rays.status[status != Status.NOT_COMPUTED] = status[status != Status.NOT_COMPUTED, None]
         rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
         for name in rays.more.keys() & {"time_error", "ellipticity_term"}:
@@ -92,12 +92,12 @@ class GridSolver:
             return ray_columns(self.grid, sources, receivers, rays, None)
         alone = Paths(np.ones(at_source.sum(), np.int64), np.pad(positions[at_source], ((0, 0), (0, 2))))
         parts.append((np.flatnonzero(at_source) * rays.time.shape[1], alone))
-        return ray_columns(self.grid, sources, receivers, rays, stepped(gathered(parts, rays.time.size), sampling))
+        return ray_columns(self.grid, sources, receivers, rays, stepped(assemble_paths(parts, rays.time.size), sampling))
 
     def _traced_rows(
         self,
-        request: Request,
-        stages: tuple[Stage, ...],
+        request: PhaseRequest,
+        legs: tuple[GridLeg, ...],
         sources: Floats,
         receivers: Floats,
         rows: Integers,
@@ -105,8 +105,8 @@ class GridSolver:
     ) -> tuple[Rays, list[tuple[Integers, Paths]]]:
         """Rays for all pairs, of which some rows are traced; and if they are kept, paths by (pair, arrival)."""
         rays, parts = None, []
-        method, with_paths = self._method(touches_top(stages)), keep or self._is_flattened
-        for part, found, paths in method.batches(stages, sources[rows], receivers[rows], with_paths):
+        method, with_paths = self._method(touches_top(legs)), keep or self._is_flattened
+        for part, found, paths in method.batches(legs, sources[rows], receivers[rows], with_paths):
             if self._is_flattened:
                 found.more["ellipticity_term"] = ellipticity_terms(self._traced, paths).reshape(found.time.shape)
             slots = found.time.shape[1] if request.all_arrivals else 1
@@ -118,15 +118,15 @@ class GridSolver:
         assert rays is not None
         return rays, parts
 
-    def _flag_stand_ins(self, request: Request, sources: Floats, rays: Rays) -> None:
+    def _flag_stand_ins(self, request: PhaseRequest, sources: Floats, rays: Rays) -> None:
         """The first arrival stands in for a crustal branch, and for p or s where it leaves downward."""
-        stands_in = np.full(rays.time.shape, bool(stands_for(request.phase, request.naming)))
+        stands_in = np.full(rays.time.shape, bool(first_arrival_alias(request.phase, request.naming)))
         if request.phase in ("p", "s"):
             stands_in = np.einsum("nj,naj->na", self.grid.frames(sources)[:, 2], rays.leaving) > 0
         rays.flags[stands_in & (rays.status == Status.OK)] |= Flag.FIRST_ARRIVAL_USED.value
 
     def on_earth(
-        self, request: Request, sources: Floats, stations: Floats, sampling: Sampling | None
+        self, request: PhaseRequest, sources: Floats, stations: Floats, sampling: Sampling | None
     ) -> tuple[Columns, Columns]:
         """`between` for ends with geographic latitudes. A station may stand above the model."""
         sources, stations = np.array(sources), np.array(stations)
@@ -134,10 +134,10 @@ class GridSolver:
             for ends in (sources, stations):
                 on_globe = np.abs(ends[:, 0]) <= 90
                 ends[on_globe, 0] = geocentric(ends[on_globe, 0], self.model.flattening)
-        stages = self.model.stages(request.phase, request.naming)
-        last = stages[-1]
+        legs = self.model.legs(request.phase, request.naming)
+        last = legs[-1]
         # A station stands on rock, as it does in a radial model, even where the model has water.
-        above = height_above(self._model_for(stages), stations, int(self.model.landmarks.sea_floor))
+        above = height_above(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
         stations[:, 2] += above
         columns, points = self.between(request, sources, stations, sampling)
         apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
@@ -164,10 +164,10 @@ class GridSolver:
         rise = np.sqrt((slowness * apart) ** 2 + 2 * slowness * apart * upward * height + (slowness * height) ** 2)
         return np.nan_to_num(rise - slowness * apart)
 
-    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+    def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         return self._answer(request, pairs, None)[0]
 
-    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+    def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         rays, points = self._answer(request, pairs, sampling)
         if "x_km" in points and not pairs.local:
             points["longitude"], points["latitude"] = map_of(self.model).to_longitude_latitude(
@@ -175,7 +175,7 @@ class GridSolver:
             )
         return rays, points
 
-    def _answer(self, request: Request, pairs: Pairs, sampling: Sampling | None) -> tuple[Columns, Columns]:
+    def _answer(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling | None) -> tuple[Columns, Columns]:
         """The elevation term is the station's height times the ray's vertical slowness."""
         assert pairs.source_position is not None and pairs.receiver_position is not None and pairs.elevation is not None
         sources = placed(self.model, pairs.source_position, pairs.source_depth, pairs.local)
@@ -187,8 +187,8 @@ class GridSolver:
         term = pairs.elevation[:, None] * np.nan_to_num(columns["vertical_slowness"])
         columns |= {"time": columns["time"] - np.nan_to_num(term), "elevation_term": term}
         if request.corrections:  # a depth phase lacks its term unless the model has topography of its own
-            stages = self.model.stages(request.phase, request.naming)
-            is_lacking = stages[0].rises and stages[0].end == 0 and self._model_for(stages).is_level_on_top
+            legs = self.model.legs(request.phase, request.naming)
+            is_lacking = legs[0].rises and legs[0].end == 0 and self._model_for(legs).is_level_on_top
             columns["bounce_term"] = np.full(term.shape, np.nan if is_lacking else 0.0)
-        branch = stands_for(request.phase, request.naming) or request.phase
+        branch = first_arrival_alias(request.phase, request.naming) or request.phase
         return columns | {"branch": np.where(columns["status"] == Status.OK, branch, "").astype(object)}, points

@@ -22,7 +22,7 @@ from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.numerics.vectors import Vector, load, minus, mix, norm, store
 
 FREE = -1
-# `layer` and `code` (4 × stage + wave) are those of the segment that ends at the node.
+# `layer` and `code` (4 × leg + wave) are those of the segment that ends at the node.
 NODE = np.dtype([("x", "f8", 3), ("surface", "i8"), ("layer", "i8"), ("code", "i8")])
 # A segment shorter than this part of the mesh's spacing is not divided: it crosses a thin layer.
 _THIN = 1 / 8
@@ -52,31 +52,31 @@ def move(medium: Medium, node: Records, x: Vector) -> None:
     surface = 0 if medium.geometry == SHELL else node["surface"]
     if surface == FREE:
         layer = node["layer"]
-        surface = layer if below(medium, layer, x)[0] < 0 else layer + 1 if below(medium, layer + 1, x)[0] > 0 else FREE
+        surface = layer if below(medium, layer, x).value < 0 else layer + 1 if below(medium, layer + 1, x).value > 0 else FREE
     store(node["x"], 0, x if surface == FREE else onto(medium, surface, x))
 
 
 @kernel()
 def _open_speed(medium: Medium, layer: int, wave: int, x: Vector) -> float:
     """0 where the layer has pinched out, or does not carry the wave."""
-    return 0.0 if has_vanished(medium, layer, x) else speed(medium, layer, wave, x)[0]
+    return 0.0 if has_vanished(medium, layer, x) else speed(medium, layer, wave, x).value
 
 
 @kernel()
-def _layer_of(medium: Medium, stage: Records, x: Vector) -> int:
+def _layer_of(medium: Medium, leg: Records, x: Vector) -> int:
     """The layer that holds a position; on an interface the faster, where a path along it belongs.
 
     If none there carries the wave, as when S strays over the sea floor, it is the nearest that does.
     """
-    if stage["bottom"] - stage["top"] == 1:
-        return stage["top"]
-    best, fastest, nearest, least = -1, 0.0, stage["top"], math.inf
+    if leg["bottom"] - leg["top"] == 1:
+        return leg["top"]
+    best, fastest, nearest, least = -1, 0.0, leg["top"], math.inf
     under_top = math.inf
-    for layer in range(stage["top"], stage["bottom"]):
-        under_base = below(medium, layer + 1, x)[0] if layer + 1 < stage["bottom"] else -math.inf
+    for layer in range(leg["top"], leg["bottom"]):
+        under_base = below(medium, layer + 1, x).value if layer + 1 < leg["bottom"] else -math.inf
         away, under_top = max(-under_top, under_base), under_base
         if away <= ON_SURFACE_KM or medium.holed:
-            v = _open_speed(medium, layer, stage["wave"], x)
+            v = _open_speed(medium, layer, leg["wave"], x)
             if v > fastest and away <= ON_SURFACE_KM:
                 best, fastest = layer, v
             if v > 0 and away < least:
@@ -85,7 +85,7 @@ def _layer_of(medium: Medium, stage: Records, x: Vector) -> int:
 
 
 @kernel()
-def from_points(medium: Medium, stages: Records, points: Floats, nodes: Records) -> int:
+def from_points(medium: Medium, legs: Records, points: Floats, nodes: Records) -> int:
     """Nodes from a first guess at the path. Returns their number, or 0 if there is no room for them."""
     count, layer, code = 1, -1, 0
     _set(nodes[0], load(points[0]), FREE, 0, 0)
@@ -95,15 +95,15 @@ def from_points(medium: Medium, stages: Records, points: Floats, nodes: Records)
             return 0
         if norm(minus(end, start)) < 1e-9 and not last:
             continue
-        stage = stages[int(points[index, 4]) // 4]
+        leg = legs[int(points[index, 4]) // 4]
         if layer < 0:
-            layer = _layer_of(medium, stage, start)
+            layer = _layer_of(medium, leg, start)
         elif int(points[index, 4]) != code:
-            nodes[count - 1]["surface"], layer = stage["start"], stage["start"] - stage["rises"]
-        code, wanted = int(points[index, 4]), _layer_of(medium, stage, end)
+            nodes[count - 1]["surface"], layer = leg["start"], leg["start"] - leg["rises"]
+        code, wanted = int(points[index, 4]), _layer_of(medium, leg, end)
         while layer != wanted:
             surface = layer + (wanted > layer)
-            one, other = below(medium, surface, start)[0], below(medium, surface, end)[0]
+            one, other = below(medium, surface, start).value, below(medium, surface, end).value
             fraction = min(max(one / (one - other), 0.0), 1.0) if one != other else 0.5
             start = onto(medium, surface, mix(1 - fraction, start, fraction, end))
             _set(nodes[count], start, surface, layer, code)
@@ -199,7 +199,7 @@ def rim_for(medium: Medium, nodes: Records) -> float:
     for end in (0, len(nodes) - 1):
         if medium.holed and len(nodes) > 1:
             node = nodes[max(end, 1)]
-            rim = min(rim, solidity(medium, node["layer"], node["code"] % 4, at(nodes, end))[0])
+            rim = min(rim, solidity(medium, node["layer"], node["wave"], at(nodes, end)).value)
     return rim
 
 
@@ -207,7 +207,7 @@ def rim_for(medium: Medium, nodes: Records) -> float:
 def enters_hole(medium: Medium, nodes: Records, least: float) -> bool:
     for index in range(1, len(nodes) if medium.holed else 0):
         node = nodes[index]
-        if crosses_hole(medium, node["layer"], node["code"] % 4, at(nodes, index - 1), at(nodes, index), least):
+        if crosses_hole(medium, node["layer"], node["wave"], at(nodes, index - 1), at(nodes, index), least):
             return True
     return False
 
@@ -215,7 +215,7 @@ def enters_hole(medium: Medium, nodes: Records, least: float) -> bool:
 @kernel()
 def segment_time(medium: Medium, nodes: Records, index: int) -> float:
     """The time along the segment that ends at a node, by Gauss's two-point rule."""
-    layer, wave, start, end = nodes[index]["layer"], nodes[index]["code"] % 4, at(nodes, index - 1), at(nodes, index)
+    layer, wave, start, end = nodes[index]["layer"], nodes[index]["wave"], at(nodes, index - 1), at(nodes, index)
     length = norm(minus(end, start))
     if length == 0 or (length < 10 * ON_SURFACE_KM and has_vanished(medium, layer, start)):
         return 0.0
@@ -225,7 +225,7 @@ def segment_time(medium: Medium, nodes: Records, index: int) -> float:
     for part in range(parts):
         for offset in (-_GAUSS_POINT, _GAUSS_POINT):
             fraction = (part + 0.5 + offset) / parts
-            total += 1 / max(speed(medium, layer, wave, mix(1 - fraction, start, fraction, end))[0], 0.0)
+            total += 1 / max(speed(medium, layer, wave, mix(1 - fraction, start, fraction, end)).value, 0.0)
     return length * total / (2 * parts)
 
 

@@ -14,9 +14,9 @@ from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.numerics.vectors import store
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Status
-from raypipe.solvers.shared.initial_value.equations import stage_records
+from raypipe.solvers.shared.initial_value.equations import leg_records
 from raypipe.solvers.shared.path_nodes import (
     NODE,
     RIM_SLACK,
@@ -30,13 +30,13 @@ from raypipe.solvers.shared.path_nodes import (
 from raypipe.solvers.shared.paths import Paths, Rays, append_points
 
 
-def timed_in_model(model: GriddedModel, stages: tuple[Stage, ...], rays: Rays, paths: Paths) -> tuple[Rays, Paths]:
+def timed_in_model(model: GriddedModel, legs: tuple[GridLeg, ...], rays: Rays, paths: Paths) -> tuple[Rays, Paths]:
     """Rays with the time along their own paths, and the model's own slowness at their ends.
 
     A path through a hole is dropped.
     """
     counts, ends = np.zeros(len(paths.counts), np.int64), np.full((len(paths.counts), 2), np.nan)
-    points = _time_all(model.medium, stage_records(stages), paths, counts, ends)
+    points = _time_all(model.medium, leg_records(legs), paths, counts, ends)
     paths = Paths(counts, points)
     time = np.where(counts > 0, np.append(points[:, 3], 0)[paths.ends], np.nan)[:, None]
     leaving, arriving = (
@@ -48,14 +48,14 @@ def timed_in_model(model: GriddedModel, stages: tuple[Stage, ...], rays: Rays, p
 
 
 @kernel(allocates=True)
-def _time_all(medium: Medium, stages: Records, paths: Paths, counts: Integers, ends: Floats) -> Floats:
+def _time_all(medium: Medium, legs: Records, paths: Paths, counts: Integers, ends: Floats) -> Floats:
     """The paths with a point wherever they cross an interface. `ends` gets the slowness at the two ends of each."""
     room = (medium.layers + 1) * (paths.counts.max() + 2) if len(paths.counts) else 0
     nodes, points = np.empty(room, NODE), np.empty((room, 5))
     kept, used, first = np.empty((0, 5)), 0, 0
     for ray in range(len(counts)):
         given, first = paths.points[first : first + paths.counts[ray]], first + paths.counts[ray]
-        count = from_points(medium, stages, given, nodes) if len(given) > 1 else 0
+        count = from_points(medium, legs, given, nodes) if len(given) > 1 else 0
         time = 0.0
         for index in range(count):
             node, here = nodes[max(index, 1)], at(nodes, index)
@@ -67,7 +67,7 @@ def _time_all(medium: Medium, stages: Records, paths: Paths, counts: Integers, e
         if count and is_clear and time < math.inf:
             for side, index in enumerate(end_segments(nodes[:count])):
                 end = at(nodes, side * (count - 1))
-                ends[ray, side] = 1 / speed(medium, nodes[index]["layer"], nodes[index]["code"] % 4, end)[0]
+                ends[ray, side] = 1 / speed(medium, nodes[index]["layer"], nodes[index]["wave"], end).value
             counts[ray], kept, used = count, append_points(kept, used, points[:count]), used + count
     return kept[:used]
 

@@ -82,7 +82,7 @@ class Paths(NamedTuple):
     """The points of rays, one ray after another, from the source on."""
 
     counts: Integers  # (ray)
-    points: Floats  # (point, x or y or z or time or code); the code is 4 × stage + wave
+    points: Floats  # (point, x or y or z or time or code); the code is 4 × leg + wave
 
     @property
     def starts(self) -> Integers:
@@ -108,13 +108,13 @@ class Paths(NamedTuple):
     def replaced(self, rays: Integers, others: "Paths") -> "Paths":
         """With other paths for some of the rays."""
         kept = np.setdiff1d(np.arange(len(self.counts)), rays)
-        return gathered([(kept, self.take(kept)), (rays, others)], len(self.counts))
+        return assemble_paths([(kept, self.take(kept)), (rays, others)], len(self.counts))
 
-    def reversed(self, stages: int) -> "Paths":
+    def reversed(self, legs: int) -> "Paths":
         """The same rays, travelled the other way."""
         counts, points = self.take(np.arange(len(self.counts)), backward=True)
         points[:, 3] = points[np.repeat(self.starts, counts), 3] - points[:, 3]
-        points[:, 4] += 4 * (stages - 1 - 2 * (points[:, 4] // 4))
+        points[:, 4] += 4 * (legs - 1 - 2 * (points[:, 4] // 4))
         # A point has the code of the segment that ends at it, which is now the one that used to start there.
         follows = np.setdiff1d(np.arange(len(points)), self.starts)
         points[follows, 4] = points[follows - 1, 4]
@@ -125,12 +125,12 @@ class Paths(NamedTuple):
 Batches = Iterator[tuple[Integers, Rays, Paths]]
 
 
-def joined(*parts: Paths) -> Paths:
+def concatenate_paths(*parts: Paths) -> Paths:
     """The rays of one part after those of another."""
     return Paths(*(np.concatenate(each) for each in zip(*parts, strict=True)))
 
 
-def gathered(parts: list[tuple[Integers, Paths]], count: int) -> Paths:
+def assemble_paths(parts: list[tuple[Integers, Paths]], count: int) -> Paths:
     """Paths of `count` rays, from parts that each have some of them. A ray that is in several is joined up."""
     owner = np.concatenate([np.empty(0, np.int64), *(np.repeat(rays, paths.counts) for rays, paths in parts)])
     points = np.concatenate([np.empty((0, 5)), *(paths.points for _, paths in parts)])

@@ -15,14 +15,14 @@ from scipy.special import expit
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases.grid_legs import Stage, part_of, reversed_stages, turning_bounces
-from raypipe.solvers.shared.paths import Paths, Rays, gathered
+from raypipe.phases.grid_legs import GridLeg, part_of, reversed_legs, turning_bounces
+from raypipe.solvers.shared.paths import Paths, Rays, assemble_paths
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.sweeper import Sweeper
 
 # From points that start pairs, and their other ends: the rows that share a sweep, and its fields.
-Sweeps = Callable[[tuple[Stage, ...], Floats, Floats], Iterator[tuple[Integers, list[Field]]]]
+Sweeps = Callable[[tuple[GridLeg, ...], Floats, Floats], Iterator[tuple[Integers, list[Field]]]]
 
 # The strip's rows are even in log(u / (1 − u)), where u is the fraction of the way: a depth phase bounces very near
 # to one end. Its columns are these parts of u·(1 − u) times the distance to either side.
@@ -32,18 +32,18 @@ _MOST_CANDIDATES = 6
 _LEVEL = 0.02
 
 
-class _Legs(NamedTuple):
+class _Half(NamedTuple):
     rays: Rays
     paths: Paths
 
 
 def two_sided_rays(
-    model: GriddedModel, sweeps: Sweeps, stages: tuple[Stage, ...], sources: Floats, receivers: Floats
+    model: GriddedModel, sweeps: Sweeps, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats
 ) -> tuple[Rays, Paths]:
     """For each pair, the earliest ray with a stationary bounce whose two parts are first arrivals."""
-    (bounce,) = turning_bounces(stages)
-    grid, surface = model.grid, stages[bounce].end
-    outward, inward = part_of(stages, 0, bounce + 1), reversed_stages(part_of(stages, bounce + 1, len(stages)))
+    (bounce,) = turning_bounces(legs)
+    grid, surface = model.grid, legs[bounce].end
+    outward, inward = part_of(legs, 0, bounce + 1), reversed_legs(part_of(legs, bounce + 1, len(legs)))
     across = _ACROSS if len(grid.dims) == 3 else np.zeros(1)
 
     def on_strip(rows: Integers, along: Floats, aside: Floats) -> Floats:
@@ -55,16 +55,16 @@ def two_sided_rays(
             pair, row, column = np.indices(sums[rows].shape).reshape(3, -1)
             points = on_strip(rows[pair], _ALONG[row], across[column])
             sums[rows] += fields[-1].sample(points)[0].reshape(sums[rows].shape)
-    owners, along, aside = _stationary_points(sums, across, may_be_greatest=stages[bounce].turns)
+    owners, along, aside = _stationary_points(sums, across, may_be_greatest=legs[bounce].turns)
     points = on_strip(owners, along, aside)
 
-    first = _legs_to(model, sweeps, outward, sources[owners], receivers[owners], points)
-    second = _legs_to(model, sweeps, inward, receivers[owners], sources[owners], points)
+    first = _half_to(model, sweeps, outward, sources[owners], receivers[owners], points)
+    second = _half_to(model, sweeps, inward, receivers[owners], sources[owners], points)
     time = (first.rays.time + second.rays.time)[:, 0]
     is_named = np.isfinite(time)
     if bounce == 0:
-        is_named &= leaves_as_named(stages[0], dip_of(grid, sources[owners], first.rays.leaving[:, 0]))
-    if stages[bounce].turns and stages[-1].turns:
+        is_named &= leaves_as_named(legs[0], dip_of(grid, sources[owners], first.rays.leaving[:, 0]))
+    if legs[bounce].turns and legs[-1].turns:
         is_named &= dip_of(grid, receivers[owners], second.rays.leaving[:, 0]) > -_LEVEL
     order = np.flatnonzero(is_named)[np.lexsort((time[is_named], owners[is_named]))]
     best = order[np.diff(owners[order], prepend=-1) > 0]
@@ -73,8 +73,8 @@ def two_sided_rays(
     rays.time[rows, 0], rays.status[rows] = time[best], first.rays.status[best]
     rays.leaving[rows] = first.rays.leaving[best]
     rays.arriving[rows] = -second.rays.leaving[best]
-    onward = second.paths.take(best).reversed(len(stages))
-    return rays, gathered([(rows, first.paths.take(best)), (rows, onward)], len(sources))
+    onward = second.paths.take(best).reversed(len(legs))
+    return rays, assemble_paths([(rows, first.paths.take(best)), (rows, onward)], len(sources))
 
 
 def dip_of(grid: Grid, coordinates: Floats, slowness: Floats) -> Floats:
@@ -82,9 +82,9 @@ def dip_of(grid: Grid, coordinates: Floats, slowness: Floats) -> Floats:
     return (grid.frames(coordinates)[:, 2] * slowness).sum(axis=1) / np.linalg.norm(slowness, axis=1)
 
 
-def leaves_as_named(stage: Stage, dip: Floats) -> np.ndarray:
+def leaves_as_named(leg: GridLeg, dip: Floats) -> np.ndarray:
     """Whether a first leg rises for p and falls for P. A leg of no length does either."""
-    return ~(dip > _LEVEL) if stage.rises else ~(dip < -_LEVEL)
+    return ~(dip > _LEVEL) if leg.rises else ~(dip < -_LEVEL)
 
 
 def _strip_points(
@@ -126,35 +126,35 @@ def _stationary_points(sums: Floats, across: Floats, may_be_greatest: bool) -> t
     return pair, _ALONG[row] + offset * (_ALONG[1] - _ALONG[0]), aside[pair, row]
 
 
-def _legs_to(
-    model: GriddedModel, sweeps: Sweeps, stages: tuple[Stage, ...], starts: Floats, ends: Floats, points: Floats
-) -> _Legs:
+def _half_to(
+    model: GriddedModel, sweeps: Sweeps, legs: tuple[GridLeg, ...], starts: Floats, ends: Floats, points: Floats
+) -> _Half:
     rays, parts = Rays.none(len(starts)), []
-    for rows, fields in sweeps(stages, starts, ends):
-        found, paths = field_rays(fields, points[rows], stages, model.medium)
+    for rows, fields in sweeps(legs, starts, ends):
+        found, paths = field_rays(fields, points[rows], legs, model.medium)
         rays.put(rows, found)
         parts.append((rows, paths))
-    return _Legs(rays, gathered(parts, len(starts)))
+    return _Half(rays, assemble_paths(parts, len(starts)))
 
 
-def depth_phase_times(sweeper: Sweeper, source: Floats, stages: tuple[Stage, ...]) -> Floats:
+def depth_phase_times(sweeper: Sweeper, source: Floats, legs: tuple[GridLeg, ...]) -> Floats:
     """The field of a phase such as pP, which leaves its source upward and bounces once.
 
     Only the part of the surface that rising rays reach sends out the second leg. A node whose time comes from the
     rim of that part has no such ray, and is found out by drawing the rim in a little.
     """
-    (incident,) = sweeper.sweep(source, part_of(stages, 0, 1))
-    mirror = sweeper.mirror(stages[0].end)
-    points = mirror.reshape(-1, 3)
+    (incident,) = sweeper.sweep(source, part_of(legs, 0, 1))
+    interface_mesh = sweeper.interface_mesh(legs[0].end)
+    points = interface_mesh.reshape(-1, 3)
     leaving = field_rays([incident], points)[0].leaving[:, 0]
     dip = dip_of(sweeper.grid, np.broadcast_to(source, points.shape), leaving)
-    rising = leaves_as_named(stages[0], dip).reshape(mirror.shape[:2])
+    rising = leaves_as_named(legs[0], dip).reshape(interface_mesh.shape[:2])
     whole, drawn_in = (
-        sweeper.confined(sweeper.spread(stages[1], sweeper.from_interface(incident, stages[1], lit)), stages[1])
+        sweeper.confined(sweeper.spread(legs[1], sweeper.from_interface(incident, legs[1], lit)), legs[1])
         for lit in (rising, binary_erosion(rising, iterations=4, border_value=1))
     )
     is_ray = np.isclose(whole, drawn_in, rtol=1e-4)
-    if stages[0].wave == stages[1].wave:  # on the surface itself, that would be the direct wave
-        on_surface = np.abs(sweeper.grid.axes[2] - sweeper.model.surface_on(stages[0].end, sweeper.grid)) < 1e-6
+    if legs[0].wave == legs[1].wave:  # on the surface itself, that would be the direct wave
+        on_surface = np.abs(sweeper.grid.axes[2] - sweeper.model.surface_on(legs[0].end, sweeper.grid)) < 1e-6
         is_ray &= ~(on_surface & np.isclose(whole, incident.times, rtol=1e-3))
     return np.where(is_ray, whole, np.nan)

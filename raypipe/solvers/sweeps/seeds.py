@@ -60,22 +60,22 @@ def _straight_to(grid: Grid, speed: Floats, source: Floats, block: list[Integers
 
 
 def from_interface(
-    grid: Grid, speed: Floats, band: np.ndarray, mirror: Floats, arrivals: Floats, slowness: Floats
+    grid: Grid, speed: Floats, band: np.ndarray, interface_mesh: Floats, arrivals: Floats, slowness: Floats
 ) -> Seeds:
     """By Fermat's principle, times at the nodes in `band` from those at an interface.
 
-    `mirror` has the interface's positions on a mesh finer than the grid, `arrivals` the times there,
+    `interface_mesh` has the interface's positions on a mesh finer than the grid, `arrivals` the times there,
     and `slowness` that of the wave that leaves it.
     """
     nodes = np.flatnonzero(band & (speed > 0))
     indices = np.column_stack(np.unravel_index(nodes, grid.shape))
     positions = grid.positions(np.column_stack([axis[at] for axis, at in zip(grid.axes, indices.T, strict=True)]))
-    fineness = (mirror.shape[0] - 1) // (grid.shape[0] - 1)
+    fineness = (interface_mesh.shape[0] - 1) // (grid.shape[0] - 1)
     _least_times(
         positions,
         indices * fineness,
         1 / speed.ravel()[nodes],
-        mirror,
+        interface_mesh,
         arrivals,
         slowness,
         _WINDOW * fineness,
@@ -89,7 +89,7 @@ def _least_times(
     positions: Floats,
     above: Integers,
     own: Floats,
-    mirror: Floats,
+    interface_mesh: Floats,
     arrivals: Floats,
     slowness: Floats,
     window: int,
@@ -97,8 +97,8 @@ def _least_times(
 ) -> None:
     for row in range(len(times)):
         x, best = load(positions[row]), math.inf
-        for i in range(max(above[row, 0] - window, 0), min(above[row, 0] + window + 1, mirror.shape[0])):
-            for j in range(max(above[row, 1] - window, 0), min(above[row, 1] + window + 1, mirror.shape[1])):
-                time = arrivals[i, j] + norm(minus(x, load(mirror[i, j]))) * (own[row] + slowness[i, j]) / 2
+        for i in range(max(above[row, 0] - window, 0), min(above[row, 0] + window + 1, interface_mesh.shape[0])):
+            for j in range(max(above[row, 1] - window, 0), min(above[row, 1] + window + 1, interface_mesh.shape[1])):
+                time = arrivals[i, j] + norm(minus(x, load(interface_mesh[i, j]))) * (own[row] + slowness[i, j]) / 2
                 best = time if time < best else best
         times[row] = best

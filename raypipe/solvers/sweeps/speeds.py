@@ -6,7 +6,7 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.spline import cell_edges
 from raypipe.numerics.kernel import Floats
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 
 # A layer with a smaller share of a cell than this has pinched out there.
 _LEAST_SHARE = 1e-3
@@ -25,23 +25,23 @@ def with_level_interfaces(model: GriddedModel, grid: Grid) -> Grid:
     return grid.at_depths(np.sort(np.concatenate([others, levels, levels])))
 
 
-def stage_speeds(model: GriddedModel, stage: Stage, grid: Grid) -> Floats:
-    """A stage's speeds, continued past its outer surfaces, with 0 in a hole.
+def leg_speeds(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
+    """A leg's speeds, continued past its outer surfaces, with 0 in a hole.
 
     A node whose cell an interface cuts takes the mean slowness of the cell. It is a hole only if most of the cell is.
     """
-    if stage.bottom - stage.top == 1:
-        return model.speed_on(stage.wave, stage.top, grid)
+    if leg.bottom - leg.top == 1:
+        return model.speed_on(leg.wave, leg.top, grid)
     depth, edges = grid.axes[2], cell_edges(grid.axes[2])
     slowness, solid, over = np.zeros(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape)
-    for layer in range(stage.top, stage.bottom):
-        floor = model.surface_on(layer + 1, grid) if layer + 1 < stage.bottom else np.inf
+    for layer in range(leg.top, leg.bottom):
+        floor = model.surface_on(layer + 1, grid) if layer + 1 < leg.bottom else np.inf
         reached = np.maximum(np.clip((floor - edges[:-1]) / np.diff(edges), 0, 1), over)
         share, over = reached - over, reached
         levels = np.flatnonzero((share > _LEAST_SHARE).any(axis=(0, 1)))
         if len(levels):
             part = np.s_[..., levels[0] : levels[-1] + 1]
-            speed = model.speed_on(stage.wave, layer, grid.at_depths(depth[part]))
+            speed = model.speed_on(leg.wave, layer, grid.at_depths(depth[part]))
             share = np.where((speed > 0) & (share[part] > _LEAST_SHARE), share[part], 0.0)
             slowness[part] += np.divide(share, speed, out=np.zeros(share.shape), where=share > 0)
             solid[part] += share

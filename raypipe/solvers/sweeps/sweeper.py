@@ -12,7 +12,7 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.solvers.sweeps.fast_marching.march import BYTES_PER_NODE as MARCHING_BYTES
 from raypipe.solvers.sweeps.fast_marching.march import march
 from raypipe.solvers.sweeps.fields.field import Field
@@ -21,12 +21,12 @@ from raypipe.solvers.sweeps.seeds import around_source, cell_block, from_interfa
 from raypipe.solvers.sweeps.shortest_paths.cell_faces import face_paths
 from raypipe.solvers.sweeps.shortest_paths.forward_star import BYTES_PER_NODE as SHORTEST_BYTES
 from raypipe.solvers.sweeps.shortest_paths.forward_star import shortest_paths
-from raypipe.solvers.sweeps.speeds import stage_speeds, with_level_interfaces
+from raypipe.solvers.sweeps.speeds import leg_speeds, with_level_interfaces
 
 # A refined grid round the source reaches this many of the model's cells from it.
 _REFINED_CELLS = 10
 # An interface is sampled this many times finer than the grid.
-_MIRROR_FINENESS = 4
+_INTERFACE_FINENESS = 4
 # Unless a tolerance is given, a swept time is good enough if its error is less than this part of it.
 USUAL_TOLERANCE = 0.003
 
@@ -74,62 +74,62 @@ class Sweeper:
         self.nodes = with_level_interfaces(model, grid or model.grid)
         self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[2]))
         self._star = scheme.star or (3 if len(self.grid.dims) == 3 else 5)
-        self._speeds: dict[Stage, Floats] = {}
+        self._speeds: dict[GridLeg, Floats] = {}
         per_node = MARCHING_BYTES if scheme.method == "fmm" else SHORTEST_BYTES
         check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + 60 * (not self._has_own_speeds))
 
-    def sweep(self, source: Floats, stages: tuple[Stage, ...]) -> list[Field]:
-        """The field of each stage. Each reaches a little past its own layers: see `confined`."""
+    def sweep(self, source: Floats, legs: tuple[GridLeg, ...]) -> list[Field]:
+        """The field of each leg. Each reaches a little past its own layers: see `confined`."""
         if self.scheme.face_nodes and self.scheme.method == "spr":
-            self.refuse_face_nodes(len(stages) > 1)
-            speed = stage_speeds(self.model, stages[0], self.grid)
+            self.refuse_face_nodes(len(legs) > 1)
+            speed = leg_speeds(self.model, legs[0], self.grid)
             return [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
-        fields = [self.spread(stages[0], self._near_source(source, stages[0]), source)]
-        for stage in stages[1:]:
-            fields.append(self.spread(stage, self.from_interface(fields[-1], stage)))
+        fields = [self.spread(legs[0], self._near_source(source, legs[0]), source)]
+        for leg in legs[1:]:
+            fields.append(self.spread(leg, self.from_interface(fields[-1], leg)))
         return fields
 
     def refuse_face_nodes(self, when: bool = True) -> None:
         if when and self.scheme.face_nodes and self.scheme.method == "spr":
             raise InputError("nodes on cell faces give the direct wave from a source inside the model")
 
-    def spread(self, stage: Stage, seeds: Seeds, source: Floats | None = None) -> Field:
-        """One stage's field from its seeds, which are numbered over `nodes`."""
-        speed = self._speed(stage)
+    def spread(self, leg: GridLeg, seeds: Seeds, source: Floats | None = None) -> Field:
+        """One leg's field from its seeds, which are numbered over `nodes`."""
+        speed = self._speed(leg)
         live = speed.ravel()[seeds.nodes] > 0
         times = self._march(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
         if times.shape != self.grid.shape:
             times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[2], self.grid.axes[2]), axis=2)
         return Field(self.grid, times, source)
 
-    def confined(self, field: Field, stage: Stage) -> Floats:
-        """A field's times in the stage's own layers alone."""
-        if self._is_everywhere(stage):
+    def confined(self, field: Field, leg: GridLeg) -> Floats:
+        """A field's times in the leg's own layers alone."""
+        if self._is_everywhere(leg):
             return field.times
-        top, bottom = (self.model.surface_on(at, self.grid) for at in (stage.top, stage.bottom))
+        top, bottom = (self.model.surface_on(at, self.grid) for at in (leg.top, leg.bottom))
         depth = self.grid.axes[2]
         return np.where((depth > top - ON_SURFACE_KM) & (depth < bottom + ON_SURFACE_KM), field.times, np.nan)
 
-    def mirror(self, surface: int) -> Floats:
+    def interface_mesh(self, surface: int) -> Floats:
         """Coordinates (row, column, 3) on a surface, on a mesh finer than the grid."""
-        level = self.grid.on((*(finer_axis(axis, _MIRROR_FINENESS) for axis in self.grid.axes[:2]), np.zeros(1)))
+        level = self.grid.on((*(finer_axis(axis, _INTERFACE_FINENESS) for axis in self.grid.axes[:2]), np.zeros(1)))
         points = level.nodes().reshape(*level.shape[:2], 3)
         points[..., 2:] = self.model.surface_on(surface, level)
         return points
 
-    def from_interface(self, incident: Field, stage: Stage, lit: Any = True) -> Seeds:
-        """The seeds of a stage that leaves a surface, from the points of its `mirror` that are `lit`."""
-        mirror = self.mirror(stage.start)
-        points = mirror.reshape(-1, 3)
-        speed = self.model.sample(stage.wave, points, np.full(len(points), stage.start - stage.rises))
-        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(mirror.shape[:2])
-        distance = self._below(stage.start) * (-1 if stage.rises else 1)
-        band = (distance >= -1e-9) & (distance <= self._margin(stage.start))
-        arrivals = np.where(lit, incident.sample(points)[0].reshape(mirror.shape[:2]), np.nan)
-        return from_interface(self.nodes, self._speed(stage), band, self.grid.positions(mirror), arrivals, slowness)
+    def from_interface(self, incident: Field, leg: GridLeg, lit: Any = True) -> Seeds:
+        """The seeds of a leg that leaves a surface, from the points of its `interface_mesh` that are `lit`."""
+        interface_mesh = self.interface_mesh(leg.start)
+        points = interface_mesh.reshape(-1, 3)
+        speed = self.model.sample(leg.wave, points, np.full(len(points), leg.start - leg.rises))
+        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(interface_mesh.shape[:2])
+        distance = self._below(leg.start) * (-1 if leg.rises else 1)
+        band = (distance >= -1e-9) & (distance <= self._margin(leg.start))
+        arrivals = np.where(lit, incident.sample(points)[0].reshape(interface_mesh.shape[:2]), np.nan)
+        return from_interface(self.nodes, self._speed(leg), band, self.grid.positions(interface_mesh), arrivals, slowness)
 
-    def _is_everywhere(self, stage: Stage) -> bool:
-        return (stage.top, stage.bottom) == (0, len(self.model.slabs)) and self.model.ground is None
+    def _is_everywhere(self, leg: GridLeg) -> bool:
+        return (leg.top, leg.bottom) == (0, len(self.model.slabs)) and self.model.ground is None
 
     def _march(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
         if self.scheme.method == "spr":
@@ -147,35 +147,35 @@ class Sweeper:
         margin = 2.01 * maximum_filter1d(np.diff(levels), 3)[cell]
         return margin + sum(np.abs(np.gradient(depth, axis=axis)) for axis in range(2) if depth.shape[axis] > 1)
 
-    def _speed(self, stage: Stage) -> Floats:
-        if self._has_own_speeds and self._is_everywhere(stage):
-            speeds = self.model.node_speeds.get(("vp", "vs")[stage.wave])
+    def _speed(self, leg: GridLeg) -> Floats:
+        if self._has_own_speeds and self._is_everywhere(leg):
+            speeds = self.model.node_speeds.get(("vp", "vs")[leg.wave])
             return np.zeros(self.nodes.shape) if speeds is None else speeds[0]
-        if stage not in self._speeds:
-            self._speeds[stage] = stage_speeds(self.model, stage, self.nodes)
-            if not self._is_everywhere(stage):
+        if leg not in self._speeds:
+            self._speeds[leg] = leg_speeds(self.model, leg, self.nodes)
+            if not self._is_everywhere(leg):
                 # Behind the surface that a wave starts from, times would have a kink that differences must not span.
-                over, under = (1e-9 if at == stage.start else self._margin(at) for at in (stage.top, stage.bottom))
-                self._speeds[stage] *= (self._below(stage.top) >= -over) & (self._below(stage.bottom) <= under)
-        return self._speeds[stage]
+                over, under = (1e-9 if at == leg.start else self._margin(at) for at in (leg.top, leg.bottom))
+                self._speeds[leg] *= (self._below(leg.top) >= -over) & (self._below(leg.bottom) <= under)
+        return self._speeds[leg]
 
-    def _near_source(self, source: Floats, stage: Stage) -> Seeds:
-        if not self.model.lies_between(stage.top, stage.bottom, source[None])[0]:
+    def _near_source(self, source: Floats, leg: GridLeg) -> Seeds:
+        if not self.model.lies_between(leg.top, leg.bottom, source[None])[0]:
             return Seeds(np.empty(0, np.int64), np.empty(0))
         if self.scheme.method == "spr":
-            return around_source(self.nodes, self._speed(stage), source, self._star)
+            return around_source(self.nodes, self._speed(leg), source, self._star)
         if self.scheme.refine == 1:
-            return around_source(self.nodes, self._speed(stage), source, 1)
-        return self._refined(source, stage)
+            return around_source(self.nodes, self._speed(leg), source, 1)
+        return self._refined(source, leg)
 
-    def _refined(self, source: Floats, stage: Stage) -> Seeds:
+    def _refined(self, source: Floats, leg: GridLeg) -> Seeds:
         """The review's section 3.1.2: a finer march round the source, until the front leaves it."""
         grid, factor, block = self.grid, self.scheme.refine, cell_block(self.grid, source, _REFINED_CELLS)
         if (np.diff(block[1]) > 1).any():  # across the seam: keep the side that the source is on
             block[1] = block[1][np.abs(grid.axes[1][block[1]] - source[1]) < 180]
         finer = grid.on(finer_axis(axis[rows], factor) for axis, rows in zip(grid.axes, block, strict=True))
         finer = with_level_interfaces(self.model, finer)
-        speed = stage_speeds(self.model, stage, finer)
+        speed = leg_speeds(self.model, leg, finer)
         times = self._march(finer, speed, around_source(finer, speed, source, 1), source)
         inner_faces = [
             times.take(end, place)

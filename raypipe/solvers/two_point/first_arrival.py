@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.numerics.kernel import Floats, Integers, Records
-from raypipe.phases.grid_legs import Stage, turning_bounces
-from raypipe.solvers.shared.paths import Paths, Rays, joined, running_lengths
+from raypipe.phases.grid_legs import GridLeg, turning_bounces
+from raypipe.solvers.shared.paths import Paths, Rays, concatenate_paths, running_lengths
 from raypipe.solvers.sweeps.pairs.solver import FINE, MEDIUM, SweptPairs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
 from raypipe.solvers.two_point.results import earliest, no_results
@@ -24,7 +24,7 @@ _TRUSTED_ERROR = 1 / 3
 
 
 class Question(NamedTuple):
-    stages: tuple[Stage, ...]
+    legs: tuple[GridLeg, ...]
     sources: Floats
     receivers: Floats
     backward: bool  # whether to sweep from the receivers
@@ -40,7 +40,7 @@ class FirstArrivals:
         self.results, self.paths, self._bend = results, paths, bend
 
     def check_by_sweeping(self, sweeps: SweptPairs, question: Question) -> None:
-        is_bound = not turning_bounces(question.stages)
+        is_bound = not turning_bounces(question.legs)
         swept = sweeps.once(MEDIUM, *question)
         self._improve(np.arange(len(self.results)), swept.rays, swept.paths, is_bound)
 
@@ -64,7 +64,7 @@ class FirstArrivals:
         """Bend the swept paths of some pairs. One is kept as it is if no ray is found, or it bounds the ray's time."""
         bent, bent_paths = self._bend(tracks)
         owners = np.tile(np.arange(len(rows)), 2)
-        best, paths = earliest(owners, np.append(self.results[rows], bent), joined(self.paths.take(rows), bent_paths))
+        best, paths = earliest(owners, np.append(self.results[rows], bent), concatenate_paths(self.paths.take(rows), bent_paths))
         is_beaten = is_bound & (swept.time[:, 0] * (1 + _QUADRATURE_ERROR) < best["time"])
         unbent = np.flatnonzero(is_beaten | np.isnan(best["time"]))
         best[unbent] = _as_results(swept, tracks)[unbent]

@@ -9,27 +9,27 @@ from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.layered import LayeredModel
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases.grid_legs import Stage, turning_bounces
+from raypipe.phases.grid_legs import GridLeg, turning_bounces
 from raypipe.solvers.depth_only.flat_layers.solver import LayeredSolver
-from raypipe.solvers.shared.call import Pairs, Request, Sampling
-from raypipe.solvers.shared.paths import Paths, joined, running_sums
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
+from raypipe.solvers.shared.paths import Paths, concatenate_paths, running_sums
 
-_PROFILE_LAYERS, _COLUMNS, _POINTS_PER_STAGE = 32, 12, 16
+_PROFILE_LAYERS, _COLUMNS, _POINTS_PER_LEG = 32, 12, 16
 # Of the averaged model's arrivals, this many are tried, if they come within this fraction of the first.
 _MOST_GUESSES, _LATEST = 4, 0.06
 
 
-def _only_bounces(stages: tuple[Stage, ...]) -> bool:
+def _only_bounces(legs: tuple[GridLeg, ...]) -> bool:
     """Whether a phase is direct, or does nothing but turn and bounce off one surface, as pP and PP do."""
-    bounces = len(turning_bounces(stages)) == len(stages) - 1 and all(stage.turns for stage in stages[1:])
-    return bounces and len({stage.end for stage in stages[:-1]}) <= 1
+    bounces = len(turning_bounces(legs)) == len(legs) - 1 and all(leg.turns for leg in legs[1:])
+    return bounces and len({leg.end for leg in legs[:-1]}) <= 1
 
 
-def _stage_numbers(counts: Integers, at_surface: np.ndarray, stages: int) -> Integers:
+def _leg_numbers(counts: Integers, at_surface: np.ndarray, legs: int) -> Integers:
     """For each point of some rays, how often its ray has left the surface again after coming up to it."""
     leaves = np.roll(at_surface, 1) & ~at_surface
     leaves[np.cumsum(counts) - counts + 1] = False  # a source may be on the surface
-    return np.minimum(running_sums(counts, 1.0 * leaves), stages - 1).astype(np.int64)
+    return np.minimum(running_sums(counts, 1.0 * leaves), legs - 1).astype(np.int64)
 
 
 def _stretched(depth: Floats, old: Floats, new: Floats) -> Floats:
@@ -43,14 +43,14 @@ class Guesser:
         self.model, self.grid = model, model.grid
         self._solver = cache(self._averaged_solver)
 
-    def guesses(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats) -> tuple[Integers, Paths]:
+    def guesses(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> tuple[Integers, Paths]:
         """One or more paths for each pair, in the order of the pairs; and the pair of each."""
         everyone = np.arange(len(sources))
-        if not _only_bounces(stages) or self.model.anisotropic or self.grid.geometry == SHELL:
-            return everyone, self._straight(stages, sources, receivers)
-        owners, paths = self._averaged(stages, sources, receivers)
+        if not _only_bounces(legs) or self.model.anisotropic or self.grid.geometry == SHELL:
+            return everyone, self._straight(legs, sources, receivers)
+        owners, paths = self._averaged(legs, sources, receivers)
         rest = np.setdiff1d(everyone, owners)
-        both, owners = joined(paths, self._straight(stages, sources[rest], receivers[rest])), np.append(owners, rest)
+        both, owners = concatenate_paths(paths, self._straight(legs, sources[rest], receivers[rest])), np.append(owners, rest)
         order = np.argsort(owners, kind="stable")
         return owners[order], both.take(order)
 
@@ -111,17 +111,17 @@ class Guesser:
             }
         return LayeredSolver(LayeredModel(self.model.name, self._flat(edges), values))
 
-    def _averaged(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats) -> tuple[Integers, Paths]:
+    def _averaged(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> tuple[Integers, Paths]:
         """The early arrivals of the laterally averaged model (Thurber & Ellsworth's ray initialiser)."""
-        solver = self._solver(max(stages[0].end, 0))
+        solver = self._solver(max(legs[0].end, 0))
         top = solver.model.depth[0]
-        name = "".join(("ps" if stage.rises else "PS")[stage.wave] for stage in stages)
+        name = "".join(("ps" if leg.rises else "PS")[leg.wave] for leg in legs)
         offset = self.grid.apart_km(sources, receivers)
         source_depth, receiver_depth = (
             np.maximum(self._flat(self._in_mean_layers(ends)), top) for ends in (sources, receivers)
         )
         sampling = Sampling(min(float(self.grid.extents_km.max()) / 50, 10 * self.grid.scale_km), corners=True)
-        request = Request(name, all_arrivals=True)
+        request = PhaseRequest(name, all_arrivals=True)
         rays, points = solver.paths(request, Pairs(source_depth, receiver_depth, offset), sampling)
         counts = rays["point_count"]
         time = np.where(counts > 1, np.append(points["time"], 0)[np.cumsum(counts) - 1].reshape(counts.shape), np.inf)
@@ -132,34 +132,34 @@ class Guesser:
         kept = np.repeat(wanted.ravel(), counts.ravel())
         owners = np.nonzero(wanted)[0]
         pair, depth = np.repeat(owners, counts[wanted]), points["depth_km"][kept]
-        stage = _stage_numbers(counts[wanted], depth <= top + 1e-9, len(stages))
+        leg = _leg_numbers(counts[wanted], depth <= top + 1e-9, len(legs))
         if self.grid.geometry == SPHERICAL:
             depth = -self.grid.radius * np.expm1(-depth / self.grid.radius)
         fraction = points["distance_km"][kept] / np.maximum(offset[pair], 1e-12)
         positions = self.grid.between(sources[pair], receivers[pair], fraction, depth)
         positions = self._in_local_layers(positions)
-        codes = 4 * stage + np.array([each.wave for each in stages])[stage]
+        codes = 4 * leg + np.array([each.wave for each in legs])[leg]
         paths = Paths(counts[wanted], np.column_stack([positions, points["time"][kept], codes]))
         paths.points[paths.starts, :3] = self.grid.positions(sources[owners])
         paths.points[paths.ends, :3] = self.grid.positions(receivers[owners])
-        is_whole = np.flatnonzero(stage[paths.ends] == len(stages) - 1)
+        is_whole = np.flatnonzero(leg[paths.ends] == len(legs) - 1)
         return owners[is_whole], paths.take(is_whole)
 
-    def _straight(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats) -> Paths:
-        """Each stage takes a share of the distance in proportion to the depth that it covers."""
-        count, bounces = len(sources), [stage.end for stage in stages[:-1]]
+    def _straight(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> Paths:
+        """Each leg takes a share of the distance in proportion to the depth that it covers."""
+        count, bounces = len(sources), [leg.end for leg in legs[:-1]]
         depths = np.column_stack([sources[:, 2], np.tile(self._mean_surfaces[bounces], (count, 1)), receivers[:, 2]])
         reached = np.cumsum(
-            np.abs(np.diff(depths, prepend=depths[:, :1])) + 1e-3 * (np.arange(len(stages) + 1) > 0), axis=1
+            np.abs(np.diff(depths, prepend=depths[:, :1])) + 1e-3 * (np.arange(len(legs) + 1) > 0), axis=1
         )
         reached /= reached[:, -1:]
         for at, surface in enumerate(bounces, 1):
             above = self.grid.between(sources, receivers, reached[:, at], depths[:, at])
             depths[:, at] = self.model.surface_at(surface, self.grid.from_positions(above))
-        along = np.arange(_POINTS_PER_STAGE * len(stages) + 1) / _POINTS_PER_STAGE
-        stage = np.maximum(np.ceil(along).astype(int) - 1, 0)
-        fraction, depth = (each[:, stage] + (along - stage) * np.diff(each)[:, stage] for each in (reached, depths))
+        along = np.arange(_POINTS_PER_LEG * len(legs) + 1) / _POINTS_PER_LEG
+        leg = np.maximum(np.ceil(along).astype(int) - 1, 0)
+        fraction, depth = (each[:, leg] + (along - leg) * np.diff(each)[:, leg] for each in (reached, depths))
         ends = (np.repeat(each, len(along), axis=0) for each in (sources, receivers))
         positions = self.grid.between(*ends, fraction.ravel(), depth.ravel())  # type: ignore[call-arg]
-        codes = np.tile(4 * stage + np.array([each.wave for each in stages])[stage], count)
+        codes = np.tile(4 * leg + np.array([each.wave for each in legs])[leg], count)
         return Paths(np.full(count, len(along)), np.column_stack([positions, 0 * codes, codes]))

@@ -7,13 +7,13 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Records
-from raypipe.phases.grid_legs import Stage, turning_bounces
+from raypipe.phases.grid_legs import GridLeg, turning_bounces
 from raypipe.results.status import FLAGS_DTYPE, Flag, Status
-from raypipe.solvers.shared.initial_value.equations import stage_records
+from raypipe.solvers.shared.initial_value.equations import leg_records
 from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, blocks_by_end
 from raypipe.solvers.sweeps.pairs.solver import SweptPairs
 from raypipe.solvers.two_point.bending.bounces import bend_phase
-from raypipe.solvers.two_point.bending.refinement import Job
+from raypipe.solvers.two_point.bending.refinement import BendingProblem
 from raypipe.solvers.two_point.first_arrival import FirstArrivals, Question
 from raypipe.solvers.two_point.guesses import Guesser
 from raypipe.solvers.two_point.results import earliest, missed_tolerance
@@ -40,21 +40,21 @@ class TwoPoint:
         self.model, self.settings, self._guesser = model, settings, Guesser(model)
         self.tolerance_s = settings.tolerance_s
 
-    def batches(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
-        sweeps = self.method == "auto" and len(turning_bounces(stages)) < 2
+    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+        sweeps = self.method == "auto" and len(turning_bounces(legs)) < 2
         backward = sweeps and self._swept.sweeps_backward(sources, receivers)
         allowed_s = self.tolerance_s * (_PSEUDO_TOLERANCES if self.method == "pseudo_bending" else 1)
         for rows in blocks_by_end(receivers if backward else sources, _PAIRS_PER_BLOCK):
             ends = sources[rows], receivers[rows]
-            owners, guesses = self._guesser.guesses(stages, *ends)
+            owners, guesses = self._guesser.guesses(legs, *ends)
             if self.method in ("shooting", "false_position"):
                 shooter = Shooter(self.model, self.tolerance_s, paraxial=self.method == "shooting")
-                found, paths = shooter.shoot(stages, owners, guesses, with_paths)
+                found, paths = shooter.shoot(legs, owners, guesses, with_paths)
             else:
-                found, paths = earliest(owners, *self._bend(stages, guesses, with_paths))
+                found, paths = earliest(owners, *self._bend(legs, guesses, with_paths))
             if sweeps:
-                first = FirstArrivals(found, paths, partial(self._bend, stages, with_paths=with_paths, are_clear=True))
-                first.check_by_sweeping(self._swept, Question(stages, *ends, backward))
+                first = FirstArrivals(found, paths, partial(self._bend, legs, with_paths=with_paths, are_clear=True))
+                first.check_by_sweeping(self._swept, Question(legs, *ends, backward))
                 found, paths = first.results, first.paths
             yield rows, _as_rays(found, allowed_s), paths
 
@@ -63,11 +63,11 @@ class TwoPoint:
         return SweptPairs(self.model, "fmm", self.settings.sweep_from)
 
     def _bend(
-        self, stages: tuple[Stage, ...], guesses: Paths, with_paths: bool, are_clear: bool = False
+        self, legs: tuple[GridLeg, ...], guesses: Paths, with_paths: bool, are_clear: bool = False
     ) -> tuple[Records, Paths]:
         pseudo = self.method == "pseudo_bending"
-        job = Job(self.model.medium, stage_records(stages), pseudo, self.tolerance_s, with_paths, are_clear)
-        return bend_phase(self.model, stages, job, guesses)
+        problem = BendingProblem(self.model.medium, leg_records(legs), pseudo, self.tolerance_s, with_paths, are_clear)
+        return bend_phase(self.model, legs, problem, guesses)
 
 
 def _as_rays(results: Records, tolerance_s: float) -> Rays:

@@ -32,7 +32,7 @@ class Receivers(NamedTuple):
     axis: int
     layers: Integers
     normals: Floats  # to the plane or the shell of a 2-D model
-    last_stage: int
+    last_leg: int
     longest_km: float  # a cell that is wider spans a tear in the front
 
 
@@ -92,7 +92,7 @@ def _usable(
     low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
     for corner in range(len(cell)):
         front, index = fronts[cell[corner] & 1], cell[corner] >> 1
-        if front.rays[index]["state"] != GOING or front.rays[index]["stage"] != receivers.last_stage:
+        if front.rays[index]["state"] != GOING or front.rays[index]["leg"] != receivers.last_leg:
             return (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
         x = load(front.states[index], X)
         store(corners[corner], 0, x)

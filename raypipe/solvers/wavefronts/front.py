@@ -10,7 +10,7 @@ from raypipe.models.gridded.grid import SHELL, Grid
 from raypipe.numerics.hermite import hermite, hermite_slope
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector, across, dot, load, minus, mix, norm, plus, scaled, store, unit
-from raypipe.solvers.shared.initial_value.equations import FIRST, SECOND, SIZE, P, Tracer, X, normalise, tube
+from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, PARAXIAL_2, STATE_SIZE, P, Tracer, X, normalise, tube
 from raypipe.solvers.shared.initial_value.integrator import GOING, NO_TARGET, RAY, advance, start
 
 # `takeoff` is a ray's slowness at the source. Rays are numbered as they are made, and stay in that order.
@@ -26,7 +26,7 @@ class Front(NamedTuple):
         return Front(self.states[rows], self.rays[rows], self.origins[rows])
 
     def grown(self, count: int, first_number: int) -> "Front":
-        more = np.zeros((count, SIZE)), np.zeros(count, RAY), np.zeros(count, ORIGIN)
+        more = np.zeros((count, STATE_SIZE)), np.zeros(count, RAY), np.zeros(count, ORIGIN)
         more[2]["number"] = first_number + np.arange(count)
         return Front._make(map(np.concatenate, zip(self, more, strict=True)))
 
@@ -43,7 +43,7 @@ def first_front(tracer: Tracer, grid: Grid, source: Floats, rays_round: int) -> 
         z, turn = 1 - (2 * index + 1) / count, index * np.pi * (3 - 5**0.5)
         directions = np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
         simplices = ConvexHull(directions).simplices.astype(np.int64)
-    front = Front(np.empty((0, SIZE)), np.empty(0, RAY), np.empty(0, ORIGIN)).grown(len(directions), 0)
+    front = Front(np.empty((0, STATE_SIZE)), np.empty(0, RAY), np.empty(0, ORIGIN)).grown(len(directions), 0)
     _start_all(tracer, grid.position(source), directions, front)
     return front, simplices
 
@@ -91,7 +91,7 @@ def _paraxial(front: Front, ray: int, change: Vector, part: int) -> Vector:
     """The change of a ray's position (`part` X) or slowness (P) for a change of its slowness at the source."""
     e, f = across(unit(load(front.origins[ray]["takeoff"])))
     return mix(
-        dot(e, change), load(front.states[ray], FIRST + part), dot(f, change), load(front.states[ray], SECOND + part)
+        dot(e, change), load(front.states[ray], PARAXIAL_1 + part), dot(f, change), load(front.states[ray], PARAXIAL_2 + part)
     )
 
 
@@ -103,17 +103,17 @@ def _interpolate(tracer: Tracer, front: Front, one: int, other: int, new: int) -
     takeoff = scaled((norm(first) + norm(second)) / 2, unit(plus(first, 1.0, second)))
     store(front.origins[new]["takeoff"], 0, takeoff)
     front.rays[new], sideways = front.rays[one], across(unit(takeoff))
-    for index in range(FIRST):
+    for index in range(PARAXIAL_1):
         y[index] = (front.states[one, index] + front.states[other, index]) / 2
     for part in (X, P):
         a, b = _paraxial(front, one, change, part), _paraxial(front, other, change, part)
         for axis in range(3):
             cubic = front.states[one, part + axis], front.states[other, part + axis], a[axis], b[axis]
             y[part + axis], excess = hermite(0.5, *cubic), hermite_slope(0.5, *cubic) - (a[axis] + b[axis]) / 2
-            for at, e in ((FIRST, sideways[0]), (SECOND, sideways[1])):
+            for at, e in ((PARAXIAL_1, sideways[0]), (PARAXIAL_2, sideways[1])):
                 mean = (_paraxial(front, one, e, part)[axis] + _paraxial(front, other, e, part)[axis]) / 2
                 y[at + part + axis] = mean + excess * dot(e, change) / dot(change, change)
-    normalise(tracer, wide(front.rays[new]["layer"]), tracer.stages[front.rays[new]["stage"]]["wave"], y)
+    normalise(tracer, wide(front.rays[new]["layer"]), tracer.legs[front.rays[new]["leg"]]["wave"], y)
 
 
 @kernel()

@@ -15,7 +15,7 @@ class History:
 
     def __init__(self, rays: int) -> None:
         self.numbers: list[Integers] = []
-        self.places: list[Floats] = []  # (ray, x or y or z or the code of its stage and wave)
+        self.places: list[Floats] = []  # (ray, x or y or z or the code of its leg and wave)
         self.simplices: list[Integers] = []
         self._parents = [np.zeros((rays, 2), np.int64)]
 
@@ -23,9 +23,9 @@ class History:
         self._parents.append(parents)
 
     def add_snapshot(self, front: Front, simplices: Integers, waves: Integers) -> None:
-        stage = front.rays["stage"]
+        leg = front.rays["leg"]
         self.numbers.append(front.origins["number"].copy())
-        self.places.append(np.column_stack([front.states[:, :3], 4 * stage + waves[stage]]))
+        self.places.append(np.column_stack([front.states[:, :3], 4 * leg + waves[leg]]))
         self.simplices.append(simplices)
 
     def paths(self, hits: Records, receivers: Floats, step_s: float) -> Paths:

@@ -7,11 +7,11 @@ from raypipe.models.gridded.medium import Medium, outside_km
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.numerics.vectors import load
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Status
 from raypipe.solvers.shared.initial_value.equations import Tracer, make_tracer
 from raypipe.solvers.shared.initial_value.integrator import GOING, SINGULAR, arrives_as_named
-from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, by_end, gathered
+from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, by_end, assemble_paths
 from raypipe.solvers.wavefronts.cells import HIT, Receivers, find_hits, mark_repeats, prisms
 from raypipe.solvers.wavefronts.front import Front, advance_all, fill_between, first_front
 from raypipe.solvers.wavefronts.history import History
@@ -45,10 +45,10 @@ class Wavefronts:
             2 * np.pi / self.size_km, 1.8 * gap, gap * (1e-6 if flat else 1e-2), gap * (1e-5 if flat else 0.1)
         )
 
-    def batches(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         """One front for each distinct source, and one batch of them all, since they share their number of slots."""
         answers = [
-            (rows, *self._arrivals(stages, source, receivers[rows], with_paths)) for source, rows in by_end(sources)
+            (rows, *self._arrivals(legs, source, receivers[rows], with_paths)) for source, rows in by_end(sources)
         ]
         slots = max(
             [1, *(hits["slot"].max(initial=0) + 1 + (ended != Status.NO_SUCH_RAY) for _, hits, ended, _ in answers)]
@@ -68,38 +68,38 @@ class Wavefronts:
             )
             rays.more["t_star"][where] = hits["t_star"] if self.model.lossy else np.nan
             parts += [(where[0] * slots + where[1], paths)] if paths else []
-        yield np.arange(len(sources)), rays, gathered(parts, len(sources) * slots)
+        yield np.arange(len(sources)), rays, assemble_paths(parts, len(sources) * slots)
 
-    def snapshots(self, stages: tuple[Stage, ...], source: Floats) -> tuple[History, float]:
+    def snapshots(self, legs: tuple[GridLeg, ...], source: Floats) -> tuple[History, float]:
         """The fronts at every time step, and that step."""
-        history = self._march(stages, source, self._receivers(stages, source[None])[0], True)[2]
-        return history, self._times(stages)[0]
+        history = self._march(legs, source, self._receivers(legs, source[None])[0], True)[2]
+        return history, self._times(legs)[0]
 
-    def _times(self, stages: tuple[Stage, ...]) -> tuple[float, float]:
+    def _times(self, legs: tuple[GridLeg, ...]) -> tuple[float, float]:
         """The time step, and when to stop: by default after three crossings of the model, or once round the globe."""
-        slowness = [self.model.mean_slowness(stage.wave) for stage in stages]
+        slowness = [self.model.mean_slowness(leg.wave) for leg in legs]
         step = self.settings.time_step_s or self.size_km * min(slowness) / _STEPS[len(self.grid.dims)]
         crossings = 2 if self.grid.wraps else 3
         return step, self.settings.max_time_s or crossings * self.size_km * sum(slowness)
 
-    def _receivers(self, stages: tuple[Stage, ...], coordinates: Floats) -> tuple[Receivers, Integers]:
+    def _receivers(self, legs: tuple[GridLeg, ...], coordinates: Floats) -> tuple[Receivers, Integers]:
         positions = self.grid.positions(coordinates)
         axis = int(np.ptp(positions, axis=0).argmax())
         order = np.argsort(positions[:, axis])
         normals = self.grid.frames(coordinates)[:, 2 if self.grid.geometry == SHELL else 1]
         layers = self.model.layers_at(coordinates - (0, 0, 1e-6))
-        longest = 8 * self.spacing.widest / self.spacing.per_km + 8 * self._times(stages)[0] / self.model.mean_slowness(
+        longest = 8 * self.spacing.widest / self.spacing.per_km + 8 * self._times(legs)[0] / self.model.mean_slowness(
             0
         )
         arrays = positions[order], positions[order, axis], axis, layers[order], normals[order]
-        return Receivers(*arrays, len(stages) - 1, longest), order
+        return Receivers(*arrays, len(legs) - 1, longest), order
 
     def _arrivals(
-        self, stages: tuple[Stage, ...], source: Floats, coordinates: Floats, with_paths: bool
+        self, legs: tuple[GridLeg, ...], source: Floats, coordinates: Floats, with_paths: bool
     ) -> tuple[Records, Status, Paths | None]:
-        receivers, order = self._receivers(stages, coordinates)
-        hits, ended, history = self._march(stages, source, receivers, with_paths)
-        hits["receiver"], step = order[hits["receiver"]], self._times(stages)[0]
+        receivers, order = self._receivers(legs, coordinates)
+        hits, ended, history = self._march(legs, source, receivers, with_paths)
+        hits["receiver"], step = order[hits["receiver"]], self._times(legs)[0]
         hits = hits[np.lexsort((hits["time"], hits["receiver"]))]
         mark_repeats(hits, 0.02 * step, self.spacing.widest / 2, repeats := np.zeros(len(hits), bool))
         hits = hits[~repeats]
@@ -108,16 +108,16 @@ class Wavefronts:
         return hits, ended, history.paths(hits, ends, step) if with_paths else None
 
     def _march(
-        self, stages: tuple[Stage, ...], source: Floats, receivers: Receivers, keep: bool
+        self, legs: tuple[GridLeg, ...], source: Floats, receivers: Receivers, keep: bool
     ) -> tuple[Records, Status, History]:
         """The hits; the status of an arrival that is not among them; and with `keep`, the history."""
-        tracer = make_tracer(self.model.medium, stages, self.model.lossy, 1e-3, 10)
+        tracer = make_tracer(self.model.medium, legs, self.model.lossy, 1e-3, 10)
         front, simplices = first_front(tracer, self.grid, source, self.rays_round)
         history, hits, ended, made = History(len(front.rays)), [np.empty(0, HIT)], Status.NO_SUCH_RAY, len(front.rays)
-        step_s, last_s = self._times(stages)
+        step_s, last_s = self._times(legs)
         for step in range(1, int(last_s / step_s) + 2):
             if keep:
-                history.add_snapshot(front, simplices, tracer.stages["wave"])
+                history.add_snapshot(front, simplices, tracer.legs["wave"])
             before = Front(front.states.copy(), front.rays.copy(), front.origins)
             advance_all(tracer, front, step * step_s)
             hits.append(find_hits((before, front), prisms(simplices), receivers, step))

@@ -12,7 +12,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     FROM_TURN,
     THROUGH,
     TO_TURN,
-    Slant,
+    RayParameter,
     Stack,
     chord_time,
     cosine_at,
@@ -22,27 +22,27 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
 )
 from raypipe.solvers.depth_only.flat_layers.search import Search, pieces_of
 from raypipe.solvers.depth_only.track import CORNERS, STEPS, TOO_CLOSE_KM, Track, put
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 
 class Found(NamedTuple):
     """Ray i is `arrivals[i]`, of pair i // slots."""
 
     search: Search
-    queries: Queries
+    queries: DepthPairs
     arrivals: Records
     slots: int
 
 
 @kernel()
-def _retrace(found: Found, index: int) -> tuple[int, Slant, float]:
+def _retrace(found: Found, index: int) -> tuple[int, RayParameter, float]:
     """Lay a ray out again. Returns its number of pieces, its slant, and the length of each run along an interface."""
     arrival, row, runs = found.arrivals[index], index // found.slots, 0
     depths = found.queries.source_depth[row], found.queries.receiver_depth[row]
     size = pieces_of(found.search, arrival["route"], depths, arrival["level"])
     for piece in found.search.pieces[:size]:
         runs += piece["kind"] == ALONG
-    return size, Slant(arrival["p"], arrival["speed"], arrival["cosine"]), arrival["run"] / runs if runs else math.nan
+    return size, RayParameter(arrival["p"], arrival["speed"], arrival["cosine"]), arrival["run"] / runs if runs else math.nan
 
 
 @kernel(inline=True)
@@ -130,7 +130,7 @@ class _Arc(NamedTuple):
 
 
 @kernel(inline=True)
-def _arc(stack: Stack, piece: Records, slant: Slant, run: float) -> _Arc:
+def _arc(stack: Stack, piece: Records, slant: RayParameter, run: float) -> _Arc:
     speed, way, gradient = piece["start_speed"], piece["way"], stack.gradient[piece["wave"], piece["layer"]]
     if piece["kind"] == ALONG:
         return _Arc(piece["start"], speed, math.pi / 2, 0.0, 0.0, run)

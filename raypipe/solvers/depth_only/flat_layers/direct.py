@@ -7,9 +7,9 @@ import numpy as np
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.solvers.depth_only.flat_layers.layout import DOWN, TURN, UP, Itinerary
-from raypipe.solvers.depth_only.flat_layers.pieces import Slant, Stack, cosine_at, layer_beside
+from raypipe.solvers.depth_only.flat_layers.pieces import RayParameter, Stack, cosine_at, layer_entered
 from raypipe.solvers.depth_only.flat_layers.two_point import solve_terms
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 # The kinds of ray, in the order of `Direct.routes`.
 _KINDS = ((DOWN, 0), (UP, 0), (TURN, 1), (TURN, -1))
@@ -89,7 +89,7 @@ def _through(
     offset: float,
     fastest: float,
     terms: Floats,
-) -> tuple[float, Slant]:
+) -> tuple[float, RayParameter]:
     (upper, top), (lower, bottom) = ends
     used, inverse = terms[: lower - upper + 1], 1 / fastest
     for row in range(len(used)):
@@ -107,7 +107,7 @@ def _through(
 
 
 @kernel()
-def find_first(stack: Stack, direct: Direct, queries: Queries, terms: Floats, found: Records) -> None:
+def find_first(stack: Stack, direct: Direct, queries: DepthPairs, terms: Floats, found: Records) -> None:
     """Fill one arrival per pair, as `find_arrivals` would."""
     for row in range(len(found)):
         arrival, offset, source, receiver = (
@@ -119,7 +119,7 @@ def find_first(stack: Stack, direct: Direct, queries: Queries, terms: Floats, fo
         arrival["time"] = arrival["p"] = arrival["source_vertical"] = arrival["receiver_vertical"] = np.nan
         arrival["route"] = -1
         top, bottom = min(source, receiver), max(source, receiver)
-        upper, lower = layer_beside(stack, top, 1), layer_beside(stack, bottom, -1)
+        upper, lower = layer_entered(stack, top, 1), layer_entered(stack, bottom, -1)
         fastest, slowest, ends = 0.0, math.inf, ((upper, top), (lower, bottom))
         for layer in range(upper, lower + 1 if top < bottom else upper):
             fastest, slowest = max(fastest, direct.speed[layer]), min(slowest, direct.speed[layer])
@@ -127,7 +127,7 @@ def find_first(stack: Stack, direct: Direct, queries: Queries, terms: Floats, fo
             continue
         time, run, layer, way, route = _first_head_wave(stack, direct, ends, offset, fastest)
         level = direct.speed[layer]
-        slant, leaves, arrives = Slant(1 / level, level, 0.0), way, way
+        slant, leaves, arrives = RayParameter(1 / level, level, 0.0), way, way
         own = direct.routes[_UP if source > receiver else _DOWN, lower]
         if top < bottom and own >= 0 and offset**2 + (bottom - top) ** 2 < (time * fastest) ** 2:
             own_time, own_slant = _through(stack, direct, ends, offset, fastest, terms)
@@ -140,8 +140,8 @@ def find_first(stack: Stack, direct: Direct, queries: Queries, terms: Floats, fo
         arrival["time"], arrival["level"], arrival["run"], arrival["route"] = time, level, run, route
         arrival["p"], arrival["speed"], arrival["cosine"] = slant
         one, other = (
-            direct.speed[layer_beside(stack, source, leaves)],
-            direct.speed[layer_beside(stack, receiver, arrives)],
+            direct.speed[layer_entered(stack, source, leaves)],
+            direct.speed[layer_entered(stack, receiver, arrives)],
         )
         arrival["source_vertical"] = leaves * cosine_at(slant, one) / one
         arrival["receiver_vertical"] = arrives * cosine_at(slant, other) / other

@@ -15,7 +15,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     THROUGH,
     TO_TURN,
     Stack,
-    layer_beside,
+    layer_entered,
     speed_at,
 )
 
@@ -87,7 +87,7 @@ def _put(
 def _pass(stack: Stack, wave: int, start: float, end: float, limit: float, pieces: Records, count: int) -> int:
     """Add the pieces from one depth to another. There is no ray if they meet a speed above `limit`, or none."""
     way = 1 if end > start else -1
-    layer = layer_beside(stack, start, way)
+    layer = layer_entered(stack, start, way)
     while start != end and count != NO_RAY:
         stop = min(end, stack.edges[layer + 1]) if way > 0 else max(end, stack.edges[layer])
         speeds = speed_at(stack, wave, layer, start), speed_at(stack, wave, layer, stop)
@@ -104,7 +104,7 @@ def _level_point(stack: Stack, wave: int, start: float, way: int, speed: float) 
 
     It runs along an interface where the speed is its own and no ray can turn in its stead.
     """
-    layer, far = layer_beside(stack, start, way), int(way > 0)
+    layer, far = layer_entered(stack, start, way), int(way > 0)
     while 0 <= layer < len(stack.edges) - 1:
         entering, leaving = speed_at(stack, wave, layer, start), stack.speed[wave, layer, far]
         if entering >= speed or entering == 0:
@@ -126,14 +126,14 @@ def _turn(
 ) -> int:
     wave, inner = leg["wave"], max(start, end) if way > 0 else min(start, end)
     kind, layer, depth = _level_point(stack, wave, inner, way, speed)
-    deepest = layer if way > 0 else layer_beside(stack, max(start, end), -1)
+    deepest = layer if way > 0 else layer_entered(stack, max(start, end), -1)
     if kind == NO_RAY or not (leg["top"] < stack.edges[deepest + 1] <= min(leg["bottom"], leg["floor"])):
         return NO_RAY
     if (
         kind == ALONG
         and way < 0
         and start == end == depth
-        and speed_at(stack, wave, layer_beside(stack, depth, 1), depth) == speed
+        and speed_at(stack, wave, layer_entered(stack, depth, 1), depth) == speed
     ):
         return NO_RAY  # the same level ray as the one that turns below
     count = _pass(stack, wave, start, depth, speed, pieces, count)
@@ -176,7 +176,7 @@ def lay_out(stack: Stack, legs: Records, way: int, depths: tuple[float, float], 
         if course == TURN:
             count = _turn(stack, leg, start, end, way, speed, pieces, count)
         elif course >= ALONG_TOP:
-            layer = layer_beside(stack, start, 1 if course == ALONG_BOTTOM else -1)
+            layer = layer_entered(stack, start, 1 if course == ALONG_BOTTOM else -1)
             _put(pieces[count], ALONG, wave, layer, 1, (start, start), (speed, speed))
             count = count + 1 if speed_at(stack, wave, layer, start) == speed else NO_RAY
         elif (start > end if course == DOWN else start < end) or not leg["top"] < max(start, end) <= leg["bottom"]:

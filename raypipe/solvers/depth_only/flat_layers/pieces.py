@@ -27,7 +27,7 @@ class Stack(NamedTuple):
     gradient: Floats  # (wave, layer)
 
 
-class Slant(NamedTuple):
+class RayParameter(NamedTuple):
     """A ray's horizontal slowness, with the cosine of its angle at one speed, which keeps a level ray exact."""
 
     p: float
@@ -52,7 +52,7 @@ def speed_at(stack: Stack, wave: int, layer: int, depth: float) -> float:
 
 
 @kernel(inline=True)
-def layer_beside(stack: Stack, depth: float, way: int) -> int:
+def layer_entered(stack: Stack, depth: float, way: int) -> int:
     """The layer that a ray enters from a depth, going down (+1) or up (−1)."""
     layer = 0
     for edge in range(1, len(stack.edges) - 1):
@@ -61,7 +61,7 @@ def layer_beside(stack: Stack, depth: float, way: int) -> int:
 
 
 @kernel(inline=True)
-def cosine_at(slant: Slant, speed: float) -> float:
+def cosine_at(slant: RayParameter, speed: float) -> float:
     return math.sqrt(max(slant.cosine**2 + slant.p**2 * (slant.speed - speed) * (slant.speed + speed), 0.0))
 
 
@@ -74,7 +74,7 @@ def chord_time(chord: float, one_speed: float, other_speed: float, gradient: flo
 
 
 @kernel(inline=True)
-def offset_and_rate(stack: Stack, piece: Records, slant: Slant) -> tuple[float, float]:
+def offset_and_rate(stack: Stack, piece: Records, slant: RayParameter) -> tuple[float, float]:
     """A piece's horizontal reach, and its derivative in p. A run along an interface counts for none."""
     if piece["kind"] == ALONG:
         return 0.0, 0.0
@@ -88,7 +88,7 @@ def offset_and_rate(stack: Stack, piece: Records, slant: Slant) -> tuple[float, 
 
 
 @kernel(inline=True)
-def piece_time(stack: Stack, piece: Records, slant: Slant, offset: float) -> float:
+def piece_time(stack: Stack, piece: Records, slant: RayParameter, offset: float) -> float:
     """The time that a piece takes, given its horizontal reach."""
     gradient = stack.gradient[piece["wave"], piece["layer"]]
     if piece["kind"] == ALONG:
@@ -102,7 +102,7 @@ def piece_time(stack: Stack, piece: Records, slant: Slant, offset: float) -> flo
 
 
 @kernel()
-def totals(stack: Stack, pieces: Records, slant: Slant) -> tuple[float, float]:
+def totals(stack: Stack, pieces: Records, slant: RayParameter) -> tuple[float, float]:
     """A ray's reach and its time, less any runs along interfaces."""
     offset = time = 0.0
     for piece in pieces:
@@ -112,7 +112,7 @@ def totals(stack: Stack, pieces: Records, slant: Slant) -> tuple[float, float]:
 
 
 @kernel()
-def reach(stack: Stack, pieces: Records, slant: Slant) -> tuple[float, float]:
+def reach(stack: Stack, pieces: Records, slant: RayParameter) -> tuple[float, float]:
     """A ray's reach, and its derivative in p."""
     offset = rate = 0.0
     for piece in pieces:

@@ -12,15 +12,15 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     ALONG,
     PIECE,
     TO_TURN,
-    Slant,
+    RayParameter,
     Stack,
     cosine_at,
-    layer_beside,
+    layer_entered,
     speed_at,
     totals,
 )
 from raypipe.solvers.depth_only.flat_layers.two_point import solve_through, solve_turning
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 # `level` is the speed for which the ray's pieces were laid out, and `run` its length along interfaces.
 # The vertical slownesses are positive for a ray that leaves downward, and for one that arrives from below.
@@ -53,7 +53,7 @@ def pieces_of(search: Search, index: int, depths: tuple[float, float], level: fl
 
 @kernel()
 def _offer(
-    search: Search, route: int, size: int, slant: Slant, level: float, offset: float, arrivals: Records, count: int
+    search: Search, route: int, size: int, slant: RayParameter, level: float, offset: float, arrivals: Records, count: int
 ) -> int:
     """Add the ray in `search.pieces` to a pair's arrivals. Returns their new number."""
     pieces = search.pieces[:size]
@@ -90,8 +90,8 @@ def _slowest_level(search: Search, route: Records, depths: tuple[float, float]) 
     slowest = route["slowest"]
     if first["course"] == TURN and route["stop"] - route["first"] == 1 and depths[0] != depths[1]:
         way = 1 if depths[1] > depths[0] else -1
-        source = speed_at(stack, first["wave"], layer_beside(stack, depths[0], way), depths[0])
-        slowest = max(slowest, source, speed_at(stack, last["wave"], layer_beside(stack, depths[1], -way), depths[1]))
+        source = speed_at(stack, first["wave"], layer_entered(stack, depths[0], way), depths[0])
+        slowest = max(slowest, source, speed_at(stack, last["wave"], layer_entered(stack, depths[1], -way), depths[1]))
     return slowest
 
 
@@ -112,7 +112,7 @@ def _add_turning(
             continue
         size = pieces_of(search, index, depths, speed) if speed < math.inf else 0
         if size > 0 and _has(search.pieces[:size], ALONG):
-            count = _offer(search, index, size, Slant(1 / speed, speed, 0.0), speed, offset, arrivals, count)
+            count = _offer(search, index, size, RayParameter(1 / speed, speed, 0.0), speed, offset, arrivals, count)
         if not graded or at == 0:
             continue
         below, level = speeds[at - 1], min(speed * (1 - 1e-15), 1e100)
@@ -121,12 +121,12 @@ def _add_turning(
             for ray in search.rays[
                 : solve_turning(search.stack, search.pieces[:size], offset, below, speed, search.rays)
             ]:
-                count = _offer(search, index, size, Slant(ray[0], ray[1], ray[2]), level, offset, arrivals, count)
+                count = _offer(search, index, size, RayParameter(ray[0], ray[1], ray[2]), level, offset, arrivals, count)
     return count
 
 
 @kernel()
-def find_arrivals(search: Search, queries: Queries, found: Records) -> int:
+def find_arrivals(search: Search, queries: DepthPairs, found: Records) -> int:
     """Fill (pair, arrival), earliest first. Returns the largest number of arrivals that a pair had."""
     most, graded, routes = 1, False, search.itinerary.routes
     for gradient in search.stack.gradient.flat:
@@ -142,10 +142,10 @@ def find_arrivals(search: Search, queries: Queries, found: Records) -> int:
         for index in range(len(routes)):
             size = pieces_of(search, index, depths, math.inf) if routes[index]["way"] == 0 else -1
             if size > 0 or (size == 0 and offset == 0):
-                slant = solve_through(search.pieces[:size], offset, search.terms)[0] if size else Slant(0.0, 1.0, 1.0)
+                slant = solve_through(search.pieces[:size], offset, search.terms)[0] if size else RayParameter(0.0, 1.0, 1.0)
                 level = math.inf
                 if math.isnan(slant.p):  # out of reach, unless it is a direct wave that can run along an interface
-                    slant, level = Slant(1 / slant.speed, slant.speed, 0.0), slant.speed
+                    slant, level = RayParameter(1 / slant.speed, slant.speed, 0.0), slant.speed
                     direct = routes[index]["stop"] - routes[index]["first"] == 1
                     size = pieces_of(search, index, depths, level) if direct else -1
                 if size >= 0:

@@ -21,7 +21,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import make_stack
 from raypipe.solvers.depth_only.flat_layers.search import ARRIVAL, find_arrivals, make_search
 from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
 from raypipe.solvers.depth_only.track import empty_track, mode_of, track_columns
-from raypipe.solvers.shared.call import Pairs, Request, Sampling, pair_status
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, pair_status
 
 
 class _Plan(NamedTuple):
@@ -44,7 +44,7 @@ class LayeredSolver:
         self.landmarks = model.landmarks
         self._plan = lru_cache(64)(self._make_plan)
 
-    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+    def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         found, labels = self._search(request, self._traced(pairs))
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source, receiver = (arrivals[name].copy() for name in ("p", "source_vertical", "receiver_vertical"))
@@ -68,7 +68,7 @@ class LayeredSolver:
             columns |= self._correction_terms(request, pairs, arrivals)
         return columns
 
-    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+    def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         found, labels = self._search(request, self._traced(pairs))
         counts = np.zeros(len(found.arrivals), np.int64)
         how = (mode_of(sampling), sampling.step_km, np.unique(np.array(sampling.pierce_km or (), float)))
@@ -85,7 +85,7 @@ class LayeredSolver:
     def _traced(self, pairs: Pairs) -> Pairs:
         return on_rock(pairs, self.landmarks.sea_floor) if self._has_ocean else pairs.at_stations()
 
-    def _correction_terms(self, request: Request, pairs: Pairs, arrivals: Records) -> Columns:
+    def _correction_terms(self, request: PhaseRequest, pairs: Pairs, arrivals: Records) -> Columns:
         """The time to sea level, or to the floor of an ocean, and the terms that go with it."""
         sea_floor = self.landmarks.sea_floor
         datum = on_sea_floor(pairs, sea_floor) if self._has_ocean else replace(pairs, elevation=None)
@@ -98,7 +98,7 @@ class LayeredSolver:
         bounces = self._plan(request.phase, request.naming).bounces[arrivals["route"]]
         return terms | {"bounce_term": np.where(bounces, np.nan, 0.0)}
 
-    def _first_time(self, request: Request, pairs: Pairs) -> Floats:
+    def _first_time(self, request: PhaseRequest, pairs: Pairs) -> Floats:
         found, _ = self._search(replace(request, all_arrivals=False), pairs)
         return found.arrivals["time"][:, None]
 
@@ -130,9 +130,9 @@ class LayeredSolver:
         bounces = np.array([*(self._is_depth_phase(route) for route, _ in routes), False])
         return _Plan(itinerary, direct_tables(self.stack, itinerary), names, phase.sh, bounces)
 
-    def _search(self, request: Request, pairs: Pairs) -> tuple[Found, Columns]:
+    def _search(self, request: PhaseRequest, pairs: Pairs) -> tuple[Found, Columns]:
         itinerary, direct, names, *_ = self._plan(request.phase, request.naming)
-        search, queries = make_search(self.stack, itinerary, request.all_arrivals), pairs.queries()
+        search, queries = make_search(self.stack, itinerary, request.all_arrivals), pairs.depths_and_distances()
         arrivals = np.empty((len(pairs), 4 if request.all_arrivals else 1), ARRIVAL)
         if request.all_arrivals:
             while (most := find_arrivals(search, queries, arrivals)) > arrivals.shape[1]:

@@ -3,7 +3,7 @@
 import math
 
 from raypipe.numerics.kernel import Floats, Records, kernel
-from raypipe.solvers.depth_only.flat_layers.pieces import THROUGH, Slant, Stack, reach
+from raypipe.solvers.depth_only.flat_layers.pieces import THROUGH, RayParameter, Stack, reach
 
 MOST_STEPS = 200
 # The relative miss at which the iteration stops. Time errs by its square, and p by no more than it.
@@ -29,7 +29,7 @@ def _offset_in_q(terms: Floats, q: float) -> tuple[float, float, float]:
 
 
 @kernel()
-def solve_through(pieces: Records, offset: float, terms: Floats) -> tuple[Slant, int]:
+def solve_through(pieces: Records, offset: float, terms: Floats) -> tuple[RayParameter, int]:
     """The ray through pieces that do not turn, and the steps that it took. p is NaN if none reaches so far."""
     fastest = 0.0
     for piece in pieces:
@@ -43,7 +43,7 @@ def solve_through(pieces: Records, offset: float, terms: Floats) -> tuple[Slant,
 
 
 @kernel(inline=True)
-def solve_terms(terms: Floats, offset: float, fastest: float) -> tuple[Slant, int]:
+def solve_terms(terms: Floats, offset: float, fastest: float) -> tuple[RayParameter, int]:
     """The asymptotic first guess at q, then quadratic Newton steps inside a bracket."""
     near_slope = far_slope = far_intercept = 0.0
     for row in range(len(terms)):
@@ -54,7 +54,7 @@ def solve_terms(terms: Floats, offset: float, fastest: float) -> tuple[Slant, in
         else:
             far_intercept += weight / (2 * math.sqrt(a0) if a0 == a1 else math.sqrt(a0) + math.sqrt(a1))
     if far_slope == 0 and offset > far_intercept * (1 + _MISS):
-        return Slant(math.nan, fastest, 0.0), 0
+        return RayParameter(math.nan, fastest, 0.0), 0
     # X is concave, so both asymptotes lie above it, and a plain Newton step never passes the root.
     q = low = max(offset / near_slope, (offset - far_intercept) / far_slope if far_slope else 0.0)
     high, steps = math.inf, 0
@@ -68,14 +68,14 @@ def solve_terms(terms: Floats, offset: float, fastest: float) -> tuple[Slant, in
         q = q + 2 * miss / (slope + math.sqrt(square)) if square > 0 else max(low, 2 * q)
         q, steps = q if low <= q < high else low if high == math.inf else (low + high) / 2, steps + 1
     cosine = 1 / math.sqrt(1 + q * q)
-    return Slant(q * cosine / fastest, fastest, cosine), steps
+    return RayParameter(q * cosine / fastest, fastest, cosine), steps
 
 
 @kernel(inline=True)
-def _slant(slowest: float, u: float) -> Slant:
+def _slant(slowest: float, u: float) -> RayParameter:
     """The ray that turns at the speed `slowest` + u². In u, reach is smooth."""
     p = 1 / (slowest + u * u)
-    return Slant(p, slowest, p * u * math.sqrt(2 * slowest + u * u))
+    return RayParameter(p, slowest, p * u * math.sqrt(2 * slowest + u * u))
 
 
 @kernel()
@@ -96,7 +96,7 @@ def _zero(stack: Stack, pieces: Records, slowest: float, low: float, high: float
 
 @kernel()
 def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, fastest: float, rays: Floats) -> int:
-    """Put in `rays` each Slant that covers the offset and turns between two speeds. Returns their number."""
+    """Put in `rays` each RayParameter that covers the offset and turns between two speeds. Returns their number."""
     least = 0.0
     for piece in pieces:
         if piece["kind"] == THROUGH:

@@ -7,7 +7,7 @@ from raypipe.solvers.depth_only.reference_rays.itinerary import Itinerary, ends_
 from raypipe.solvers.depth_only.reference_rays.shells import level_of
 from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.depth_only.reference_rays.walk import Ray, share_creep, walk
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 
 class Found(NamedTuple):
@@ -15,7 +15,7 @@ class Found(NamedTuple):
 
     table: Table
     itinerary: Itinerary
-    queries: Queries
+    queries: DepthPairs
     arrivals: Records
     slots: int
     steps: Records  # room for a walk

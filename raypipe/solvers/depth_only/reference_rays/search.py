@@ -13,11 +13,11 @@ from raypipe.solvers.depth_only.reference_rays.buckets import BUCKETS_PER_RADIAN
 from raypipe.solvers.depth_only.reference_rays.curves import Curve, make_curve
 from raypipe.solvers.depth_only.reference_rays.integrals import vertical
 from raypipe.solvers.depth_only.reference_rays.itinerary import Ends, Itinerary, ends_at
-from raypipe.solvers.depth_only.reference_rays.shells import Shells, eta_beside, level_of
+from raypipe.solvers.depth_only.reference_rays.shells import Shells, eta_on_side, level_of
 from raypipe.solvers.depth_only.reference_rays.stretches import RAY_TERMS, Figure, fill_nodes, interpolate_group
 from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.depth_only.reference_rays.walk import step_buffer
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 # `source_q` is positive for a ray that leaves downward, `receiver_q` for one that arrives from below.
 # `node` is the first of the two nodes of its curve that an arrival lies between, or −1.
@@ -40,7 +40,7 @@ class Finder:
         self._indexed_curve = lru_cache(_CURVES_KEPT)(partial(_indexed_curve, table, itinerary))
         self._node_terms: dict[tuple[int, int], Records] = {}
 
-    def find(self, queries: Queries, *, every: bool = False, reach_deg: float = 0, aim: bool = False) -> Records:
+    def find(self, queries: DepthPairs, *, every: bool = False, reach_deg: float = 0, aim: bool = False) -> Records:
         """Arrivals (pair, arrival), earliest first: only the first unless `every` is set.
 
         Where there is none, a branch that ends within `reach_deg` is continued along its last slowness.
@@ -48,7 +48,7 @@ class Finder:
         return self.find_with_terms(queries, None, every, reach_deg, aim)[0]
 
     def find_with_terms(
-        self, queries: Queries, figure: Figure | None, every: bool, reach_deg: float, aim: bool
+        self, queries: DepthPairs, figure: Figure | None, every: bool, reach_deg: float, aim: bool
     ) -> tuple[Records, Records]:
         """The arrivals; and with a figure, the `RAY_TERMS` of those for which they can be interpolated."""
         search = Search(self.table, self.itinerary, step_buffer(self.table, self.itinerary), aim)
@@ -70,7 +70,7 @@ class Finder:
             slots = most
 
     def _fill(
-        self, search: Search, figure: Figure | None, queries: Queries, reach: float, found: Records, terms: Records
+        self, search: Search, figure: Figure | None, queries: DepthPairs, reach: float, found: Records, terms: Records
     ) -> int:
         """Search the pairs level by level. Returns the largest number of arrivals that one had."""
         level_count = 2 * len(self.table.shells.depth)
@@ -116,7 +116,7 @@ def _clear(found: Records) -> None:
 
 
 @kernel()
-def _level_keys(shells: Shells, queries: Queries, level_count: int, keys: Integers) -> None:
+def _level_keys(shells: Shells, queries: DepthPairs, level_count: int, keys: Integers) -> None:
     """One number for each pair's two levels; −1 for a pair that is not in the model."""
     top, centre = shells.depth[0], shells.depth[-1]
     last_receiver, receiver_level = math.nan, 0
@@ -159,8 +159,8 @@ def _group(keys: Integers) -> tuple[Integers, Integers]:
 def _record(search: Search, index: int, ends: Ends, time: float, p: float, arc: float, arrival: Records) -> None:
     shells, route = search.table.shells, search.itinerary.routes[index]
     source_sign, receiver_sign = route["source_sign"], route["receiver_sign"]
-    source_eta = eta_beside(shells, route["source_wave"], ends.source, source_sign > 0)
-    receiver_eta = eta_beside(shells, route["receiver_wave"], ends.receiver, receiver_sign > 0)
+    source_eta = eta_on_side(shells, route["source_wave"], ends.source, source_sign > 0)
+    receiver_eta = eta_on_side(shells, route["receiver_wave"], ends.receiver, receiver_sign > 0)
     arrival["time"], arrival["p"], arrival["arc"], arrival["route"] = time, p, arc, index
     arrival["source_q"] = -source_sign * vertical(source_eta, p)
     arrival["receiver_q"] = -receiver_sign * vertical(receiver_eta, p)
@@ -181,7 +181,7 @@ def _search_group(
     curve: Curve,
     buckets: Buckets,
     levels: tuple[int, int],
-    queries: Queries,
+    queries: DepthPairs,
     rows: Integers,
     found: Records,
 ) -> int:
@@ -210,7 +210,7 @@ def _extend_group(
     search: Search,
     curve: Curve,
     levels: tuple[int, int],
-    queries: Queries,
+    queries: DepthPairs,
     rows: Integers,
     reach: float,
     found: Records,

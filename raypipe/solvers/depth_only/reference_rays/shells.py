@@ -120,7 +120,7 @@ def point_at(shells: Shells, wave: int, level: int, depth: float) -> Point:
 
 
 @kernel(inline=True)
-def eta_beside(shells: Shells, wave: int, point: Point, above: bool) -> float:
+def eta_on_side(shells: Shells, wave: int, point: Point, above: bool) -> float:
     """η just above a point or just below it."""
     if point.level % 2:
         return point.eta

@@ -26,7 +26,7 @@ from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.depth_only.reference_rays.tolerance import DEFAULT_TOLERANCE_S, refined_table
 from raypipe.solvers.depth_only.reference_rays.walk import step_buffer
 from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
-from raypipe.solvers.shared.call import Pairs, Queries, Request, Sampling, pair_status
+from raypipe.solvers.shared.call import Pairs, DepthPairs, PhaseRequest, Sampling, pair_status
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,7 +85,7 @@ class ReferenceSolver:
             tolerance_s=self.tolerance_s, measured_error_s=self.error_s, roughness_s=self.table.roughness
         )
 
-    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+    def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         pairs = self._traced(pairs)
         found, columns, terms = self._search_with_terms(request, pairs, request.amplitudes, request.corrections)
         arrivals = found.arrivals.reshape(-1, found.slots)
@@ -106,7 +106,7 @@ class ReferenceSolver:
                 columns |= self._from_sea_floor(request, pairs, arrivals)
         return columns
 
-    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+    def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         found, columns = self._search(request, self._traced(pairs), aim=True)
         counts, points = sample_paths(found, sampling, self.landmarks.interfaces)
         return {"point_count": counts.reshape(-1, found.slots), **columns}, points
@@ -116,7 +116,7 @@ class ReferenceSolver:
         sea_floor = self.landmarks.sea_floor
         return on_rock(pairs, sea_floor) if sea_floor > 0 else pairs
 
-    def _from_sea_floor(self, request: Request, pairs: Pairs, arrivals: Records) -> Columns:
+    def _from_sea_floor(self, request: PhaseRequest, pairs: Pairs, arrivals: Records) -> Columns:
         """The time to the model's sea floor, and the elevation term from there to each station."""
         sea_floor = self.landmarks.sea_floor
         at_floor = arrivals["time"].copy()
@@ -129,7 +129,7 @@ class ReferenceSolver:
         )
         return columns
 
-    def _first_time(self, request: Request, pairs: Pairs) -> Floats:
+    def _first_time(self, request: PhaseRequest, pairs: Pairs) -> Floats:
         found, _ = self._search(replace(request, all_arrivals=False), pairs, aim=False)
         return found.arrivals["time"][:, None]
 
@@ -155,15 +155,15 @@ class ReferenceSolver:
             phase, finder, fallback_finder, itinerary, np.array([*(route.name for route in routes), ""], object)
         )
 
-    def _search(self, request: Request, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
+    def _search(self, request: PhaseRequest, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
         """The arrivals, and the variables that say which they are."""
         return self._search_with_terms(request, pairs, aim, with_terms=False)[:2]
 
     def _search_with_terms(
-        self, request: Request, pairs: Pairs, aim: bool, with_terms: bool
+        self, request: PhaseRequest, pairs: Pairs, aim: bool, with_terms: bool
     ) -> tuple[Found, Columns, Records]:
         plan = self._plan(request.phase, request.naming)
-        queries = pairs.queries()
+        queries = pairs.depths_and_distances()
         figure = self._figure if with_terms else None
         arrivals, terms = plan.finder.find_with_terms(queries, figure, request.all_arrivals, plan.phase.reach_deg, aim)
         if plan.phase.fallback:
@@ -183,7 +183,7 @@ class ReferenceSolver:
         )
 
 
-def _fall_back(plan: _Plan, queries: Queries, arrivals: Records, aim: bool) -> None:
+def _fall_back(plan: _Plan, queries: DepthPairs, arrivals: Records, aim: bool) -> None:
     """The ISC's last resort at short distances: the first arrival, whatever its branch."""
     rows = np.flatnonzero((arrivals["route"][:, 0] < 0) & (queries.distance < plan.phase.fallback_within_deg))
     first = plan.fallback.find(queries.take(rows), aim=aim)[:, 0]

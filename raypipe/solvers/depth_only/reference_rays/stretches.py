@@ -27,7 +27,7 @@ from raypipe.solvers.depth_only.reference_rays.integrals import Span
 from raypipe.solvers.depth_only.reference_rays.itinerary import DOWN, TURN, UP, Ends, Itinerary, ends_at, leg_level
 from raypipe.solvers.depth_only.reference_rays.shells import Point, Shells
 from raypipe.solvers.depth_only.reference_rays.table import Table
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 # `rising_arc` is that of the legs by which a ray leaves its source upward. It is NaN for a ray still to be walked.
 RAY_TERMS = np.dtype([("stretch", STRETCH), ("rising_arc", "f8")])
@@ -121,7 +121,7 @@ def interpolate_group(
     curve: Curve,
     nodes: Records,
     levels: tuple[int, int],
-    queries: Queries,
+    queries: DepthPairs,
     rows: Integers,
     found: Records,
     terms: Records,

@@ -9,7 +9,7 @@ from raypipe.solvers.depth_only.reference_rays.itinerary import make_itinerary
 from raypipe.solvers.depth_only.reference_rays.search import Finder
 from raypipe.solvers.depth_only.reference_rays.shells import make_shells, shell_boundaries
 from raypipe.solvers.depth_only.reference_rays.table import Table, build_table
-from raypipe.solvers.shared.call import Queries
+from raypipe.solvers.shared.call import DepthPairs
 
 DEFAULT_TOLERANCE_S = 5e-4
 
@@ -33,7 +33,7 @@ def measured_error(model: RadialModel, table: Table) -> float:
     """The largest difference in time between interpolated and integrated rays, over seeded pairs."""
     random = np.random.default_rng(0)
     depths = np.repeat(model.radius / 8 * np.linspace(0, 1, _PROBE_DEPTHS) ** 2, _PROBES_PER_DEPTH)
-    queries = Queries(180 * random.random(len(depths)) ** 2, depths, np.full_like(depths, model.landmarks.sea_floor))
+    queries = DepthPairs(180 * random.random(len(depths)) ** 2, depths, np.full_like(depths, model.landmarks.sea_floor))
     worst = 0.0
     for name in _PROBED_PHASES:
         finder = Finder(table, make_itinerary(parse_phase(name, "iaspei", model.landmarks).routes, table.shells))

@@ -22,20 +22,20 @@ from raypipe.numerics.vectors import (
     store,
     unit,
 )
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.solvers.shared.initial_value.christoffel import anisotropic_rates, load_constants
 
 # A state is position, slowness, length, t*, and then twice a paraxial position and slowness.
-X, P, LENGTH, T_STAR, FIRST, SECOND, SIZE = 0, 3, 6, 7, 8, 14, 20
-_STAGE = np.dtype([(name, "i8") for name in Stage._fields])
+X, P, LENGTH, T_STAR, PARAXIAL_1, PARAXIAL_2, STATE_SIZE = 0, 3, 6, 7, 8, 14, 20
+_LEG = np.dtype([(name, "i8") for name in GridLeg._fields])
 
 
 class Tracer(NamedTuple):
     """A phase in a medium, with room for the integrator to work in."""
 
     medium: Medium
-    stages: Records
-    size: int  # FIRST for the ray alone, or SIZE with its paraxial quantities
+    legs: Records
+    size: int  # PARAXIAL_1 for the ray alone, or STATE_SIZE with its paraxial quantities
     lossy: bool
     tolerance_km: float  # of one step
     longest_step_km: float
@@ -44,16 +44,16 @@ class Tracer(NamedTuple):
     constants: Floats
 
 
-def stage_records(stages: tuple[Stage, ...]) -> Records:
-    return np.array([tuple(stage) for stage in stages], _STAGE)
+def leg_records(legs: tuple[GridLeg, ...]) -> Records:
+    return np.array([tuple(leg) for leg in legs], _LEG)
 
 
 def make_tracer(
-    medium: Medium, stages: tuple[Stage, ...], lossy: bool, tolerance: float, step_cells: float = 6
+    medium: Medium, legs: tuple[GridLeg, ...], lossy: bool, tolerance: float, step_cells: float = 6
 ) -> Tracer:
     """`tolerance` is a fraction of the grid's spacing, or of 5 km if that is less."""
     limits = tolerance * min(medium.scale_km, 5.0), float(step_cells * medium.scale_km), 0.5 * medium.scale_km
-    return Tracer(medium, stage_records(stages), SIZE, lossy, *limits, np.empty((9, SIZE)), np.empty((4, 6, 6)))
+    return Tracer(medium, leg_records(legs), STATE_SIZE, lossy, *limits, np.empty((9, STATE_SIZE)), np.empty((4, 6, 6)))
 
 
 @kernel(inline=True)
@@ -69,12 +69,12 @@ def _anisotropic_rates(tracer: Tracer, wave: int, y: Floats, out: Floats) -> Non
     velocity, force = _anisotropic(tracer, wave, x, p)
     store(out, X, velocity)
     store(out, P, force)
-    for at in range(FIRST, tracer.size, 6):
-        dx, dp = load(y, at), load(y, at + 3)
+    for at in paraxial_rays(tracer):
+        dx, dp = load(y, at), load(y, at + P)
         nudge = 1e-7 / (norm(dx) / tracer.medium.scale_km + norm(dp) / norm(p))
         moved = _anisotropic(tracer, wave, plus(x, nudge, dx), plus(p, nudge, dp))
         store(out, at, scaled(1 / nudge, minus(moved[0], velocity)))
-        store(out, at + 3, scaled(1 / nudge, minus(moved[1], force)))
+        store(out, at + P, scaled(1 / nudge, minus(moved[1], force)))
 
 
 @kernel()
@@ -88,10 +88,10 @@ def rates(tracer: Tracer, layer: int, wave: int, y: Floats, out: Floats) -> None
         v, pp = v if v > 0 else math.nan, dot(p, p)
         store(out, X, scaled(v * v, p))
         store(out, P, scaled(-v * pp, g))
-        for at in range(FIRST, tracer.size, 6):
-            dx, dp = load(y, at), load(y, at + 3)
+        for at in paraxial_rays(tracer):
+            dx, dp = load(y, at), load(y, at + P)
             store(out, at, mix(v * v, dp, 2 * v * dot(g, dx), p))
-            store(out, at + 3, mix(-pp * dot(g, dx) - 2 * v * dot(p, dp), g, -v * pp, apply(h, dx)))
+            store(out, at + P, mix(-pp * dot(g, dx) - 2 * v * dot(p, dp), g, -v * pp, apply(h, dx)))
     out[LENGTH], out[T_STAR] = norm(load(out, X)), attenuation(tracer.medium, layer, wave, x) if tracer.lossy else 0.0
 
 
@@ -105,20 +105,20 @@ def normalise(tracer: Tracer, layer: int, wave: int, y: Floats) -> None:
 @kernel()
 def launch(tracer: Tracer, layer: int, x: Vector, direction: Vector, y: Floats) -> None:
     """The state at a point source. The paraxial rays differ by a unit of slowness along `across(direction)`."""
-    for index in range(SIZE):
+    for index in range(STATE_SIZE):
         y[index] = 0.0
     store(y, X, x)
     store(y, P, direction)
-    normalise(tracer, layer, tracer.stages[0]["wave"], y)
+    normalise(tracer, layer, tracer.legs[0]["wave"], y)
     velocity, sideways = load(tracer.work[0], X), across(direction)
-    for at, e in ((FIRST, sideways[0]), (SECOND, sideways[1])):
-        store(y, at + 3, plus(e, -dot(velocity, e) / dot(velocity, direction), direction))
+    for at, e in ((PARAXIAL_1, sideways[0]), (PARAXIAL_2, sideways[1])):
+        store(y, at + P, plus(e, -dot(velocity, e) / dot(velocity, direction), direction))
 
 
 @kernel(inline=True)
 def tube(y: Floats) -> float:
     """The signed cross-section of the ray tube. Its square root is the relative geometrical spreading."""
-    return dot(cross(load(y, FIRST), load(y, SECOND)), unit(load(y, P)))
+    return dot(cross(load(y, PARAXIAL_1), load(y, PARAXIAL_2)), unit(load(y, P)))
 
 
 @kernel()
@@ -126,7 +126,7 @@ def refract(tracer: Tracer, surface: int, before: tuple[int, int], after: tuple[
     """Take a state across a surface, or back from it, between two (layer, wave). False past the critical angle."""
     x, p, old, new = load(y, X), load(y, P), tracer.work[0], tracer.work[1]
     _, normal, curvature = below(tracer.medium, surface, x)
-    v, square, along = speed(tracer.medium, after[0], after[1], x)[0], dot(normal, normal), dot(p, normal)
+    v, square, along = speed(tracer.medium, after[0], after[1], x).value, dot(normal, normal), dot(p, normal)
     left = along**2 + square * (1 / v**2 - dot(p, p))
     if not (left > 0 and v > 0):
         return False
@@ -134,12 +134,12 @@ def refract(tracer: Tracer, surface: int, before: tuple[int, int], after: tuple[
     push = (math.sqrt(left) * (1 if after[0] == surface else -1) - along) / square
     store(y, P, plus(p, push, normal))
     rates(tracer, after[0], after[1], y, new)
-    for at in range(FIRST, tracer.size, 6):
+    for at in paraxial_rays(tracer):
         # The neighbouring ray meets the surface `lag` later, obeys Snell's law there, and is taken back again.
         lag = -dot(normal, load(y, at)) / dot(normal, load(old, X))
         dx = plus(load(y, at), lag, load(old, X))
-        dp = plus(plus(load(y, at + 3), lag, load(old, P)), push, apply(curvature, dx))
+        dp = plus(plus(load(y, at + P), lag, load(old, P)), push, apply(curvature, dx))
         dp = plus(dp, (dot(load(new, P), dx) - dot(load(new, X), dp)) / dot(load(new, X), normal), normal)
         store(y, at, plus(dx, -lag, load(new, X)))
-        store(y, at + 3, plus(dp, -lag, load(new, P)))
+        store(y, at + P, plus(dp, -lag, load(new, P)))
     return True

@@ -6,13 +6,13 @@ from raypipe.models.gridded.medium import outside_km
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector, load
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import FLAGS_DTYPE, Status
 from raypipe.solvers.shared.initial_value.equations import (
-    FIRST,
+    PARAXIAL_1,
     LENGTH,
-    SECOND,
-    SIZE,
+    PARAXIAL_2,
+    STATE_SIZE,
     T_STAR,
     P,
     Tracer,
@@ -33,18 +33,18 @@ from raypipe.solvers.shared.paths import Paths, Rays, append_points
 
 
 def fan_rays(
-    model: GriddedModel, stages: tuple[Stage, ...], source: Floats, directions: Floats, until: float | None
+    model: GriddedModel, legs: tuple[GridLeg, ...], source: Floats, directions: Floats, until: float | None
 ) -> tuple[Rays, Paths]:
     """Rays in given directions. One that leaves the grid ends on its face."""
     lossy, count = model.lossy, len(directions)
-    tracer = make_tracer(model.medium, stages, lossy, 1e-6, 0.5)._replace(between_points_km=np.inf)
-    until = until or 3 * float(model.grid.extents_km.max()) * sum(model.mean_slowness(stage.wave) for stage in stages)
-    states, records, counts = np.empty((count, 2, SIZE)), np.empty(count, RAY), np.empty(count, np.int64)
+    tracer = make_tracer(model.medium, legs, lossy, 1e-6, 0.5)._replace(between_points_km=np.inf)
+    until = until or 3 * float(model.grid.extents_km.max()) * sum(model.mean_slowness(leg.wave) for leg in legs)
+    states, records, counts = np.empty((count, 2, STATE_SIZE)), np.empty(count, RAY), np.empty(count, np.int64)
     points = _shoot_all(tracer, model.grid.position(source), directions, until, states, records, counts)
     (first, last), state = states.swapaxes(0, 1), records["state"][:, None]
     status = np.select([state == SINGULAR, state == BLOCKED], [Status.SHEAR_SINGULARITY, Status.NO_SUCH_RAY], Status.OK)
     section = np.abs(
-        (np.cross(last[:, FIRST : FIRST + 3], last[:, SECOND : SECOND + 3]) * last[:, P:LENGTH]).sum(axis=1)
+        (np.cross(last[:, PARAXIAL_1 : PARAXIAL_1 + 3], last[:, PARAXIAL_2 : PARAXIAL_2 + 3]) * last[:, P:LENGTH]).sum(axis=1)
     )
     more = {
         "ray_length_km": last[:, LENGTH],
@@ -80,7 +80,7 @@ def _shoot_all(
                     outside = record[0]["time"]
                 else:
                     rays[index] = record[0]
-                    for at in range(SIZE):
+                    for at in range(STATE_SIZE):
                         y[at] = trial[at]
             ray["state"] = LEFT
             points[count - 1, 0], points[count - 1, 1], points[count - 1, 2], points[count - 1, 3] = (

@@ -20,9 +20,9 @@ from raypipe.numerics.hermite import hermite
 from raypipe.numerics.kernel import Floats, Records, kernel, wide
 from raypipe.numerics.vectors import Vector, cross, dot, load, minus, norm, plus, store
 from raypipe.solvers.shared.initial_value.equations import (
-    FIRST,
+    PARAXIAL_1,
     LENGTH,
-    SECOND,
+    PARAXIAL_2,
     P,
     Tracer,
     X,
@@ -40,7 +40,7 @@ RAY = np.dtype(
         ("time", "f8"),
         ("step", "f8"),
         ("outside", "f8"),
-        *((name, "i4") for name in ("layer", "stage", "state", "caustics", "crossings", "points")),
+        *((name, "i4") for name in ("layer", "leg", "state", "caustics", "crossings", "points")),
     ]
 )
 NO_TARGET = (math.nan, math.nan, math.nan)
@@ -64,18 +64,18 @@ _MOST_STEPS = 20_000
 @kernel()
 def start(tracer: Tracer, x: Vector, direction: Vector, y: Floats, ray: Records) -> None:
     """A ray at its source. On an interface it belongs to the layer that it heads into."""
-    medium, stage = tracer.medium, tracer.stages[0]
+    medium, leg = tracer.medium, tracer.legs[0]
     dip = dot(direction, locate(medium, x).axes[2])
     layer = layer_at(medium, plus(x, 1e-5, direction))
     while has_vanished(medium, layer, x) and layer + 1 < medium.layers:
         layer += 1
     launch(tracer, layer, x, direction, y)
     ray["time"], ray["step"], ray["outside"], ray["layer"] = 0.0, math.inf, -math.inf, layer
-    ray["stage"] = ray["caustics"] = ray["crossings"] = ray["points"] = 0
+    ray["leg"] = ray["caustics"] = ray["crossings"] = ray["points"] = 0
     # Before a bounce off the underside of a surface, the way that a ray leaves is what tells pP from PP.
-    bounces = stage["end"] >= 0 and stage["from_below"] and not tracer.stages[min(1, len(tracer.stages) - 1)]["rises"]
-    misnamed = bounces and (dip > 0 if stage["rises"] else dip < 0)
-    ray["state"] = GOING if stage["top"] <= layer < stage["bottom"] and not misnamed else BLOCKED
+    bounces = leg["end"] >= 0 and leg["from_below"] and not tracer.legs[min(1, len(tracer.legs) - 1)]["rises"]
+    misnamed = bounces and (dip > 0 if leg["rises"] else dip < 0)
+    ray["state"] = GOING if leg["top"] <= layer < leg["bottom"] and not misnamed else BLOCKED
 
 
 @kernel()
@@ -84,12 +84,12 @@ def arrives_as_named(tracer: Tracer, x: Vector, slowness: Vector) -> bool:
 
     A depth phase may still be going down at a buried receiver.
     """
-    medium, last = tracer.medium, tracer.stages[len(tracer.stages) - 1]
+    medium, last = tracer.medium, tracer.legs[len(tracer.legs) - 1]
     if last["start"] < 0 or last["rises"] or not last["from_below"] or dot(slowness, locate(medium, x).axes[2]) <= 0:
         return True
-    before = tracer.stages[len(tracer.stages) - 2]
+    before = tracer.legs[len(tracer.legs) - 2]
     has_turned_before = before["from_below"] and not before["rises"]
-    return not has_turned_before and below(medium, last["start"], x)[0] > 1e-3 * medium.scale_km
+    return not has_turned_before and below(medium, last["start"], x).value > 1e-3 * medium.scale_km
 
 
 @kernel()
@@ -143,21 +143,21 @@ def _is_inner(tracer: Tracer, surface: int, event: int, y: Floats) -> bool:
     medium = tracer.medium
     if not 0 < surface < medium.layers:
         return False
-    if not medium.pinched or surface == tracer.stages[0]["end"]:
+    if not medium.pinched or surface == tracer.legs[0]["end"]:
         return True
     face = 0 if event == _UPPER else medium.layers
-    return abs(below(medium, surface, load(y, X))[0] - below(medium, face, load(y, X))[0]) > ON_SURFACE_KM
+    return abs(below(medium, surface, load(y, X)).value - below(medium, face, load(y, X)).value) > ON_SURFACE_KM
 
 
 @kernel()
 def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> tuple[int, float]:
     """Shorten a step to its first event. Returns that event, or −1, and the step."""
-    stage, k, layer, found, fraction = tracer.stages[ray["stage"]], tracer.work, wide(ray["layer"]), -1, math.inf
+    leg, k, layer, found, fraction = tracer.legs[ray["leg"]], tracer.work, wide(ray["layer"]), -1, math.inf
     for event in range(3):
         if event == _TARGET:
-            watched = stage["end"] < 0 and dot(minus(target, load(y, X)), load(k[_START], X)) > 0
+            watched = leg["end"] < 0 and dot(minus(target, load(y, X)), load(k[_START], X)) > 0
         else:  # the grid's own top and bottom stop only a phase that names them
-            watched = _is_inner(tracer, layer + event, event, y) or layer + event == stage["end"]
+            watched = _is_inner(tracer, layer + event, event, y) or layer + event == leg["end"]
         if watched:
             one = _clearance(tracer, layer, event, target, y, k[_START])
             zero = _first_zero(one, _clearance(tracer, layer, event, target, k[_AHEAD], k[_END]), h)
@@ -166,13 +166,13 @@ def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> 
         return -1, h
     part = fraction * h
     for _ in range(8):
-        _step(tracer, layer, stage["wave"], y, part)
+        _step(tracer, layer, leg["wave"], y, part)
         value, slope = _clearance(tracer, layer, found, target, k[_AHEAD], k[_END])
         if abs(value) < (1e-9 if found != _TARGET else tracer.tolerance_km) or not 0 < part - value / slope < h:
             break
         part -= value / slope
     else:
-        _step(tracer, layer, stage["wave"], y, part)
+        _step(tracer, layer, leg["wave"], y, part)
     return found, part
 
 
@@ -184,20 +184,20 @@ def _is_bridged(tracer: Tracer, layer: int, y: Floats) -> bool:
 
 @kernel()
 def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> None:
-    stage, layer = tracer.stages[ray["stage"]], wide(ray["layer"])
-    surface, wave = layer + (not from_below), stage["wave"]
+    leg, layer = tracer.legs[ray["leg"]], wide(ray["layer"])
+    surface, wave = layer + (not from_below), leg["wave"]
     way = -1 if from_below else 1
-    while surface != stage["end"] and _is_bridged(tracer, surface - from_below, y):
+    while surface != leg["end"] and _is_bridged(tracer, surface - from_below, y):
         surface += way
     beyond = surface - from_below
-    if surface == stage["end"] and from_below == stage["from_below"]:
-        ray["stage"] += 1
-        stage = tracer.stages[ray["stage"]]
-        while _is_bridged(tracer, surface - stage["rises"], y):
-            surface += -1 if stage["rises"] else 1
-        beyond = surface - stage["rises"]
-    passes = stage["top"] <= beyond < stage["bottom"] and refract(
-        tracer, surface, (layer, wave), (beyond, stage["wave"]), y
+    if surface == leg["end"] and from_below == leg["from_below"]:
+        ray["leg"] += 1
+        leg = tracer.legs[ray["leg"]]
+        while _is_bridged(tracer, surface - leg["rises"], y):
+            surface += -1 if leg["rises"] else 1
+        beyond = surface - leg["rises"]
+    passes = leg["top"] <= beyond < leg["bottom"] and refract(
+        tracer, surface, (layer, wave), (beyond, leg["wave"]), y
     )
     ray["layer"], ray["crossings"], ray["state"] = beyond, ray["crossings"] + 1, GOING if passes else BLOCKED
 
@@ -205,7 +205,7 @@ def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> 
 @kernel(inline=True)
 def _caustics_between(y: Floats, ahead: Floats) -> int:
     """One for a line focus within a step, and two for a point focus."""
-    mixed = plus(cross(load(y, FIRST), load(ahead, SECOND)), 1.0, cross(load(ahead, FIRST), load(y, SECOND)))
+    mixed = plus(cross(load(y, PARAXIAL_1), load(ahead, PARAXIAL_2)), 1.0, cross(load(ahead, PARAXIAL_1), load(y, PARAXIAL_2)))
     return 1 if tube(y) * tube(ahead) < 0 else 2 if tube(y) * dot(mixed, load(y, P)) < 0 else 0
 
 
@@ -214,7 +214,7 @@ def _note(tracer: Tracer, ray: Records, y: Floats, points: Floats) -> None:
     if ray["points"] < len(points):
         point = points[ray["points"]]
         store(point, 0, load(y, X))
-        point[3], point[4] = ray["time"], 4 * ray["stage"] + tracer.stages[ray["stage"]]["wave"]
+        point[3], point[4] = ray["time"], 4 * ray["leg"] + tracer.legs[ray["leg"]]["wave"]
         ray["points"] += 1
 
 
@@ -228,7 +228,7 @@ def _note_within(tracer: Tracer, ray: Records, y: Floats, h: float, points: Floa
         for axis in range(3):
             point[axis] = hermite(part / parts, y[axis], k[_AHEAD, axis], h * k[_START, axis], h * k[_END, axis])
         point[3] = ray["time"] + h * part / parts
-        point[4] = 4 * ray["stage"] + tracer.stages[ray["stage"]]["wave"]
+        point[4] = 4 * ray["leg"] + tracer.legs[ray["leg"]]["wave"]
         ray["points"] += 1
 
 
@@ -245,7 +245,7 @@ def advance(
     for _ in range(_MOST_STEPS):
         if ray["state"] != GOING or ray["time"] >= until:
             return
-        layer, wave = wide(ray["layer"]), tracer.stages[ray["stage"]]["wave"]
+        layer, wave = wide(ray["layer"]), tracer.legs[ray["leg"]]["wave"]
         if fresh:
             rates(tracer, layer, wave, y, k[_START])
         h = min(ray["step"], until - ray["time"], tracer.longest_step_km / k[_START, LENGTH])
@@ -265,7 +265,7 @@ def advance(
         if crosses_hole(tracer.medium, layer, wave, load(y, X), load(k[_AHEAD], X), RIM):
             ray["state"] = BLOCKED
             return
-        ray["caustics"] += _caustics_between(y, k[_AHEAD]) if tracer.size > FIRST else 0
+        ray["caustics"] += _caustics_between(y, k[_AHEAD]) if is_paraxial(tracer) else 0
         fresh = is_kinked(tracer.medium) and pass_kinks(tracer, layer, wave, y, k[_AHEAD])
         for index in range(tracer.size):
             y[index], k[_START, index] = k[_AHEAD, index], k[_END, index]
@@ -277,4 +277,4 @@ def advance(
         elif event >= 0:
             fresh = True
             _meet_surface(tracer, ray, event == _UPPER, y)
-    ray["state"] = SINGULAR if is_anisotropic(tracer.medium) and tracer.stages[0]["wave"] > 0 else BLOCKED
+    ray["state"] = SINGULAR if is_anisotropic(tracer.medium) and tracer.legs[0]["wave"] > 0 else BLOCKED

@@ -11,7 +11,7 @@ from raypipe.models.gridded.medium import Medium, Place, locate, speed
 from raypipe.models.gridded.spline import cell_faces
 from raypipe.numerics.kernel import Floats, kernel
 from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, store
-from raypipe.solvers.shared.initial_value.equations import FIRST, P, Tracer, X
+from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, P, Tracer, X
 
 # A face this near along the ray is crossed by the next step, which ends this far beyond it.
 _CROSSING_KM, _BEYOND_KM = 1e-4, 1e-7
@@ -66,8 +66,8 @@ def is_on_ridge(medium: Medium, layer: int, wave: int, x: Vector, near_km: float
     for axis in range(medium.first_kinked, 3):
         faces, normal = cell_faces(medium.splines, layer * medium.fields + wave, axis, place.at[axis]), place.axes[axis]
         if min(place.at[axis] - faces[0], faces[1] - place.at[axis]) * _km_per_unit(medium, place, axis) < near_km:
-            before = dot(speed(medium, layer, wave, plus(x, -2 * near_km, normal))[1], normal)
-            after = dot(speed(medium, layer, wave, plus(x, 2 * near_km, normal))[1], normal)
+            before = dot(speed(medium, layer, wave, plus(x, -2 * near_km, normal)).gradient, normal)
+            after = dot(speed(medium, layer, wave, plus(x, 2 * near_km, normal)).gradient, normal)
             if before > 0 > after:
                 return True
     return False
@@ -86,7 +86,7 @@ def kink_between(medium: Medium, layer: int, wave: int, axis: int, start: Vector
     face = faces[0] if after.at[axis] < faces[0] else faces[1]
     on_face = plus(end, (face - after.at[axis]) * _km_per_unit(medium, after, axis), normal)
     v, beyond, _ = speed(medium, layer, wave, plus(on_face, _CROSSING_KM, normal))
-    behind = speed(medium, layer, wave, plus(on_face, -_CROSSING_KM, normal))[1]
+    behind = speed(medium, layer, wave, plus(on_face, -_CROSSING_KM, normal)).gradient
     return -dot(minus(beyond, behind), normal) / v**2, normal
 
 
@@ -98,8 +98,8 @@ def pass_kinks(tracer: Tracer, layer: int, wave: int, y: Floats, ahead: Floats) 
         jump, normal = kink_between(medium, layer, wave, axis, load(y, X), load(ahead, X))
         cosine = abs(dot(slowness, normal)) / norm(slowness)
         passed |= not math.isnan(jump)
-        for at in range(FIRST, tracer.size if cosine > _IN_FACE and not math.isnan(jump) else 0, 6):
+        for at in range(PARAXIAL_1, tracer.size if cosine > _IN_FACE and not math.isnan(jump) else 0, 6):
             # The neighbouring ray has gone this much further on the face's far side.
             further = dot(load(ahead, at), normal) / cosine
-            store(ahead, at + 3, plus(load(ahead, at + 3), jump * further, normal))
+            store(ahead, at + P, plus(load(ahead, at + P), jump * further, normal))
     return passed

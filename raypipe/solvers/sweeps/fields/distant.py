@@ -1,7 +1,7 @@
 """A source outside a spherical grid: its wave is traced to the grid's faces through a radial model.
 
-The last legs of a phase such as Pms or PPvms lie between the grid's own surfaces, and are swept as stages. Each
-stage starts from its surface, and from the faces through which the same wave comes in from outside.
+The last legs of a phase such as Pms or PPvms lie between the grid's own surfaces, and are swept as legs. Each
+leg starts from its surface, and from the faces through which the same wave comes in from outside.
 """
 
 import re
@@ -17,11 +17,11 @@ from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases import parse_phase
 from raypipe.phases.grammar import NUMBER
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.phases.routes import Course, End, Leg
 from raypipe.results.columns import Columns
 from raypipe.solvers.depth_only.reference_rays.solver import reference_solver
-from raypipe.solvers.shared.call import Pairs, Request
+from raypipe.solvers.shared.call import Pairs, PhaseRequest
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.lattice import Seeds
 from raypipe.solvers.sweeps.sweeper import Sweeper
@@ -32,41 +32,41 @@ _LAST_LEG = re.compile(rf"(?:{NUMBER}[+-]|[v^]?(?:m|{NUMBER}))?[PSps](?:ed)?$")
 _SAME_INTERFACE = 0.1
 
 
-class DistantStage(NamedTuple):
-    stage: Stage
+class DistantLeg(NamedTuple):
+    leg: GridLeg
     phase: str  # the name, in the radial model, of the wave that has come this far
 
 
-def distant_stages(model: GriddedModel, reference: RadialModel, phase: str) -> list[DistantStage]:
+def distant_legs(model: GriddedModel, reference: RadialModel, phase: str) -> list[DistantLeg]:
     routes = parse_phase(phase, "iaspei", reference.landmarks).routes
     if not routes:
         raise PhaseError(f"model {reference.name} has no phase {phase!r}")
-    legs, bottom = list(routes[0].legs), model.grid.axes[2][-1]
+    route_legs, bottom = list(routes[0].legs), model.grid.axes[2][-1]
     inside: list[tuple[Leg, str]] = []
     name = phase
-    while len(legs) > 1 and legs[-1].course in (Course.UP, Course.DOWN) and _starts_above(legs[-1], bottom):
-        if legs[-2].course > Course.TURN:  # a head wave or a diffraction comes in as one wave
+    while len(route_legs) > 1 and route_legs[-1].course in (Course.UP, Course.DOWN) and _starts_above(route_legs[-1], bottom):
+        if route_legs[-2].course > Course.TURN:  # a head wave or a diffraction comes in as one wave
             break
-        leg = legs.pop()
-        inside.insert(0, (leg, name + "ed" * (leg.course == Course.DOWN and not name.endswith("ed"))))
+        route_leg = route_legs.pop()
+        inside.insert(0, (route_leg, name + "ed" * (route_leg.course == Course.DOWN and not name.endswith("ed"))))
         name = _LAST_LEG.sub("", name)
 
     layers = len(model.slabs)
-    surfaces = [_surface_number(model, reference, leg.start, phase) for leg, _ in inside]
+    surfaces = [_surface_number(model, reference, route_leg.start, phase) for route_leg, _ in inside]
     ends = [*surfaces, -1]
-    falls = bool(inside) and legs[-1].course == Course.DOWN
+    falls = bool(inside) and route_legs[-1].course == Course.DOWN
     top = ends[0] if inside and not falls else 0
-    incident = Stage(legs[-1].wave, top, ends[0] if falls else layers, end=ends[0], from_below=not falls)
-    stages = [DistantStage(incident, name + "ed" * falls)]
-    for (leg, name), start, end in zip(inside, surfaces, ends[1:], strict=True):
-        rises = leg.course == Course.UP
+    incident = GridLeg(route_legs[-1].wave, top, ends[0] if falls else layers, end=ends[0], from_below=not falls)
+    legs = [DistantLeg(incident, name + "ed" * falls)]
+    for (route_leg, name), start, end in zip(inside, surfaces, ends[1:], strict=True):
+        rises = route_leg.course == Course.UP
         top, bottom = (max(end, 0), start) if rises else (start, layers if end < 0 else end)
-        stages.append(DistantStage(Stage(leg.wave, top, bottom, start, rises, end, rises), name))
-    return stages
+        legs.append(DistantLeg(GridLeg(route_leg.wave, top, bottom, start, rises, end, rises), name))
+    return legs
 
 
-def _starts_above(leg: Leg, depth: float) -> bool:
-    return not isinstance(leg.start, End) and leg.start < depth
+def _starts_above(route_leg: Leg, depth: float) -> bool:
+    return not isinstance(route_leg.start, End) and route_leg.start < depth
 
 
 def _surface_number(model: GriddedModel, reference: RadialModel, depth: float | End, phase: str) -> int:
@@ -82,31 +82,31 @@ def _surface_number(model: GriddedModel, reference: RadialModel, depth: float | 
     return int(apart.argmin()) + 1
 
 
-def distant_field(sweeper: Sweeper, source: Floats, reference: RadialModel, stages: list[DistantStage]) -> Field:
+def distant_field(sweeper: Sweeper, source: Floats, reference: RadialModel, legs: list[DistantLeg]) -> Field:
     sweeper.refuse_face_nodes()
     fields: list[Field] = []
-    for stage, phase in stages:
-        seeds = [_on_faces(sweeper, source, reference, stage, phase)]
-        seeds += [sweeper.from_interface(field, stage) for field in fields[-1:]]
-        fields.append(sweeper.spread(stage, Seeds(*map(np.concatenate, zip(*seeds, strict=True)))))
-    return _where_it_exists(fields[-1], source, reference, stages[-1].phase)
+    for leg, phase in legs:
+        seeds = [_on_faces(sweeper, source, reference, leg, phase)]
+        seeds += [sweeper.from_interface(field, leg) for field in fields[-1:]]
+        fields.append(sweeper.spread(leg, Seeds(*map(np.concatenate, zip(*seeds, strict=True)))))
+    return _where_it_exists(fields[-1], source, reference, legs[-1].phase)
 
 
 def _where_it_exists(field: Field, source: Floats, reference: RadialModel, phase: str) -> Field:
     """Where a phase ends inside the grid, its wave is diffracted on into the shadow. That is no ray of the phase."""
     grid = field.grid
     columns = grid.at_depths(grid.axes[2][[0, -1]]).nodes()
-    exists = np.isfinite(radial_arrivals(grid, source, reference, Request(phase), columns)["time"])
+    exists = np.isfinite(radial_arrivals(grid, source, reference, PhaseRequest(phase), columns)["time"])
     exists = exists.reshape(*grid.shape[:2], 2)
     if (exists == exists[0, 0]).all():
         return field
-    exists = np.isfinite(radial_arrivals(grid, source, reference, Request(phase), grid.nodes())["time"])
+    exists = np.isfinite(radial_arrivals(grid, source, reference, PhaseRequest(phase), grid.nodes())["time"])
     # The last two columns before the shadow are late, since their rays come in between the last seed and its edge.
     exists = minimum_filter(exists.reshape(grid.shape), (5, 5, 1), mode="nearest")
     return Field(grid, np.where(exists, field.times, np.nan), None)
 
 
-def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request: Request, at: Floats) -> Columns:
+def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request: PhaseRequest, at: Floats) -> Columns:
     """A phase from a source to some coordinates, in the radial model."""
     count = len(at)
     heading = grid.frames(source[None])[0, :2] @ (grid.positions(at) - grid.positions(source)).T
@@ -121,7 +121,7 @@ def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request:
     return {name: values[:, 0] for name, values in reference_solver(reference).arrivals(request, pairs).items()}
 
 
-def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, stage: Stage, phase: str) -> Seeds:
+def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, leg: GridLeg, phase: str) -> Seeds:
     """The radial model's times at those nodes of the faces where the wave is coming in."""
     grid = sweeper.nodes
     numbers, nodes, times = np.arange(grid.size).reshape(grid.shape), [], []
@@ -129,10 +129,10 @@ def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, stage: S
     def arrival(rows: Integers) -> Floats:
         indices = np.unravel_index(rows, grid.shape)
         at = np.column_stack([axis[index] for axis, index in zip(grid.axes, indices, strict=True)])
-        return radial_arrivals(grid, source, reference, Request(phase), at)["time"]
+        return radial_arrivals(grid, source, reference, PhaseRequest(phase), at)["time"]
 
     for place, side in np.argwhere(np.isfinite(grid.bounds)):
-        if place == 2 and stage.start >= 0:
+        if place == 2 and leg.start >= 0:
             continue
         face, inner = (numbers.take(at, place).ravel() for at in ((-1, -2) if side else (0, 1)))
         time = arrival(face)

@@ -24,7 +24,7 @@ _HAIR = 1e-4
 _NARROWEST_PARALLEL = 0.2
 
 
-class Slope(NamedTuple):
+class Interpolant(NamedTuple):
     """A field as kernels take it. Sheet 0 of the medium is τ, and sheet 1 is 1 where the wave gets to."""
 
     medium: Medium
@@ -44,7 +44,7 @@ class Field:
     source: Floats | None
 
     @cached_property
-    def slope(self) -> Slope:
+    def interpolant(self) -> Interpolant:
         grid, tau, origin = self.grid, self.times, np.zeros(3)
         if self.source is not None:
             origin = grid.positions(self.source)
@@ -58,12 +58,12 @@ class Field:
         sheets = [sheet_on(grid, grid.axes[2], values, (1, 1, 1)) for values in (tau, 1.0 * known)]
         times = np.require(self.times, float, ["C", "W"])
         x, y, z = origin.tolist()
-        return Slope(empty_medium(grid, sheets), (x, y, z), self.source is not None, not known.all(), times, grid.axes)
+        return Interpolant(empty_medium(grid, sheets), (x, y, z), self.source is not None, not known.all(), times, grid.axes)
 
     def sample(self, coordinates: Floats) -> tuple[Floats, Floats]:
         """Times, and slowness vectors in Cartesian components; NaN where the wave does not get to."""
         values = np.empty((len(coordinates), 4))
-        _sample_all(self.slope, self.grid.positions(coordinates), values)
+        _sample_all(self.interpolant, self.grid.positions(coordinates), values)
         values[~self.grid.holds(coordinates)] = np.nan
         return values[:, 0], values[:, 1:]
 
@@ -81,47 +81,47 @@ def _distances(grid: Grid, source: Floats) -> Floats:
 
 
 @kernel()
-def time_at(slope: Slope, x: Vector) -> tuple[float, Vector]:
-    place = locate(slope.medium, x)
-    tau, gradient, _ = in_space(slope.medium, place, evaluate(slope.medium.splines, 0, place.at))
-    if slope.has_holes and evaluate(slope.medium.splines, 1, place.at)[0] < 1e-6:
+def time_at(interpolant: Interpolant, x: Vector) -> tuple[float, Vector]:
+    place = locate(interpolant.medium, x)
+    tau, gradient, _ = in_space(interpolant.medium, place, evaluate(interpolant.medium.splines, 0, place.at))
+    if interpolant.has_holes and evaluate(interpolant.medium.splines, 1, place.at).value < 1e-6:
         return math.nan, (math.nan, math.nan, math.nan)
-    if slope.factored:
-        offset = minus(x, slope.source)
+    if interpolant.factored:
+        offset = minus(x, interpolant.source)
         d = max(norm(offset), 1e-300)
         away = scaled(1 / d, offset)
-        if slope.medium.geometry == SHELL:
+        if interpolant.medium.geometry == SHELL:
             level = plus(away, -dot(away, place.axes[2]), place.axes[2])
             d = 2 * place.radius * math.asin(min(d / (2 * place.radius), 1.0))
             away = unit(level) if norm(level) > 1e-12 else place.axes[1]  # at the antipode any heading will do
         tau, gradient = tau * d, mix(d, gradient, tau, away)
-    if slope.medium.geometry == SHELL:
+    if interpolant.medium.geometry == SHELL:
         gradient = plus(gradient, -dot(gradient, place.axes[2]), place.axes[2])
     return tau, gradient
 
 
 @kernel()
-def _sample_all(slope: Slope, positions: Floats, values: Floats) -> None:
+def _sample_all(interpolant: Interpolant, positions: Floats, values: Floats) -> None:
     for row in range(len(values)):
-        values[row, 0], gradient = time_at(slope, load(positions[row]))
+        values[row, 0], gradient = time_at(interpolant, load(positions[row]))
         store(values[row], 1, gradient)
 
 
 @kernel()
-def _earliest_node_near(slope: Slope, x: Vector, before: float) -> tuple[Vector, float]:
+def _earliest_node_near(interpolant: Interpolant, x: Vector, before: float) -> tuple[Vector, float]:
     """The earliest node in the smallest neighbourhood that has one earlier than a time."""
-    at, axes, shape = locate(slope.medium, x).at, slope.axes, slope.times.shape
+    at, axes, shape = locate(interpolant.medium, x).at, interpolant.axes, interpolant.times.shape
     cell = interval_of(axes[0], at[0]), interval_of(axes[1], at[1]), interval_of(axes[2], at[2])
-    best, time, wraps = x, before, slope.medium.geometry != CARTESIAN and slope.medium.high[1] == math.inf
+    best, time, wraps = x, before, interpolant.medium.geometry != CARTESIAN and interpolant.medium.high[1] == math.inf
     for reach in range(4):
         for i in range(max(cell[0] - reach, 0), min(cell[0] + reach + 2, shape[0])):
             for column in range(cell[1] - reach, cell[1] + reach + 2):
                 j = column % shape[1] if wraps else min(max(column, 0), shape[1] - 1)
                 for k in range(max(cell[2] - reach, 0), min(cell[2] + reach + 2, shape[2])):
-                    if slope.times[i, j, k] < time - 1e-9:
+                    if interpolant.times[i, j, k] < time - 1e-9:
                         best, time = (
-                            position_of(slope.medium, (axes[0][i], axes[1][j], axes[2][k])),
-                            slope.times[i, j, k],
+                            position_of(interpolant.medium, (axes[0][i], axes[1][j], axes[2][k])),
+                            interpolant.times[i, j, k],
                         )
         if time < before:
             break
@@ -129,43 +129,43 @@ def _earliest_node_near(slope: Slope, x: Vector, before: float) -> tuple[Vector,
 
 
 @kernel()
-def _step_km(slope: Slope, x: Vector, heading: Vector) -> float:
+def _step_km(interpolant: Interpolant, x: Vector, heading: Vector) -> float:
     """A step that crosses at most half a cell along each axis."""
-    place, step = locate(slope.medium, x), math.inf
+    place, step = locate(interpolant.medium, x), math.inf
     per_degree = place.radius * math.pi / 180
     km_per_unit = (per_degree, per_degree * max(place.cosine, _NARROWEST_PARALLEL), 1.0)
     for axis in range(3):
-        nodes = slope.axes[axis]
+        nodes = interpolant.axes[axis]
         if len(nodes) > 1:
             cell = interval_of(nodes, place.at[axis])
-            width = (nodes[cell + 1] - nodes[cell]) * (1.0 if slope.medium.geometry == CARTESIAN else km_per_unit[axis])
+            width = (nodes[cell + 1] - nodes[cell]) * (1.0 if interpolant.medium.geometry == CARTESIAN else km_per_unit[axis])
             step = min(step, width / max(abs(dot(heading, place.axes[axis])), _LEAST_COSINE))
-    return max(step, 0.1 * slope.medium.scale_km) / 2
+    return max(step, 0.1 * interpolant.medium.scale_km) / 2
 
 
 @kernel()
-def _step_back(slope: Slope, x: Vector, heading: Vector, step: float) -> Vector:
+def _step_back(interpolant: Interpolant, x: Vector, heading: Vector, step: float) -> Vector:
     """The midpoint rule, but no step crosses a level of nodes: at an interface the gradient jumps there.
 
     A step that would cross ends just beyond the level. If the ray would come straight back, it runs along the level.
     """
-    medium, levels, place = slope.medium, slope.axes[2], locate(slope.medium, x)
+    medium, levels, place = interpolant.medium, interpolant.axes[2], locate(interpolant.medium, x)
     cell = interval_of(levels, place.at[2])
     if len(levels) < 3:
-        return kept_inside(medium, plus(x, -step, unit(time_at(slope, plus(x, -step / 2, heading))[1])))
+        return kept_inside(medium, plus(x, -step, unit(time_at(interpolant, plus(x, -step / 2, heading)).slowness)))
     hair = _HAIR * (levels[cell + 1] - levels[cell])
     top, bottom = levels[cell] + hair / 2, levels[cell + 1] - hair / 2
     sinking = -dot(heading, place.axes[2])
     room = (levels[cell + 1] - place.at[2] if sinking > 0 else place.at[2] - levels[cell]) + hair
     reach = min(step, room / max(abs(sinking), 1e-12))
     middle = locate(medium, plus(x, -reach / 2, heading)).at
-    onward = time_at(slope, _at_depth(medium, middle, min(max(middle[2], top), bottom)))[1]
+    onward = time_at(interpolant, _at_depth(medium, middle, min(max(middle[2], top), bottom))).slowness
     ahead = locate(medium, plus(x, -reach, unit(onward))).at
     if reach == step and top <= ahead[2] <= bottom:
         return _at_depth(medium, ahead, ahead[2])
     over = levels[cell + 1] + hair if sinking > 0 else levels[cell] - hair
     beyond = _at_depth(medium, ahead, over)
-    rebound = dot(unit(time_at(slope, beyond)[1]), place.axes[2])
+    rebound = dot(unit(time_at(interpolant, beyond).slowness), place.axes[2])
     if rebound * sinking > 0 and abs(rebound) > abs(sinking) and medium.low[2] < over < medium.high[2]:
         return _at_depth(medium, locate(medium, plus(x, -step, heading)).at, bottom if sinking > 0 else top)
     if not medium.low[2] < over < medium.high[2] and reach < step / 2:
@@ -179,31 +179,31 @@ def _at_depth(medium: Medium, at: Vector, depth: float) -> Vector:
 
 
 @kernel()
-def _along_rim(slope: Slope, x: Vector, ahead: Vector) -> Vector:
+def _along_rim(interpolant: Interpolant, x: Vector, ahead: Vector) -> Vector:
     """A step that leads into a hole, turned to slide along its rim."""
-    medium, place = slope.medium, locate(slope.medium, ahead)
+    medium, place = interpolant.medium, locate(interpolant.medium, ahead)
     reached, outward, _ = in_space(medium, place, evaluate(medium.splines, 1, place.at))
-    lack = min(RIM, evaluate(medium.splines, 1, locate(medium, x).at)[0]) - reached
+    lack = min(RIM, evaluate(medium.splines, 1, locate(medium, x).at).value) - reached
     if lack <= 0 or norm(outward) == 0:
         return ahead
     return kept_inside(medium, plus(ahead, min(lack / norm(outward), norm(minus(ahead, x))), unit(outward)))
 
 
 @kernel()
-def descend(slope: Slope, start: Vector, model: Medium, surface: int, side: int, points: Floats) -> int:
+def descend(interpolant: Interpolant, start: Vector, model: Medium, surface: int, side: int, points: Floats) -> int:
     """Fill `points` (x, y, z, time) from a position back to the source, and return their number.
 
     With a `side`, the ray ends where it leaves that side (+1 below) of one of the model's surfaces.
     Where the gradient leads nowhere, as in a narrow slow zone, the ray goes by way of a node.
     """
-    medium, x, count = slope.medium, start, 0
-    time, gradient = time_at(slope, x)
-    source_is_above = slope.factored and locate(medium, slope.source).at[2] < medium.low[2] - 1e-6
+    medium, x, count = interpolant.medium, start, 0
+    time, gradient = time_at(interpolant, x)
+    source_is_above = interpolant.factored and locate(medium, interpolant.source).at[2] < medium.low[2] - 1e-6
     while count < len(points) - 1 and not math.isnan(time):
         store(points[count], 0, x)
         points[count, 3], count = time, count + 1
-        step = _step_km(slope, x, unit(gradient))
-        if slope.factored and norm(minus(x, slope.source)) < 2 * step:
+        step = _step_km(interpolant, x, unit(gradient))
+        if interpolant.factored and norm(minus(x, interpolant.source)) < 2 * step:
             break
         if source_is_above and locate(medium, plus(x, -step, unit(gradient))).at[2] < medium.low[2]:
             break
@@ -213,18 +213,18 @@ def descend(slope: Slope, start: Vector, model: Medium, surface: int, side: int,
             if side * depth <= max(step * closing, 1e-9):
                 x = plus(x, -side * depth / closing, unit(gradient)) if closing > _LEAST_COSINE else x
                 break
-        ahead = _step_back(slope, x, unit(gradient), step)
-        if slope.has_holes and not side:
-            ahead = _along_rim(slope, x, ahead)
-        then, onward = time_at(slope, ahead)
+        ahead = _step_back(interpolant, x, unit(gradient), step)
+        if interpolant.has_holes and not side:
+            ahead = _along_rim(interpolant, x, ahead)
+        then, onward = time_at(interpolant, ahead)
         if not then < time - 0.2 * norm(minus(ahead, x)) * norm(gradient):
-            ahead, then = _earliest_node_near(slope, x, time)
+            ahead, then = _earliest_node_near(interpolant, x, time)
             if then == time:
                 break
-            onward = time_at(slope, ahead)[1]
+            onward = time_at(interpolant, ahead).slowness
         x, time, gradient = ahead, then, onward
-    if count and (slope.factored or side):
-        end = kept_inside(medium, onto(model, surface, x)) if side else slope.source
+    if count and (interpolant.factored or side):
+        end = kept_inside(medium, onto(model, surface, x)) if side else interpolant.source
         left = time - norm(minus(end, load(points[count - 1]))) * norm(gradient)
         store(points[count], 0, end)
         points[count, 3], count = max(left, 0.0) if side else 0.0, count + 1
@@ -232,13 +232,13 @@ def descend(slope: Slope, start: Vector, model: Medium, surface: int, side: int,
 
 
 @kernel(allocates=True)
-def descend_all(slope: Slope, starts: Floats, model: Medium, surface: int, side: int, counts: Integers) -> Floats:
+def descend_all(interpolant: Interpolant, starts: Floats, model: Medium, surface: int, side: int, counts: Integers) -> Floats:
     """The points of all the rays, each from its start backward."""
     longest = 10_000
     points, used = np.empty((2 * longest, 4)), 0
     for row in range(len(starts)):
         while True:
-            counts[row] = descend(slope, load(starts[row]), model, surface, side, points[used:])
+            counts[row] = descend(interpolant, load(starts[row]), model, surface, side, points[used:])
             if used + counts[row] < len(points) - 1 or counts[row] > 1000 * longest:
                 break
             points = np.concatenate((points, np.empty_like(points)))

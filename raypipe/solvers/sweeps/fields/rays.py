@@ -7,9 +7,9 @@ import numpy as np
 from raypipe.models.gridded.grid import CARTESIAN
 from raypipe.models.gridded.medium import Medium
 from raypipe.numerics.kernel import Floats
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Status
-from raypipe.solvers.shared.paths import Paths, Rays, gathered
+from raypipe.solvers.shared.paths import Paths, Rays, assemble_paths
 from raypipe.solvers.sweeps.fields.field import Field, descend_all
 
 # Close to its source a traced ray is too rough to show how it leaves, so this many cells of it are fitted.
@@ -19,22 +19,22 @@ _FIT_CELLS = 4.0
 def field_rays(
     fields: Sequence[Field],
     coordinates: Floats,
-    stages: Sequence[Stage] = (Stage(0, 0, 1),),
+    legs: Sequence[GridLeg] = (GridLeg(0, 0, 1),),
     model: Medium | None = None,
 ) -> tuple[Rays, Paths]:
-    """The rays to some points, traced back through each stage's field in turn."""
+    """The rays to some points, traced back through each leg's field in turn."""
     grid, rays = fields[0].grid, Rays.none(len(coordinates))
     rays.time[:, 0], rays.arriving[:, 0] = fields[-1].sample(coordinates)
     outside = ~grid.holds(coordinates) & ~np.isnan(coordinates[:, 0])
     rays.status[np.isfinite(rays.time)], rays.status[outside] = Status.OK, Status.OUTSIDE_MODEL
     rows = np.flatnonzero(np.isfinite(rays.time[:, 0]))
     starts, parts = grid.positions(coordinates[rows]), []
-    for number, (field, stage) in reversed(list(enumerate(zip(fields, stages, strict=True)))):
-        side, counts = 0 if stage.start < 0 else -1 if stage.rises else 1, np.zeros(len(rows), np.int64)
-        points = descend_all(field.slope, starts, model or field.slope.medium, max(stage.start, 0), side, counts)
-        parts.append((rows, Paths(counts, np.column_stack([points, np.full(len(points), 4 * number + stage.wave)]))))
+    for number, (field, leg) in reversed(list(enumerate(zip(fields, legs, strict=True)))):
+        side, counts = 0 if leg.start < 0 else -1 if leg.rises else 1, np.zeros(len(rows), np.int64)
+        points = descend_all(field.interpolant, starts, model or field.interpolant.medium, max(leg.start, 0), side, counts)
+        parts.append((rows, Paths(counts, np.column_stack([points, np.full(len(points), 4 * number + leg.wave)]))))
         rows, starts = rows[counts > 0], points[np.cumsum(counts)[counts > 0] - 1, :3]
-    paths = gathered(parts, len(coordinates)).take(np.arange(len(coordinates)), backward=True)
+    paths = assemble_paths(parts, len(coordinates)).take(np.arange(len(coordinates)), backward=True)
     rays.arriving[rows, 0] = _arriving(fields[-1], paths, rows)
     if fields[0].source is not None:
         rays.leaving[rows, 0] = _leaving(fields[0], paths, rows)

@@ -15,11 +15,11 @@ from raypipe.models.gridded.placing import height_above
 from raypipe.models.gridded.prepare import raised
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats
-from raypipe.phases.grid_legs import Stage, touches_top
+from raypipe.phases.grid_legs import GridLeg, touches_top
 from raypipe.results.status import FLAGS_DTYPE, Flag
-from raypipe.solvers.sweeps.fields.distant import DistantStage, distant_stages
+from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_legs
 from raypipe.solvers.sweeps.fields.estimate import Errors, estimated
-from raypipe.solvers.sweeps.fields.sources import DistantSource, LocalSource, Source, ellipticity_shares, local_stages
+from raypipe.solvers.sweeps.fields.sources import DistantSource, LocalSource, Source, ellipticity_shares, local_legs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, Scheme, require_isotropic
 
 # The usual tolerance stops shrinking with the time this many cells from the source, or at this part of the grid.
@@ -60,7 +60,7 @@ class FieldRecipe:
     def spreads_from_point(self, source: Floats) -> bool:
         """Whether a field starts at the source itself, and not at an interface or on the grid's faces."""
         distant = self.is_distant(source)
-        return len(self._distant_stages if distant else self._local_stages) == 1 and not distant
+        return len(self._distant_legs if distant else self._local_legs) == 1 and not distant
 
     def field(self, coordinates: Floats) -> SweptField:
         model = self.model.geocentric if self.geographic else self.model
@@ -72,15 +72,15 @@ class FieldRecipe:
         flags = Flag(0)
         if is_distant:
             assert isinstance(self.reference, RadialModel)
-            source = DistantSource(coordinates, self._distant_stages, self.reference)
+            source = DistantSource(coordinates, self._distant_legs, self.reference)
         else:
-            height, bounces = self._height(coordinates), touches_top(self._local_stages)
+            height, bounces = self._height(coordinates), touches_top(self._local_legs)
             if height and bounces:  # the surface cannot be raised with it, so the source is brought down
                 coordinates = coordinates + np.array([0, 0, height])
                 flags = Flag.CORRECTION_MISSING
             elif height:
                 model = raised(model, coordinates[2])
-            source = LocalSource(coordinates, self._local_stages)
+            source = LocalSource(coordinates, self._local_legs)
         first = source.field(model, self.scheme)
         time, error = estimated(source, model, self.scheme, first, nodes, self.tolerance_s)
         if is_flattened:
@@ -102,18 +102,18 @@ class FieldRecipe:
         return float(height_above(self.model, source[None])[0]) if self.geographic else 0.0
 
     @cached_property
-    def _local_stages(self) -> tuple[Stage, ...]:
-        stages = local_stages(self.model, self.phase)
-        self._require_speeds(stages)
-        return stages
+    def _local_legs(self) -> tuple[GridLeg, ...]:
+        legs = local_legs(self.model, self.phase)
+        self._require_speeds(legs)
+        return legs
 
     @cached_property
-    def _distant_stages(self) -> list[DistantStage]:
+    def _distant_legs(self) -> list[DistantLeg]:
         assert isinstance(self.reference, RadialModel)
-        stages = distant_stages(self.model.under_ground, self.reference, self.phase)
-        self._require_speeds(tuple(each.stage for each in stages))
-        return stages
+        legs = distant_legs(self.model.under_ground, self.reference, self.phase)
+        self._require_speeds(tuple(each.leg for each in legs))
+        return legs
 
-    def _require_speeds(self, stages: tuple[Stage, ...]) -> None:
-        if lacking := {("vp", "vs")[stage.wave] for stage in stages} - self.model.values.keys():
+    def _require_speeds(self, legs: tuple[GridLeg, ...]) -> None:
+        if lacking := {("vp", "vs")[leg.wave] for leg in legs} - self.model.values.keys():
             raise InputError(f"model {self.model.name} has no {lacking.pop()}, which {self.phase} needs")

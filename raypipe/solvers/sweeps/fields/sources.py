@@ -13,11 +13,11 @@ from raypipe.models.gridded.sheets import sheet_on
 from raypipe.models.gridded.spline import make_splines, values_on
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats
-from raypipe.phases.grid_legs import Stage, stands_for, touches_top, turning_bounces
-from raypipe.solvers.shared.call import Request
+from raypipe.phases.grid_legs import GridLeg, first_arrival_alias, touches_top, turning_bounces
+from raypipe.solvers.shared.call import PhaseRequest
 from raypipe.solvers.shared.path_times import ellipticity_terms
 from raypipe.solvers.sweeps.bounces import depth_phase_times
-from raypipe.solvers.sweeps.fields.distant import DistantStage, distant_field, radial_arrivals
+from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_field, radial_arrivals
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.sweeper import Scheme, Sweeper
@@ -28,44 +28,44 @@ _ELLIPTICITY_NODES = 17
 
 class Source(Protocol):
     def field(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> Field:
-        """The phase's times in its last stage's layers, on a grid or else on the model's own."""
+        """The phase's times in its last leg's layers, on a grid or else on the model's own."""
 
     def ellipticity_shares(self, model: GriddedModel, field: Field, points: Floats) -> Floats:
         """The ellipticity term at some points of a field, as a part of the time."""
 
 
-def local_stages(model: GriddedModel, phase: str) -> tuple[Stage, ...]:
-    stages = model.stages(phase, "iaspei")
-    if first := stands_for(phase, "iaspei"):
+def local_legs(model: GriddedModel, phase: str) -> tuple[GridLeg, ...]:
+    legs = model.legs(phase, "iaspei")
+    if first := first_arrival_alias(phase, "iaspei"):
         raise InputError(f"a sweep gives the first arrival, {first}, and cannot tell {phase} from it")
-    if turning_bounces(stages) and (len(stages) != 2 or stages[0].turns):
+    if turning_bounces(legs) and (len(legs) != 2 or legs[0].turns):
         raise PhaseError(f"phase {phase!r} bounces where its time is not least, so it has no field; `trace` finds it")
-    return stages
+    return legs
 
 
-def _sweeper(model: GriddedModel, stages: tuple[Stage, ...], scheme: Scheme, grid: Grid | None) -> Sweeper:
-    return Sweeper(model.under_ground if touches_top(stages) else model, scheme, grid)
+def _sweeper(model: GriddedModel, legs: tuple[GridLeg, ...], scheme: Scheme, grid: Grid | None) -> Sweeper:
+    return Sweeper(model.under_ground if touches_top(legs) else model, scheme, grid)
 
 
 @dataclass(frozen=True)
 class LocalSource:
     coordinates: Floats
-    stages: tuple[Stage, ...]
+    legs: tuple[GridLeg, ...]
 
     def field(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> Field:
-        sweeper = _sweeper(model, self.stages, scheme, grid)
-        if turning_bounces(self.stages):
-            return Field(sweeper.grid, depth_phase_times(sweeper, self.coordinates, self.stages), None)
-        last = sweeper.sweep(self.coordinates, self.stages)[-1]
-        return Field(sweeper.grid, sweeper.confined(last, self.stages[-1]), last.source)
+        sweeper = _sweeper(model, self.legs, scheme, grid)
+        if turning_bounces(self.legs):
+            return Field(sweeper.grid, depth_phase_times(sweeper, self.coordinates, self.legs), None)
+        last = sweeper.sweep(self.coordinates, self.legs)[-1]
+        return Field(sweeper.grid, sweeper.confined(last, self.legs[-1]), last.source)
 
     def ellipticity_shares(self, model: GriddedModel, field: Field, points: Floats) -> Floats:
-        if len(self.stages) == 1:
+        if len(self.legs) == 1:
             rays, paths = field_rays([field], points)
         else:
-            sweeper = _sweeper(model, self.stages, Scheme(), None)
-            fields = sweeper.sweep(self.coordinates, self.stages)
-            rays, paths = field_rays(fields, points, self.stages, sweeper.model.medium)
+            sweeper = _sweeper(model, self.legs, Scheme(), None)
+            fields = sweeper.sweep(self.coordinates, self.legs)
+            rays, paths = field_rays(fields, points, self.legs, sweeper.model.medium)
         with np.errstate(invalid="ignore"):
             return ellipticity_terms(model, paths) / rays.time[:, 0]
 
@@ -73,17 +73,17 @@ class LocalSource:
 @dataclass(frozen=True)
 class DistantSource:
     coordinates: Floats
-    stages: list[DistantStage]
+    legs: list[DistantLeg]
     reference: RadialModel
 
     def field(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> Field:
-        stages = tuple(each.stage for each in self.stages)
-        sweeper = _sweeper(model, stages, scheme, grid)
-        last = distant_field(sweeper, self.coordinates, self.reference, self.stages)
-        return Field(sweeper.grid, sweeper.confined(last, stages[-1]), None)
+        legs = tuple(each.leg for each in self.legs)
+        sweeper = _sweeper(model, legs, scheme, grid)
+        last = distant_field(sweeper, self.coordinates, self.reference, self.legs)
+        return Field(sweeper.grid, sweeper.confined(last, legs[-1]), None)
 
     def ellipticity_shares(self, model: GriddedModel, field: Field, points: Floats) -> Floats:
-        request = Request(self.stages[-1].phase, corrections=True)
+        request = PhaseRequest(self.legs[-1].phase, corrections=True)
         found = radial_arrivals(model.grid, self.coordinates, self.reference, request, points)
         return np.asarray(found["ellipticity_term"] / found["time"])
 

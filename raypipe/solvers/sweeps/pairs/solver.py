@@ -14,11 +14,11 @@ import numpy as np
 from raypipe.errors import PhaseError
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases.grid_legs import Stage, reversed_stages, turning_bounces
+from raypipe.phases.grid_legs import GridLeg, reversed_legs, turning_bounces
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.shared.path_times import timed_in_model
-from raypipe.solvers.shared.paths import Batches, Paths, Rays, blocks_by_end, by_end, gathered
+from raypipe.solvers.shared.paths import Batches, Paths, Rays, blocks_by_end, by_end, assemble_paths
 from raypipe.solvers.sweeps.bounces import two_sided_rays
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
@@ -72,12 +72,12 @@ class SweptPairs:
         shows_more = self._own.grid.size > (MEDIUM.nodes or 0) or model.medium.holed
         self._meshes = _FOR_SHORTEST_PATHS if method == "spr" else (COARSE, MEDIUM, FINE, *[_OWN] * shows_more)
 
-    def batches(self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
-        if len(turning_bounces(stages)) > 1:
+    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+        if len(turning_bounces(legs)) > 1:
             raise PhaseError("a sweep follows one bounce between turning legs; use bending or shooting for more")
         backward = self.sweeps_backward(sources, receivers)
         for rows in blocks_by_end(receivers if backward else sources, _PAIRS_PER_BLOCK):
-            yield rows, *self.refined(stages, sources[rows], receivers[rows], backward)
+            yield rows, *self.refined(legs, sources[rows], receivers[rows], backward)
 
     def sweeps_backward(self, sources: Floats, receivers: Floats) -> bool:
         if self.side is None:
@@ -85,19 +85,19 @@ class SweptPairs:
         return self.side == "receivers"
 
     def refined(
-        self, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, backward: bool
+        self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, backward: bool
     ) -> tuple[Rays, Paths]:
         """Each pair's earliest ray over the grids that it needed, with `time_error`."""
         count = len(sources)
-        best, paths = Rays.none(count, time_error=float), gathered([], count)
+        best, paths = Rays.none(count, time_error=float), assemble_paths([], count)
         error, field_time, rows = np.full(count, np.inf), np.full(count, np.nan), np.arange(count)
         starts, ends = (receivers, sources) if backward else (sources, receivers)
-        detail = nodes_in_range(self.model, ranges_km(self.model, stages, starts, ends))
+        detail = nodes_in_range(self.model, ranges_km(self.model, legs, starts, ends))
         marched = None
         if self.scheme.method == "spr":  # their error does not fall with the spacing, so refinement cannot show it
-            marched = SweptPairs(self.model, "fmm", self.side).refined(stages, sources, receivers, backward)[0]
+            marched = SweptPairs(self.model, "fmm", self.side).refined(legs, sources, receivers, backward)[0]
         for mesh in self._meshes:
-            swept = self.once(mesh, stages, sources[rows], receivers[rows], backward)
+            swept = self.once(mesh, legs, sources[rows], receivers[rows], backward)
             time, before = swept.rays.time[:, 0], best.time[rows, 0]
             if marched is None:
                 estimate = _error_after_refining(swept, before, field_time[rows])
@@ -117,38 +117,38 @@ class SweptPairs:
         found_any = np.isfinite(best.time[:, 0])
         best.more["time_error"][found_any, 0] = error[found_any]
         best.flags[found_any & (error > self._tolerances(best.time[:, 0]))] |= Flag.TOLERANCE_MISSED.value
-        if turning_bounces(stages):  # its legs may be later arrivals, which no sweep has
+        if turning_bounces(legs):  # its legs may be later arrivals, which no sweep has
             best.status[~found_any] = Status.NOT_FOLLOWED
         return best, paths
 
-    def once(self, mesh: Mesh, stages: tuple[Stage, ...], sources: Floats, receivers: Floats, backward: bool) -> Swept:
+    def once(self, mesh: Mesh, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, backward: bool) -> Swept:
         """Rays from grids of one mesh."""
-        if turning_bounces(stages):
-            rays, paths = two_sided_rays(self.model, partial(self._sweeps, mesh, stages), stages, sources, receivers)
+        if turning_bounces(legs):
+            rays, paths = two_sided_rays(self.model, partial(self._sweeps, mesh, legs), legs, sources, receivers)
         elif backward:
-            rays, paths = self._one_sided(mesh, reversed_stages(stages), receivers, sources)
+            rays, paths = self._one_sided(mesh, reversed_legs(legs), receivers, sources)
             rays.leaving, rays.arriving = -rays.arriving, -rays.leaving
-            paths = paths.reversed(len(stages))
+            paths = paths.reversed(len(legs))
         else:
-            rays, paths = self._one_sided(mesh, stages, sources, receivers)
-        return Swept(*timed_in_model(self.model, stages, rays, paths), rays.time[:, 0])
+            rays, paths = self._one_sided(mesh, legs, sources, receivers)
+        return Swept(*timed_in_model(self.model, legs, rays, paths), rays.time[:, 0])
 
     def _tolerances(self, times: Floats) -> Floats:
         return np.maximum(USUAL_TOLERANCE * times, self.tolerance_s)
 
-    def _one_sided(self, mesh: Mesh, stages: tuple[Stage, ...], starts: Floats, ends: Floats) -> tuple[Rays, Paths]:
+    def _one_sided(self, mesh: Mesh, legs: tuple[GridLeg, ...], starts: Floats, ends: Floats) -> tuple[Rays, Paths]:
         rays, parts = Rays.none(len(starts)), []
-        for group, fields in self._sweeps(mesh, stages, stages, starts, ends):
+        for group, fields in self._sweeps(mesh, legs, legs, starts, ends):
             for part in blocks(len(group), _RAYS_PER_BLOCK):
-                found, paths = field_rays(fields, ends[group[part]], stages, self.model.medium)
+                found, paths = field_rays(fields, ends[group[part]], legs, self.model.medium)
                 rays.put(group[part], found)
                 parts.append((group[part], paths))
-        return rays, gathered(parts, len(starts))
+        return rays, assemble_paths(parts, len(starts))
 
     def _sweeps(
-        self, mesh: Mesh, whole: tuple[Stage, ...], stages: tuple[Stage, ...], starts: Floats, ends: Floats
+        self, mesh: Mesh, whole: tuple[GridLeg, ...], legs: tuple[GridLeg, ...], starts: Floats, ends: Floats
     ) -> Iterator[tuple[Integers, list[Field]]]:
-        """The rows that share a sweep of `stages`, which are all or part of a `whole` phase, and its fields."""
+        """The rows that share a sweep of `legs`, which are all or part of a `whole` phase, and its fields."""
         ranges = ranges_km(self.model, whole, starts, ends) * (mesh != _OWN)
         for key, rows in by_end(np.column_stack([starts, ranges])):
             start, range_km = key[:3], key[3]
@@ -156,4 +156,4 @@ class SweptPairs:
             if mesh.nodes:
                 grid = tailored_grid(self.model, start, range_km, mesh.nodes, mesh.graded)
                 sweeper = Sweeper(self.model, self.scheme, grid)
-            yield rows, sweeper.sweep(sweeper.grid.unwound(start), stages)
+            yield rows, sweeper.sweep(sweeper.grid.unwound(start), legs)

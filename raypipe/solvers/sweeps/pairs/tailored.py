@@ -9,7 +9,7 @@ import numpy as np
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.solvers.sweeps.speeds import level_depths
 
 # Ranges go up in this ratio, so that pairs at like distances share a sweep and no pair's grid depends on another's.
@@ -28,12 +28,12 @@ _FLATTEST = 0.15
 _POLAR_CAP_DEG = 80.0
 
 
-def ranges_km(model: GriddedModel, stages: tuple[Stage, ...], starts: Floats, ends: Floats) -> Floats:
+def ranges_km(model: GriddedModel, legs: tuple[GridLeg, ...], starts: Floats, ends: Floats) -> Floats:
     """For each pair, the range of its grid: a power of the ratio that takes in its end and the named surfaces."""
     grid = model.grid
     reach = np.hypot(grid.apart_km(starts, ends), starts[:, 2] - ends[:, 2])
-    for stage in stages[:-1]:
-        reach = np.maximum(reach, np.abs(model.surface_at(stage.end, starts) - starts[:, 2]))
+    for leg in legs[:-1]:
+        reach = np.maximum(reach, np.abs(model.surface_at(leg.end, starts) - starts[:, 2]))
     reach = np.clip(reach, 1e-4 * grid.scale_km, grid.extents_km.max() / 2)
     return _RANGE_RATIO ** np.ceil(np.log(reach) / np.log(_RANGE_RATIO))
 

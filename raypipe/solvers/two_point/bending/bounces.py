@@ -1,8 +1,8 @@
 """Bending a ray that bounces where its time is stationary and not least, as PP does.
 
 Bending the whole path would slide the bounce to one end, and give the direct wave. So the path is cut at such
-bounces, and each leg is bent between fixed ends. Newton's method then moves the bounces along their surfaces until
-the legs' slownesses along the surface agree, which is Snell's law. Its derivatives are finite differences.
+bounces, and each section is bent between fixed ends. Newton's method then moves the bounces along their surfaces until
+the sections' slownesses along the surface agree, which is Snell's law. Its derivatives are finite differences.
 
 The bounce of a depth phase is a local minimum, which plain bending finds from a good guess.
 """
@@ -14,56 +14,56 @@ import numpy as np
 from raypipe.models.gridded.grid import CARTESIAN, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records
-from raypipe.phases.grid_legs import Stage, part_of, turning_bounces
+from raypipe.phases.grid_legs import GridLeg, part_of, turning_bounces
 from raypipe.results.status import Status
-from raypipe.solvers.shared.initial_value.equations import stage_records
-from raypipe.solvers.shared.paths import Paths, gathered, running_lengths
+from raypipe.solvers.shared.initial_value.equations import leg_records
+from raypipe.solvers.shared.paths import Paths, assemble_paths, running_lengths
 from raypipe.solvers.sweeps.bounces import dip_of, leaves_as_named
-from raypipe.solvers.two_point.bending.refinement import Job, bend
+from raypipe.solvers.two_point.bending.refinement import BendingProblem, bend
 from raypipe.solvers.two_point.results import no_results
 
 _MOST_STEPS = 10
-# As parts of the shorter leg beside a bounce: the move for a finite difference, and the longest step.
+# As parts of the shorter section beside a bounce: the move for a finite difference, and the longest step.
 _NUDGE, _LONGEST_STEP = 0.005, 0.3
-# A bounce whose time might still change by more than this part is none: the legs do not obey Snell's law.
+# A bounce whose time might still change by more than this part is none: the sections do not obey Snell's law.
 _UNSETTLED = 1e-4
-# A leg shorter than this part of the whole ray has shrunk away, and left another phase.
+# A section shorter than this part of the whole ray has shrunk away, and left another phase.
 _SHORTEST_LEG = 1e-3
 
 
-def bend_phase(model: GriddedModel, stages: tuple[Stage, ...], job: Job, guesses: Paths) -> tuple[Records, Paths]:
+def bend_phase(model: GriddedModel, legs: tuple[GridLeg, ...], problem: BendingProblem, guesses: Paths) -> tuple[Records, Paths]:
     """Bend each guess at any phase. One that turns into another phase on the way has not converged."""
-    bounces = turning_bounces(stages)
+    bounces = turning_bounces(legs)
     if not bounces:
-        return bend(job, guesses)
-    cuts = [number for number in bounces if stages[number].turns]
-    job = job._replace(with_paths=True)
-    results, paths = _Bouncing(model, stages, cuts, job).bend(guesses) if cuts else bend(job, guesses)
-    lost = np.flatnonzero(paths.counts)[~_are_as_named(model.grid, stages, results[paths.counts > 0], paths)]
+        return bend(problem, guesses)
+    cuts = [number for number in bounces if legs[number].turns]
+    problem = problem._replace(with_paths=True)
+    results, paths = _Bouncing(model, legs, cuts, problem).bend(guesses) if cuts else bend(problem, guesses)
+    lost = np.flatnonzero(paths.counts)[~_are_as_named(model.grid, legs, results[paths.counts > 0], paths)]
     results["time"][lost], results["status"][lost] = np.nan, Status.NOT_CONVERGED
-    return results, paths.replaced(lost, gathered([], len(lost)))
+    return results, paths.replaced(lost, assemble_paths([], len(lost)))
 
 
-def _are_as_named(grid: Grid, stages: tuple[Stage, ...], results: Records, paths: Paths) -> np.ndarray:
+def _are_as_named(grid: Grid, legs: tuple[GridLeg, ...], results: Records, paths: Paths) -> np.ndarray:
     """For the rays that have points: whether they leave and arrive as the phase does, and still have its legs."""
     paths = paths.take(np.flatnonzero(paths.counts))
     sources, receivers = (grid.from_positions(paths.points[at, :3]) for at in (paths.starts, paths.ends))
-    bounces, named = turning_bounces(stages), np.ones(len(results), bool)
+    bounces, named = turning_bounces(legs), np.ones(len(results), bool)
     if bounces[0] == 0:
-        named &= leaves_as_named(stages[0], dip_of(grid, sources, results["leaving"]))
-    if stages[-2].turns and stages[-1].turns:
-        named &= leaves_as_named(stages[-1], -dip_of(grid, receivers, results["arriving"]))
+        named &= leaves_as_named(legs[0], dip_of(grid, sources, results["leaving"]))
+    if legs[-2].turns and legs[-1].turns:
+        named &= leaves_as_named(legs[-1], -dip_of(grid, receivers, results["arriving"]))
     steps = np.linalg.norm(np.diff(paths.points[:, :3], axis=0, prepend=np.zeros((1, 3))), axis=1)
     steps[paths.starts] = 0
-    for number, stage in enumerate(stages):
-        if stage.turns:
+    for number, leg in enumerate(legs):
+        if leg.turns:
             length = np.bincount(paths.owners, steps * (paths.points[:, 4] // 4 == number), len(results))
             named &= length > _SHORTEST_LEG * results["length"]
     return named
 
 
 class _Bent(NamedTuple):
-    """The legs of some rays, each between fixed bounces."""
+    """The sections of some rays, each between fixed bounces."""
 
     results: list[Records]
     paths: list[Paths]
@@ -71,22 +71,22 @@ class _Bent(NamedTuple):
 
 
 class _Bouncing:
-    def __init__(self, model: GriddedModel, stages: tuple[Stage, ...], cuts: list[int], job: Job) -> None:
-        self.model, self.grid, self.job = model, model.grid, job
-        self.surfaces = [stages[number].end for number in cuts]
+    def __init__(self, model: GriddedModel, legs: tuple[GridLeg, ...], cuts: list[int], problem: BendingProblem) -> None:
+        self.model, self.grid, self.problem = model, model.grid, problem
+        self.surfaces = [legs[number].end for number in cuts]
         self.firsts = [0, *(number + 1 for number in cuts)]
-        self.parts = [part_of(stages, *span) for span in zip(self.firsts, [*self.firsts[1:], len(stages)], strict=True)]
+        self.parts = [part_of(legs, *span) for span in zip(self.firsts, [*self.firsts[1:], len(legs)], strict=True)]
         self.directions = len(self.grid.dims) - 1
 
     def bend(self, guesses: Paths) -> tuple[Records, Paths]:
-        results, paths = no_results(len(guesses.counts)), gathered([], len(guesses.counts))
+        results, paths = no_results(len(guesses.counts)), assemble_paths([], len(guesses.counts))
         results["status"] = Status.NOT_CONVERGED
-        rows, legs = np.flatnonzero(guesses.counts), self._cut(guesses)
-        legs = [leg.take(rows) for leg in legs]
+        rows, sections = np.flatnonzero(guesses.counts), self._cut(guesses)
+        sections = [section.take(rows) for section in sections]
         moves = np.zeros((len(rows), len(self.surfaces) * self.directions))
         for _ in range(_MOST_STEPS):
-            alive = np.flatnonzero(np.all([leg.counts > 1 for leg in legs], axis=0))
-            rows, bent = rows[alive], self._bend_legs([leg.take(alive) for leg in legs], moves[alive])
+            alive = np.flatnonzero(np.all([section.counts > 1 for section in sections], axis=0))
+            rows, bent = rows[alive], self._bend_sections([section.take(alive) for section in sections], moves[alive])
             alive = np.flatnonzero(np.isfinite(bent.mismatch).all(axis=1))
             rows, bent = rows[alive], _taken(bent, alive)
             moves, unsettled = self._newton_moves(bent)
@@ -95,24 +95,24 @@ class _Bouncing:
                 ~(whole["error"] >= results["error"][rows]) & (unsettled < _UNSETTLED * whole["time"])
             )
             results[rows[gains]], paths = whole[gains], paths.replaced(rows[gains], joined.take(gains))
-            going = np.flatnonzero(unsettled > self.job.tolerance_s / 2)
-            rows, legs, moves = rows[going], [leg.take(going) for leg in bent.paths], moves[going]
+            going = np.flatnonzero(unsettled > self.problem.tolerance_s / 2)
+            rows, sections, moves = rows[going], [section.take(going) for section in bent.paths], moves[going]
             if not len(rows):
                 break
         return results, paths
 
     def _cut(self, paths: Paths) -> list[Paths]:
-        """Each leg's points, from the bounce before it on, with its stages numbered from 0."""
-        leg = np.searchsorted(self.firsts, paths.points[:, 4] // 4, "right") - 1
-        next_leg = np.roll(leg, -1)
-        next_leg[paths.ends[paths.counts > 0]] = -1
-        legs = []
+        """Each section's points, from the bounce before it on, with its legs numbered from 0."""
+        section = np.searchsorted(self.firsts, paths.points[:, 4] // 4, "right") - 1
+        next_section = np.roll(section, -1)
+        next_section[paths.ends[paths.counts > 0]] = -1
+        sections = []
         for number, first in enumerate(self.firsts):
-            kept = (leg == number) | (next_leg == number)
+            kept = (section == number) | (next_section == number)
             points = paths.points[kept]
-            points[:, 4] = np.where(leg[kept] == number, points[:, 4] - 4 * first, self.parts[number][0].wave)
-            legs.append(Paths(np.bincount(paths.owners[kept], minlength=len(paths.counts)), points))
-        return legs
+            points[:, 4] = np.where(section[kept] == number, points[:, 4] - 4 * first, self.parts[number][0].wave)
+            sections.append(Paths(np.bincount(paths.owners[kept], minlength=len(paths.counts)), points))
+        return sections
 
     def _on_surface(self, surface: int, positions: Floats, moves: Floats) -> Floats:
         """Positions moved east and north, and put on a surface."""
@@ -122,16 +122,16 @@ class _Bouncing:
         moved[:, 2] = self.model.surface_at(surface, moved)
         return self.grid.positions(moved)
 
-    def _bend_legs(self, legs: list[Paths], moves: Floats) -> _Bent:
+    def _bend_sections(self, sections: list[Paths], moves: Floats) -> _Bent:
         moves = moves.reshape(len(moves), len(self.surfaces), self.directions)
-        ends = [legs[0].points[legs[0].starts, :3]]
-        for number, (surface, leg) in enumerate(zip(self.surfaces, legs, strict=False)):
-            ends.append(self._on_surface(surface, leg.points[leg.ends, :3], moves[:, number]))
-        ends.append(legs[-1].points[legs[-1].ends, :3])
+        ends = [sections[0].points[sections[0].starts, :3]]
+        for number, (surface, section) in enumerate(zip(self.surfaces, sections, strict=False)):
+            ends.append(self._on_surface(surface, section.points[section.ends, :3], moves[:, number]))
+        ends.append(sections[-1].points[sections[-1].ends, :3])
         results, paths = [], []
-        for number, (leg, part) in enumerate(zip(legs, self.parts, strict=True)):
-            guesses = self._stretched(leg, ends[number], ends[number + 1])
-            found, bent = bend(self.job._replace(stages=stage_records(part)), guesses)
+        for number, (section, part) in enumerate(zip(sections, self.parts, strict=True)):
+            guesses = self._stretched(section, ends[number], ends[number + 1])
+            found, bent = bend(self.problem._replace(legs=leg_records(part)), guesses)
             results.append(found)
             paths.append(bent)
         mismatch = []
@@ -142,19 +142,19 @@ class _Bouncing:
                 mismatch.append((force * tangent).sum(axis=1))
         return _Bent(results, paths, np.column_stack(mismatch))
 
-    def _stretched(self, leg: Paths, starts: Floats, ends: Floats) -> Paths:
-        """A leg with new ends. The points between follow, and keep their depths."""
-        positions, ray = leg.points[:, :3], leg.owners
-        lengths = running_lengths(leg)
-        fraction = (lengths / np.maximum(lengths[leg.ends], 1e-12)[ray])[:, None]
-        moved = positions + (1 - fraction) * (starts - positions[leg.starts])[ray]
-        moved += fraction * (ends - positions[leg.ends])[ray]
+    def _stretched(self, section: Paths, starts: Floats, ends: Floats) -> Paths:
+        """A section with new ends. The points between follow, and keep their depths."""
+        positions, ray = section.points[:, :3], section.owners
+        lengths = running_lengths(section)
+        fraction = (lengths / np.maximum(lengths[section.ends], 1e-12)[ray])[:, None]
+        moved = positions + (1 - fraction) * (starts - positions[section.starts])[ray]
+        moved += fraction * (ends - positions[section.ends])[ray]
         if self.grid.geometry == CARTESIAN:
             moved[:, 2] = positions[:, 2]
         else:
             moved *= (np.linalg.norm(positions, axis=1) / np.linalg.norm(moved, axis=1))[:, None]
-        moved[leg.starts], moved[leg.ends] = starts, ends
-        return Paths(leg.counts, np.column_stack([moved, leg.points[:, 3:]]))
+        moved[section.starts], moved[section.ends] = starts, ends
+        return Paths(section.counts, np.column_stack([moved, section.points[:, 3:]]))
 
     def _newton_moves(self, bent: _Bent) -> tuple[Floats, Floats]:
         """The step of every bounce, and the change of time that it promises."""
@@ -163,7 +163,7 @@ class _Bouncing:
         columns = []
         for unknown, chosen in enumerate(np.eye(reach.shape[1])):
             nudge = _NUDGE * reach[:, unknown, None]
-            columns.append((self._bend_legs(bent.paths, nudge * chosen).mismatch - bent.mismatch) / nudge)
+            columns.append((self._bend_sections(bent.paths, nudge * chosen).mismatch - bent.mismatch) / nudge)
         curvature = np.nan_to_num(np.stack(columns, axis=-1))
         # A direction in which time is flat, as between two head waves, takes the longest step.
         curvature += 1e-12 * np.eye(reach.shape[1])
@@ -172,18 +172,18 @@ class _Bouncing:
         return moves, np.abs(moves * bent.mismatch).sum(axis=1) / 2
 
     def _joined(self, bent: _Bent, unsettled: Floats) -> tuple[Records, Paths]:
-        """Whole rays. They have no spreading, which the legs' own do not settle."""
+        """Whole rays. They have no spreading, which the sections' own do not settle."""
         whole, parts = bent.results[0].copy(), [bent.paths[0]]
-        for found, leg, first in zip(bent.results[1:], bent.paths[1:], self.firsts[1:], strict=True):
-            points = leg.points + np.outer(whole["time"][leg.owners], (0, 0, 0, 1, 0)) + (0, 0, 0, 0, 4 * first)
-            parts.append(Paths(leg.counts - 1, np.delete(points, leg.starts, axis=0)))
+        for found, section, first in zip(bent.results[1:], bent.paths[1:], self.firsts[1:], strict=True):
+            points = section.points + np.outer(whole["time"][section.owners], (0, 0, 0, 1, 0)) + (0, 0, 0, 0, 4 * first)
+            parts.append(Paths(section.counts - 1, np.delete(points, section.starts, axis=0)))
             for name in ("time", "length", "t_star", "iterations"):
                 whole[name] += found[name]
             whole["error"] = np.maximum(whole["error"], found["error"])
             whole["diffracted"] |= found["diffracted"]
         whole["arriving"], whole["spreading"] = bent.results[-1]["arriving"], np.nan
         whole["error"] = np.maximum(whole["error"], unsettled)
-        return whole, gathered([(np.arange(len(whole)), part) for part in parts], len(whole))
+        return whole, assemble_paths([(np.arange(len(whole)), part) for part in parts], len(whole))
 
 
 def _taken(bent: _Bent, rows: Integers) -> _Bent:

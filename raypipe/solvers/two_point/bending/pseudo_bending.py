@@ -28,9 +28,9 @@ def _three_point_sweep(system: System, nodes: Records, enhancement: float) -> fl
         node, before, after = nodes[index], at(nodes, index - 1), at(nodes, index + 1)
         if node["surface"] != FREE:
             continue
-        layer, wave, middle = node["layer"], node["code"] % 4, mix(0.5, before, 0.5, after)
+        layer, wave, middle = node["layer"], node["wave"], mix(0.5, before, 0.5, after)
         v, gradient, _ = speed(medium, layer, wave, middle)
-        c = (1 / speed(medium, layer, wave, before)[0] + 1 / speed(medium, layer, wave, after)[0]) / 2
+        c = (1 / speed(medium, layer, wave, before).value + 1 / speed(medium, layer, wave, after).value) / 2
         along, half = unit(minus(after, before)), norm(minus(after, before)) / 2
         normal, b = plus(gradient, -dot(gradient, along), along), v * (c * v + 1)
         best = plus(middle, 2 * half**2 / (b + math.sqrt(b * b + 8 * c * v * dot(normal, normal) * half**2)), normal)

@@ -61,9 +61,9 @@ _RIDGE_WIDTH = 0.02
 _OK, _FAILED = int(Status.OK), int(Status.NOT_CONVERGED)
 
 
-class Job(NamedTuple):
+class BendingProblem(NamedTuple):
     medium: Medium
-    stages: Records
+    legs: Records
     pseudo: bool
     tolerance_s: float
     with_paths: bool
@@ -71,11 +71,11 @@ class Job(NamedTuple):
 
 
 @kernel()
-def _relax(job: Job, system: System, nodes: Records, spare: Records, share: float) -> Relaxed:
+def _relax(problem: BendingProblem, system: System, nodes: Records, spare: Records, share: float) -> Relaxed:
     """Bend on one mesh, with a share of the usual number of steps."""
-    if job.pseudo:
-        return relax_by_sweeps(system, nodes, spare, 0.1 * job.tolerance_s / len(nodes), int(share * _MOST_SWEEPS))
-    return relax_by_newton(system, nodes, spare, 0.05 * job.tolerance_s, int(share * _MOST_STEPS))
+    if problem.pseudo:
+        return relax_by_sweeps(system, nodes, spare, 0.1 * problem.tolerance_s / len(nodes), int(share * _MOST_SWEEPS))
+    return relax_by_newton(system, nodes, spare, 0.05 * problem.tolerance_s, int(share * _MOST_STEPS))
 
 
 @kernel()
@@ -96,7 +96,7 @@ def _follows_ridge(system: System, nodes: Records) -> bool:
     for index in range(1, len(nodes) if is_kinked(system.medium) else 0):
         node, segment = nodes[index], system.segments[index]
         near_km = _RIDGE_WIDTH * segment["length"]
-        here = is_on_ridge(system.medium, node["layer"], node["code"] % 4, load(segment["middle"]), near_km)
+        here = is_on_ridge(system.medium, node["layer"], node["wave"], load(segment["middle"]), near_km)
         if here and before:
             return True
         before = here
@@ -117,24 +117,24 @@ class _Room(NamedTuple):
 
 
 @kernel()
-def _lay(job: Job, system: System, points: Floats, nodes: Records) -> int:
+def _lay(problem: BendingProblem, system: System, points: Floats, nodes: Records) -> int:
     """Nodes from points. With a tail, the first is pinned to the grid's bottom."""
-    count = from_points(job.medium, job.stages, points, nodes)
-    nodes[0]["surface"] = FREE if first_unknown(system) else job.medium.layers
+    count = from_points(problem.medium, problem.legs, points, nodes)
+    nodes[0]["surface"] = FREE if first_unknown(system) else problem.medium.layers
     return count
 
 
 @kernel()
-def _bend_coarsely(job: Job, system: System, count: int, spacing: float, room: _Room, result: Records) -> int:
+def _bend_coarsely(problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records) -> int:
     """Bend the path in `room.spare` into `room.nodes`, and return their number; 0 if it has no finite time."""
-    medium, (nodes, spare, points) = job.medium, room
+    medium, (nodes, spare, points) = problem.medium, room
     may_cross = medium.layers > 1
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         count = remesh(medium, spare[:count], spacing, nodes[: _MOST_NODES // 4]) if count else 0
         before = measure(system, nodes[:count], system.segments) if count >= 3 else math.inf
         if not before < math.inf:
             return 0
-        relaxed = _relax(job, system, nodes[:count], spare, 0.2)
+        relaxed = _relax(problem, system, nodes[:count], spare, 0.2)
         result["iterations"] += relaxed.steps
         is_settled = max(before - relaxed.time, relaxed.unsettled_s) < _ROUND_GAIN * before
         if not rounds_left or (is_settled and not (may_cross and _is_held(system, nodes[:count]))):
@@ -142,22 +142,22 @@ def _bend_coarsely(job: Job, system: System, count: int, spacing: float, room: _
         copy_nodes(nodes[:count], spare)
         if is_settled:  # a path that presses on an interface goes over to it, if the far side is faster
             _as_points(nodes[:count], points)
-            count = _lay(job, system, points[:count], spare)
+            count = _lay(problem, system, points[:count], spare)
             may_cross = False
     return count
 
 
 @kernel()
-def _refine(job: Job, system: System, count: int, spacing: float, room: _Room, result: Records) -> int:
+def _refine(problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records) -> int:
     """Halve the mesh until its time meets the tolerance. Returns the number of nodes; 0 if it has no finite time."""
-    medium, nodes, spare = job.medium, room.nodes, room.spare
-    enough_s = job.tolerance_s * (_PSEUDO_SLACK if job.pseudo else 1)
-    time, estimate = _relax(job, system, nodes[:count], spare, 0.5).time, math.nan
+    medium, nodes, spare = problem.medium, room.nodes, room.spare
+    enough_s = problem.tolerance_s * (_PSEUDO_SLACK if problem.pseudo else 1)
+    time, estimate = _relax(problem, system, nodes[:count], spare, 0.5).time, math.nan
     while True:
         copy_nodes(nodes[:count], spare)
         count = halved(medium, spare[:count], spacing, nodes)
         spacing /= 2
-        relaxed = _relax(job, system, nodes[:count], spare, 1.0)
+        relaxed = _relax(problem, system, nodes[:count], spare, 1.0)
         result["iterations"] += relaxed.steps
         if not relaxed.time < math.inf:
             return 0
@@ -165,7 +165,7 @@ def _refine(job: Job, system: System, count: int, spacing: float, room: _Room, r
         previous, estimate = estimate, relaxed.time + (relaxed.time - time) / 3
         time = relaxed.time
         is_fine = abs(estimate - previous) < enough_s and abs(estimate - time) < _PATH_SLACK * time
-        if is_fine or 2 * count > _MOST_NODES // (8 if job.pseudo else 1):
+        if is_fine or 2 * count > _MOST_NODES // (8 if problem.pseudo else 1):
             break
     result["time"] = estimate
     result["error"] = max(abs(estimate - (time if math.isnan(previous) else previous)), relaxed.unsettled_s)
@@ -174,20 +174,20 @@ def _refine(job: Job, system: System, count: int, spacing: float, room: _Room, r
         for index in range(1, count):
             result["time"] += segment_time(medium, nodes, index)
         result["error"] += abs(result["time"] - estimate)
-    if job.pseudo:  # its sweeps can stall, and what Newton's steps would still save shows by how much
+    if problem.pseudo:  # its sweeps can stall, and what Newton's steps would still save shows by how much
         copy_nodes(nodes[:count], spare)
-        further = relax_by_newton(system, spare[:count], spare[count:], job.tolerance_s, _MOST_STEPS // 6)
+        further = relax_by_newton(system, spare[:count], spare[count:], problem.tolerance_s, _MOST_STEPS // 6)
         result["error"] += time - further.time
     return count
 
 
 @kernel()
-def _bend(job: Job, system: System, guess: Floats, fineness: float, room: _Room, result: Records) -> int:
-    count = _lay(job, system, guess, room.spare)
+def _bend(problem: BendingProblem, system: System, guess: Floats, fineness: float, room: _Room, result: Records) -> int:
+    count = _lay(problem, system, guess, room.spare)
     length = length_of(room.spare[:count])
-    spacing = max(min(length / _FEWEST_SEGMENTS, max(job.medium.scale_km, length / _MOST_SEGMENTS)) / fineness, 1e-9)
-    count = _bend_coarsely(job, system, count, spacing, room, result)
-    return _refine(job, system, count, spacing, room, result) if count else 0
+    spacing = max(min(length / _FEWEST_SEGMENTS, max(problem.medium.scale_km, length / _MOST_SEGMENTS)) / fineness, 1e-9)
+    count = _bend_coarsely(problem, system, count, spacing, room, result)
+    return _refine(problem, system, count, spacing, room, result) if count else 0
 
 
 @kernel()
@@ -205,12 +205,12 @@ def _report(system: System, nodes: Records, result: Records, points: Floats) -> 
         if index:
             node, segment = nodes[index], system.segments[index]
             duration = segment["length"] * segment["slowness"]
-            result["t_star"] += duration * attenuation(medium, node["layer"], node["code"] % 4, load(segment["middle"]))
+            result["t_star"] += duration * attenuation(medium, node["layer"], node["wave"], load(segment["middle"]))
             to_go += duration
 
 
 @kernel(allocates=True)
-def _bend_all(job: Job, starts: Integers, guesses: Floats, tails: Floats, results: Records) -> Floats:
+def _bend_all(problem: BendingProblem, starts: Integers, guesses: Floats, tails: Floats, results: Records) -> Floats:
     room = _Room(np.empty(_MOST_NODES, NODE), np.empty(4 * _MOST_NODES, NODE), np.empty((_MOST_NODES, 5)))
     segments, trial, rows = np.zeros(_MOST_NODES, SEGMENT), np.zeros(_MOST_NODES, SEGMENT), np.zeros(_MOST_NODES, ROW)
     kept, used = np.empty((0, 5)), 0
@@ -222,27 +222,27 @@ def _bend_all(job: Job, starts: Integers, guesses: Floats, tails: Floats, result
         tail = Tail((math.nan, math.nan, math.nan), 0.0, 0.0, 0.0, 0.0)
         if len(tails):
             tail = Tail(load(tails[index]), tails[index, 3], tails[index, 4], tails[index, 5], tails[index, 6])
-        rim = rim_for(job.medium, room.spare[: from_points(job.medium, job.stages, guess, room.spare)])
-        system = System(job.medium, tail, rim, segments, trial, rows)
+        rim = rim_for(problem.medium, room.spare[: from_points(problem.medium, problem.legs, guess, room.spare)])
+        system = System(problem.medium, tail, rim, segments, trial, rows)
         for fineness in (1.0, _FINER_BY_HOLES):
-            count = _bend(job, system, guess, fineness, room, result)
-            if not enters_hole(job.medium, room.nodes[:count], system.rim - RIM_SLACK):
+            count = _bend(problem, system, guess, fineness, room, result)
+            if not enters_hole(problem.medium, room.nodes[:count], system.rim - RIM_SLACK):
                 break
             count = 0
-            if not job.guesses_are_clear:
+            if not problem.guesses_are_clear:
                 break
         if not count:
             result["time"] = np.nan
             continue
         result["status"] = _OK
         _report(system, room.nodes[:count], result, room.points)
-        if job.with_paths:
+        if problem.with_paths:
             result["points"], kept, used = count, append_points(kept, used, room.points[:count]), used + count
     return kept[:used]
 
 
-def bend(job: Job, guesses: Paths, tails: Floats | None = None) -> tuple[Records, Paths]:
+def bend(problem: BendingProblem, guesses: Paths, tails: Floats | None = None) -> tuple[Records, Paths]:
     """Bend each first guess. `tails` has a row of `Tail` for each."""
     results, starts = no_results(len(guesses.counts)), np.append(0, np.cumsum(guesses.counts))
-    points = _bend_all(job, starts, guesses.points, np.empty((0, 7)) if tails is None else tails, results)
+    points = _bend_all(problem, starts, guesses.points, np.empty((0, 7)) if tails is None else tails, results)
     return results, Paths(results["points"].copy(), points)

@@ -14,7 +14,7 @@ import numpy as np
 
 from raypipe.models.gridded.grid import SHELL
 from raypipe.models.gridded.medium import Medium, below, has_vanished, locate, solidity, speed
-from raypipe.models.gridded.spline import Jet
+from raypipe.models.gridded.spline import Taylor
 from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.numerics.vectors import (
     Matrix,
@@ -111,8 +111,8 @@ def _matrix(entries: Floats) -> Matrix:
 
 
 @kernel(inline=True)
-def _slowness(system: System, node: Records, x: Vector) -> Jet:
-    medium, layer, wave = system.medium, node["layer"], node["code"] % 4
+def _slowness(system: System, node: Records, x: Vector) -> Taylor:
+    medium, layer, wave = system.medium, node["layer"], node["wave"]
     v, g, h = speed(medium, layer, wave, x)
     s = 1 / v if v > 0 else math.inf
     if medium.pinched and has_vanished(medium, layer, x):
@@ -360,7 +360,7 @@ def _add_kinks(system: System, nodes: Records) -> None:
     for index in range(1, len(nodes)):
         node, segment, start, end = nodes[index], system.segments[index], at(nodes, index - 1), at(nodes, index)
         for axis in range(medium.first_kinked, 3):
-            jump, normal = kink_between(medium, node["layer"], node["code"] % 4, axis, start, end)
+            jump, normal = kink_between(medium, node["layer"], node["wave"], axis, start, end)
             if not math.isnan(jump):
                 _learn(segment, jump / abs(dot(minus(end, start), normal)), normal)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Status
-from raypipe.solvers.shared.initial_value.equations import FIRST, Tracer, make_tracer, stage_records
+from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, Tracer, make_tracer, leg_records
 from raypipe.solvers.shared.paths import Paths
 from raypipe.solvers.two_point.bending.bounces import bend_phase
-from raypipe.solvers.two_point.bending.refinement import Job
+from raypipe.solvers.two_point.bending.refinement import BendingProblem
 from raypipe.solvers.two_point.results import no_results
 from raypipe.solvers.two_point.shooting.iteration import converge_all, shoot_all
 
@@ -29,16 +29,16 @@ class Shooter:
     paraxial: bool  # False for false position
 
     def shoot(
-        self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
+        self, legs: tuple[GridLeg, ...], owners: Integers, guesses: Paths, with_paths: bool
     ) -> tuple[Records, Paths]:
         """A direct ray that is too hard to aim from its source is often easier from its receiver."""
-        results, paths = self._shoot(stages, owners, guesses, with_paths)
-        lost = np.flatnonzero((results["status"] == Status.NOT_CONVERGED) & (len(stages) == 1))
+        results, paths = self._shoot(legs, owners, guesses, with_paths)
+        lost = np.flatnonzero((results["status"] == Status.NOT_CONVERGED) & (len(legs) == 1))
         if not len(lost):
             return results, paths
         again = np.flatnonzero(np.isin(owners, lost))
         backward = guesses.take(again).reversed(1)
-        back, tracks = self._shoot(stages, np.searchsorted(lost, owners[again]), backward, with_paths)
+        back, tracks = self._shoot(legs, np.searchsorted(lost, owners[again]), backward, with_paths)
         back["leaving"], back["arriving"] = -back["arriving"], -back["leaving"]
         back["iterations"] += results["iterations"][lost]
         found = np.flatnonzero(back["status"] == Status.OK)
@@ -46,15 +46,15 @@ class Shooter:
         return results, paths.replaced(lost[found], tracks.take(found).reversed(1))
 
     def _shoot(
-        self, stages: tuple[Stage, ...], owners: Integers, guesses: Paths, with_paths: bool
+        self, legs: tuple[GridLeg, ...], owners: Integers, guesses: Paths, with_paths: bool
     ) -> tuple[Records, Paths]:
         medium, tolerance = self.model.medium, min(self.tolerance_s / 20, 1e-4)
-        tracer = make_tracer(medium, stages, False, tolerance)
-        tracer = tracer if self.paraxial else tracer._replace(size=FIRST)
-        final = make_tracer(medium, stages, self.model.lossy, tolerance)  # with the same steps, it is the same ray
+        tracer = make_tracer(medium, legs, False, tolerance)
+        tracer = tracer if self.paraxial else tracer._replace(size=PARAXIAL_1)
+        final = make_tracer(medium, legs, self.model.lossy, tolerance)  # with the same steps, it is the same ray
         ends = np.hstack([guesses.points[at, :3] for at in (guesses.starts, guesses.ends)])
         tallies = np.zeros((len(ends), 2), np.int64)
-        aimed, bent_times = self._aimed(tracer, stages, guesses, ends, tallies)
+        aimed, bent_times = self._aimed(tracer, legs, guesses, ends, tallies)
         # A guess that leads to no ray is kept only for a pair that has no other.
         found = np.isfinite(aimed[:, 0])
         kept = found | ~np.isin(owners, owners[found])
@@ -70,7 +70,7 @@ class Shooter:
         return results, Paths(results["points"].copy(), points)
 
     def _aimed(
-        self, tracer: Tracer, stages: tuple[Stage, ...], guesses: Paths, ends: Floats, tallies: Integers
+        self, tracer: Tracer, legs: tuple[GridLeg, ...], guesses: Paths, ends: Floats, tallies: Integers
     ) -> tuple[Floats, Floats]:
         """The take-off of each guess's ray, or NaN; and its time if it was bent.
 
@@ -81,11 +81,11 @@ class Shooter:
         aimed, times = np.full_like(guessed, np.nan), np.full(len(guessed), np.nan)
         if self.model.anisotropic:
             return aimed, times
-        if len(stages) == 1:
+        if len(legs) == 1:
             converge_all(tracer, ends, aimed := guessed.copy(), tallies)
         lost = np.flatnonzero(~((aimed * guessed).sum(axis=1) > math.cos(math.radians(_STRAYED_DEG))))
-        job = Job(self.model.medium, stage_records(stages), False, _AIMING_TOLERANCE_S, False)
-        bent = bend_phase(self.model, stages, job, guesses.take(lost))[0]
+        problem = BendingProblem(self.model.medium, leg_records(legs), False, _AIMING_TOLERANCE_S, False)
+        bent = bend_phase(self.model, legs, problem, guesses.take(lost))[0]
         rays = np.isfinite(bent["time"]) & (bent["diffracted"] == 0)
         aimed[lost[rays]] = _unit(bent["leaving"][rays])
         times[lost] = bent["time"]

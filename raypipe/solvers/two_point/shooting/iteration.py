@@ -26,7 +26,7 @@ from raypipe.numerics.vectors import (
     unit,
 )
 from raypipe.results.status import Status
-from raypipe.solvers.shared.initial_value.equations import FIRST, LENGTH, SECOND, SIZE, T_STAR, P, Tracer, X, tube
+from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, LENGTH, PARAXIAL_2, STATE_SIZE, T_STAR, P, Tracer, X, tube
 from raypipe.solvers.shared.initial_value.integrator import ARRIVED, RAY, SINGULAR, advance, arrives_as_named, start
 from raypipe.solvers.shared.paths import append_points
 
@@ -86,15 +86,15 @@ def _converge(aim: _Aim, direction: Vector, most_rays: int) -> tuple[Vector, flo
     Without paraxial quantities it is false position (Julian & Gubbins 1977): planes through the last three rays.
     """
     y, tracer, miss = aim.y, aim.tracer, _shoot(aim, direction, 0)
-    paraxial = tracer.size > FIRST
+    paraxial = is_paraxial(tracer)
     older = newer = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
     last = aim.tally[0] + most_rays * (1 if paraxial else 2)
     while 20 * tracer.tolerance_km < miss < math.inf and aim.tally[0] < last:
         end, velocity, sideways = load(y, X), load(tracer.work[0], X), across(direction)
         if paraxial:
             slowness = aim.slowness[0]
-            older = scaled(1 / slowness, sideways[0]), load(y, FIRST)
-            newer = scaled(1 / slowness, sideways[1]), load(y, SECOND)
+            older = scaled(1 / slowness, sideways[0]), load(y, PARAXIAL_1)
+            newer = scaled(1 / slowness, sideways[1]), load(y, PARAXIAL_2)
         elif not norm(cross(older[0], newer[0])) > 0.1 * norm(older[0]) * norm(newer[0]):
             nudge = min(max(0.1 * miss / norm(minus(aim.receiver, aim.source)), _LEAST_NUDGE), _LARGEST_NUDGE)
             older = _neighbour(aim, direction, end, scaled(nudge, sideways[0]))
@@ -219,7 +219,7 @@ def _scan(aim: _Aim, result: Records) -> None:
 @kernel(allocates=True)
 def converge_all(tracer: Tracer, ends: Floats, directions: Floats, tallies: Integers) -> None:
     """Replace each direction by that of the ray which damped steps reach from it, or by NaN."""
-    scratch = np.empty(SIZE), np.empty(1, RAY), np.empty((0, 5)), np.empty(1)
+    scratch = np.empty(STATE_SIZE), np.empty(1, RAY), np.empty((0, 5)), np.empty(1)
     for index in range(len(directions)):
         aim = _Aim(tracer, load(ends[index], 0), load(ends[index], 3), 0.0, *scratch, tallies[index])
         direction, miss = _converge(aim, load(directions[index]), wide(_FIRST_RAYS))
@@ -231,7 +231,7 @@ def shoot_all(
     tracer: Tracer, final: Tracer, ends: Floats, starts: Integers, guesses: Floats, room: int, results: Records
 ) -> Floats:
     """For each pair, the earliest ray from its guesses at the direction. `final` traces the ray that is reported."""
-    y, ray, points, tally = np.empty(SIZE), np.empty(1, RAY), np.empty((room, 5)), np.zeros(2, np.int64)
+    y, ray, points, tally = np.empty(STATE_SIZE), np.empty(1, RAY), np.empty((room, 5)), np.zeros(2, np.int64)
     kept, used, slowness = np.empty((0, 5)), 0, np.empty(1)
     # The time to the receiver is extrapolated along the front, with an error of about miss² / spacing in km.
     near_enough_km = math.sqrt(20 * tracer.tolerance_km * tracer.medium.scale_km)

@@ -13,14 +13,14 @@ from raypipe.errors import InputError
 from raypipe.geography.geodesy import geographic, great_circle
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records
-from raypipe.phases.grid_legs import Stage
+from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE, Flag
 from raypipe.solvers.depth_only.reference_rays.solver import reference_solver
-from raypipe.solvers.shared.call import Pairs, Request, Sampling, blocks
-from raypipe.solvers.shared.initial_value.equations import stage_records
-from raypipe.solvers.shared.paths import Paths, Settings, gathered, point_columns, running_sums, stepped
-from raypipe.solvers.two_point.bending.refinement import Job, bend
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, blocks
+from raypipe.solvers.shared.initial_value.equations import leg_records
+from raypipe.solvers.shared.paths import Paths, Settings, assemble_paths, point_columns, running_sums, stepped
+from raypipe.solvers.two_point.bending.refinement import BendingProblem, bend
 from raypipe.solvers.two_point.results import missed_tolerance
 
 _PAIRS_PER_BLOCK, _STEP_KM, _NUDGE_DEG = 1000, 25.0, 0.05
@@ -76,7 +76,7 @@ class AnomalySolver:
         self.tolerance_s = settings.tolerance_s
         self.reference = reference_solver(model.reference)
 
-    def arrivals(self, request: Request, pairs: Pairs) -> Columns:
+    def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         request = replace(request, all_arrivals=False)
         columns = self.reference.arrivals(request, pairs)
         columns["anomaly_delay"] = np.empty((len(pairs), 1))
@@ -86,7 +86,7 @@ class AnomalySolver:
         columns["anomaly_delay"][np.isnan(columns["time"])] = np.nan
         return columns | {"time": columns["time"] + np.nan_to_num(columns["anomaly_delay"])}
 
-    def paths(self, request: Request, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+    def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         request = replace(request, all_arrivals=False)
         perturbed = self._perturbed(request, pairs)
         paths = perturbed.paths
@@ -98,7 +98,7 @@ class AnomalySolver:
         points["latitude"] = geographic(points["latitude"], self.model.flattening)
         return perturbed.rays | {"point_count": paths.counts[:, None]}, points
 
-    def _add_anomaly(self, request: Request, pairs: Pairs, columns: Columns) -> None:
+    def _add_anomaly(self, request: PhaseRequest, pairs: Pairs, columns: Columns) -> None:
         """Change the reference arrivals of some pairs, in place."""
         perturbed = self._perturbed(request, pairs)
         columns["anomaly_delay"][:] = perturbed.delay
@@ -123,7 +123,7 @@ class AnomalySolver:
         columns["incidence_angle"][rows] = np.degrees(incidence)
         columns["dt_ddepth"][rows] = -leaving * np.cos(takeoff)
 
-    def _reference_paths(self, request: Request, pairs: Pairs) -> tuple[Columns, Paths, Floats]:
+    def _reference_paths(self, request: PhaseRequest, pairs: Pairs) -> tuple[Columns, Paths, Floats]:
         """The reference rays in space, and the depths of their points."""
         assert pairs.source_position is not None and pairs.azimuth is not None
         sampling = Sampling(min(_STEP_KM, float(self.grid.steps_km[:2].min())), corners=True)
@@ -139,7 +139,7 @@ class AnomalySolver:
         counts = np.bincount(ray, minlength=len(pairs))
         return rays, Paths(counts, np.column_stack([positions, points["time"], points["wave"]])), points["depth_km"]
 
-    def _perturbed(self, request: Request, pairs: Pairs) -> _Perturbed:
+    def _perturbed(self, request: PhaseRequest, pairs: Pairs) -> _Perturbed:
         assert pairs.azimuth is not None
         rays, paths, depth = self._reference_paths(request, pairs)
         delays = self._along(paths, depth)
@@ -162,7 +162,7 @@ class AnomalySolver:
             delays[rows] = (points[rows, 3] - points[rows - 1, 3]) * (ratio - 1)
         return delays
 
-    def _bent(self, request: Request, pairs: Pairs, perturbed: _Perturbed) -> _Bent:
+    def _bent(self, request: PhaseRequest, pairs: Pairs, perturbed: _Perturbed) -> _Bent:
         is_direct = np.isin(perturbed.rays["branch"][:, 0], _DIRECT) & (perturbed.paths.counts > 2)
         is_extended = perturbed.rays["flags"][:, 0] & Flag.BRANCH_EXTENDED > 0
         rows = np.flatnonzero(is_direct & ~is_extended & np.isfinite(perturbed.delay))
@@ -179,9 +179,9 @@ class AnomalySolver:
         tails, usable = np.full((len(rows), 7), np.nan), ~entering
         usable[entering] = self._enter(request, pairs.take(rows[entering]), guesses, entering, sources[entering], tails)
 
-        stages = stage_records((Stage(int(request.phase[0] in "Ss"), 0, len(self.model.slabs)),))
-        job = Job(self.model.medium, stages, False, self.tolerance_s, True)
-        results, bent = bend(job, guesses.take(np.flatnonzero(usable)), tails[usable])
+        legs = leg_records((GridLeg(int(request.phase[0] in "Ss"), 0, len(self.model.slabs)),))
+        problem = BendingProblem(self.model.medium, legs, False, self.tolerance_s, True)
+        results, bent = bend(problem, guesses.take(np.flatnonzero(usable)), tails[usable])
         rows, entering, sources = rows[usable], entering[usable], sources[usable]
         # The reference path is one path among all, so its time bounds the ray's (Fermat).
         gains = np.flatnonzero(results["time"] <= (perturbed.reference_time + perturbed.delay)[rows])
@@ -189,7 +189,7 @@ class AnomalySolver:
         return self._from_source(request, pairs, found, np.flatnonzero(entering[gains]), sources[gains])
 
     def _enter(
-        self, request: Request, pairs: Pairs, guesses: Paths, entering: np.ndarray, sources: Floats, tails: Floats
+        self, request: PhaseRequest, pairs: Pairs, guesses: Paths, entering: np.ndarray, sources: Floats, tails: Floats
     ) -> np.ndarray:
         """Start each entering guess on the grid's bottom, and join it there to the table. Returns which could be."""
         first, bottom, radius = guesses.starts[entering], self.grid.axes[2][-1], self.grid.radius
@@ -200,7 +200,7 @@ class AnomalySolver:
         entry = one + (other - one) * share[:, None]
         guesses.points[first, :3] = entry * (radius - bottom) / np.linalg.norm(entry, axis=1, keepdims=True)
         arc = _angle_between(entry, sources)
-        asked = Request(request.phase, request.naming)
+        asked = PhaseRequest(request.phase, request.naming)
         near = [
             Pairs(pairs.source_depth, np.full_like(arc, bottom), np.abs(np.degrees(arc) + nudge))
             for nudge in (-_NUDGE_DEG, 0, _NUDGE_DEG)
@@ -212,7 +212,7 @@ class AnomalySolver:
         same_ray = np.abs(here["slowness"] / self.reference.arrivals(asked, pairs)["slowness"] - 1)[:, 0] < 0.01
         return through_bottom & same_ray & np.isfinite(rate)
 
-    def _from_source(self, request: Request, pairs: Pairs, bent: _Bent, entered: Integers, sources: Floats) -> _Bent:
+    def _from_source(self, request: PhaseRequest, pairs: Pairs, bent: _Bent, entered: Integers, sources: Floats) -> _Bent:
         """Put the reference ray to where each has come to enter the grid before it, and give it that ray's start."""
         source, entry = sources[entered], bent.paths.points[bent.paths.starts[entered], :3]
         frames = self.grid.frames(self.grid.from_positions(source))
@@ -224,12 +224,12 @@ class AnomalySolver:
             azimuth=np.degrees(heading),
             elevation=None,
         )
-        asked = Request(request.phase, request.naming)
+        asked = PhaseRequest(request.phase, request.naming)
         found = self.reference.arrivals(asked, to_entry)
         level = found["slowness"][:, 0] / np.radians(np.linalg.norm(source, axis=1))
         leaving = np.column_stack([level * np.sin(heading), level * np.cos(heading), -found["dt_ddepth"][:, 0]])
         bent.results["leaving"][entered] = np.einsum("ni,nij->nj", leaving, frames)
         outer = self._reference_paths(asked, to_entry)[1]
-        paths = gathered([(entered, outer), (np.arange(len(bent.rows)), bent.paths)], len(bent.rows))
+        paths = assemble_paths([(entered, outer), (np.arange(len(bent.rows)), bent.paths)], len(bent.rows))
         kept = np.setdiff1d(np.arange(len(bent.rows)), entered[outer.counts == 0])
         return _Bent(bent.rows[kept], bent.results[kept], paths.take(kept))

@@ -6,7 +6,7 @@ import pytest
 import raypipe
 from raypipe.solvers.choice import solver_for
 from raypipe.solvers.depth_only.reference_rays import search
-from raypipe.solvers.shared.call import Pairs, Request
+from raypipe.solvers.shared.call import Pairs, PhaseRequest
 
 
 @pytest.mark.parametrize("model", ["ak135", "prem"])
@@ -15,7 +15,7 @@ def test_tabulated_terms_are_those_of_the_walk(model, phase, random, monkeypatch
     count, solver = 3000, solver_for(raypipe.load_model(model))
     depths = 700 * random.random(count) ** 2, np.zeros(count)
     places = random.uniform(0, 180, count), random.uniform(0, 360, count), random.uniform(-90, 90, (count, 2))
-    pairs, request = Pairs(*depths, *places, elevation=np.zeros(count)), Request(phase, corrections=True)
+    pairs, request = Pairs(*depths, *places, elevation=np.zeros(count)), PhaseRequest(phase, corrections=True)
     tabulated = solver.arrivals(request, pairs)
     monkeypatch.setattr(search, "interpolate_group", lambda *_: None)
     walked = solver.arrivals(request, pairs)
