@@ -17,9 +17,11 @@ from benchmarks.measure import REFERENCE_DATA, table
 from benchmarks.real_models import REAL_MODELS, parkfield, parkfield_picks, random_pairs
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.results.status import Flag
-from raypipe.solvers.shared.paths import POINT_NAMES, by_end
+from raypipe.solvers.shared.grouping import by_end
+from raypipe.solvers.shared.rays import POINT_NAMES
 from raypipe.solvers.sweeps.pairs.tailored import ranges_km, tailored_grid
-from raypipe.solvers.sweeps.sweeper import Scheme, Sweeper
+from raypipe.solvers.sweeps.schemes import FastMarching
+from raypipe.solvers.sweeps.sweeper import Sweeper
 
 CLOSE = 0.003
 CAVEATS = Flag.DIFFRACTED | Flag.TOLERANCE_MISSED | Flag.LATER_ARRIVAL
@@ -59,7 +61,7 @@ def swept(sample: Sample, nodes: int, region: GriddedModel | None = None) -> np.
     starts, ends = map(model.grid.coordinates, (sample.sources, sample.receivers))
     times = np.empty(len(starts))
     for key, rows in by_end(np.column_stack([starts, ranges_km(model, legs, starts, ends)])):
-        sweeper = Sweeper(model, Scheme(), tailored_grid(region or model, key[:3], key[3], nodes))
+        sweeper = Sweeper(model, FastMarching(), tailored_grid(region or model, key[:3], key[3], nodes))
         times[rows] = sweeper.sweep(sweeper.grid.unwound(key[:3]), legs)[-1].sample(ends[rows])[0]
     return times
 

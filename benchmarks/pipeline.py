@@ -24,7 +24,7 @@ from raypipe.config.inputs import Synthetic
 from raypipe.geography.geodesy import KM_PER_DEGREE, distance_azimuth, geocentric
 from raypipe.prediction.predict import Predictor
 from raypipe.prediction.synthetic import synthetic_picks
-from raypipe.solvers.choice import solver_for
+from raypipe.solvers.methods import solver_for
 from raypipe.solvers.shared.call import PhaseRequest
 from tests.helpers import BULLETIN_1967, synthetic_table, write_config
 

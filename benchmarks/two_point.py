@@ -12,8 +12,9 @@ from benchmarks.scipy_shooting import Shooter
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.results.status import Flag
-from raypipe.solvers.shared.paths import by_end
-from raypipe.solvers.sweeps.sweeper import Scheme, Sweeper
+from raypipe.solvers.shared.grouping import by_end
+from raypipe.solvers.sweeps.schemes import FastMarching
+from raypipe.solvers.sweeps.sweeper import Sweeper
 
 # Four crustal gradients that join up, and the Moho.
 CRUST = pd.DataFrame(
@@ -41,7 +42,7 @@ def pairs(seed: int = 1) -> tuple[np.ndarray, np.ndarray]:
 def fine_sweep(model: GriddedModel, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
     """Fast marching on 1 × 1 × 0.25 km cells, over the part of the model that the rays cross."""
     grid = Grid.of({"x": np.arange(0, 241.0), "y": np.arange(-36, 37.0), "z": np.arange(0, 56, 0.25)})
-    sweeper, times = Sweeper(model, Scheme(), grid), np.empty(len(sources))
+    sweeper, times = Sweeper(model, FastMarching(), grid), np.empty(len(sources))
     for source, rows in by_end(sources):
         times[rows] = sweeper.sweep(source, model.legs("P", "iaspei"))[0].sample(receivers[rows])[0]
     return times

@@ -15,7 +15,7 @@ from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, check_name
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import over_pairs, with_points
-from raypipe.solvers.choice import solver_for
+from raypipe.solvers.methods import solver_for
 from raypipe.solvers.shared.by_phase import arrivals_by_phase, paths_by_phase
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver
 

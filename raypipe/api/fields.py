@@ -10,11 +10,11 @@ from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
 from raypipe.results.datasets import over_pairs, with_points
 from raypipe.results.status import FLAGS_DTYPE, Status
-from raypipe.solvers.shared.paths import ray_columns
+from raypipe.solvers.methods import field_scheme
+from raypipe.solvers.shared.rays import ray_columns
 from raypipe.solvers.sweeps.fields.datasets import field_labels, field_of, field_variables, worst_around
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
-from raypipe.solvers.sweeps.sweeper import Scheme
 
 
 def sweep(
@@ -49,9 +49,15 @@ def sweep(
     """
     model = gridded(model)
     origin = one_source(model.grid, source)
+    if order not in (1, 2):
+        raise InputError(f"a sweep is of order 1 or 2, not {order!r}")
+    counts = {"refine": refine, "star": star, "face_nodes": face_nodes}
+    for name, given in counts.items():
+        if given not in (None, *range(1, 21)):
+            raise InputError(f"{name} must be a whole number from 1 to 20, not {given!r}")
     recipe = FieldRecipe(
         model,
-        Scheme(method, order, factored, refine, star, face_nodes),
+        field_scheme(method, order=order, factored=factored, **counts),
         phase,
         model.reference if reference is None else load_model(reference),
         is_geographic(geometry),

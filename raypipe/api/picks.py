@@ -26,9 +26,8 @@ from raypipe.prediction.predict import Predictor
 from raypipe.prediction.residuals import residual_columns
 from raypipe.results.corrections import chosen_corrections
 from raypipe.results.datasets import dataset
-from raypipe.solvers.choice import solver_for
+from raypipe.solvers.methods import choose, solver_for
 from raypipe.solvers.shared.call import PhaseRequest
-from raypipe.solvers.shared.paths import Settings
 
 PathLike = str | os.PathLike[str]
 
@@ -100,5 +99,5 @@ def residuals(
     model = load_model(model)
     if isinstance(model, RadialModel) and model.radius_in_doubt:
         raise InputError(unknown_radius(model.name, model.radius))
-    arrivals = Predictor(solver_for(model, Settings(method)), request, relief).predict(columns)
+    arrivals = Predictor(solver_for(model, choose(model.kind, method)), request, relief).predict(columns)
     return dataset("pick", residual_columns(columns, arrivals, chosen), {"naming": request.naming})

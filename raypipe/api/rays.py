@@ -14,12 +14,10 @@ from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import touches_top
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import over_pairs, with_points
-from raypipe.solvers.choice import solver_for
-from raypipe.solvers.methods import TWO_POINT, check_method
+from raypipe.solvers.methods import TWO_POINT, choose, grid_solver, solver_for
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
-from raypipe.solvers.shared.grid_solver import GridSolver
 from raypipe.solvers.shared.initial_value.fan import fan_rays
-from raypipe.solvers.shared.paths import Settings, ray_columns
+from raypipe.solvers.shared.rays import ray_columns
 
 _AXES = ["east", "north", "down"]
 _ALL_SPACE = Grid.of(dict.fromkeys("xyz", np.zeros(1)))
@@ -47,16 +45,16 @@ def trace(
     error, and one that is still too large has the flag `tolerance_missed`. `geometry="geographic"` is that of
     `residuals`: geocentric latitudes, ellipticity, and receivers that may stand above the grid.
     """
-    model, settings = load_model(model), Settings(method, positive("tolerance_s", tolerance_s))
+    model, tolerance_s = load_model(model), positive("tolerance_s", tolerance_s)
     geographic = is_geographic(geometry)
     if isinstance(model, LayeredModel):
-        check_method(model.kind, method)
+        choose(model.kind, method)
         return _dataset(*_in_layers(model, phase, *_paired(_ALL_SPACE, sources, receivers), paths))
     model = gridded(model)
     if method not in TWO_POINT:
         raise InputError(f"method must be one of {', '.join(TWO_POINT)}, not {method!r}")
     ends = _paired(model.grid, sources, receivers)
-    solver = GridSolver(model, settings, geographic)
+    solver = grid_solver(model, choose(model.kind, method, tolerance_s=tolerance_s), geographic)
     columns, points = (solver.on_earth if geographic else solver.between)(
         PhaseRequest(phase), *ends, Sampling() if paths else None
     )
@@ -91,7 +89,7 @@ def shoot(
     until = optional_positive("max_time_s", max_time_s)
     model = model.under_ground if touches_top(legs) else model
     rays, paths = fan_rays(model, legs, origin, local @ model.grid.frames(origin[None])[0], until)
-    ends = model.grid.from_positions(paths.points[paths.ends, :3])
+    ends = model.grid.from_positions(paths.positions[paths.ends])
     return _dataset(*ray_columns(model.grid, origin, ends, rays, paths))
 
 
@@ -118,9 +116,11 @@ def wavefronts(
     times = {"time_step_s": time_step_s, "max_time_s": max_time_s}
     given = {name: positive(name, value) for name, value in times.items() if value is not None}
     rays_round = None if front_rays is None else count("front_rays", front_rays, least=8)
-    settings = Settings("wavefront", front_rays=rays_round, max_rays=count("max_rays", max_rays), **given)  # type: ignore[arg-type]
+    method = choose(model.kind, "wavefront", front_rays=rays_round, max_rays=count("max_rays", max_rays), **given)
     request, sources = PhaseRequest(phase, all_arrivals=True), np.tile(origin, (len(ends), 1))
-    columns, points = GridSolver(model, settings, False).between(request, sources, ends, Sampling() if paths else None)
+    columns, points = grid_solver(model, method, geographic=False).between(
+        request, sources, ends, Sampling() if paths else None
+    )
     return with_points(over_pairs(columns, True).rename(pair="receiver"), points)
 
 
@@ -150,7 +150,7 @@ def _in_layers(
     pairs, heading = Pairs(sources[:, 2], receivers[:, 2], np.hypot(east, north)), np.arctan2(east, north)
     solver, request = solver_for(model), PhaseRequest(phase, amplitudes=True, derivatives=True)
     columns = solver.arrivals(request, pairs)
-    columns["takeoff_azimuth"] = np.degrees(heading)[:, None] % 360 + 0 * columns["time"]
+    columns["takeoff_azimuth"] = np.where(np.isnan(columns["time"]), np.nan, np.degrees(heading)[:, None] % 360)
     columns["back_azimuth"] = (columns["takeoff_azimuth"] + 180) % 360
     if not paths:
         return columns, {}

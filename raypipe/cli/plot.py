@@ -168,14 +168,15 @@ def fronts(
     from raypipe.api.grid_arguments import gridded, source_inside
     from raypipe.phases.grid_legs import parse_legs
     from raypipe.report.grids import fronts_figure
-    from raypipe.solvers.shared.paths import Settings
+    from raypipe.solvers.settings import FrontSettings
     from raypipe.solvers.wavefronts.solver import Wavefronts
 
     earth = gridded(loaded(model, keywords))
     origin = source_inside(earth.grid, numbers("--source", source))
-    solver = Wavefronts(earth, Settings("wavefront", front_rays=front_rays, max_time_s=max_time_s))
+    solver = Wavefronts(earth, FrontSettings(front_rays=front_rays, max_time_s=max_time_s))
     history, step_s = solver.snapshots(parse_legs(phase, "iaspei", earth.landmarks, earth.anisotropic), origin)
-    every = max(round(every_s / step_s if every_s else len(history.places) / _FRONTS_DRAWN), 1)
-    figure = fronts_figure(earth, origin, history.places[every::every], history.simplices[every::every])
+    every = max(round(every_s / step_s if every_s else len(history.points) / _FRONTS_DRAWN), 1)
+    fronts = [points["position"] for points in history.points[every::every]]
+    figure = fronts_figure(earth, origin, fronts, history.simplices[every::every])
     figure.axes[0].set_title(f"{phase} every {every * step_s:.3g} s", loc="left")
     _save(figure, output)

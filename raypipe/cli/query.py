@@ -76,7 +76,7 @@ def _arrivals(
     from raypipe.errors import InputError
     from raypipe.results.status import Status
     from raypipe.results.variables import public_name
-    from raypipe.solvers.choice import solver_for
+    from raypipe.solvers.methods import solver_for
     from raypipe.solvers.shared.call import Pairs, PhaseRequest
 
     if model.kind == "gridded":

@@ -16,7 +16,7 @@ from raypipe.files.shipped import obspy_file
 from raypipe.limits.sizes import TOMOGRAPHY_CELLS
 from raypipe.phases import Naming
 from raypipe.results.corrections import CORRECTIONS, chosen_corrections
-from raypipe.solvers.methods import check_method
+from raypipe.solvers.methods import FIELD_METHODS, METHODS, choose
 
 Keys = tuple[str | int, ...]
 _Small = Annotated[int, Field(ge=1, le=20)]
@@ -48,7 +48,7 @@ class ResidualSet(Section):
 
     @model_validator(mode="after")
     def _has_arrivals_to_choose_from(self) -> Self:
-        if self.arrival == "nearest" and self.method != "wavefront":
+        if self.arrival == "nearest" and not (self.method in METHODS and METHODS[self.method].all_arrivals):
             raise ValueError("`arrival: nearest` needs `method: wavefront`")
         return self
 
@@ -56,7 +56,7 @@ class ResidualSet(Section):
 class Fields(StationReading):
     model: Name
     sources: File
-    method: Literal["fmm", "spr"] = "fmm"
+    method: Literal[FIELD_METHODS] = "fmm"  # type: ignore[valid-type]
     phase: str = "P"
     order: Literal[1, 2] = 2
     factored: bool = True
@@ -139,7 +139,7 @@ class Config(Section):
             for name, each in getattr(self, section).items():
                 try:
                     if each.model in self.models:
-                        check_method(self.models[each.model].kind, each.method)
+                        choose(self.models[each.model].kind, each.method)
                 except InputError as error:
                     yield (section, name, "method"), str(error)
 

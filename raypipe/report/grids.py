@@ -12,7 +12,7 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
 from raypipe.results.columns import Columns
-from raypipe.solvers.shared.paths import POINT_NAMES
+from raypipe.solvers.shared.rays import POINT_NAMES
 
 Point = Mapping[str, float]
 Plane = tuple[str, str]  # the dimensions across and up the page
@@ -145,7 +145,7 @@ def fronts_figure(model: GriddedModel, origin: Floats, places: Sequence[Floats],
     for axes, plane in views:
         _paint_speed(axes, data, plane, source, cmap="YlGnBu", alpha=0.7)
         for positions, rows in zip(places, cells, strict=True):
-            points = dict(zip(grid.dims, grid.from_positions(positions[:, :3]).T[grid.places], strict=True))
+            points = dict(zip(grid.dims, grid.from_positions(positions).T[grid.places], strict=True))
             corners = _on_page(axes, plane, points)[rows]
             for dim in source.keys() - set(plane):
                 corners = _crossings(corners, (points[dim] - source[dim])[rows])

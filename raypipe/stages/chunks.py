@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import fields, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Literal
@@ -16,14 +15,12 @@ from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, st
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
 from raypipe.runtime.writer import StoreWriter, piece_rows
+from raypipe.solvers.methods import METHODS, choose
 from raypipe.solvers.shared.call import PhaseRequest
-from raypipe.solvers.shared.paths import Settings
 from raypipe.stages.predictors import Recipe
 from raypipe.stages.task import Task
 
-# Picks to a chunk in a gridded model. A chunk of a method that sweeps repeats the sweeps of the others.
-_SWEEPING, _SWEPT_PICKS, _TRACED_PICKS = ("auto", "fmm", "spr"), 20_000, 1000
-Job = Literal["correct", "predict", "follow"]
+Step = Literal["correct", "predict", "follow"]
 # Roughly what a pick costs: for its corrections alone, for its arrival, and for its path.
 _SECONDS_PER_PICK, _GRID_SECONDS_PER_PICK = {"correct": 2e-7, "predict": 1e-6, "follow": 5e-5}, 3e-3
 # What tracing does not read.
@@ -34,28 +31,28 @@ _TEXT = ("event_id", "station", "network", "location", "channel", "pick_id")
 class Chunks:
     def __init__(self, task: Task, name: str) -> None:
         self._task, self.settings = task, task.config.residuals[name]
-        self._gridded = task.project.kinds[self.settings.model] == "gridded"
+        self._kind, self._method = task.project.kinds[self.settings.model], METHODS[self.settings.method]
+        self._gridded = self._kind == "gridded"
         self.catalogue = task.input("catalogue")
         self.naming = self.settings.naming or store_attrs(self.catalogue)["naming"]
 
     @cached_property
     def recipe(self) -> Recipe:
         given = self.settings
-        request = PhaseRequest("P", self.naming, given.method == "wavefront", given.amplitudes, corrections=True)
-        method = Settings(**given.model_dump(include={each.name for each in fields(Settings)}))
-        method = replace(method, sweep_from=self._side)
+        request = PhaseRequest("P", self.naming, self._method.all_arrivals, given.amplitudes, corrections=True)
+        method = choose(self._kind, given.method, **given.model_dump() | {"sweep_from": self._side})
         return Recipe(
             self._task.input("solver"), self._task.state, request, method, given.topography, given.arrival == "nearest"
         )
 
-    def add_rows(self, writer: StoreWriter, make: Callable[[slice], Iterable[Batch]], job: Job) -> None:
+    def add_rows(self, writer: StoreWriter, make: Callable[[slice], Iterable[Batch]], step: Step) -> None:
         """Make the rows of every chunk. Solvers on grids keep a state of their own, so threads cannot share one."""
-        self._task.add_rows(writer, self._works(make, job), in_threads=job == "correct" or not self._gridded)
+        self._task.add_rows(writer, self._works(make, step), in_threads=step == "correct" or not self._gridded)
 
-    def _works(self, make: Callable[[slice], Iterable[Batch]], job: Job) -> list[Work]:
+    def _works(self, make: Callable[[slice], Iterable[Batch]], step: Step) -> list[Work]:
         """One task for each chunk. No chunk spans two files, so a new file changes no other's."""
-        traces = job != "correct"
-        seconds = _GRID_SECONDS_PER_PICK if traces and self._gridded else _SECONDS_PER_PICK[job]
+        traces = step != "correct"
+        seconds = _GRID_SECONDS_PER_PICK if traces and self._gridded else _SECONDS_PER_PICK[step]
         size, works = self._task.config.cluster.chunk_size or self._usual_size(traces), []
         for key, rows in piece_rows(self.catalogue, "pick"):
             cuts = {*range(rows.start, rows.stop, size), *(self._new_events(rows) if traces else ())}
@@ -65,14 +62,12 @@ class Chunks:
         return works
 
     def _usual_size(self, traces: bool) -> int:
-        if not (traces and self._gridded):
-            return ROWS_PER_CHUNK
-        return _TRACED_PICKS if self.settings.method not in (*_SWEEPING, "wavefront") else _SWEPT_PICKS
+        return self._method.picks_per_task if traces and self._gridded else ROWS_PER_CHUNK
 
     @cached_property
     def _side(self) -> str | None:
         """The end to sweep from is chosen for the whole catalogue, so that chunking changes no result."""
-        if not (self._gridded and self.settings.method in _SWEEPING):
+        if not (self._gridded and self._method.sweeps):
             return None
         if self.settings.sweep_from:
             return "sources" if self.settings.sweep_from == "events" else "receivers"
@@ -89,7 +84,7 @@ class Chunks:
 
     def _new_events(self, rows: slice) -> Iterator[int]:
         """Wavefronts take one source to a task, if the file has each event's picks together."""
-        if self.settings.method == "wavefront":
+        if self._method.all_arrivals:
             events = _hashes(read_columns(self.catalogue, rows, self._position_names("event")))
             changes = np.flatnonzero(events[1:] != events[:-1]) + 1
             if len(changes) < 2 * len(np.unique(events)):

@@ -1,7 +1,6 @@
 """Sweep a traveltime field from each source, one to a task."""
 
 from collections.abc import Iterator
-from dataclasses import fields
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -22,9 +21,9 @@ from raypipe.results.datasets import variable
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Array, Batch, Work
 from raypipe.runtime.progress import tell
+from raypipe.solvers.methods import field_scheme
 from raypipe.solvers.sweeps.fields.datasets import field_labels, field_variables
 from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
-from raypipe.solvers.sweeps.sweeper import Scheme
 from raypipe.stages.task import Task
 
 _SECONDS_PER_NODE = 5e-7
@@ -56,7 +55,7 @@ def _recipe(order: _Order) -> FieldRecipe:
     """Made once on each worker."""
     model, settings = load_model(order.model), order.settings
     assert isinstance(model, GriddedModel)
-    scheme = Scheme(**settings.model_dump(include={each.name for each in fields(Scheme)}))
+    scheme = field_scheme(settings.method, **settings.model_dump())
     geographic = settings.geometry == "geographic"
     return FieldRecipe(model, scheme, settings.phase, model.reference, geographic, settings.tolerance_s)
 

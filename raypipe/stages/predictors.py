@@ -10,10 +10,9 @@ from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
 from raypipe.models.topography import Topography
 from raypipe.prediction.predict import Predictor
-from raypipe.solvers.choice import solver_for
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
+from raypipe.solvers.methods import Choice, solver_for
 from raypipe.solvers.shared.call import PhaseRequest, Solver
-from raypipe.solvers.shared.paths import Settings
 
 _MAKING = threading.Lock()
 
@@ -25,7 +24,7 @@ class Recipe:
     store: Path
     state: str
     request: PhaseRequest
-    settings: Settings = Settings()  # noqa: RUF009 (it is frozen)
+    method: Choice | None = None
     topography: str | None = None
     nearest: bool = False
 
@@ -42,7 +41,7 @@ def _made(recipe: Recipe) -> Predictor:
     if isinstance(model, RadialModel) and "ray_parameter" in data:
         solver: Solver = ReferenceSolver.from_dataset(data, model)
     else:
-        solver = solver_for(model, recipe.settings)
+        solver = solver_for(model, recipe.method)
     return Predictor(
         solver, recipe.request, Topography(recipe.topography) if recipe.topography else None, recipe.nearest
     )

@@ -11,7 +11,7 @@ import raypipe
 from raypipe.catalogues.picks import pick_columns
 from raypipe.prediction.paths import pick_paths
 from raypipe.prediction.predict import Predictor
-from raypipe.solvers.choice import solver_for
+from raypipe.solvers.methods import solver_for
 from raypipe.solvers.shared.call import PhaseRequest, Sampling
 from tests.helpers import cli, flagged, in_process, layers, meanings, radial, write_config
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from raypipe.errors import InputError
 from raypipe.files.inputs import Input
+from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.limits.memory import check_fits
 from raypipe.models.checks import FASTEST_KM_S, Floats, with_speeds_told
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN, from_thomsen, voigt
@@ -18,6 +19,10 @@ from raypipe.models.gridded.speeds import Fault, in_our_units, recognised
 
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0
+# A value is held three times over while it is read.
+_BYTES_PER_VALUE = 24
+# Sorted longitudes with a gap this many times their usual step are those of a region across the seam.
+_SEAM_GAP = 10
 
 
 def gridded_from_dataset(
@@ -36,7 +41,8 @@ def gridded_from_dataset(
     grid = Grid.of({dim: axis for dim, (axis, _) in kept.items()})
     arrays = recognised(data, dims, options.variables or {}, source, fault)
     layers = data.sizes.get("layer", 1)
-    check_fits(f"model {name}", grid.size * layers, 24 * (21 if arrays.keys() & {"c11", *THOMSEN} else len(arrays)))
+    array_count = len(CONSTANTS) if arrays.keys() & {"c11", *THOMSEN} else len(arrays)
+    check_fits(f"model {name}", grid.size * layers, _BYTES_PER_VALUE * array_count)
     picked = {dim: rows for dim, (_, rows) in kept.items()}
 
     def on_grid(array: xr.DataArray, lead: str, count: int, axes: tuple[str, ...]) -> Floats:
@@ -66,7 +72,7 @@ def gridded_from_dataset(
     if not projection and "y" in dims:
         projection = stated_projection(data, labels["x"], labels["y"], fault)
     values = _elastic(values, grid, interfaces, fault)
-    return GriddedModel(name, grid, values, interfaces, str(interpolation), None, str(projection), labels)
+    return GriddedModel(name, grid, values, interfaces, str(interpolation), projection=str(projection), labels=labels)
 
 
 def _in_metres(units: object) -> bool:
@@ -86,7 +92,7 @@ def _axis(array: xr.DataArray, source: Input, options: GridOptions, fault: Fault
     is_vertical = array.name in ("z", "depth")
     if is_vertical and source.options.depth_unit:
         units = source.options.depth_unit
-    if units is None and np.ptp(values) > (6371 if array.name == "depth" else _LONGEST_KM):
+    if units is None and np.ptp(values) > (EARTH_RADIUS_KM if array.name == "depth" else _LONGEST_KM):
         raise fault(f"{array.name} spans {np.ptp(values):g}, which looks like m; give it `units`, or convert it to km")
     upward = is_vertical and str(array.attrs.get("positive")).strip().lower() == "up"
     return values / (1000 if _in_metres(units) else 1) * (-1 if upward else 1)
@@ -109,7 +115,7 @@ def rising_axis(dim: str, labels: Floats, fault: Fault) -> tuple[Floats, np.ndar
     rows = np.arange(len(values))[:: 1 if values[-1] > values[0] else -1]
     steps = np.diff(values[rows])
     if dim == "longitude":
-        if steps.min() > 0 and steps.max() > 10 * np.median(steps):  # sorted labels of a grid across the seam
+        if steps.min() > 0 and steps.max() > _SEAM_GAP * np.median(steps):
             rows = np.roll(rows, -1 - int(steps.argmax()))
         values = values[rows[0]] + (values - values[rows[0]]) % 360
         rows = rows[: 1 + np.count_nonzero(np.cumprod(np.diff(values[rows]) > -180))]  # 360° is 0° again
@@ -124,16 +130,17 @@ def rising_axis(dim: str, labels: Floats, fault: Fault) -> tuple[Floats, np.ndar
         or (twice[1:] & twice[:-1]).any()
     ):
         raise fault(f"{dim} must rise or fall steadily; only a depth may be given twice")
-    if (dim == "latitude" and np.abs(values).max() > 90) or (dim == "depth" and values.max() >= 6371):
+    if (dim == "latitude" and np.abs(values).max() > 90) or (dim == "depth" and values.max() >= EARTH_RADIUS_KM):
         raise fault(f"{dim} reaches {np.abs(values).max():g}, which is off the globe")
     return values[rows], rows
 
 
 def _elastic(values: dict[str, Floats], grid: Grid, interfaces: Floats | None, fault: Fault) -> dict[str, Floats]:
     """The values that the model keeps. Constants are in GPa if there is a density, and else in km²/s²."""
-    density, quality = values.pop("density", 1.0), {key: values[key] for key in ("qp", "qs") if key in values}
+    density = values.pop("density", 1.0)
+    quality = {key: values[key] for key in ("qp", "qs") if key in values}
     if "c11" in values:
-        constants = {key: values.get(key, 0 * values["c11"]) / density for key in CONSTANTS}
+        constants = {key: values.get(key, np.zeros_like(values["c11"])) / density for key in CONSTANTS}
     elif values.keys() & set(THOMSEN):
         if not values.keys() >= {"vp", "vs"}:
             raise fault("Thomsen's parameters need vp and vs along the symmetry axis")

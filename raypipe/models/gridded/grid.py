@@ -16,9 +16,12 @@ from raypipe.errors import InputError
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.checks import Floats
 
+# A shell is the surface of a sphere, as for surface waves.
 CARTESIAN, SPHERICAL, SHELL = range(3)
 LAYOUTS = (("x", "y", "z"), ("depth", "latitude", "longitude"), ("x", "z"), ("latitude", "longitude"))
 _PLACE = {"x": 0, "latitude": 0, "y": 1, "longitude": 1, "z": 2, "depth": 2}
+# A grid goes round the globe, or covers a pole, if no more than a step is missing. These allow for rounded labels.
+_STEPS_ACROSS_SEAM, _STEPS_TO_POLE = 1.5, 1.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,11 @@ class Grid:
         """Whether the longitudes go right round."""
         longitude = self.axes[1]
         gap = longitude[0] + 360 - longitude[-1]
-        return self.geometry != CARTESIAN and len(longitude) > 2 and bool(gap < 1.5 * np.diff(longitude).max())
+        return (
+            self.geometry != CARTESIAN
+            and len(longitude) > 2
+            and bool(gap < _STEPS_ACROSS_SEAM * np.diff(longitude).max())
+        )
 
     @property
     def west(self) -> float:
@@ -83,9 +90,9 @@ class Grid:
         if not self.wraps:
             return False, False
         latitude = self.axes[0]
-        return bool(latitude[0] + 90 < 1.01 * (latitude[1] - latitude[0])), bool(
-            90 - latitude[-1] < 1.01 * (latitude[-1] - latitude[-2])
-        )
+        south = latitude[0] + 90 < _STEPS_TO_POLE * (latitude[1] - latitude[0])
+        north = 90 - latitude[-1] < _STEPS_TO_POLE * (latitude[-1] - latitude[-2])
+        return bool(south), bool(north)
 
     @property
     def bounds(self) -> Floats:
@@ -213,7 +220,7 @@ class Grid:
         if self.geometry == CARTESIAN:
             return np.broadcast_to(np.eye(3), (len(coordinates), 3, 3))
         down, lam = -self.positions(coordinates * (1, 1, 0)) / self.radius, np.radians(coordinates[:, 1])
-        east = np.column_stack([-np.sin(lam), np.cos(lam), 0 * lam])
+        east = np.column_stack([-np.sin(lam), np.cos(lam), np.zeros_like(lam)])
         return np.stack([east, np.cross(east, down), down], axis=1)
 
     def nodes(self) -> Floats:
@@ -222,18 +229,22 @@ class Grid:
 
     def padded(self, width: int) -> tuple[list[Floats], NDArray[np.intp], NDArray[np.intp]]:
         """The horizontal axes continued round the globe and over its poles, and the row and column of each node."""
-        (latitude, longitude), (south, north) = self.axes[:2], self.polar
-        count, on_poles = len(latitude), np.abs(latitude[[0, -1]]) > 90 - 1e-9
-        under = np.arange(on_poles[0], count)[: width * south][::-1]
-        over = np.arange(count - 1 - on_poles[1], -1, -1)[: width * north]
-        row = np.concatenate([under, np.arange(count), over])
-        laps, column = np.divmod(np.arange(-width * self.wraps, len(longitude) + width * self.wraps), len(longitude))
-        opposite = (
-            np.abs((longitude[:, None] - longitude[column]) % 360 - 180).argmin(axis=0) if south or north else column
-        )
-        beyond = np.concatenate([under * 0 + 1, np.zeros(count), over * 0 + 1])[:, None] > 0
+        latitude, longitude = self.axes[:2]
+        south, north = self.polar
+        on_south_pole, on_north_pole = np.abs(latitude[[0, -1]]) > 90 - 1e-9
+        past_south = np.arange(on_south_pole, len(latitude))[: width * south][::-1]
+        past_north = np.arange(len(latitude) - 1 - on_north_pole, -1, -1)[: width * north]
+        row = np.concatenate([past_south, np.arange(len(latitude)), past_north])
+        is_past_pole = np.repeat([True, False, True], [len(past_south), len(latitude), len(past_north)])
+
+        overlap = width * self.wraps
+        laps, column = np.divmod(np.arange(-overlap, len(longitude) + overlap), len(longitude))
+        opposite = column  # past a pole, a meridian goes on as the one across from it
+        if south or north:
+            opposite = np.abs((longitude[:, None] - longitude[column]) % 360 - 180).argmin(axis=0)
         axes = [
-            np.concatenate([-180 - latitude[under], latitude, 180 - latitude[over]]),
+            np.concatenate([-180 - latitude[past_south], latitude, 180 - latitude[past_north]]),
             longitude[column] + 360 * laps,
         ]
-        return axes, *np.broadcast_arrays(row[:, None], np.where(beyond, opposite, column))  # type: ignore[return-value]
+        rows, columns = np.broadcast_arrays(row[:, None], np.where(is_past_pole[:, None], opposite, column))
+        return axes, rows, columns

@@ -4,11 +4,14 @@ import math
 from typing import NamedTuple
 
 from raypipe.models.gridded.grid import CARTESIAN, SHELL
-from raypipe.models.gridded.spline import Taylor, Splines, evaluate
+from raypipe.models.gridded.spline import Splines, Taylor, evaluate
 from raypipe.numerics.kernel import kernel
 from raypipe.numerics.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
 
 _PER_RADIAN = 180 / math.pi
+_ISOTROPIC_FIELDS = 4  # vp, vs, 1/Qp and 1/Qs
+# Newton's steps onto a surface converge quadratically, from a start that is a fraction of a cell away.
+_STEPS_ONTO_SURFACE = 5
 # The thickness that a layer keeps where it has pinched out. No wave travels in it.
 VANISHED_KM = 1e-5
 # A point this near to a surface is on it, even with some vanished layers in between.
@@ -40,18 +43,18 @@ class Medium(NamedTuple):
 
 
 class Place(NamedTuple):
-    """A position with its coordinates, and the directions and lengths of a unit step in each."""
+    """Where a Cartesian position is on the grid."""
 
-    at: Vector
-    axes: Matrix
+    at: Vector  # its coordinates
+    axes: Matrix  # the unit vectors along them: x, y and z, or north, east and down
     radius: float
-    cosine: float
+    cosine: float  # of the latitude
     sine: float
 
 
 @kernel(inline=True)
 def is_anisotropic(medium: Medium) -> bool:
-    return medium.fields > 4
+    return medium.fields > _ISOTROPIC_FIELDS
 
 
 @kernel(inline=True)
@@ -63,12 +66,15 @@ def is_kinked(medium: Medium) -> bool:
 def locate(medium: Medium, x: Vector) -> Place:
     if medium.geometry == CARTESIAN:
         return Place(x, ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)), 1.0, 1.0, 0.0)
-    level = max(math.sqrt(x[0] ** 2 + x[1] ** 2), 1e-6)
+    level = max(math.sqrt(x[0] ** 2 + x[1] ** 2), 1e-6)  # the distance from the planet's axis
     radius = math.sqrt(level**2 + x[2] ** 2)
     longitude = medium.west + (math.atan2(x[1], x[0]) * _PER_RADIAN - medium.west) % 360
-    cosine, sine, east = level / radius, x[2] / radius, (-x[1] / level, x[0] / level, 0.0)
-    axes = (-sine * east[1], sine * east[0], cosine), east, scaled(-1 / radius, x)
-    return Place((math.atan2(x[2], level) * _PER_RADIAN, longitude, medium.radius - radius), axes, radius, cosine, sine)
+    latitude = math.atan2(x[2], level) * _PER_RADIAN
+    cosine, sine = level / radius, x[2] / radius
+    east = -x[1] / level, x[0] / level, 0.0
+    north = -sine * east[1], sine * east[0], cosine
+    down = scaled(-1 / radius, x)
+    return Place((latitude, longitude, medium.radius - radius), (north, east, down), radius, cosine, sine)
 
 
 @kernel(inline=True)
@@ -80,15 +86,23 @@ def position_of(medium: Medium, at: Vector) -> Vector:
 
 
 @kernel(inline=True)
-def in_space(medium: Medium, place: Place, jet: Taylor) -> Taylor:
+def in_space(medium: Medium, place: Place, function: Taylor) -> Taylor:
     """Derivatives in Cartesian position, from those along the grid's axes."""
     if medium.geometry == CARTESIAN:
-        return jet
-    value, (f_a, f_b, f_c), h = jet
-    north, east, curve = _PER_RADIAN / place.radius, _PER_RADIAN / (place.radius * place.cosine), 1 / place.radius
-    g, turn = (f_a * north, f_b * east, f_c), place.sine / place.cosine * curve
-    ne, nd, ed = h[0][1] * north * east + turn * g[1], h[0][2] * north + curve * g[0], h[1][2] * east + curve * g[1]
-    nn, ee = h[0][0] * north**2 - curve * f_c, h[1][1] * east**2 - turn * g[0] - curve * f_c
+        return function
+    value, (by_latitude, by_longitude, by_depth), h = function
+    # Degrees per km, to the north and to the east.
+    north, east = _PER_RADIAN / place.radius, _PER_RADIAN / (place.radius * place.cosine)
+    g = by_latitude * north, by_longitude * east, by_depth
+    # The local axes turn as the point moves: with the sphere's curvature, and as the meridians converge.
+    curvature = 1 / place.radius
+    convergence = place.sine / place.cosine * curvature
+    # The second derivatives along north (n), east (e) and down (d).
+    nn = h[0][0] * north**2 - curvature * by_depth
+    ee = h[1][1] * east**2 - convergence * g[0] - curvature * by_depth
+    ne = h[0][1] * north * east + convergence * g[1]
+    nd = h[0][2] * north + curvature * g[0]
+    ed = h[1][2] * east + curvature * g[1]
     axes = place.axes
     half = combine(axes, (nn, ne, nd)), combine(axes, (ne, ee, ed)), combine(axes, (nd, ed, h[2][2]))
     columns = (
@@ -96,7 +110,8 @@ def in_space(medium: Medium, place: Place, jet: Taylor) -> Taylor:
         (axes[0][1], axes[1][1], axes[2][1]),
         (axes[0][2], axes[1][2], axes[2][2]),
     )
-    return value, combine(axes, g), (combine(half, columns[0]), combine(half, columns[1]), combine(half, columns[2]))
+    hessian = combine(half, columns[0]), combine(half, columns[1]), combine(half, columns[2])
+    return Taylor(value, combine(axes, g), hessian)
 
 
 @kernel()
@@ -109,22 +124,22 @@ def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
         s, k = place.radius / medium.radius, -1 / medium.radius
         h = (s * h[0][0], s * h[0][1], k * g[0]), (s * h[0][1], s * h[1][1], k * g[1]), (k * g[0], k * g[1], 0.0)
         v, g = s * v, (s * g[0], s * g[1], k * v)
-    return in_space(medium, place, (v, g, h))
+    return in_space(medium, place, Taylor(v, g, h))
 
 
 @kernel()
 def below(medium: Medium, surface: int, x: Vector) -> Taylor:
-    """How far a position is below a surface."""
+    """How far a position is below a surface. The gradient is the surface's downward normal, not of unit length."""
     place = locate(medium, x)
     depth, g, h = evaluate(medium.splines, medium.layers * medium.fields + surface, place.at)
     turned = scaled(-1.0, h[0]), scaled(-1.0, h[1]), h[2]
-    return in_space(medium, place, (place.at[2] - depth, (-g[0], -g[1], 1.0), turned))
+    return in_space(medium, place, Taylor(place.at[2] - depth, (-g[0], -g[1], 1.0), turned))
 
 
 @kernel()
 def onto(medium: Medium, surface: int, x: Vector) -> Vector:
     """The foot of a position on a surface."""
-    for _ in range(5):
+    for _ in range(_STEPS_ONTO_SURFACE):
         depth, normal, _ = below(medium, surface, x)
         if abs(depth) < 1e-10:
             break
@@ -148,6 +163,7 @@ def has_vanished(medium: Medium, layer: int, x: Vector) -> bool:
 
 @kernel()
 def solidity(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
+    """1 where a wave can travel, falling to 0 in a hole."""
     place = locate(medium, x)
     sheet = medium.layers * (medium.fields + 1) + 1 + 2 * layer + min(wave, 1)
     return in_space(medium, place, evaluate(medium.splines, sheet, place.at))

@@ -86,7 +86,8 @@ class GriddedModel(Model):
     @cached_property
     def surfaces(self) -> list[Floats]:
         """Depths (*grid.shape[:2], 1) of the top, the interfaces and the bottom."""
-        depth, flat = self.grid.axes[2], np.ones((*self.grid.shape[:2], 1))
+        depth = self.grid.axes[2]
+        flat = np.ones((*self.grid.shape[:2], 1))
         inner = (
             [depth[part.start] * flat for _, part in self.slabs[1:]]
             if self.interfaces is None
@@ -101,7 +102,19 @@ class GriddedModel(Model):
         numbers = tuple(map(float, range(1, len(self.slabs))))
         name = "vs" if "vs" in self.values and self.values["vs"].any() else "vp"
         sea_floor = float(np.argmax([self._in_layer(name, layer).any() for layer in range(len(self.slabs))]))
-        return Landmarks(sea_floor, self._moho, self._moho, np.inf, np.inf, np.inf, np.inf, numbers, ((), ()), 0.0, 0.0)
+        return Landmarks(
+            sea_floor=sea_floor,
+            conrad=self._moho,
+            moho=self._moho,
+            transition=np.inf,
+            cmb=np.inf,
+            icb=np.inf,
+            centre=np.inf,
+            interfaces=numbers,
+            lids=((), ()),
+            surface=0.0,
+            tolerance=0.0,
+        )
 
     def legs(self, phase: str, naming: Naming) -> tuple[GridLeg, ...]:
         legs = parse_legs(phase, naming, self.landmarks, self.anisotropic)
@@ -176,11 +189,11 @@ class GriddedModel(Model):
         return self._mean_slownesses[min(wave, 1)]
 
     def surface_at(self, surface: int, coordinates: Floats) -> Floats:
-        return self._at(self.medium.layers * self.medium.fields + surface, coordinates)
+        return self._at(self._first_surface + surface, coordinates)
 
     def surface_on(self, surface: int, grid: Grid) -> Floats:
         """A surface's depth under each column of a grid, as (*grid.shape[:2], 1)."""
-        return self._on(self.medium.layers * self.medium.fields + surface, grid.at_depths(np.zeros(1)))
+        return self._on(self._first_surface + surface, grid.at_depths(np.zeros(1)))
 
     def layers_at(self, coordinates: Floats) -> np.ndarray:
         """On an interface, the lower layer."""
@@ -217,8 +230,13 @@ class GriddedModel(Model):
         return under_top & (depth <= self.surface_at(bottom, coordinates) + ON_SURFACE_KM)
 
     @property
+    def _first_surface(self) -> int:
+        """The number of its sheet: see `Medium`."""
+        return self.medium.layers * self.medium.fields
+
+    @property
     def _first_solidity(self) -> int:
-        return self.medium.layers * (self.medium.fields + 1) + 1
+        return self._first_surface + self.medium.layers + 1
 
     def field_on(self, field: int, layer: int, grid: Grid) -> Floats:
         """One layer's field at the nodes of a grid, continued past the layer's surfaces."""
@@ -226,8 +244,8 @@ class GriddedModel(Model):
 
     def speed_on(self, wave: int, layer: int, grid: Grid) -> Floats:
         """One layer's speed at the nodes of a grid, with 0 in a hole."""
-        medium, speed = self.medium, np.maximum(self.field_on(wave, layer, grid), 0)
-        if medium.holed:
+        speed = np.maximum(self.field_on(wave, layer, grid), 0)
+        if self.medium.holed:
             speed[self._on(self._first_solidity + 2 * layer + wave, grid) < RIM] = 0.0
         return speed
 

@@ -18,6 +18,8 @@ from raypipe.models.radial import RadialModel
 
 # Without a core, a global grid ends at this part of the radius: cells nearer the centre are too narrow to sweep.
 _DEEPEST = 6000 / 6371
+# A new grid takes about this much for each node, with its splines.
+_BYTES_PER_NODE = 100
 
 
 def _sides(depth: Floats) -> Floats:
@@ -79,14 +81,15 @@ def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequen
     if any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in grid.named.values()):
         raise InputError("each axis of `grid` needs two or more rising values")
     depth = _with_jumps(grid.axes[2], model.landmarks.interfaces)
-    grid, at, values = grid.at_depths(depth), _sides(depth), {}
-    check_fits(f"model {model.name}", grid.size, 100)
+    grid = grid.at_depths(depth)
+    at, values = _sides(depth), {}
+    check_fits(f"model {model.name}", grid.size, _BYTES_PER_NODE)
     for name in model.values.keys() & {"vp", "vs", "qp", "qs"}:
         if isinstance(model, RadialModel):
             profile = model.profile(name)(np.maximum(at, 0))
         else:
             layer = np.maximum(np.searchsorted(model.depth, at) - 1, 0)
-            gradient = model.values.get(f"{name}_gradient", 0 * model.depth)[layer]
+            gradient = model.values.get(f"{name}_gradient", np.zeros_like(model.depth))[layer]
             profile = model.values[name][layer] + gradient * np.maximum(at - model.depth[layer], 0)
         values[name] = profile * np.ones((1, *grid.shape))
     return GriddedModel(model.name, grid, values)
@@ -99,10 +102,12 @@ def cropped(model: GriddedModel, ranges: Mapping[str, Sequence[float]]) -> Gridd
     for name, limits in ranges.items():
         if name not in grid.dims:
             raise InputError(f"`crop` names {name!r}, and the model's axes are {', '.join(grid.dims)}")
-        place, (low, high) = grid.places[grid.dims.index(name)], per_axis(f"crop.{name}", limits, 2, positive=False)
+        place = grid.places[grid.dims.index(name)]
+        low, high = per_axis(f"crop.{name}", limits, 2, positive=False)
         axis, index = axes[place], rows[place]
         if name == "longitude":
-            axis = axis + 360 * np.round(((low + (high := high + 360 * (high < low))) / 2 - axis.mean()) / 360)
+            high += 360 * (high < low)
+            axis = axis + 360 * np.round(((low + high) / 2 - axis.mean()) / 360)  # onto the range's turn of the globe
             if grid.wraps:
                 axis, index = np.concatenate([axis - 360, axis, axis + 360]), np.tile(index, 3)
         part = slice(max(np.searchsorted(axis, low, "right") - 1, 0), np.searchsorted(axis, high) + 1)
@@ -151,7 +156,7 @@ def even_grid(grid: Grid, steps_km: Floats) -> Grid:
     check_fits(
         "the resampled grid",
         math.prod(count + (high > low) for count, (low, high) in zip(counts, spans, strict=True)),
-        100,
+        _BYTES_PER_NODE,
     )
     if grid.wraps:  # an even number, so that each meridian goes on over the pole
         counts[1] = max(counts[1] + counts[1] % 2, 4)
@@ -160,6 +165,7 @@ def even_grid(grid: Grid, steps_km: Floats) -> Grid:
 
 
 def inner_steps(grid: Grid, name: str, given: object) -> Floats:
+    """A setting in km, for each of the three inner axes."""
     steps = np.ones(3)
     steps[grid.places] = per_axis(name, given, len(grid.dims))
     return steps
@@ -180,7 +186,7 @@ def resampled(model: GriddedModel, steps_km: Floats) -> GriddedModel:
             sampled = model.speed_on if name in ("vp", "vs") else model.field_on
             parts = [sampled(field, layer, nodes) for layer, nodes in enumerate(layers)]
             array = np.stack(parts) if curved else np.concatenate(parts, axis=-1)[None]
-            values[name] = np.divide(1, array, out=0 * array, where=array > 0) if name[0] == "q" else array
+            values[name] = np.divide(1, array, out=np.zeros_like(array), where=array > 0) if name[0] == "q" else array
     if not model.anisotropic and model.air_nodes.any():
         is_air = grid.axes[2] < np.minimum(model.under_ground.surface_on(0, grid), 0) - 1e-9
         for name in values.keys() & {"vp", "vs"}:
@@ -193,14 +199,14 @@ def smoothed(model: GriddedModel, sigma_km: Floats) -> GriddedModel:
     grid, values = model.grid, {}
     modes = ("nearest", "wrap" if grid.wraps else "nearest", "nearest")
     for name, array in model.values.items():
-        is_speed, values[name] = name in ("vp", "vs"), array.copy()
+        is_speed = name in ("vp", "vs")
+        values[name] = array.copy()
         for layer, part in model.slabs:
             given = array[layer][..., part]
             solid = (given > 0) | (not is_speed)
-            terms = np.divide(1, given, out=0 * given, where=solid) if is_speed else given
+            terms = np.divide(1, given, out=np.zeros_like(given), where=solid) if is_speed else given
             sigma = np.minimum(sigma_km / grid.steps_km, grid.shape)
             total, weight = (gaussian_filter(each, sigma, mode=modes) for each in (terms, 1.0 * solid))
-            np.divide(
-                *((weight, total) if is_speed else (total, weight)), out=values[name][layer][..., part], where=solid
-            )
+            numerator, denominator = (weight, total) if is_speed else (total, weight)
+            np.divide(numerator, denominator, out=values[name][layer][..., part], where=solid)
     return replace(model, values=values)

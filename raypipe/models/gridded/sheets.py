@@ -20,6 +20,8 @@ DEGREES = {"cells": 0, "linear": 1, "spline": 3}
 SPEEDS = ("vp", "vs")
 # Nodes repeated past the dateline and the poles. A cubic forgets its end condition fourfold with each.
 _OVERLAP = 12
+# The degrees of a sheet that is linear between its nodes along each axis.
+TRILINEAR = (1, 1, 1)
 
 
 def sheet_on(grid: Grid, depth: Floats, values: np.ndarray, degrees: tuple[int, int, int], wrap: bool = True) -> Sheet:
@@ -37,7 +39,17 @@ def _constant_sheet(value: float) -> Sheet:
 def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
     """Sheets on a grid, as a medium without layers."""
     low, high = map(tuple, grid.bounds.T.tolist())
-    return Medium(make_splines(sheets), grid.geometry, 0, 0, grid.west, low, high, grid.scale_km, grid.radius)
+    return Medium(
+        make_splines(sheets),
+        grid.geometry,
+        layers=0,
+        fields=0,
+        west=grid.west,
+        low=low,
+        high=high,
+        scale_km=grid.scale_km,
+        radius=grid.radius,
+    )
 
 
 def medium_of(model: "GriddedModel") -> Medium:
@@ -51,7 +63,7 @@ def medium_of(model: "GriddedModel") -> Medium:
         fields=len(names),
         holed=any(not sheet.values.all() for sheet in solidities),
         pinched=model.grid.shape[2] > 1 and pinch_out(model.surfaces),
-        first_kinked=3 if model.anisotropic else (*_degrees(model), 1).index(1),
+        first_kinked=_first_linear_axis(model),
     )
 
 
@@ -59,6 +71,12 @@ def _degrees(model: "GriddedModel") -> tuple[int, int, int]:
     """On a reference model speed is linear in depth, as it is there."""
     degree = DEGREES[model.interpolation]
     return degree, degree, min(degree, 1) if model.reference else degree
+
+
+def _first_linear_axis(model: "GriddedModel") -> int:
+    """The axis from which speed is only linear between the nodes; 3 if there is none."""
+    degrees = _degrees(model)
+    return degrees.index(1) if 1 in degrees and not model.anisotropic else 3
 
 
 def _solid(model: "GriddedModel", name: str, layer: int) -> Mask:
@@ -76,7 +94,7 @@ def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
     depth = model.grid.axes[2][part]
     values = model.node_speeds.get(name, model.values[name])[index][..., part]
     if name in ("qp", "qs"):
-        return sheet_on(model.grid, depth, np.divide(1, values, out=0 * values, where=values > 0), (1, 1, 1))
+        return sheet_on(model.grid, depth, np.divide(1, values, out=np.zeros_like(values), where=values > 0), TRILINEAR)
     if name in SPEEDS:
         values = nearest_filled(values, values > 0, model.grid.steps_km)
     return bounded(sheet_on(model.grid, depth, values, _degrees(model)))
@@ -85,4 +103,4 @@ def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
 def _solidity_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
     if name not in model.values or (solid := _solid(model, name, layer)).all():
         return _constant_sheet(1.0)
-    return sheet_on(model.grid, model.grid.axes[2][model.slabs[layer][1]], 1.0 * solid, (1, 1, 1))
+    return sheet_on(model.grid, model.grid.axes[2][model.slabs[layer][1]], 1.0 * solid, TRILINEAR)

@@ -61,7 +61,13 @@ def arrivals_by_phase(
 
 
 def paths_by_phase(
-    solver: Solver, request: PhaseRequest, names: NDArray[Any], pairs: Pairs, sampling: Sampling, *, lenient: bool = False
+    solver: Solver,
+    request: PhaseRequest,
+    names: NDArray[Any],
+    pairs: Pairs,
+    sampling: Sampling,
+    *,
+    lenient: bool = False,
 ) -> tuple[Columns, Columns]:
     """`Solver.paths` with a name per pair."""
     answers = list(_ask(partial(solver.paths, sampling=sampling), request, names, pairs, lenient))

@@ -61,7 +61,10 @@ class Pairs:
         """A time to the station as a time to sea level and an elevation term, which is 0 if no ray gets there."""
         assert self.elevation is not None
         term = np.nan_to_num(at_station - at_sea_level)
-        return {"time": at_station - term, "elevation_term": term + 0 * self.elevation[:, None]}
+        return {
+            "time": at_station - term,
+            "elevation_term": term + np.where(np.isnan(self.elevation), np.nan, 0.0)[:, None],
+        }
 
 
 @dataclass(frozen=True)

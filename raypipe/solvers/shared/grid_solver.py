@@ -1,7 +1,7 @@
 """Any method in a gridded model, behind the call that every solver offers."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Protocol
 
 import numpy as np
 
@@ -15,18 +15,8 @@ from raypipe.results.columns import Columns
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.path_times import ellipticity_terms
-from raypipe.solvers.shared.paths import Batches, Paths, Rays, Settings, assemble_paths, ray_columns, stepped
-from raypipe.solvers.sweeps.pairs.solver import SweptPairs
-from raypipe.solvers.two_point.solver import TwoPoint
-from raypipe.solvers.wavefronts.solver import Wavefronts
-
-# A shortest path arrives along an edge of its star, which can leave its vertical slowness out by this part.
-_STAR_ERROR = 0.25
-
-
-class Method(Protocol):
-    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
-        """For distinct ends inside the grid, given as coordinates."""
+from raypipe.solvers.shared.paths import Paths, assemble_paths, make_points, stepped
+from raypipe.solvers.shared.rays import GridMethod, Rays, ray_columns
 
 
 class GridSolver:
@@ -34,40 +24,37 @@ class GridSolver:
 
     distance_name = "distance_km"
 
-    def __init__(self, model: GriddedModel, settings: Settings, geographic: bool = True) -> None:
-        self.model, self.settings = model, settings
+    def __init__(
+        self, model: GriddedModel, method_in: Callable[[GriddedModel], GridMethod], geographic: bool = True
+    ) -> None:
+        self.model = model
         self._traced = model.geocentric if geographic else model
         self._is_flattened = self._traced is not model
-        self.grid, self.usual_step_km = self._traced.grid, model.grid.scale_km
+        self.grid = self._traced.grid
+        self.usual_step_km = model.grid.scale_km
         self.planar = self.grid.dims == ("x", "z")
-        self._sweeps = settings.method in ("fmm", "spr") or (settings.method == "auto" and model.blocky)
-        self._method = cache(self._make_method)
-        self._method(False)
-
-    def _make_method(self, under_ground: bool) -> Method:
-        model, settings = self._traced.under_ground if under_ground else self._traced, self.settings
-        if self._sweeps:
-            method = "spr" if settings.method == "spr" else "fmm"
-            return SweptPairs(model, method, settings.sweep_from, settings.tolerance_s)
-        return (Wavefronts if settings.method == "wavefront" else TwoPoint)(model, settings)
+        # A phase that bounces at the surface is traced in the model without its air.
+        self._method = cache(lambda bounces: method_in(self._traced.under_ground if bounces else self._traced))
+        self._direct_method = self._method(False)
 
     def _model_for(self, legs: tuple[GridLeg, ...]) -> GriddedModel:
         return self._traced.under_ground if touches_top(legs) else self._traced
 
     def _refusals(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> np.ndarray:
         """The status of each pair that cannot be traced, and NOT_COMPUTED for the others."""
-        model, status = self._model_for(legs), np.full(len(sources), Status.NOT_COMPUTED, np.uint8)
+        model = self._model_for(legs)
+        status = np.full(len(sources), Status.NOT_COMPUTED, np.uint8)
         status[~(self.grid.holds(sources) & self.grid.holds(receivers))] = Status.OUTSIDE_MODEL
         status[np.isnan(sources + receivers).any(axis=1)] = Status.MISSING_COORDINATE
         for leg, ends in ((legs[0], sources), (legs[-1], receivers)):
             rows = np.flatnonzero(status == Status.NOT_COMPUTED)
-            # A turning leg may start or end above the surface that it is named for, which no leg allows for.
+            # A turning leg may start or end above the surface that it is named for, which is not followed.
             beyond = rows[~model.lies_between(leg.top, leg.bottom, ends[rows])]
             status[beyond] = Status.NOT_FOLLOWED if leg.turns else Status.NO_SUCH_RAY
             status[rows[~model.carries(leg.wave, ends[rows])]] = Status.NO_SUCH_RAY
         if any(model.mean_slowness(leg.wave) == np.inf for leg in legs):
             status[status == Status.NOT_COMPUTED] = Status.NO_SUCH_RAY
-        if self.model.blocky and not self._sweeps:
+        if self.model.blocky and not self._direct_method.follows_blocks:
             status[status == Status.NOT_COMPUTED] = Status.NOT_FOLLOWED
         return status
 
@@ -77,12 +64,12 @@ class GridSolver:
         """Variables over (pair, arrival) for ends given as coordinates, and with a `sampling` the paths' points."""
         legs = self.model.legs(request.phase, request.naming)
         status = self._refusals(legs, sources, receivers)
-        ends = [np.clip(each, *self.grid.bounds.T) for each in (sources, receivers)]
-        positions = self.grid.positions(ends[0])
-        coincide = np.linalg.norm(positions - self.grid.positions(ends[1]), axis=1) < 1e-9
+        starts, ends = (np.clip(each, *self.grid.bounds.T) for each in (sources, receivers))
+        positions = self.grid.positions(starts)
+        coincide = np.linalg.norm(positions - self.grid.positions(ends), axis=1) < 1e-9
         at_source = (status == Status.NOT_COMPUTED) & coincide & (len(legs) == 1)
         rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
-        rays, parts = self._traced_rows(request, legs, ends[0], ends[1], rows, sampling is not None)
+        rays, parts = self._traced_rows(request, legs, starts, ends, rows, sampling is not None)
         rays.status[status != Status.NOT_COMPUTED] = status[status != Status.NOT_COMPUTED, None]
         rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
         for name in rays.more.keys() & {"time_error", "ellipticity_term"}:
@@ -90,9 +77,11 @@ class GridSolver:
         self._flag_stand_ins(request, sources, rays)
         if sampling is None:
             return ray_columns(self.grid, sources, receivers, rays, None)
-        alone = Paths(np.ones(at_source.sum(), np.int64), np.pad(positions[at_source], ((0, 0), (0, 2))))
+        alone = Paths(np.ones(at_source.sum(), np.int64), make_points(positions[at_source]))
         parts.append((np.flatnonzero(at_source) * rays.time.shape[1], alone))
-        return ray_columns(self.grid, sources, receivers, rays, stepped(assemble_paths(parts, rays.time.size), sampling))
+        return ray_columns(
+            self.grid, sources, receivers, rays, stepped(assemble_paths(parts, rays.time.size), sampling)
+        )
 
     def _traced_rows(
         self,
@@ -105,7 +94,8 @@ class GridSolver:
     ) -> tuple[Rays, list[tuple[Integers, Paths]]]:
         """Rays for all pairs, of which some rows are traced; and if they are kept, paths by (pair, arrival)."""
         rays, parts = None, []
-        method, with_paths = self._method(touches_top(legs)), keep or self._is_flattened
+        method = self._method(touches_top(legs))
+        with_paths = keep or self._is_flattened  # the ellipticity term is an integral along the path
         for part, found, paths in method.batches(legs, sources[rows], receivers[rows], with_paths):
             if self._is_flattened:
                 found.more["ellipticity_term"] = ellipticity_terms(self._traced, paths).reshape(found.time.shape)
@@ -135,16 +125,15 @@ class GridSolver:
                 on_globe = np.abs(ends[:, 0]) <= 90
                 ends[on_globe, 0] = geocentric(ends[on_globe, 0], self.model.flattening)
         legs = self.model.legs(request.phase, request.naming)
-        last = legs[-1]
         # A station stands on rock, as it does in a radial model, even where the model has water.
         above = height_above(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
         stations[:, 2] += above
         columns, points = self.between(request, sources, stations, sampling)
         apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
-        climb = self._climb(last.wave, columns, stations, above[:, None], apart[:, None])
+        climb = self._climb(legs[-1].wave, columns, stations, above[:, None], apart[:, None])
         columns["time"] = columns["time"] + climb
-        if self.settings.method == "spr":
-            columns["time_error"] = columns["time_error"] + _STAR_ERROR * np.abs(climb)
+        if slowness_error := self._direct_method.vertical_slowness_error:
+            columns["time_error"] = columns["time_error"] + slowness_error * np.abs(climb)
         if self._is_flattened and points:
             points["latitude"] = geographic(points["latitude"], self.model.flattening)
         return columns, points
@@ -161,6 +150,7 @@ class GridSolver:
         if self.grid.geometry != CARTESIAN or not height.any():
             return height * upward
         slowness = np.hypot(upward, np.nan_to_num(columns["slowness_km"]))
+        # The law of cosines, in time, for the triangle of the source, the model's top and the station.
         rise = np.sqrt((slowness * apart) ** 2 + 2 * slowness * apart * upward * height + (slowness * height) ** 2)
         return np.nan_to_num(rise - slowness * apart)
 

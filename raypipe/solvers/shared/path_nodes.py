@@ -1,4 +1,7 @@
-"""A path as nodes joined by straight segments. Where it changes layer or wave, a node is pinned to the surface."""
+"""A path as nodes joined by straight segments, for bending it and for integrating along it.
+
+Where the path changes layer or wave, a node is pinned to the surface. A run is the part between two pins.
+"""
 
 import math
 
@@ -18,14 +21,18 @@ from raypipe.models.gridded.medium import (
     solidity,
     speed,
 )
-from raypipe.numerics.kernel import Floats, Records, kernel
+from raypipe.numerics.kernel import Records, kernel
 from raypipe.numerics.vectors import Vector, load, minus, mix, norm, store
 
 FREE = -1
-# `layer` and `code` (4 × leg + wave) are those of the segment that ends at the node.
-NODE = np.dtype([("x", "f8", 3), ("surface", "i8"), ("layer", "i8"), ("code", "i8")])
+# `surface` is the one that the node is pinned to, or FREE. The others are those of the segment that ends at the node.
+NODE = np.dtype([("x", "f8", 3), ("surface", "i8"), ("layer", "i8"), ("leg", "i8"), ("wave", "i8")])
 # A segment shorter than this part of the mesh's spacing is not divided: it crosses a thin layer.
 _THIN = 1 / 8
+# A run that leaves a surface and comes back to it within this part of the spacing has shrunk away.
+_SHORTEST_EXCURSION = 0.02
+# And any run has that is shorter than this, in km.
+_SHORTEST_RUN_KM = 1e-7
 # A path that bends round a hole may press this far into its rim, in solidity.
 RIM_SLACK = 0.07
 # A segment is integrated in parts of two of the model's cells, up to this many.
@@ -39,9 +46,16 @@ def at(nodes: Records, index: int) -> Vector:
 
 
 @kernel(inline=True)
-def _set(node: Records, x: Vector, surface: int, layer: int, code: int) -> None:
+def _set(node: Records, x: Vector, surface: int, layer: int, point: Records) -> None:
+    """A node on the way to one of a path's points, whose leg and wave it takes."""
     store(node["x"], 0, x)
-    node["surface"], node["layer"], node["code"] = surface, layer, code
+    node["surface"], node["layer"] = surface, layer
+    node["leg"], node["wave"] = point["leg"], point["wave"]
+
+
+@kernel(inline=True)
+def _on_same_leg(one: Records, other: Records) -> bool:
+    return one["leg"] == other["leg"] and one["wave"] == other["wave"]
 
 
 @kernel()
@@ -52,7 +66,10 @@ def move(medium: Medium, node: Records, x: Vector) -> None:
     surface = 0 if medium.geometry == SHELL else node["surface"]
     if surface == FREE:
         layer = node["layer"]
-        surface = layer if below(medium, layer, x).value < 0 else layer + 1 if below(medium, layer + 1, x).value > 0 else FREE
+        if below(medium, layer, x).value < 0:
+            surface = layer
+        elif below(medium, layer + 1, x).value > 0:
+            surface = layer + 1
     store(node["x"], 0, x if surface == FREE else onto(medium, surface, x))
 
 
@@ -70,11 +87,13 @@ def _layer_of(medium: Medium, leg: Records, x: Vector) -> int:
     """
     if leg["bottom"] - leg["top"] == 1:
         return leg["top"]
-    best, fastest, nearest, least = -1, 0.0, leg["top"], math.inf
+    best, fastest = -1, 0.0
+    nearest, least = leg["top"], math.inf
     under_top = math.inf
     for layer in range(leg["top"], leg["bottom"]):
         under_base = below(medium, layer + 1, x).value if layer + 1 < leg["bottom"] else -math.inf
-        away, under_top = max(-under_top, under_base), under_base
+        away = max(-under_top, under_base)  # how far the position is outside the layer
+        under_top = under_base
         if away <= ON_SURFACE_KM or medium.holed:
             v = _open_speed(medium, layer, leg["wave"], x)
             if v > fastest and away <= ON_SURFACE_KM:
@@ -85,34 +104,45 @@ def _layer_of(medium: Medium, leg: Records, x: Vector) -> int:
 
 
 @kernel()
-def from_points(medium: Medium, legs: Records, points: Floats, nodes: Records) -> int:
+def from_points(medium: Medium, legs: Records, points: Records, nodes: Records) -> int:
     """Nodes from a first guess at the path. Returns their number, or 0 if there is no room for them."""
-    count, layer, code = 1, -1, 0
-    _set(nodes[0], load(points[0]), FREE, 0, 0)
+    store(nodes[0]["x"], 0, load(points[0]["position"]))
+    nodes[0]["surface"] = FREE
+    nodes[0]["layer"] = nodes[0]["leg"] = nodes[0]["wave"] = 0
+    count, layer = 1, -1
     for index in range(1, len(points)):
-        start, end, last = at(nodes, count - 1), load(points[index]), index == len(points) - 1
+        point, is_last = points[index], index == len(points) - 1
+        start, end = at(nodes, count - 1), load(point["position"])
         if count + medium.layers + 1 > len(nodes):
             return 0
-        if norm(minus(end, start)) < 1e-9 and not last:
+        if norm(minus(end, start)) < 1e-9 and not is_last:
             continue
-        leg = legs[int(points[index, 4]) // 4]
+        leg = legs[point["leg"]]
         if layer < 0:
             layer = _layer_of(medium, leg, start)
-        elif int(points[index, 4]) != code:
-            nodes[count - 1]["surface"], layer = leg["start"], leg["start"] - leg["rises"]
-        code, wanted = int(points[index, 4]), _layer_of(medium, leg, end)
+        elif not _on_same_leg(point, nodes[count - 1]):  # the last node is where this leg starts
+            nodes[count - 1]["surface"] = leg["start"]
+            layer = leg["start"] - leg["rises"]
+        wanted = _layer_of(medium, leg, end)
         while layer != wanted:
             surface = layer + (wanted > layer)
-            one, other = below(medium, surface, start).value, below(medium, surface, end).value
-            fraction = min(max(one / (one - other), 0.0), 1.0) if one != other else 0.5
-            start = onto(medium, surface, mix(1 - fraction, start, fraction, end))
-            _set(nodes[count], start, surface, layer, code)
-            count, layer = count + 1, layer + (1 if wanted > layer else -1)
-        _set(nodes[count], end, FREE, layer, code)
-        if not last:
+            start = _crossing(medium, surface, start, end)
+            _set(nodes[count], start, surface, layer, point)
+            count += 1
+            layer += 1 if wanted > layer else -1
+        _set(nodes[count], end, FREE, layer, point)
+        if not is_last:
             move(medium, nodes[count], end)
         count += 1
     return count
+
+
+@kernel(inline=True)
+def _crossing(medium: Medium, surface: int, start: Vector, end: Vector) -> Vector:
+    """Where a straight line meets a surface."""
+    one, other = below(medium, surface, start).value, below(medium, surface, end).value
+    fraction = min(max(one / (one - other), 0.0), 1.0) if one != other else 0.5
+    return onto(medium, surface, mix(1 - fraction, start, fraction, end))
 
 
 @kernel(inline=True)
@@ -135,41 +165,56 @@ def length_of(nodes: Records) -> float:
 @kernel()
 def remesh(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> int:
     """Even segments between each two pins. A run that has shrunk to nothing goes. Returns the number of nodes."""
-    out[0], count, first = nodes[0], 1, 0
+    out[0] = nodes[0]
+    count, first = 1, 0
     while first < len(nodes) - 1:
         last = run_end(nodes, first)
-        length, final = length_of(nodes[first : last + 1]), last == len(nodes) - 1
-        returns = first > 0 and not final and nodes[first]["surface"] == nodes[last]["surface"]
+        run = nodes[first : last + 1]
+        length, is_final = length_of(run), last == len(nodes) - 1
         kept, after = out[count - 1], nodes[min(last + 1, len(nodes) - 1)]
-        if (returns and length < 0.02 * spacing_km and kept["code"] == after["code"]) or (length < 1e-7 and not final):
+        returns = first > 0 and not is_final and nodes[first]["surface"] == nodes[last]["surface"]
+        is_excursion = returns and length < _SHORTEST_EXCURSION * spacing_km and _on_same_leg(kept, after)
+        if is_excursion or (length < _SHORTEST_RUN_KM and not is_final):
             if count > 1:
-                goes_on = kept["layer"] == after["layer"] and kept["code"] == after["code"]
+                goes_on = kept["layer"] == after["layer"] and _on_same_leg(kept, after)
                 kept["surface"] = FREE if goes_on else nodes[last]["surface"]
-        elif length < 1e-7 and count > 1:
-            _set(kept, at(nodes, last), FREE, kept["layer"], kept["code"])
+        elif length < _SHORTEST_RUN_KM and count > 1:  # the receiver takes the place of the last pin
+            store(kept["x"], 0, at(nodes, last))
+            kept["surface"] = FREE
         else:
             parts = min(max(math.ceil(length / spacing_km), 1 + (length > _THIN * spacing_km)), len(out) - count)
-            reached, index = 0.0, first
-            for part in range(1, parts):
-                step = norm(minus(at(nodes, index + 1), at(nodes, index)))
-                while reached + step < length * part / parts:
-                    reached, index = reached + step, index + 1
-                    step = norm(minus(at(nodes, index + 1), at(nodes, index)))
-                fraction = (length * part / parts - reached) / step
-                out[count], out[count]["surface"] = nodes[last], FREE
-                move(medium, out[count], mix(1 - fraction, at(nodes, index), fraction, at(nodes, index + 1)))
-                count += 1
             if parts < 1:
                 return 0
-            out[count], count = nodes[last], count + 1
+            _divide_run(medium, run, length, out[count : count + parts])
+            count += parts
         first = last
     return count
 
 
 @kernel()
+def _divide_run(medium: Medium, run: Records, length: float, out: Records) -> None:
+    """Fill `out` with the ends of equal parts of a run."""
+    parts, pin = len(out), run[len(run) - 1]
+    reached, index = 0.0, 0
+    for part in range(1, parts):
+        wanted = length * part / parts
+        step = norm(minus(at(run, index + 1), at(run, index)))
+        while reached + step < wanted:
+            reached += step
+            index += 1
+            step = norm(minus(at(run, index + 1), at(run, index)))
+        fraction = (wanted - reached) / step
+        out[part - 1] = pin
+        out[part - 1]["surface"] = FREE
+        move(medium, out[part - 1], mix(1 - fraction, at(run, index), fraction, at(run, index + 1)))
+    out[parts - 1] = pin
+
+
+@kernel()
 def halved(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> int:
     """Put a node in the middle of each segment of a mesh with some spacing. Returns the number of nodes."""
-    out[0], count = nodes[0], 1
+    out[0] = nodes[0]
+    count = 1
     for index in range(1, len(nodes)):
         start, end = at(nodes, index - 1), at(nodes, index)
         if norm(minus(end, start)) > _THIN * spacing_km:
@@ -177,7 +222,8 @@ def halved(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> i
             out[count]["surface"] = FREE
             move(medium, out[count], mix(0.5, start, 0.5, end))
             count += 1
-        out[count], count = nodes[index], count + 1
+        out[count] = nodes[index]
+        count += 1
     return count
 
 
@@ -215,13 +261,15 @@ def enters_hole(medium: Medium, nodes: Records, least: float) -> bool:
 @kernel()
 def segment_time(medium: Medium, nodes: Records, index: int) -> float:
     """The time along the segment that ends at a node, by Gauss's two-point rule."""
-    layer, wave, start, end = nodes[index]["layer"], nodes[index]["wave"], at(nodes, index - 1), at(nodes, index)
+    layer, wave = nodes[index]["layer"], nodes[index]["wave"]
+    start, end = at(nodes, index - 1), at(nodes, index)
     length = norm(minus(end, start))
     if length == 0 or (length < 10 * ON_SURFACE_KM and has_vanished(medium, layer, start)):
         return 0.0
     if medium.geometry == SHELL:  # speed falls with the radius, which makes a chord a little slower than its arc
         length *= 1 - (length / medium.radius) ** 2 / 24
-    parts, total = min(int(length / (2 * medium.scale_km)) + 1, _MOST_PARTS), 0.0
+    parts = min(int(length / (2 * medium.scale_km)) + 1, _MOST_PARTS)
+    total = 0.0
     for part in range(parts):
         for offset in (-_GAUSS_POINT, _GAUSS_POINT):
             fraction = (part + 0.5 + offset) / parts

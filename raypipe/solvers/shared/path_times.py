@@ -13,7 +13,7 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.vectors import store
+from raypipe.numerics.vectors import Vector
 from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Status
 from raypipe.solvers.shared.initial_value.equations import leg_records
@@ -27,7 +27,8 @@ from raypipe.solvers.shared.path_nodes import (
     rim_for,
     segment_time,
 )
-from raypipe.solvers.shared.paths import Paths, Rays, append_points
+from raypipe.solvers.shared.paths import POINT, Paths, append_points, set_point
+from raypipe.solvers.shared.rays import Rays
 
 
 def timed_in_model(model: GriddedModel, legs: tuple[GridLeg, ...], rays: Rays, paths: Paths) -> tuple[Rays, Paths]:
@@ -35,41 +36,59 @@ def timed_in_model(model: GriddedModel, legs: tuple[GridLeg, ...], rays: Rays, p
 
     A path through a hole is dropped.
     """
-    counts, ends = np.zeros(len(paths.counts), np.int64), np.full((len(paths.counts), 2), np.nan)
-    points = _time_all(model.medium, leg_records(legs), paths, counts, ends)
-    paths = Paths(counts, points)
-    time = np.where(counts > 0, np.append(points[:, 3], 0)[paths.ends], np.nan)[:, None]
-    leaving, arriving = (
-        vectors * (slowness / np.linalg.norm(vectors[:, 0], axis=1))[:, None, None]
-        for vectors, slowness in zip((rays.leaving, rays.arriving), ends.T, strict=True)
-    )
+    counts = np.zeros(len(paths.counts), np.int64)
+    at_source, at_receiver = np.full((2, len(counts)), np.nan)
+    paths = Paths(counts, _time_all(model.medium, leg_records(legs), paths, counts, at_source, at_receiver))
+    time = np.where(counts > 0, paths.at_ends(paths.times), np.nan)[:, None]
+    leaving, arriving = _with_length(rays.leaving, at_source), _with_length(rays.arriving, at_receiver)
     status = np.where(np.isnan(time) & np.isfinite(rays.time), Status.NOT_CONVERGED, rays.status).astype(np.uint8)
-    return Rays(time, leaving, arriving, status, rays.flags, {}), paths
+    return Rays(time, leaving, arriving, status, rays.flags), paths
+
+
+def _with_length(vectors: Floats, lengths: Floats) -> Floats:
+    return vectors * (lengths / np.linalg.norm(vectors[:, 0], axis=1))[:, None, None]
 
 
 @kernel(allocates=True)
-def _time_all(medium: Medium, legs: Records, paths: Paths, counts: Integers, ends: Floats) -> Floats:
-    """The paths with a point wherever they cross an interface. `ends` gets the slowness at the two ends of each."""
+def _time_all(
+    medium: Medium, legs: Records, paths: Paths, counts: Integers, at_source: Floats, at_receiver: Floats
+) -> Records:
+    """The paths with a point wherever they cross an interface. It fills their `counts`, and their ends' slowness."""
     room = (medium.layers + 1) * (paths.counts.max() + 2) if len(paths.counts) else 0
-    nodes, points = np.empty(room, NODE), np.empty((room, 5))
-    kept, used, first = np.empty((0, 5)), 0, 0
+    nodes, points = np.empty(room, NODE), np.empty(room, POINT)
+    kept = np.empty(0, POINT)
+    used = first = 0
     for ray in range(len(counts)):
-        given, first = paths.points[first : first + paths.counts[ray]], first + paths.counts[ray]
+        given = paths.points[first : first + paths.counts[ray]]
+        first += len(given)
         count = from_points(medium, legs, given, nodes) if len(given) > 1 else 0
-        time = 0.0
-        for index in range(count):
-            node, here = nodes[max(index, 1)], at(nodes, index)
-            if index:
-                time += segment_time(medium, nodes, index)
-            store(points[index], 0, here)
-            points[index, 3], points[index, 4] = time, node["code"]
+        time = _time_along(medium, nodes[:count], points)
         is_clear = not enters_hole(medium, nodes[:count], rim_for(medium, nodes[:count]) - RIM_SLACK)
         if count and is_clear and time < math.inf:
-            for side, index in enumerate(end_segments(nodes[:count])):
-                end = at(nodes, side * (count - 1))
-                ends[ray, side] = 1 / speed(medium, nodes[index]["layer"], nodes[index]["wave"], end).value
-            counts[ray], kept, used = count, append_points(kept, used, points[:count]), used + count
+            leaving, arriving = end_segments(nodes[:count])
+            at_source[ray] = _slowness(medium, nodes[leaving], at(nodes, 0))
+            at_receiver[ray] = _slowness(medium, nodes[arriving], at(nodes, count - 1))
+            counts[ray] = count
+            kept = append_points(kept, used, points[:count])
+            used += count
     return kept[:used]
+
+
+@kernel()
+def _time_along(medium: Medium, nodes: Records, points: Records) -> float:
+    """The review's equation 9, from node to node. It fills `points`, and returns the time at the last."""
+    time = 0.0
+    for index in range(len(nodes)):
+        if index:
+            time += segment_time(medium, nodes, index)
+        segment = nodes[max(index, 1)]
+        set_point(points[index], at(nodes, index), time, segment["leg"], segment["wave"])
+    return time
+
+
+@kernel(inline=True)
+def _slowness(medium: Medium, node: Records, x: Vector) -> float:
+    return 1 / speed(medium, node["layer"], node["wave"], x).value
 
 
 @cache
@@ -88,7 +107,7 @@ def ellipticity_terms(model: GriddedModel, paths: Paths) -> Floats:
     """
     if model.grid.geometry == CARTESIAN:
         return np.zeros(len(paths.counts))
-    positions, times = paths.points[:, :3], paths.points[:, 3]
+    positions, times = paths.positions, paths.times
     radius = np.linalg.norm(positions, axis=1)
     epsilon = np.interp(radius / model.radius_km, *_earths_figure()) * model.flattening / FLATTENING
     moves = positions * (epsilon * (1 / 3 - (positions[:, 2] / radius) ** 2))[:, None]

@@ -16,7 +16,8 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, part_of, reversed_legs, turning_bounces
-from raypipe.solvers.shared.paths import Paths, Rays, assemble_paths
+from raypipe.solvers.shared.paths import Paths, assemble_paths
+from raypipe.solvers.shared.rays import Rays
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.sweeper import Sweeper
@@ -27,12 +28,19 @@ Sweeps = Callable[[tuple[GridLeg, ...], Floats, Floats], Iterator[tuple[Integers
 # The strip's rows are even in log(u / (1 − u)), where u is the fraction of the way: a depth phase bounces very near
 # to one end. Its columns are these parts of u·(1 − u) times the distance to either side.
 _ALONG, _ACROSS = np.linspace(-10, 10, 81), np.linspace(-0.8, 0.8, 9)
+# The rays to this many of a pair's earliest stationary points are traced, since some are not of the phase.
 _MOST_CANDIDATES = 6
 # A ray counts as level, and so as either rising or falling, if the sine of its dip is less than this.
 _LEVEL = 0.02
+# The lit part of a surface is drawn in by this many points of its mesh, which is one cell of the grid.
+_RIM_POINTS = 4
+# Two times are those of one wave if they agree to these parts: with the rim drawn in, and with the direct wave.
+_SAME_WITHOUT_RIM, _SAME_AS_DIRECT = 1e-4, 1e-3
 
 
 class _Half(NamedTuple):
+    """Rays from one end of their pairs to the bounce."""
+
     rays: Rays
     paths: Paths
 
@@ -43,7 +51,8 @@ def two_sided_rays(
     """For each pair, the earliest ray with a stationary bounce whose two parts are first arrivals."""
     (bounce,) = turning_bounces(legs)
     grid, surface = model.grid, legs[bounce].end
-    outward, inward = part_of(legs, 0, bounce + 1), reversed_legs(part_of(legs, bounce + 1, len(legs)))
+    outward = part_of(legs, 0, bounce + 1)
+    inward = reversed_legs(part_of(legs, bounce + 1, len(legs)))
     across = _ACROSS if len(grid.dims) == 3 else np.zeros(1)
 
     def on_strip(rows: Integers, along: Floats, aside: Floats) -> Floats:
@@ -70,7 +79,8 @@ def two_sided_rays(
     best = order[np.diff(owners[order], prepend=-1) > 0]
 
     rays, rows = Rays.none(len(sources)), owners[best]
-    rays.time[rows, 0], rays.status[rows] = time[best], first.rays.status[best]
+    rays.time[rows, 0] = time[best]
+    rays.status[rows] = first.rays.status[best]
     rays.leaving[rows] = first.rays.leaving[best]
     rays.arriving[rows] = -second.rays.leaving[best]
     onward = second.paths.take(best).reversed(len(legs))
@@ -90,8 +100,8 @@ def leaves_as_named(leg: GridLeg, dip: Floats) -> np.ndarray:
 def _strip_points(
     model: GriddedModel, surface: int, sources: Floats, receivers: Floats, along: Floats, aside: Floats
 ) -> Floats:
-    grid, fraction, level = model.grid, expit(along), np.zeros(len(along))
-    centre = grid.between(sources, receivers, fraction, level)
+    grid, fraction = model.grid, expit(along)
+    centre = grid.between(sources, receivers, fraction, depth=np.zeros(len(along)))
     chord = grid.positions(receivers * (1, 1, 0)) - grid.positions(sources * (1, 1, 0))
     sideways = np.cross(grid.frames(grid.from_positions(centre))[:, 2], chord)
     points = grid.from_positions(centre + (aside * fraction * (1 - fraction))[:, None] * sideways)
@@ -151,10 +161,10 @@ def depth_phase_times(sweeper: Sweeper, source: Floats, legs: tuple[GridLeg, ...
     rising = leaves_as_named(legs[0], dip).reshape(interface_mesh.shape[:2])
     whole, drawn_in = (
         sweeper.confined(sweeper.spread(legs[1], sweeper.from_interface(incident, legs[1], lit)), legs[1])
-        for lit in (rising, binary_erosion(rising, iterations=4, border_value=1))
+        for lit in (rising, binary_erosion(rising, iterations=_RIM_POINTS, border_value=1))
     )
-    is_ray = np.isclose(whole, drawn_in, rtol=1e-4)
+    is_ray = np.isclose(whole, drawn_in, rtol=_SAME_WITHOUT_RIM)
     if legs[0].wave == legs[1].wave:  # on the surface itself, that would be the direct wave
         on_surface = np.abs(sweeper.grid.axes[2] - sweeper.model.surface_on(legs[0].end, sweeper.grid)) < 1e-6
-        is_ray &= ~(on_surface & np.isclose(whole, incident.times, rtol=1e-3))
+        is_ray &= ~(on_surface & np.isclose(whole, incident.times, rtol=_SAME_AS_DIRECT))
     return np.where(is_ray, whole, np.nan)

@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.models.gridded.grid import CARTESIAN, Grid
-from raypipe.numerics.kernel import Floats, Integers
+from raypipe.numerics.kernel import Floats, Integers, Records
+
+# The coordinate is in km, with the radius at that depth; or in radians, with its cosine and sine.
+_AXIS_NODE = np.dtype([(name, "f8") for name in ("coordinate", "radius", "cosine", "sine")])
 
 
 class Seeds(NamedTuple):
@@ -19,6 +22,8 @@ class Seeds(NamedTuple):
 
 
 class Lattice:
+    """`width` is the number of ghosts beyond each face."""
+
     def __init__(self, grid: Grid, width: int) -> None:
         self.grid = grid
         self.pads = [width * (size > 1) for size in grid.shape]
@@ -43,17 +48,19 @@ class Lattice:
             np.ravel_multi_index([at + pad for at, pad in zip(indices, self.pads, strict=True)], self.shape)
         )
 
-    def geometry(self) -> Floats:
-        """(axis, node, term): a coordinate in km or radians, with its cosine and sine, or the radius."""
-        table = np.zeros((3, max(self.shape), 3))
+    def geometry(self) -> Records:
+        """`_AXIS_NODE` over (axis, index along it)."""
+        table = np.zeros((3, max(self.shape)), _AXIS_NODE)
         for place, axis in enumerate(self.axes):
-            angle = np.radians(axis)
+            nodes = table[place, : len(axis)]
             if self.grid.geometry == CARTESIAN or place == 2:
-                radius = self.grid.radius - axis
-                table[place, : len(axis)] = np.column_stack([axis, radius, 1 / (radius + 1e-9)])
+                nodes["coordinate"] = axis
+                nodes["radius"] = self.grid.radius - axis
             else:
-                table[place, : len(axis)] = np.column_stack([angle, np.cos(angle), np.sin(angle)])
+                angle = np.radians(axis)
+                nodes["coordinate"], nodes["cosine"], nodes["sine"] = angle, np.cos(angle), np.sin(angle)
         return table
 
     def bucket_width(self, fastest: float, per_step: float) -> float:
+        """For the queue: a part of the least time that a wave takes to cross a fine cell."""
         return float(self.grid.scale_km / fastest / per_step)

@@ -11,20 +11,27 @@ import numpy as np
 
 from raypipe.numerics.kernel import Integers, Records, kernel, wide
 
+# The ring spans the time across several cells, so an entry seldom lies beyond it. Its size is a power of two.
 _RING = 1 << 14
+# Room for a small grid's front. It is doubled whenever it runs short.
+_FIRST_ROOM = 1 << 15
 _ENTRY = np.dtype([("time", "f4"), ("node", "u4"), ("next", "i4")])
+# Places in `Queue.state`: the bucket that is due, the first entry on the free list, the entries ever used, and those
+# that wait.
 _NOW, _FREE, _USED, _COUNT = range(4)
 
 
 class Queue(NamedTuple):
-    heads: np.ndarray
+    heads: np.ndarray  # each bucket's first entry, or −1
     entries: Records
     state: Integers
-    per_second: float
+    per_second: float  # buckets
 
 
-def make_queue(width_s: float, room: int) -> Queue:
-    return Queue(np.full(_RING, -1, np.int32), np.empty(room + (1 << 15), _ENTRY), np.array([0, -1, 0, 0]), 1 / width_s)
+def make_queue(width_s: float, seeds: int) -> Queue:
+    state = np.zeros(4, np.int64)
+    state[_FREE] = -1
+    return Queue(np.full(_RING, -1, np.int32), np.empty(seeds + _FIRST_ROOM, _ENTRY), state, 1 / width_s)
 
 
 def drain(queue: Queue, advance: Callable[[Queue], None]) -> None:
@@ -60,7 +67,8 @@ def push(queue: Queue, node: int, time: float) -> None:
     if entry >= 0:
         state[_FREE] = queue.entries[entry]["next"]
     else:
-        entry, state[_USED] = state[_USED], state[_USED] + 1
+        entry = state[_USED]
+        state[_USED] += 1
     queue.entries[np.uint64(entry)]["time"], queue.entries[np.uint64(entry)]["node"] = time, node
     state[_COUNT] += 1
     _link(queue, entry)
@@ -75,7 +83,8 @@ def _skip_ahead(queue: Queue) -> None:
             entry = int(queue.heads[bucket])
             record = queue.entries[entry]
             queue.heads[bucket], record["next"] = record["next"], chain
-            chain, earliest = entry, min(earliest, _key(queue, record))
+            chain = entry
+            earliest = min(earliest, _key(queue, record))
     queue.state[_NOW] = earliest
     while chain >= 0:
         following = int(queue.entries[chain]["next"])
@@ -91,7 +100,8 @@ def take(queue: Queue) -> Records:
         bucket = state[_NOW] & (_RING - 1)
         entry = queue.heads[bucket]
         if entry < 0:
-            state[_NOW], idle = state[_NOW] + 1, idle + 1
+            state[_NOW] += 1
+            idle += 1
             if idle == _RING:
                 _skip_ahead(queue)
                 idle = 0
@@ -101,7 +111,8 @@ def take(queue: Queue) -> Records:
         if _key(queue, record) > state[_NOW]:
             _link(queue, entry)
             continue
-        record["next"], state[_FREE], state[_COUNT] = state[_FREE], entry, state[_COUNT] - 1
+        record["next"], state[_FREE] = state[_FREE], entry
+        state[_COUNT] -= 1
         return record
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from raypipe.models.gridded.grid import SHELL, Grid
-from raypipe.models.gridded.sheets import sheet_on
+from raypipe.models.gridded.sheets import TRILINEAR, sheet_on
 from raypipe.models.gridded.spline import make_splines, values_at
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.numerics.vectors import load, minus, norm
@@ -44,9 +44,10 @@ def _straight_to(grid: Grid, speed: Floats, source: Floats, block: list[Integers
     speed = speed[np.ix_(*block)]
     slowness = np.divide(1, speed, out=np.zeros(speed.shape), where=speed > 0)
     splines = make_splines(
-        [sheet_on(near, near.axes[2], each, (1, 1, 1), wrap=False) for each in (slowness, 1.0 * (speed > 0))]
+        [sheet_on(near, near.axes[2], each, TRILINEAR, wrap=False) for each in (slowness, 1.0 * (speed > 0))]
     )
     origin, ends = grid.positions(source), grid.positions(near.nodes())
+    # Gauss's rule, for the slowness and for the share of the way that is no hole.
     fractions, weights = np.polynomial.legendre.leggauss(2 * reach)
     along = grid.from_positions((origin + (fractions[:, None, None] + 1) / 2 * (ends - origin)).reshape(-1, 3))
     along = np.clip(along, *np.array([axis[[0, -1]] for axis in near.axes]).T)
@@ -71,16 +72,9 @@ def from_interface(
     indices = np.column_stack(np.unravel_index(nodes, grid.shape))
     positions = grid.positions(np.column_stack([axis[at] for axis, at in zip(grid.axes, indices.T, strict=True)]))
     fineness = (interface_mesh.shape[0] - 1) // (grid.shape[0] - 1)
-    _least_times(
-        positions,
-        indices * fineness,
-        1 / speed.ravel()[nodes],
-        interface_mesh,
-        arrivals,
-        slowness,
-        _WINDOW * fineness,
-        times := np.empty(len(nodes)),
-    )
+    over_nodes, node_slowness = indices * fineness, 1 / speed.ravel()[nodes]
+    times = np.empty(len(nodes))
+    _least_times(positions, over_nodes, node_slowness, interface_mesh, arrivals, slowness, _WINDOW * fineness, times)
     return Seeds(nodes[np.isfinite(times)], times[np.isfinite(times)])
 
 
@@ -95,6 +89,7 @@ def _least_times(
     window: int,
     times: Floats,
 ) -> None:
+    """For each node, the least time from the mesh's points within `window` of the one `above` or below it."""
     for row in range(len(times)):
         x, best = load(positions[row]), math.inf
         for i in range(max(above[row, 0] - window, 0), min(above[row, 0] + window + 1, interface_mesh.shape[0])):

@@ -33,6 +33,7 @@ def leg_speeds(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
     if leg.bottom - leg.top == 1:
         return model.speed_on(leg.wave, leg.top, grid)
     depth, edges = grid.axes[2], cell_edges(grid.axes[2])
+    # For each cell: its mean slowness, the share of it that is no hole, and the share that the layers so far fill.
     slowness, solid, over = np.zeros(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape)
     for layer in range(leg.top, leg.bottom):
         floor = model.surface_on(layer + 1, grid) if layer + 1 < leg.bottom else np.inf

@@ -1,6 +1,8 @@
-"""A whole sweep: one march from the source, and one more from each interface that the phase meets."""
+"""A whole sweep: one from the source, and one more from each interface that the phase meets.
 
-from dataclasses import dataclass
+This is the multi-stage scheme of the review's section 3.1.3, with a leg of the phase for each of its stages.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -13,43 +15,23 @@ from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import GridLeg
-from raypipe.solvers.sweeps.fast_marching.march import BYTES_PER_NODE as MARCHING_BYTES
-from raypipe.solvers.sweeps.fast_marching.march import march
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.lattice import Seeds
+from raypipe.solvers.sweeps.schemes import Scheme, refuse_face_nodes
 from raypipe.solvers.sweeps.seeds import around_source, cell_block, from_interface
 from raypipe.solvers.sweeps.shortest_paths.cell_faces import face_paths
-from raypipe.solvers.sweeps.shortest_paths.forward_star import BYTES_PER_NODE as SHORTEST_BYTES
-from raypipe.solvers.sweeps.shortest_paths.forward_star import shortest_paths
 from raypipe.solvers.sweeps.speeds import leg_speeds, with_level_interfaces
 
 # A refined grid round the source reaches this many of the model's cells from it.
 _REFINED_CELLS = 10
 # An interface is sampled this many times finer than the grid.
 _INTERFACE_FINENESS = 4
+# A second-order difference needs two nodes beyond a surface, and rounding must not cost the second.
+_MARGIN_CELLS = 2.01
+# What it takes, for each node, to sample the model's speeds on a grid that is not its own.
+_SAMPLING_BYTES = 60
 # Unless a tolerance is given, a swept time is good enough if its error is less than this part of it.
 USUAL_TOLERANCE = 0.003
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """How a grid is swept."""
-
-    method: str = "fmm"
-    order: int = 2
-    factored: bool = True
-    refine: int = 1
-    star: int | None = None
-    face_nodes: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.method not in ("fmm", "spr") or self.order not in (1, 2):
-            raise InputError(
-                f"a sweep's method is 'fmm' or 'spr', of order 1 or 2; found {self.method!r}, {self.order!r}"
-            )
-        for name in ("refine", "star", "face_nodes"):
-            if getattr(self, name) not in (None, *range(1, 21)):
-                raise InputError(f"{name} must be a whole number from 1 to 20, not {getattr(self, name)!r}")
 
 
 def require_isotropic(model: GriddedModel) -> None:
@@ -73,15 +55,15 @@ class Sweeper:
         self._has_own_speeds = grid is None and model.interfaces is None and model.ground is None
         self.nodes = with_level_interfaces(model, grid or model.grid)
         self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[2]))
-        self._star = scheme.star or (3 if len(self.grid.dims) == 3 else 5)
         self._speeds: dict[GridLeg, Floats] = {}
-        per_node = MARCHING_BYTES if scheme.method == "fmm" else SHORTEST_BYTES
-        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + 60 * (not self._has_own_speeds))
+        per_node = scheme.bytes_per_node + (0 if self._has_own_speeds else _SAMPLING_BYTES)
+        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node)
 
     def sweep(self, source: Floats, legs: tuple[GridLeg, ...]) -> list[Field]:
         """The field of each leg. Each reaches a little past its own layers: see `confined`."""
-        if self.scheme.face_nodes and self.scheme.method == "spr":
-            self.refuse_face_nodes(len(legs) > 1)
+        if len(legs) > 1:
+            refuse_face_nodes(self.scheme)
+        if self.scheme.face_nodes:
             speed = leg_speeds(self.model, legs[0], self.grid)
             return [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
         fields = [self.spread(legs[0], self._near_source(source, legs[0]), source)]
@@ -89,15 +71,11 @@ class Sweeper:
             fields.append(self.spread(leg, self.from_interface(fields[-1], leg)))
         return fields
 
-    def refuse_face_nodes(self, when: bool = True) -> None:
-        if when and self.scheme.face_nodes and self.scheme.method == "spr":
-            raise InputError("nodes on cell faces give the direct wave from a source inside the model")
-
     def spread(self, leg: GridLeg, seeds: Seeds, source: Floats | None = None) -> Field:
         """One leg's field from its seeds, which are numbered over `nodes`."""
         speed = self._speed(leg)
         live = speed.ravel()[seeds.nodes] > 0
-        times = self._march(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
+        times = self.scheme.times(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
         if times.shape != self.grid.shape:
             times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[2], self.grid.axes[2]), axis=2)
         return Field(self.grid, times, source)
@@ -122,19 +100,18 @@ class Sweeper:
         interface_mesh = self.interface_mesh(leg.start)
         points = interface_mesh.reshape(-1, 3)
         speed = self.model.sample(leg.wave, points, np.full(len(points), leg.start - leg.rises))
-        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(interface_mesh.shape[:2])
+        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(
+            interface_mesh.shape[:2]
+        )
         distance = self._below(leg.start) * (-1 if leg.rises else 1)
         band = (distance >= -1e-9) & (distance <= self._margin(leg.start))
         arrivals = np.where(lit, incident.sample(points)[0].reshape(interface_mesh.shape[:2]), np.nan)
-        return from_interface(self.nodes, self._speed(leg), band, self.grid.positions(interface_mesh), arrivals, slowness)
+        return from_interface(
+            self.nodes, self._speed(leg), band, self.grid.positions(interface_mesh), arrivals, slowness
+        )
 
     def _is_everywhere(self, leg: GridLeg) -> bool:
         return (leg.top, leg.bottom) == (0, len(self.model.slabs)) and self.model.ground is None
-
-    def _march(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        if self.scheme.method == "spr":
-            return shortest_paths(grid, speed, seeds, self._star)
-        return march(grid, speed, seeds, source if self.scheme.factored else None, self.scheme.order)
 
     def _below(self, surface: int) -> Floats:
         """How far each node is below a surface."""
@@ -144,7 +121,7 @@ class Sweeper:
         """For each column, the distance from a surface within which nodes are needed to interpolate on it."""
         depth, levels = self.model.surface_on(surface, self.grid), self.grid.axes[2]
         cell = np.clip(np.searchsorted(levels, depth) - 1, 0, len(levels) - 2)
-        margin = 2.01 * maximum_filter1d(np.diff(levels), 3)[cell]
+        margin = _MARGIN_CELLS * maximum_filter1d(np.diff(levels), 3)[cell]
         return margin + sum(np.abs(np.gradient(depth, axis=axis)) for axis in range(2) if depth.shape[axis] > 1)
 
     def _speed(self, leg: GridLeg) -> Floats:
@@ -162,21 +139,20 @@ class Sweeper:
     def _near_source(self, source: Floats, leg: GridLeg) -> Seeds:
         if not self.model.lies_between(leg.top, leg.bottom, source[None])[0]:
             return Seeds(np.empty(0, np.int64), np.empty(0))
-        if self.scheme.method == "spr":
-            return around_source(self.nodes, self._speed(leg), source, self._star)
         if self.scheme.refine == 1:
-            return around_source(self.nodes, self._speed(leg), source, 1)
+            return around_source(self.nodes, self._speed(leg), source, self.scheme.source_reach(self.grid))
         return self._refined(source, leg)
 
     def _refined(self, source: Floats, leg: GridLeg) -> Seeds:
         """The review's section 3.1.2: a finer march round the source, until the front leaves it."""
-        grid, factor, block = self.grid, self.scheme.refine, cell_block(self.grid, source, _REFINED_CELLS)
+        grid, factor = self.grid, self.scheme.refine
+        block = cell_block(grid, source, _REFINED_CELLS)
         if (np.diff(block[1]) > 1).any():  # across the seam: keep the side that the source is on
             block[1] = block[1][np.abs(grid.axes[1][block[1]] - source[1]) < 180]
         finer = grid.on(finer_axis(axis[rows], factor) for axis, rows in zip(grid.axes, block, strict=True))
         finer = with_level_interfaces(self.model, finer)
         speed = leg_speeds(self.model, leg, finer)
-        times = self._march(finer, speed, around_source(finer, speed, source, 1), source)
+        times = self.scheme.times(finer, speed, around_source(finer, speed, source, 1), source)
         inner_faces = [
             times.take(end, place)
             for place in range(3)

@@ -12,7 +12,8 @@ import numpy as np
 
 from raypipe.numerics.kernel import Floats, Integers, Records
 from raypipe.phases.grid_legs import GridLeg, turning_bounces
-from raypipe.solvers.shared.paths import Paths, Rays, concatenate_paths, running_lengths
+from raypipe.solvers.shared.paths import Paths, concatenate_paths, running_lengths
+from raypipe.solvers.shared.rays import Rays
 from raypipe.solvers.sweeps.pairs.solver import FINE, MEDIUM, SweptPairs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
 from raypipe.solvers.two_point.results import earliest, no_results
@@ -23,13 +24,15 @@ _QUADRATURE_ERROR = 1e-3
 _TRUSTED_ERROR = 1 / 3
 
 
-class Question(NamedTuple):
+class PhaseBetween(NamedTuple):
+    """A phase, and the coordinates of some pairs' ends."""
+
     legs: tuple[GridLeg, ...]
     sources: Floats
     receivers: Floats
     backward: bool  # whether to sweep from the receivers
 
-    def take(self, rows: Integers) -> "Question":
+    def take(self, rows: Integers) -> "PhaseBetween":
         return self._replace(sources=self.sources[rows], receivers=self.receivers[rows])
 
 
@@ -39,37 +42,40 @@ class FirstArrivals:
     def __init__(self, results: Records, paths: Paths, bend: Callable[[Paths], tuple[Records, Paths]]) -> None:
         self.results, self.paths, self._bend = results, paths, bend
 
-    def check_by_sweeping(self, sweeps: SweptPairs, question: Question) -> None:
-        is_bound = not turning_bounces(question.legs)
-        swept = sweeps.once(MEDIUM, *question)
+    def check_by_sweeping(self, sweeps: SweptPairs, pairs: PhaseBetween) -> None:
+        # Unless time is stationary at a bounce, any path of the phase bounds the first arrival from above.
+        is_bound = not turning_bounces(pairs.legs)
+        swept = sweeps.once(MEDIUM, *pairs)
         self._improve(np.arange(len(self.results)), swept.rays, swept.paths, is_bound)
 
         # That grid may have missed a narrow hole, or a narrow way between two.
         lost = np.flatnonzero(np.isnan(swept.rays.time[:, 0]) & (is_bound | np.isnan(self.results["time"])))
         if len(lost):
-            self._improve(lost, *sweeps.refined(*question.take(lost)), is_bound)
+            self._improve(lost, *sweeps.refined(*pairs.take(lost)), is_bound)
 
         time = self.results["time"]
         sweep_error = np.maximum(np.abs(swept.field_time - time), swept.rays.time[:, 0] - time)
         doubted = np.flatnonzero(is_bound & (sweep_error > _TRUSTED_ERROR * USUAL_TOLERANCE * time))
         if len(doubted):
-            finer = sweeps.once(FINE, *question.take(doubted))
+            finer = sweeps.once(FINE, *pairs.take(doubted))
             self._improve(doubted, finer.rays, finer.paths, is_bound)
             time = self.results["time"][doubted]
             gap = np.abs(time - finer.field_time)
             is_unchecked = gap > USUAL_TOLERANCE * time
             self.results["error"][doubted[is_unchecked]] = gap[is_unchecked]
 
-    def _improve(self, rows: Integers, swept: Rays, tracks: Paths, is_bound: bool) -> None:
+    def _improve(self, rows: Integers, swept: Rays, swept_paths: Paths, is_bound: bool) -> None:
         """Bend the swept paths of some pairs. One is kept as it is if no ray is found, or it bounds the ray's time."""
-        bent, bent_paths = self._bend(tracks)
+        bent, bent_paths = self._bend(swept_paths)
         owners = np.tile(np.arange(len(rows)), 2)
-        best, paths = earliest(owners, np.append(self.results[rows], bent), concatenate_paths(self.paths.take(rows), bent_paths))
+        best, paths = earliest(
+            owners, np.append(self.results[rows], bent), concatenate_paths(self.paths.take(rows), bent_paths)
+        )
         is_beaten = is_bound & (swept.time[:, 0] * (1 + _QUADRATURE_ERROR) < best["time"])
         unbent = np.flatnonzero(is_beaten | np.isnan(best["time"]))
-        best[unbent] = _as_results(swept, tracks)[unbent]
+        best[unbent] = _as_results(swept, swept_paths)[unbent]
         self.results[rows] = best
-        self.paths = self.paths.replaced(rows, paths.replaced(unbent, tracks.take(unbent)))
+        self.paths = self.paths.replaced(rows, paths.replaced(unbent, swept_paths.take(unbent)))
 
 
 def _as_results(rays: Rays, paths: Paths) -> Records:
@@ -78,6 +84,7 @@ def _as_results(rays: Rays, paths: Paths) -> Records:
     results["time"], results["status"] = rays.time[:, 0], rays.status[:, 0]
     results["error"] = np.fmax(USUAL_TOLERANCE * rays.time, rays.more.get("time_error", np.nan))[:, 0]
     results["leaving"], results["arriving"] = rays.leaving[:, 0], rays.arriving[:, 0]
-    results["length"] = np.append(running_lengths(paths), 0)[paths.ends]
-    results["diffracted"], results["miss"] = 1, 0.0
+    results["length"] = paths.at_ends(running_lengths(paths))
+    results["diffracted"] = True
+    results["miss"] = 0.0
     return results

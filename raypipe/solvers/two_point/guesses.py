@@ -1,4 +1,9 @@
-"""First guesses at a ray: from the laterally averaged model, or straight from one surface to the next."""
+"""First guesses at a ray, which shooting and bending both need.
+
+For a direct wave or a surface bounce they are the early arrivals of the laterally averaged model, traced in flat
+layers, as in Thurber & Ellsworth's (1980) ray initialiser. Otherwise the guess goes straight from one surface to the
+next.
+"""
 
 from functools import cache, cached_property
 
@@ -12,9 +17,18 @@ from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, turning_bounces
 from raypipe.solvers.depth_only.flat_layers.solver import LayeredSolver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
-from raypipe.solvers.shared.paths import Paths, concatenate_paths, running_sums
+from raypipe.solvers.shared.paths import Paths, concatenate_paths, make_points, running_sums
 
-_PROFILE_LAYERS, _COLUMNS, _POINTS_PER_LEG = 32, 12, 16
+# The averaged model has this many layers, and is the mean of this many columns along each axis.
+_PROFILE_LAYERS, _COLUMNS = 32, 12
+# Its speed is no less than this, in km/s, and is this under its bottom, so that no ray leaves the grid there.
+_SLOWEST = 1e-3
+# A guess has at least this many points to the model's width, and one to this many cells; a straight one, so many a leg.
+_POINTS_ACROSS, _CELLS_PER_POINT, _POINTS_PER_LEG = 50, 10, 16
+# The profile's own knots give a train of arrivals that differ by less than this part of their time.
+_NEAR_REPEAT = 1e-4
+# A leg that covers no depth still takes the share of one that covers this much, in km.
+_LEAST_DROP_KM = 1e-3
 # Of the averaged model's arrivals, this many are tried, if they come within this fraction of the first.
 _MOST_GUESSES, _LATEST = 4, 0.06
 
@@ -32,6 +46,19 @@ def _leg_numbers(counts: Integers, at_surface: np.ndarray, legs: int) -> Integer
     return np.minimum(running_sums(counts, 1.0 * leaves), legs - 1).astype(np.int64)
 
 
+def _waves(legs: tuple[GridLeg, ...]) -> Integers:
+    return np.array([leg.wave for leg in legs])
+
+
+def _early_arrivals(point_counts: Integers, point_times: Floats) -> np.ndarray:
+    """Which of the averaged model's rays, over (pair, arrival), are worth trying."""
+    last_times = np.append(point_times, 0)[np.cumsum(point_counts) - 1].reshape(point_counts.shape)
+    time = np.where(point_counts > 1, last_times, np.inf)
+    is_distinct = np.diff(np.minimum(time, 1e300), axis=1, prepend=-1) > _NEAR_REPEAT * time
+    wanted = np.isfinite(time) & (time <= time[:, :1] * (1 + _LATEST)) & is_distinct
+    return np.asarray(wanted & (np.cumsum(wanted, axis=1) <= _MOST_GUESSES))
+
+
 def _stretched(depth: Floats, old: Floats, new: Floats) -> Floats:
     """Depths moved with their layers, from one set of surfaces (point, surface) to another."""
     through = (depth[:, None] - old[..., :-1]) / np.maximum(np.diff(old), 1e-12)
@@ -45,12 +72,13 @@ class Guesser:
 
     def guesses(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> tuple[Integers, Paths]:
         """One or more paths for each pair, in the order of the pairs; and the pair of each."""
-        everyone = np.arange(len(sources))
+        pairs = np.arange(len(sources))
         if not _only_bounces(legs) or self.model.anisotropic or self.grid.geometry == SHELL:
-            return everyone, self._straight(legs, sources, receivers)
+            return pairs, self._straight(legs, sources, receivers)
         owners, paths = self._averaged(legs, sources, receivers)
-        rest = np.setdiff1d(everyone, owners)
-        both, owners = concatenate_paths(paths, self._straight(legs, sources[rest], receivers[rest])), np.append(owners, rest)
+        rest = np.setdiff1d(pairs, owners)
+        both = concatenate_paths(paths, self._straight(legs, sources[rest], receivers[rest]))
+        owners = np.append(owners, rest)
         order = np.argsort(owners, kind="stable")
         return owners[order], both.take(order)
 
@@ -89,6 +117,10 @@ class Guesser:
         """Depth after the Earth-flattening transformation."""
         return -self.grid.radius * np.log1p(-depth / self.grid.radius) if self.grid.geometry == SPHERICAL else depth
 
+    def _round(self, depth: Floats) -> Floats:
+        """The reverse of `_flat`."""
+        return -self.grid.radius * np.expm1(-depth / self.grid.radius) if self.grid.geometry == SPHERICAL else depth
+
     def _averaged_solver(self, top: int) -> LayeredSolver:
         """The laterally averaged model from one of its surfaces down, in flat layers."""
         surfaces, radius = self._mean_surfaces, self.grid.radius
@@ -103,16 +135,16 @@ class Guesser:
                 points = (self._columns + depth[:, None, None] * (0, 0, 1)).reshape(-1, 3)
                 stretch = radius / (radius - depth) if self.grid.geometry == SPHERICAL else 1
                 mean = self.model.sample(wave, points, layers).reshape(len(depth), -1).mean(axis=1)
-                ends.append(np.maximum(mean, 1e-3) * stretch)
+                ends.append(np.maximum(mean, _SLOWEST) * stretch)
             gradient = (ends[1] - ends[0]) / np.diff(self._flat(edges))
             values |= {
-                name: np.append(ends[0], 1e-3),
+                name: np.append(ends[0], _SLOWEST),
                 f"{name}_gradient": np.append(np.where(np.abs(gradient) > 1e-12, gradient, 0), 0),
             }
         return LayeredSolver(LayeredModel(self.model.name, self._flat(edges), values))
 
     def _averaged(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> tuple[Integers, Paths]:
-        """The early arrivals of the laterally averaged model (Thurber & Ellsworth's ray initialiser)."""
+        """The early arrivals of the laterally averaged model, and the pair of each."""
         solver = self._solver(max(legs[0].end, 0))
         top = solver.model.depth[0]
         name = "".join(("ps" if leg.rises else "PS")[leg.wave] for leg in legs)
@@ -120,46 +152,48 @@ class Guesser:
         source_depth, receiver_depth = (
             np.maximum(self._flat(self._in_mean_layers(ends)), top) for ends in (sources, receivers)
         )
-        sampling = Sampling(min(float(self.grid.extents_km.max()) / 50, 10 * self.grid.scale_km), corners=True)
-        request = PhaseRequest(name, all_arrivals=True)
-        rays, points = solver.paths(request, Pairs(source_depth, receiver_depth, offset), sampling)
-        counts = rays["point_count"]
-        time = np.where(counts > 1, np.append(points["time"], 0)[np.cumsum(counts) - 1].reshape(counts.shape), np.inf)
-        # The profile's own knots give a train of near repeats.
-        distinct = np.diff(np.minimum(time, 1e300), axis=1, prepend=-1) > 1e-4 * time
-        wanted = np.isfinite(time) & (time <= time[:, :1] * (1 + _LATEST)) & distinct
-        wanted &= np.cumsum(wanted, axis=1) <= _MOST_GUESSES
-        kept = np.repeat(wanted.ravel(), counts.ravel())
-        owners = np.nonzero(wanted)[0]
-        pair, depth = np.repeat(owners, counts[wanted]), points["depth_km"][kept]
-        leg = _leg_numbers(counts[wanted], depth <= top + 1e-9, len(legs))
-        if self.grid.geometry == SPHERICAL:
-            depth = -self.grid.radius * np.expm1(-depth / self.grid.radius)
-        fraction = points["distance_km"][kept] / np.maximum(offset[pair], 1e-12)
-        positions = self.grid.between(sources[pair], receivers[pair], fraction, depth)
-        positions = self._in_local_layers(positions)
-        codes = 4 * leg + np.array([each.wave for each in legs])[leg]
-        paths = Paths(counts[wanted], np.column_stack([positions, points["time"][kept], codes]))
-        paths.points[paths.starts, :3] = self.grid.positions(sources[owners])
-        paths.points[paths.ends, :3] = self.grid.positions(receivers[owners])
-        is_whole = np.flatnonzero(leg[paths.ends] == len(legs) - 1)
-        return owners[is_whole], paths.take(is_whole)
+        step_km = min(float(self.grid.extents_km.max()) / _POINTS_ACROSS, _CELLS_PER_POINT * self.grid.scale_km)
+        pairs = Pairs(source_depth, receiver_depth, offset)
+        rays, points = solver.paths(PhaseRequest(name, all_arrivals=True), pairs, Sampling(step_km, corners=True))
+
+        wanted = _early_arrivals(rays["point_count"], points["time"])
+        is_kept = np.repeat(wanted.ravel(), rays["point_count"].ravel())
+        points = {key: values[is_kept] for key, values in points.items()}
+        owners, counts = np.nonzero(wanted)[0], rays["point_count"][wanted]
+
+        pair = np.repeat(owners, counts)
+        fraction = points["distance_km"] / np.maximum(offset[pair], 1e-12)
+        positions = self.grid.between(sources[pair], receivers[pair], fraction, self._round(points["depth_km"]))
+        leg = _leg_numbers(counts, points["depth_km"] <= top + 1e-9, len(legs))
+        paths = Paths(counts, make_points(self._in_local_layers(positions), points["time"], leg, _waves(legs)[leg]))
+        paths.positions[paths.starts] = self.grid.positions(sources[owners])
+        paths.positions[paths.ends] = self.grid.positions(receivers[owners])
+        has_every_leg = np.flatnonzero(leg[paths.ends] == len(legs) - 1)
+        return owners[has_every_leg], paths.take(has_every_leg)
+
+    def _corners(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> tuple[Floats, Floats]:
+        """Over (pair, end of a leg): the fraction of the distance, which goes with the depth covered; and the depth."""
+        surfaces = [leg.end for leg in legs[:-1]]
+        mean_depths = np.tile(self._mean_surfaces[surfaces], (len(sources), 1))
+        depths = np.column_stack([sources[:, 2], mean_depths, receivers[:, 2]])
+        drops = np.abs(np.diff(depths, prepend=depths[:, :1]))
+        drops[:, 1:] += _LEAST_DROP_KM
+        fractions = np.cumsum(drops, axis=1)
+        fractions /= fractions[:, -1:]
+        for corner, surface in enumerate(surfaces, 1):
+            near = self.grid.between(sources, receivers, fractions[:, corner], depths[:, corner])
+            depths[:, corner] = self.model.surface_at(surface, self.grid.from_positions(near))
+        return fractions, depths
 
     def _straight(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> Paths:
-        """Each leg takes a share of the distance in proportion to the depth that it covers."""
-        count, bounces = len(sources), [leg.end for leg in legs[:-1]]
-        depths = np.column_stack([sources[:, 2], np.tile(self._mean_surfaces[bounces], (count, 1)), receivers[:, 2]])
-        reached = np.cumsum(
-            np.abs(np.diff(depths, prepend=depths[:, :1])) + 1e-3 * (np.arange(len(legs) + 1) > 0), axis=1
+        legs_done = np.arange(_POINTS_PER_LEG * len(legs) + 1) / _POINTS_PER_LEG
+        leg = np.maximum(np.ceil(legs_done).astype(int) - 1, 0)
+        fraction, depth = (
+            at_corners[:, leg] + (legs_done - leg) * np.diff(at_corners)[:, leg]
+            for at_corners in self._corners(legs, sources, receivers)
         )
-        reached /= reached[:, -1:]
-        for at, surface in enumerate(bounces, 1):
-            above = self.grid.between(sources, receivers, reached[:, at], depths[:, at])
-            depths[:, at] = self.model.surface_at(surface, self.grid.from_positions(above))
-        along = np.arange(_POINTS_PER_LEG * len(legs) + 1) / _POINTS_PER_LEG
-        leg = np.maximum(np.ceil(along).astype(int) - 1, 0)
-        fraction, depth = (each[:, leg] + (along - leg) * np.diff(each)[:, leg] for each in (reached, depths))
-        ends = (np.repeat(each, len(along), axis=0) for each in (sources, receivers))
-        positions = self.grid.between(*ends, fraction.ravel(), depth.ravel())  # type: ignore[call-arg]
-        codes = np.tile(4 * leg + np.array([each.wave for each in legs])[leg], count)
-        return Paths(np.full(count, len(along)), np.column_stack([positions, 0 * codes, codes]))
+        starts, ends = (np.repeat(each, len(leg), axis=0) for each in (sources, receivers))
+        positions = self.grid.between(starts, ends, fraction.ravel(), depth.ravel())
+        of_points = np.tile(leg, len(sources))
+        points = make_points(positions, leg=of_points, wave=_waves(legs)[of_points])
+        return Paths(np.full(len(sources), len(leg)), points)

@@ -1,4 +1,8 @@
-"""Finding the receivers inside the cells that a front sweeps, and their arrivals."""
+"""Finding the receivers inside the cells that a front sweeps, and their arrivals.
+
+A cell is a triangle or a tetrahedron between the front before a time step and the front after it. Each of its corners
+is a ray of one of the two, and is numbered 2 × ray + front.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,14 +25,17 @@ HIT = np.dtype(
         ("weights", "f8", 4),
     ]
 )
+# A receiver this far outside a cell, as a part of it, is inside, so that none falls between two.
 _SLACK = 1e-7
+# A cell on a shell bulges out of its bounding box by less than its size squared over this, in km.
+_BULGE_KM = 6000
 
 
 class Receivers(NamedTuple):
     """Sorted along one Cartesian axis."""
 
     positions: Floats
-    along: Floats
+    along: Floats  # their coordinates on that axis
     axis: int
     layers: Integers
     normals: Floats  # to the plane or the shell of a 2-D model
@@ -37,7 +44,13 @@ class Receivers(NamedTuple):
 
 
 @kernel(inline=True)
+def _ray_at(fronts: tuple[Front, Front], corner: int) -> tuple[Front, int]:
+    return fronts[corner & 1], corner >> 1
+
+
+@kernel(inline=True)
 def _weights(corners: Floats, x: Vector, normal: Vector) -> tuple[float, float, float, float]:
+    """A position's barycentric coordinates in a cell."""
     origin = load(corners[0])
     third = minus(load(corners[3]), origin) if len(corners) == 4 else normal
     b, c, d = solve((minus(load(corners[1]), origin), minus(load(corners[2]), origin), third), minus(x, origin))
@@ -56,29 +69,24 @@ def _record(
     leaving = arriving = (0.0, 0.0, 0.0)
     heaviest, spans = -1.0, False
     for corner in range(len(cell)):
-        front, index = fronts[cell[corner] & 1], cell[corner] >> 1
+        front, index = _ray_at(fronts, cell[corner])
         y, ray, weight = front.states[index], front.rays[index], max(weights[corner], 1e-12)
         hit["rays"][corner], hit["weights"][corner] = front.origins[index]["number"], weight
         if ray["layer"] != layer:
             spans = True
             continue
-        total, time, reach = (
-            total + weight,
-            time + weight * ray["time"],
-            reach + weight * dot(load(y, P), minus(x, load(y, X))),
-        )
-        leaving, arriving = (
-            plus(leaving, weight, load(front.origins[index]["takeoff"])),
-            plus(arriving, weight, load(y, P)),
-        )
-        hit["tube"], hit["t_star"] = hit["tube"] + weight * tube(y), hit["t_star"] + weight * y[T_STAR]
+        total += weight
+        time += weight * ray["time"]
+        reach += weight * dot(load(y, P), minus(x, load(y, X)))  # the time from the corner on, for a plane wave
+        leaving = plus(leaving, weight, load(front.origins[index]["takeoff"]))
+        arriving = plus(arriving, weight, load(y, P))
+        hit["tube"] += weight * tube(y)
+        hit["t_star"] += weight * y[T_STAR]
         if weight > heaviest:
             heaviest, hit["caustics"] = weight, ray["caustics"]
-    hit["time"], hit["tube"], hit["t_star"] = (
-        (time + reach * (1.0 if spans else 0.5)) / total,
-        hit["tube"] / total,
-        hit["t_star"] / total,
-    )
+    hit["time"] = (time + reach * (1.0 if spans else 0.5)) / total
+    hit["tube"] /= total
+    hit["t_star"] /= total
     store(hit["leaving"], 0, plus((0.0, 0.0, 0.0), 1 / total, leaving))
     store(hit["arriving"], 0, plus((0.0, 0.0, 0.0), 1 / total, arriving))
     return total > 0
@@ -91,7 +99,7 @@ def _usable(
     """Load a cell's corners, and return their bounding box; an empty one if the cell gives no arrivals."""
     low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
     for corner in range(len(cell)):
-        front, index = fronts[cell[corner] & 1], cell[corner] >> 1
+        front, index = _ray_at(fronts, cell[corner])
         if front.rays[index]["state"] != GOING or front.rays[index]["leg"] != receivers.last_leg:
             return (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
         x = load(front.states[index], X)
@@ -101,15 +109,16 @@ def _usable(
             (max(high[0], x[0]), max(high[1], x[1]), max(high[2], x[2])),
         )
     size = norm(minus(high, low))
-    pad = (1.0, 1.0, 1.0)  # a shell bulges out of the box
-    margin = size * (_SLACK + size / 6000) if size < receivers.longest_km else -math.inf
+    pad = (1.0, 1.0, 1.0)
+    margin = size * (_SLACK + size / _BULGE_KM) if size < receivers.longest_km else -math.inf
     return plus(low, -margin, pad), plus(high, margin, pad)
 
 
 @kernel(allocates=True)
 def find_hits(fronts: tuple[Front, Front], cells: Integers, receivers: Receivers, step: int) -> Records:
-    """A cell's corners are 2 × ray, plus 1 for a ray of the second front."""
-    hits, count, corners = np.zeros(64, HIT), 0, np.empty((cells.shape[1], 3))
+    """A `HIT` for each receiver in each cell."""
+    hits, count = np.zeros(64, HIT), 0
+    corners = np.empty((cells.shape[1], 3))
     for cell in cells:
         low, high = _usable(fronts, cell, receivers, corners)
         for index in range(np.searchsorted(receivers.along, low[receivers.axis]), len(receivers.along)):

@@ -1,4 +1,4 @@
-"""A wavefront: rays joined into segments in 2-D and into triangles in 3-D."""
+"""A wavefront: rays joined into simplices, which are segments in 2-D and triangles in 3-D."""
 
 import math
 from typing import NamedTuple
@@ -10,7 +10,16 @@ from raypipe.models.gridded.grid import SHELL, Grid
 from raypipe.numerics.hermite import hermite, hermite_slope
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector, across, dot, load, minus, mix, norm, plus, scaled, store, unit
-from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, PARAXIAL_2, STATE_SIZE, P, Tracer, X, normalise, tube
+from raypipe.solvers.shared.initial_value.equations import (
+    PARAXIAL_1,
+    PARAXIAL_2,
+    STATE_SIZE,
+    P,
+    Tracer,
+    X,
+    normalise,
+    tube,
+)
 from raypipe.solvers.shared.initial_value.integrator import GOING, NO_TARGET, RAY, advance, start
 
 # `takeoff` is a ray's slowness at the source. Rays are numbered as they are made, and stay in that order.
@@ -26,8 +35,8 @@ class Front(NamedTuple):
         return Front(self.states[rows], self.rays[rows], self.origins[rows])
 
     def grown(self, count: int, first_number: int) -> "Front":
-        more = np.zeros((count, STATE_SIZE)), np.zeros(count, RAY), np.zeros(count, ORIGIN)
-        more[2]["number"] = first_number + np.arange(count)
+        more = Front(np.zeros((count, STATE_SIZE)), np.zeros(count, RAY), np.zeros(count, ORIGIN))
+        more.origins["number"] = first_number + np.arange(count)
         return Front._make(map(np.concatenate, zip(self, more, strict=True)))
 
 
@@ -39,8 +48,10 @@ def first_front(tracer: Tracer, grid: Grid, source: Floats, rays_round: int) -> 
         directions = np.sin(angle) * east + np.cos(angle) * (north if grid.geometry == SHELL else down)
         simplices = (np.arange(rays_round)[:, None] + (0, 1)) % rays_round
     else:  # Fibonacci's lattice on the sphere
-        index = np.arange(count := rays_round**2 // 3)
-        z, turn = 1 - (2 * index + 1) / count, index * np.pi * (3 - 5**0.5)
+        count = rays_round**2 // 3  # the sphere's area over the square of the spacing is rays_round² / π
+        index = np.arange(count)
+        z = 1 - (2 * index + 1) / count
+        turn = index * np.pi * (3 - 5**0.5)  # the golden angle
         directions = np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])
         simplices = ConvexHull(directions).simplices.astype(np.int64)
     front = Front(np.empty((0, STATE_SIZE)), np.empty(0, RAY), np.empty(0, ORIGIN)).grown(len(directions), 0)
@@ -62,9 +73,9 @@ def _start_all(tracer: Tracer, source: Vector, directions: Floats, front: Front)
 
 
 @kernel()
-def advance_all(tracer: Tracer, front: Front, until: float) -> None:
+def advance_all(tracer: Tracer, front: Front, until: float, no_points: Records) -> None:
     for index in range(len(front.rays)):
-        advance(tracer, front.states[index], front.rays[index], until, NO_TARGET, math.inf, front.states[:0])
+        advance(tracer, front.states[index], front.rays[index], until, NO_TARGET, math.inf, no_points)
 
 
 @kernel(inline=True)
@@ -80,7 +91,7 @@ def alike(one: Records, other: Records) -> bool:
 
 @kernel(inline=True)
 def separation(states: Floats, one: int, other: int, per_km: float) -> float:
-    """The distance between two rays in reduced phase space, in radians."""
+    """The distance between two rays in reduced phase space (the review's figure 30), in radians."""
     apart = minus(load(states[one], X), load(states[other], X))
     turned = minus(unit(load(states[one], P)), unit(load(states[other], P)))
     return math.sqrt(per_km**2 * dot(apart, apart) + dot(turned, turned))
@@ -91,7 +102,10 @@ def _paraxial(front: Front, ray: int, change: Vector, part: int) -> Vector:
     """The change of a ray's position (`part` X) or slowness (P) for a change of its slowness at the source."""
     e, f = across(unit(load(front.origins[ray]["takeoff"])))
     return mix(
-        dot(e, change), load(front.states[ray], PARAXIAL_1 + part), dot(f, change), load(front.states[ray], PARAXIAL_2 + part)
+        dot(e, change),
+        load(front.states[ray], PARAXIAL_1 + part),
+        dot(f, change),
+        load(front.states[ray], PARAXIAL_2 + part),
     )
 
 
@@ -102,14 +116,17 @@ def _interpolate(tracer: Tracer, front: Front, one: int, other: int, new: int) -
     change, y = minus(second, first), front.states[new]
     takeoff = scaled((norm(first) + norm(second)) / 2, unit(plus(first, 1.0, second)))
     store(front.origins[new]["takeoff"], 0, takeoff)
-    front.rays[new], sideways = front.rays[one], across(unit(takeoff))
+    front.rays[new] = front.rays[one]
+    sideways = across(unit(takeoff))
     for index in range(PARAXIAL_1):
         y[index] = (front.states[one, index] + front.states[other, index]) / 2
     for part in (X, P):
         a, b = _paraxial(front, one, change, part), _paraxial(front, other, change, part)
         for axis in range(3):
             cubic = front.states[one, part + axis], front.states[other, part + axis], a[axis], b[axis]
-            y[part + axis], excess = hermite(0.5, *cubic), hermite_slope(0.5, *cubic) - (a[axis] + b[axis]) / 2
+            y[part + axis] = hermite(0.5, *cubic)
+            # Along the edge the new paraxial rays have the cubic's slope, and across it the mean of their parents'.
+            excess = hermite_slope(0.5, *cubic) - (a[axis] + b[axis]) / 2
             for at, e in ((PARAXIAL_1, sideways[0]), (PARAXIAL_2, sideways[1])):
                 mean = (_paraxial(front, one, e, part)[axis] + _paraxial(front, other, e, part)[axis]) / 2
                 y[at + part + axis] = mean + excess * dot(e, change) / dot(change, change)
@@ -117,10 +134,13 @@ def _interpolate(tracer: Tracer, front: Front, one: int, other: int, new: int) -
 
 
 @kernel()
-def fill_between(tracer: Tracer, source: Vector, front: Front, parents: Integers, now: float) -> None:
+def fill_between(
+    tracer: Tracer, source: Vector, front: Front, parents: Integers, now: float, no_points: Records
+) -> None:
     """Make the front's last rays, each between two others. Across an interface it is shot from the source."""
     for row in range(len(parents)):
-        one, other, new = parents[row, 0], parents[row, 1], len(front.rays) - len(parents) + row
+        one, other = parents[row, 0], parents[row, 1]
+        new = len(front.rays) - len(parents) + row
         if alike(front.rays[one], front.rays[other]):
             _interpolate(tracer, front, one, other, new)
             same_side = tube(front.states[new]) * tube(front.states[one]) > 0
@@ -128,4 +148,4 @@ def fill_between(tracer: Tracer, source: Vector, front: Front, parents: Integers
         else:
             directions = unit(load(front.origins[one]["takeoff"])), unit(load(front.origins[other]["takeoff"]))
             _start(tracer, source, unit(plus(directions[0], 1.0, directions[1])), front, new)
-            advance(tracer, front.states[new], front.rays[new], now, NO_TARGET, math.inf, front.states[:0])
+            advance(tracer, front.states[new], front.rays[new], now, NO_TARGET, math.inf, no_points)

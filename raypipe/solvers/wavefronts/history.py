@@ -3,10 +3,12 @@
 import numpy as np
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.vectors import load, plus, store
-from raypipe.solvers.shared.paths import Paths
+from raypipe.numerics.vectors import load, plus, scaled, store
+from raypipe.solvers.shared.initial_value.equations import X
+from raypipe.solvers.shared.paths import POINT, Paths, make_points
 from raypipe.solvers.wavefronts.front import Front
 
+# An arrival's path is a weighted mean of at most this many earlier rays.
 _MOST_ANCESTORS = 64
 
 
@@ -14,8 +16,8 @@ class History:
     """A snapshot for each time step, from the source on."""
 
     def __init__(self, rays: int) -> None:
-        self.numbers: list[Integers] = []
-        self.places: list[Floats] = []  # (ray, x or y or z or the code of its leg and wave)
+        self.numbers: list[Integers] = []  # of the rays, as they were made
+        self.points: list[Records] = []  # one for each ray
         self.simplices: list[Integers] = []
         self._parents = [np.zeros((rays, 2), np.int64)]
 
@@ -25,24 +27,25 @@ class History:
     def add_snapshot(self, front: Front, simplices: Integers, waves: Integers) -> None:
         leg = front.rays["leg"]
         self.numbers.append(front.origins["number"].copy())
-        self.places.append(np.column_stack([front.states[:, :3], 4 * leg + waves[leg]]))
+        self.points.append(make_points(front.states[:, X : X + 3], leg=leg, wave=waves[leg]))
         self.simplices.append(simplices)
 
     def paths(self, hits: Records, receivers: Floats, step_s: float) -> Paths:
         """Each arrival keeps its place among the rays round it, and among their parents before they were made."""
         counts = np.maximum(np.minimum(hits["step"], np.ceil(hits["time"] / step_s).astype(np.int64)), 1) + 1
-        paths = Paths(counts, np.empty((counts.sum(), 5)))
+        paths = Paths(counts, np.zeros(counts.sum(), POINT))
         starts = np.cumsum([0, *map(len, self.numbers)])
-        numbers, places = np.concatenate(self.numbers), np.concatenate(self.places)
+        numbers, places = np.concatenate(self.numbers), np.concatenate(self.points)
         _fill(hits, starts, numbers, places, np.concatenate(self._parents), paths.starts, counts, paths.points)
-        paths.points[:, 3] *= step_s
-        ends = paths.starts + counts - 1
-        paths.points[ends] = np.column_stack([receivers, hits["time"], paths.points[ends - 1, 4]])
+        paths.points["time"] *= step_s
+        before = paths.points[paths.ends - 1]
+        paths.points[paths.ends] = make_points(receivers, hits["time"], before["leg"], before["wave"])
         return paths
 
 
 @kernel(inline=True)
 def _add(rays: Integers, weights: Floats, count: int, ray: int, weight: float) -> int:
+    """Add to a ray's weight in a list of `count`, and return the list's new length."""
     for index in range(count):
         if rays[index] == ray:
             weights[index] += weight
@@ -58,12 +61,13 @@ def _fill(
     hits: Records,
     starts: Integers,
     numbers: Integers,
-    places: Floats,
+    places: Records,
     parents: Integers,
     firsts: Integers,
     counts: Integers,
-    points: Floats,
+    points: Records,
 ) -> None:
+    """The points of each arrival, with the step for their time. Snapshot n is `starts[n]` on in the next two."""
     rays, weights = np.empty(_MOST_ANCESTORS, np.int64), np.empty(_MOST_ANCESTORS)
     for row in range(len(hits)):
         count = 0
@@ -76,12 +80,18 @@ def _fill(
                 if rays[index] <= known[-1] and known[np.searchsorted(known, rays[index])] == rays[index]:
                     index += 1
                     continue
-                ray, half, count = rays[index], weights[index] / 2, count - 1
-                rays[index], weights[index], index = rays[count], weights[count], 0
-                count = _add(rays, weights, _add(rays, weights, count, parents[ray, 0], half), parents[ray, 1], half)
+                # This ray was not made yet, so its two parents share its weight.
+                ray, half = rays[index], weights[index] / 2
+                count -= 1
+                rays[index], weights[index] = rays[count], weights[count]
+                count = _add(rays, weights, count, parents[ray, 0], half)
+                count = _add(rays, weights, count, parents[ray, 1], half)
+                index = 0
             x, total = (0.0, 0.0, 0.0), 0.0
             for index in range(count):
                 place = places[starts[step] + np.searchsorted(known, rays[index])]
-                x, total, point[4] = plus(x, weights[index], load(place)), total + weights[index], place[3]
-            store(point, 0, plus((0.0, 0.0, 0.0), 1 / total, x))
-            point[3] = step
+                x = plus(x, weights[index], load(place["position"]))
+                total += weights[index]
+                point["leg"], point["wave"] = place["leg"], place["wave"]
+            store(point["position"], 0, scaled(1 / total, x))
+            point["time"] = step

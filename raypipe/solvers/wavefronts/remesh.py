@@ -13,12 +13,13 @@ from raypipe.numerics.vectors import load, minus, norm, unit
 from raypipe.solvers.shared.initial_value.integrator import GOING
 from raypipe.solvers.wavefronts.front import Front, alike, separation
 
+# An edge shorter than this part of the widest is collapsed. That leaves room, so that it is not split again at once.
 _TOO_CLOSE = 0.2
 
 
 class Spacing(NamedTuple):
     per_km: float  # radians of phase space
-    widest: float
+    widest: float  # the longest edge, in radians: the review's d_p
     # Rays are not put closer than these take-off angles: across an interface, and beside a ray that has ended.
     finest: float
     finest_at_ends: float
@@ -26,7 +27,19 @@ class Spacing(NamedTuple):
 
 @kernel(inline=True)
 def _key(one: int, other: int) -> int:
+    """One number for an edge, by which edges can be sorted and found."""
     return min(one, other) << 32 | max(one, other)
+
+
+def ends_of(keys: Integers) -> Integers:
+    """The two rays of each edge."""
+    return np.column_stack([keys >> 32, keys & 0xFFFFFFFF])
+
+
+@kernel(inline=True)
+def _edge_count(corners: int) -> int:
+    """Edge i of a simplex goes from its corner i to the next."""
+    return 1 if corners == 2 else 3
 
 
 @kernel(inline=True)
@@ -45,24 +58,27 @@ def _too_long(front: Front, one: int, other: int, spacing: Spacing) -> bool:
 @kernel(allocates=True)
 def long_edges(front: Front, simplices: Integers, spacing: Spacing) -> Integers:
     """The edges to split, as sorted keys."""
-    keys, count, corners = np.empty(simplices.size, np.int64), 0, simplices.shape[1]
+    corners = simplices.shape[1]
+    keys, count = np.empty(simplices.size, np.int64), 0
     for simplex in simplices:
-        for corner in range(1 if corners == 2 else 3):
+        for corner in range(_edge_count(corners)):
             one, other = simplex[corner], simplex[(corner + 1) % corners]
-            keys[count], count = _key(one, other), count + _too_long(front, one, other, spacing)
+            keys[count] = _key(one, other)
+            count += _too_long(front, one, other, spacing)
     return keys[:count]
 
 
 @kernel(allocates=True)
 def split(simplices: Integers, keys: Integers, first_new: int) -> tuple[Integers, Integers]:
     """The simplices with ray `first_new` + i put into edge i, and the slivers."""
-    corners, count, slivers_made, index = simplices.shape[1], len(simplices), 0, 0
+    count, corners = simplices.shape
+    slivers_made = index = 0
     out, slivers = np.empty((4 * count, corners), np.int64), np.empty((3 * count, corners + 1), np.int64)
     for row in range(count):
         for corner in range(corners):
             out[row, corner] = simplices[row, corner]
     while index < count:
-        for corner in range(1 if corners == 2 else 3):
+        for corner in range(_edge_count(corners)):
             following = (corner + 1) % corners
             key = _key(out[index, corner], out[index, following])
             edge = np.searchsorted(keys, key)
@@ -70,7 +86,8 @@ def split(simplices: Integers, keys: Integers, first_new: int) -> tuple[Integers
                 for each in range(corners):
                     slivers[slivers_made, each] = out[count, each] = out[index, each]
                 slivers[slivers_made, corners] = out[index, following] = out[count, corner] = first_new + edge
-                count, slivers_made = count + 1, slivers_made + 1
+                count += 1
+                slivers_made += 1
                 break
         else:
             index += 1
@@ -78,40 +95,46 @@ def split(simplices: Integers, keys: Integers, first_new: int) -> tuple[Integers
 
 
 @kernel(allocates=True)
+def _merge_targets(front: Front, simplices: Integers, spacing: Spacing) -> Integers:
+    """For each ray, the older one that it is merged into; or itself."""
+    corners = simplices.shape[1]
+    target = np.arange(len(front.rays))
+    stays = np.zeros(len(front.rays), np.bool_)  # on the rim of a sheet, or beside an edge that is collapsed already
+    for simplex in simplices:
+        for corner in range(corners):
+            one, other = simplex[corner], simplex[(corner + 1) % corners]
+            if not alike(front.rays[one], front.rays[other]):
+                stays[one] = stays[other] = True
+    for simplex in simplices:
+        for corner in range(_edge_count(corners)):
+            one, other = simplex[corner], simplex[(corner + 1) % corners]
+            older, newer = min(one, other), max(one, other)
+            is_free = not (stays[older] or stays[newer])
+            if is_free and separation(front.states, older, newer, spacing.per_km) < _TOO_CLOSE * spacing.widest:
+                target[newer] = older
+                for ray in simplex:
+                    stays[ray] = True
+    return target
+
+
+@kernel(allocates=True)
 def collapse(front: Front, simplices: Integers, spacing: Spacing) -> tuple[Integers, Integers]:
     """The simplices with the newer ray of each short edge taken out, and the slivers."""
-    corners, target, near_change = simplices.shape[1], np.arange(len(front.rays)), np.zeros(len(front.rays), np.bool_)
-    for simplex in simplices:  # the rim of a sheet stays where it is
-        for corner in range(corners):
-            if not alike(front.rays[simplex[corner]], front.rays[simplex[(corner + 1) % corners]]):
-                near_change[simplex[corner]] = near_change[simplex[(corner + 1) % corners]] = True
+    corners = simplices.shape[1]
+    target = _merge_targets(front, simplices, spacing)
+    out, count = np.empty_like(simplices), 0
+    slivers, slivers_made = np.empty((simplices.size, corners + 1), np.int64), 0
     for simplex in simplices:
-        for corner in range(1 if corners == 2 else 3):
-            one, other = (
-                min(simplex[corner], simplex[(corner + 1) % corners]),
-                max(simplex[corner], simplex[(corner + 1) % corners]),
-            )
-            free = not (near_change[one] or near_change[other])
-            if free and separation(front.states, one, other, spacing.per_km) < _TOO_CLOSE * spacing.widest:
-                target[other] = one
-                for ray in simplex:
-                    near_change[ray] = True
-    out, slivers, count, slivers_made = (
-        np.empty_like(simplices),
-        np.empty((simplices.size, corners + 1), np.int64),
-        0,
-        0,
-    )
-    for simplex in simplices:
-        whole = True
+        is_whole = True  # until two of its corners have become one
         for corner in range(corners):
             out[count, corner] = simplex[corner]
         for corner in range(corners):
             moved = target[simplex[corner]]
             if moved != simplex[corner]:
                 for each in range(corners):
-                    slivers[slivers_made, each], whole = out[count, each], whole and out[count, each] != moved
+                    slivers[slivers_made, each] = out[count, each]
+                    is_whole = is_whole and out[count, each] != moved
                 slivers[slivers_made, corners] = out[count, corner] = moved
-                slivers_made += whole
-        count += whole
+                slivers_made += is_whole
+        count += is_whole
     return out[:count], slivers[:slivers_made]

@@ -42,7 +42,11 @@ def _retrace(found: Found, index: int) -> tuple[int, RayParameter, float]:
     size = pieces_of(found.search, arrival["route"], depths, arrival["level"])
     for piece in found.search.pieces[:size]:
         runs += piece["kind"] == ALONG
-    return size, RayParameter(arrival["p"], arrival["speed"], arrival["cosine"]), arrival["run"] / runs if runs else math.nan
+    return (
+        size,
+        RayParameter(arrival["p"], arrival["speed"], arrival["cosine"]),
+        arrival["run"] / runs if runs else math.nan,
+    )
 
 
 @kernel(inline=True)

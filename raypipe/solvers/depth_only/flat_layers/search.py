@@ -53,7 +53,14 @@ def pieces_of(search: Search, index: int, depths: tuple[float, float], level: fl
 
 @kernel()
 def _offer(
-    search: Search, route: int, size: int, slant: RayParameter, level: float, offset: float, arrivals: Records, count: int
+    search: Search,
+    route: int,
+    size: int,
+    slant: RayParameter,
+    level: float,
+    offset: float,
+    arrivals: Records,
+    count: int,
 ) -> int:
     """Add the ray in `search.pieces` to a pair's arrivals. Returns their new number."""
     pieces = search.pieces[:size]
@@ -121,7 +128,9 @@ def _add_turning(
             for ray in search.rays[
                 : solve_turning(search.stack, search.pieces[:size], offset, below, speed, search.rays)
             ]:
-                count = _offer(search, index, size, RayParameter(ray[0], ray[1], ray[2]), level, offset, arrivals, count)
+                count = _offer(
+                    search, index, size, RayParameter(ray[0], ray[1], ray[2]), level, offset, arrivals, count
+                )
     return count
 
 
@@ -142,7 +151,11 @@ def find_arrivals(search: Search, queries: DepthPairs, found: Records) -> int:
         for index in range(len(routes)):
             size = pieces_of(search, index, depths, math.inf) if routes[index]["way"] == 0 else -1
             if size > 0 or (size == 0 and offset == 0):
-                slant = solve_through(search.pieces[:size], offset, search.terms)[0] if size else RayParameter(0.0, 1.0, 1.0)
+                slant = (
+                    solve_through(search.pieces[:size], offset, search.terms)[0]
+                    if size
+                    else RayParameter(0.0, 1.0, 1.0)
+                )
                 level = math.inf
                 if math.isnan(slant.p):  # out of reach, unless it is a direct wave that can run along an interface
                     slant, level = RayParameter(1 / slant.speed, slant.speed, 0.0), slant.speed

@@ -26,7 +26,7 @@ from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.depth_only.reference_rays.tolerance import DEFAULT_TOLERANCE_S, refined_table
 from raypipe.solvers.depth_only.reference_rays.walk import step_buffer
 from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
-from raypipe.solvers.shared.call import Pairs, DepthPairs, PhaseRequest, Sampling, pair_status
+from raypipe.solvers.shared.call import DepthPairs, Pairs, PhaseRequest, Sampling, pair_status
 
 if TYPE_CHECKING:
     import xarray as xr

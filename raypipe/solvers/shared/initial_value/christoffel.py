@@ -1,4 +1,8 @@
-"""The ray equations of an anisotropic medium (the review's equations 14 to 17 and 32)."""
+"""The ray equations of an anisotropic medium (the review's equations 14 to 17 and 32).
+
+For a slowness p, each wave's polarisation g is an eigenvector of the Christoffel matrix Γ. The ray moves at the group
+velocity, which is the stress of that plane wave applied to g. `constants` are elastic constants over density.
+"""
 
 import math
 
@@ -43,7 +47,7 @@ def _fastest_polarisation(gamma: Matrix) -> Vector:
     size = math.sqrt((dot(a, a) + dot(b, b) + dot(c, c)) / 6)
     shift = 2 * size * math.cos(math.acos(min(max(dot(a, cross(b, c)) / (2 * size**3), -1.0), 1.0)) / 3)
     a, b, c = minus(a, (shift, 0.0, 0.0)), minus(b, (0.0, shift, 0.0)), minus(c, (0.0, 0.0, shift))
-    best = cross(a, b)
+    best = cross(a, b)  # the eigenvector is normal to the rows of Γ − λI; the longest product is the surest
     for other in (cross(b, c), cross(c, a)):
         best = other if dot(other, other) > dot(best, best) else best
     return unit(best)

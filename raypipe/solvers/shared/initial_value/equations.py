@@ -1,4 +1,10 @@
-"""Hamilton's equations in travel time for H = ½v²p², with their paraxial equations and jump conditions."""
+"""The ray equations, and what happens to a ray at an interface.
+
+With x the position, p the slowness and v the speed, the Hamiltonian is H = ½v²p² (the review's equation 11), and
+a ray obeys dx/dt = ∂H/∂p and dp/dt = −∇H (equation 13). Two paraxial rays go with it, each a small change (δx, δp)
+that obeys the same equations made linear (equations 38 to 41). They give the spreading, and tell shooting how the end
+of a ray moves with its take-off.
+"""
 
 import math
 from typing import NamedTuple
@@ -25,8 +31,16 @@ from raypipe.numerics.vectors import (
 from raypipe.phases.grid_legs import GridLeg
 from raypipe.solvers.shared.initial_value.christoffel import anisotropic_rates, load_constants
 
-# A state is position, slowness, length, t*, and then twice a paraxial position and slowness.
+# Where each part of a ray's state starts, in the one array `y` that the integrator advances. A paraxial ray is δx and
+# then δp, at X and P from its own start.
 X, P, LENGTH, T_STAR, PARAXIAL_1, PARAXIAL_2, STATE_SIZE = 0, 3, 6, 7, 8, 14, 20
+# Rows of `Tracer.work`. Those from 0 to 6 hold a step's Runge-Kutta rates, of which these are at its two ends.
+RATES_AT_START, RATES_AT_END = 0, 6
+STATE_AT_END = 7
+# The error allowed in a step is a part of the grid's spacing, but of no more than this, in km.
+_WIDEST_SPACING_KM = 5.0
+# A neighbouring ray, for a finite difference, differs by this part: about the root of a double's precision.
+_NEIGHBOUR = 1e-7
 _LEG = np.dtype([(name, "i8") for name in GridLeg._fields])
 
 
@@ -40,8 +54,8 @@ class Tracer(NamedTuple):
     tolerance_km: float  # of one step
     longest_step_km: float
     between_points_km: float  # of a path that is kept
-    work: Floats
-    constants: Floats
+    work: Floats  # (row, part of a state)
+    constants: Floats  # the elastic constants at one point: see `load_constants`
 
 
 def leg_records(legs: tuple[GridLeg, ...]) -> Records:
@@ -51,9 +65,29 @@ def leg_records(legs: tuple[GridLeg, ...]) -> Records:
 def make_tracer(
     medium: Medium, legs: tuple[GridLeg, ...], lossy: bool, tolerance: float, step_cells: float = 6
 ) -> Tracer:
-    """`tolerance` is a fraction of the grid's spacing, or of 5 km if that is less."""
-    limits = tolerance * min(medium.scale_km, 5.0), float(step_cells * medium.scale_km), 0.5 * medium.scale_km
-    return Tracer(medium, leg_records(legs), STATE_SIZE, lossy, *limits, np.empty((9, STATE_SIZE)), np.empty((4, 6, 6)))
+    """`tolerance` is a part of the grid's spacing. A step is at most `step_cells` long."""
+    return Tracer(
+        medium,
+        leg_records(legs),
+        STATE_SIZE,
+        lossy,
+        tolerance_km=tolerance * min(medium.scale_km, _WIDEST_SPACING_KM),
+        longest_step_km=float(step_cells * medium.scale_km),
+        between_points_km=0.5 * medium.scale_km,
+        work=np.empty((STATE_AT_END + 1, STATE_SIZE)),
+        constants=np.empty((4, 6, 6)),
+    )
+
+
+@kernel(inline=True)
+def is_paraxial(tracer: Tracer) -> bool:
+    return tracer.size > PARAXIAL_1
+
+
+@kernel(inline=True)
+def paraxial_rays(tracer: Tracer) -> range:
+    """Where each of the paraxial rays that are traced starts in a state."""
+    return range(PARAXIAL_1, tracer.size, PARAXIAL_2 - PARAXIAL_1)
 
 
 @kernel(inline=True)
@@ -71,35 +105,37 @@ def _anisotropic_rates(tracer: Tracer, wave: int, y: Floats, out: Floats) -> Non
     store(out, P, force)
     for at in paraxial_rays(tracer):
         dx, dp = load(y, at), load(y, at + P)
-        nudge = 1e-7 / (norm(dx) / tracer.medium.scale_km + norm(dp) / norm(p))
-        moved = _anisotropic(tracer, wave, plus(x, nudge, dx), plus(p, nudge, dp))
-        store(out, at, scaled(1 / nudge, minus(moved[0], velocity)))
-        store(out, at + P, scaled(1 / nudge, minus(moved[1], force)))
+        nudge = _NEIGHBOUR / (norm(dx) / tracer.medium.scale_km + norm(dp) / norm(p))
+        other_velocity, other_force = _anisotropic(tracer, wave, plus(x, nudge, dx), plus(p, nudge, dp))
+        store(out, at, scaled(1 / nudge, minus(other_velocity, velocity)))
+        store(out, at + P, scaled(1 / nudge, minus(other_force, force)))
 
 
 @kernel()
 def rates(tracer: Tracer, layer: int, wave: int, y: Floats, out: Floats) -> None:
-    """The derivative of a state with time. NaN where the wave cannot go on."""
+    """The derivative of a state with time (equation 13). NaN where the wave cannot go on."""
     x, p = load(y, X), load(y, P)
     if is_anisotropic(tracer.medium):
         _anisotropic_rates(tracer, wave, y, out)
     else:
-        v, g, h = speed(tracer.medium, layer, wave, x)
-        v, pp = v if v > 0 else math.nan, dot(p, p)
+        v, g, h = speed(tracer.medium, layer, wave, x)  # with its gradient and its second derivatives
+        v = v if v > 0 else math.nan
+        pp = dot(p, p)
         store(out, X, scaled(v * v, p))
         store(out, P, scaled(-v * pp, g))
         for at in paraxial_rays(tracer):
             dx, dp = load(y, at), load(y, at + P)
             store(out, at, mix(v * v, dp, 2 * v * dot(g, dx), p))
             store(out, at + P, mix(-pp * dot(g, dx) - 2 * v * dot(p, dp), g, -v * pp, apply(h, dx)))
-    out[LENGTH], out[T_STAR] = norm(load(out, X)), attenuation(tracer.medium, layer, wave, x) if tracer.lossy else 0.0
+    out[LENGTH] = norm(load(out, X))
+    out[T_STAR] = attenuation(tracer.medium, layer, wave, x) if tracer.lossy else 0.0
 
 
 @kernel()
 def normalise(tracer: Tracer, layer: int, wave: int, y: Floats) -> None:
-    """Scale a state's slowness to the speed of the medium. Its rates are left in `work[0]`, to within that scale."""
-    rates(tracer, layer, wave, y, tracer.work[0])
-    store(y, P, scaled(1 / math.sqrt(dot(load(tracer.work[0], X), load(y, P))), load(y, P)))
+    """Scale a state's slowness to the speed of the medium. Its rates are left in the tracer, to within that scale."""
+    rates(tracer, layer, wave, y, tracer.work[RATES_AT_START])
+    store(y, P, scaled(1 / math.sqrt(dot(load(tracer.work[RATES_AT_START], X), load(y, P))), load(y, P)))
 
 
 @kernel()
@@ -110,7 +146,7 @@ def launch(tracer: Tracer, layer: int, x: Vector, direction: Vector, y: Floats) 
     store(y, X, x)
     store(y, P, direction)
     normalise(tracer, layer, tracer.legs[0]["wave"], y)
-    velocity, sideways = load(tracer.work[0], X), across(direction)
+    velocity, sideways = load(tracer.work[RATES_AT_START], X), across(direction)
     for at, e in ((PARAXIAL_1, sideways[0]), (PARAXIAL_2, sideways[1])):
         store(y, at + P, plus(e, -dot(velocity, e) / dot(velocity, direction), direction))
 
@@ -123,17 +159,25 @@ def tube(y: Floats) -> float:
 
 @kernel()
 def refract(tracer: Tracer, surface: int, before: tuple[int, int], after: tuple[int, int], y: Floats) -> bool:
-    """Take a state across a surface, or back from it, between two (layer, wave). False past the critical angle."""
-    x, p, old, new = load(y, X), load(y, P), tracer.work[0], tracer.work[1]
+    """Take a state across a surface, or back from it, between two (layer, wave). False past the critical angle.
+
+    This is Snell's law as the review's equation 33 has it: slowness changes along the normal alone. The jump in the
+    paraxial rays is that of Sambridge & Kennett's (1990) appendix, in Cartesian components.
+    """
+    x, p = load(y, X), load(y, P)
+    (old_layer, old_wave), (new_layer, new_wave) = before, after
+    old, new = tracer.work[RATES_AT_START], tracer.work[RATES_AT_START + 1]
     _, normal, curvature = below(tracer.medium, surface, x)
-    v, square, along = speed(tracer.medium, after[0], after[1], x).value, dot(normal, normal), dot(p, normal)
-    left = along**2 + square * (1 / v**2 - dot(p, p))
-    if not (left > 0 and v > 0):
+    v = speed(tracer.medium, new_layer, new_wave, x).value
+    normal_squared, along_normal = dot(normal, normal), dot(p, normal)
+    discriminant = along_normal**2 + normal_squared * (1 / v**2 - dot(p, p))
+    if not (discriminant > 0 and v > 0):
         return False
-    rates(tracer, before[0], before[1], y, old)
-    push = (math.sqrt(left) * (1 if after[0] == surface else -1) - along) / square
+    rates(tracer, old_layer, old_wave, y, old)
+    goes_down = new_layer == surface
+    push = (math.sqrt(discriminant) * (1 if goes_down else -1) - along_normal) / normal_squared
     store(y, P, plus(p, push, normal))
-    rates(tracer, after[0], after[1], y, new)
+    rates(tracer, new_layer, new_wave, y, new)
     for at in paraxial_rays(tracer):
         # The neighbouring ray meets the surface `lag` later, obeys Snell's law there, and is taken back again.
         lag = -dot(normal, load(y, at)) / dot(normal, load(old, X))

@@ -1,4 +1,9 @@
-"""Dormand and Prince's Runge-Kutta pair with error control, landing exactly on surfaces."""
+"""Following one ray from its source (the review's section 2.1.1).
+
+The ray equations are integrated by Dormand and Prince's Runge-Kutta pair of orders 5 and 4, whose difference sets
+the step. A step that meets an event is shortened to land on it exactly. The events are the top and the bottom of the
+ray's layer, and its nearest approach to a target.
+"""
 
 import math
 
@@ -18,33 +23,40 @@ from raypipe.models.gridded.medium import (
 )
 from raypipe.numerics.hermite import hermite
 from raypipe.numerics.kernel import Floats, Records, kernel, wide
-from raypipe.numerics.vectors import Vector, cross, dot, load, minus, norm, plus, store
+from raypipe.numerics.vectors import Vector, cross, dot, load, minus, norm, plus
 from raypipe.solvers.shared.initial_value.equations import (
-    PARAXIAL_1,
     LENGTH,
+    PARAXIAL_1,
     PARAXIAL_2,
+    RATES_AT_END,
+    RATES_AT_START,
+    STATE_AT_END,
     P,
     Tracer,
     X,
+    is_paraxial,
     launch,
     rates,
     refract,
     tube,
 )
 from raypipe.solvers.shared.initial_value.kinks import longest_step, pass_kinks
+from raypipe.solvers.shared.paths import set_point
 
 # A ray is GOING, has ARRIVED at its target, has LEFT the grid, or has ended: where it cannot pass, or at a singularity.
 GOING, ARRIVED, LEFT, BLOCKED, SINGULAR = range(5)
 RAY = np.dtype(
     [
         ("time", "f8"),
-        ("step", "f8"),
-        ("outside", "f8"),
-        *((name, "i4") for name in ("layer", "leg", "state", "caustics", "crossings", "points")),
+        ("step", "f8"),  # the next one, in s
+        ("outside", "f8"),  # the furthest that it has been beyond the grid, in km
+        *((name, "i4") for name in ("layer", "leg", "state")),
+        *((name, "i4") for name in ("caustics", "crossings", "points")),  # how many so far
     ]
 )
 NO_TARGET = (math.nan, math.nan, math.nan)
 
+# Dormand and Prince's tableau, and the difference between its two orders.
 _WEIGHTS = np.array(
     [
         [1 / 5, 0, 0, 0, 0, 0],
@@ -56,9 +68,17 @@ _WEIGHTS = np.array(
     ]
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
-_START, _END, _AHEAD = 0, 6, 7  # rows of the work array: the rates at a step's two ends, and the state at its end
-_UPPER, _LOWER, _TARGET = range(3)
-_MOST_STEPS = 20_000
+_NO_EVENT, _UPPER, _LOWER, _TARGET = range(-1, 3)
+# A ray that needs more steps than this is trapped. It has a point for each.
+MOST_STEPS = 20_000
+# An error in direction counts as the miss that it would make after this many cells.
+_LEVER_CELLS = 10
+# The usual control of a fifth-order step: aim a little under the tolerance, and change by no more than these factors.
+_SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 5.0
+# A ray whose step is under this part of the tolerance has stalled.
+_STALLED = 1e-3
+# An event is looked for at this many points of a step, and then closed in on by halving and by Newton's method.
+_EVENT_PROBES, _EVENT_HALVINGS, _LANDING_STEPS = 8, 30, 8
 
 
 @kernel()
@@ -70,7 +90,10 @@ def start(tracer: Tracer, x: Vector, direction: Vector, y: Floats, ray: Records)
     while has_vanished(medium, layer, x) and layer + 1 < medium.layers:
         layer += 1
     launch(tracer, layer, x, direction, y)
-    ray["time"], ray["step"], ray["outside"], ray["layer"] = 0.0, math.inf, -math.inf, layer
+    ray["time"] = 0.0
+    ray["step"] = math.inf
+    ray["outside"] = -math.inf
+    ray["layer"] = layer
     ray["leg"] = ray["caustics"] = ray["crossings"] = ray["points"] = 0
     # Before a bounce off the underside of a surface, the way that a ray leaves is what tells pP from PP.
     bounces = leg["end"] >= 0 and leg["from_below"] and not tracer.legs[min(1, len(tracer.legs) - 1)]["rises"]
@@ -101,12 +124,16 @@ def _step(tracer: Tracer, layer: int, wave: int, y: Floats, h: float) -> float:
             total = 0.0
             for earlier in range(stage + 1):
                 total += _WEIGHTS[stage, earlier] * k[earlier, index]
-            k[_AHEAD, index] = y[index] + h * total
-        rates(tracer, layer, wave, k[_AHEAD], k[stage + 1])
+            k[STATE_AT_END, index] = y[index] + h * total
+        rates(tracer, layer, wave, k[STATE_AT_END], k[stage + 1])
     moved = turned = (0.0, 0.0, 0.0)
     for stage in range(7):
         moved, turned = plus(moved, _ERROR[stage], load(k[stage], X)), plus(turned, _ERROR[stage], load(k[stage], P))
-    return h * (norm(moved) + 10 * tracer.medium.scale_km * norm(turned) / norm(load(y, P))) / tracer.tolerance_km
+    return (
+        h
+        * (norm(moved) + _LEVER_CELLS * tracer.medium.scale_km * norm(turned) / norm(load(y, P)))
+        / tracer.tolerance_km
+    )
 
 
 @kernel()
@@ -123,13 +150,15 @@ def _clearance(tracer: Tracer, layer: int, event: int, target: Vector, y: Floats
 @kernel(inline=True)
 def _first_zero(one: tuple[float, float], other: tuple[float, float], h: float) -> float:
     """The fraction of a step at which the cubic through its ends goes negative; infinite if it does not."""
-    cubic, low = (max(one[0], 0.0), other[0], h * one[1], h * other[1]), 0.0
-    if min(one[0], other[0]) > h * (abs(one[1]) + abs(other[1])):
+    (start, start_rate), (end, end_rate) = one, other
+    if min(start, end) > h * (abs(start_rate) + abs(end_rate)):
         return math.inf
-    for eighth in range(1, 9):
-        high = eighth / 8
+    cubic = max(start, 0.0), end, h * start_rate, h * end_rate
+    low = 0.0
+    for probe in range(1, _EVENT_PROBES + 1):
+        high = probe / _EVENT_PROBES
         if hermite(high, *cubic) < -1e-10:
-            for _ in range(30):
+            for _ in range(_EVENT_HALVINGS):
                 middle = (low + high) / 2
                 low, high = (low, middle) if hermite(middle, *cubic) < 0 else (middle, high)
             return high
@@ -151,23 +180,24 @@ def _is_inner(tracer: Tracer, surface: int, event: int, y: Floats) -> bool:
 
 @kernel()
 def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> tuple[int, float]:
-    """Shorten a step to its first event. Returns that event, or −1, and the step."""
-    leg, k, layer, found, fraction = tracer.legs[ray["leg"]], tracer.work, wide(ray["layer"]), -1, math.inf
-    for event in range(3):
+    """Shorten a step to its first event. Returns that event and the step."""
+    k, leg, layer = tracer.work, tracer.legs[ray["leg"]], wide(ray["layer"])
+    found, fraction = _NO_EVENT, math.inf
+    for event in range(_UPPER, _TARGET + 1):
         if event == _TARGET:
-            watched = leg["end"] < 0 and dot(minus(target, load(y, X)), load(k[_START], X)) > 0
+            watched = leg["end"] < 0 and dot(minus(target, load(y, X)), load(k[RATES_AT_START], X)) > 0
         else:  # the grid's own top and bottom stop only a phase that names them
             watched = _is_inner(tracer, layer + event, event, y) or layer + event == leg["end"]
         if watched:
-            one = _clearance(tracer, layer, event, target, y, k[_START])
-            zero = _first_zero(one, _clearance(tracer, layer, event, target, k[_AHEAD], k[_END]), h)
+            one = _clearance(tracer, layer, event, target, y, k[RATES_AT_START])
+            zero = _first_zero(one, _clearance(tracer, layer, event, target, k[STATE_AT_END], k[RATES_AT_END]), h)
             found, fraction = (event, zero) if zero < fraction else (found, fraction)
-    if found < 0:
-        return -1, h
+    if found == _NO_EVENT:
+        return found, h
     part = fraction * h
-    for _ in range(8):
+    for _ in range(_LANDING_STEPS):
         _step(tracer, layer, leg["wave"], y, part)
-        value, slope = _clearance(tracer, layer, found, target, k[_AHEAD], k[_END])
+        value, slope = _clearance(tracer, layer, found, target, k[STATE_AT_END], k[RATES_AT_END])
         if abs(value) < (1e-9 if found != _TARGET else tracer.tolerance_km) or not 0 < part - value / slope < h:
             break
         part -= value / slope
@@ -184,6 +214,7 @@ def _is_bridged(tracer: Tracer, layer: int, y: Floats) -> bool:
 
 @kernel()
 def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> None:
+    """Go through a surface, or if the leg ends there, start the next."""
     leg, layer = tracer.legs[ray["leg"]], wide(ray["layer"])
     surface, wave = layer + (not from_below), leg["wave"]
     way = -1 if from_below else 1
@@ -196,85 +227,88 @@ def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> 
         while _is_bridged(tracer, surface - leg["rises"], y):
             surface += -1 if leg["rises"] else 1
         beyond = surface - leg["rises"]
-    passes = leg["top"] <= beyond < leg["bottom"] and refract(
-        tracer, surface, (layer, wave), (beyond, leg["wave"]), y
-    )
-    ray["layer"], ray["crossings"], ray["state"] = beyond, ray["crossings"] + 1, GOING if passes else BLOCKED
+    passes = leg["top"] <= beyond < leg["bottom"] and refract(tracer, surface, (layer, wave), (beyond, leg["wave"]), y)
+    ray["layer"] = beyond
+    ray["crossings"] += 1
+    ray["state"] = GOING if passes else BLOCKED
 
 
 @kernel(inline=True)
 def _caustics_between(y: Floats, ahead: Floats) -> int:
     """One for a line focus within a step, and two for a point focus."""
-    mixed = plus(cross(load(y, PARAXIAL_1), load(ahead, PARAXIAL_2)), 1.0, cross(load(ahead, PARAXIAL_1), load(y, PARAXIAL_2)))
+    mixed = plus(
+        cross(load(y, PARAXIAL_1), load(ahead, PARAXIAL_2)), 1.0, cross(load(ahead, PARAXIAL_1), load(y, PARAXIAL_2))
+    )
     return 1 if tube(y) * tube(ahead) < 0 else 2 if tube(y) * dot(mixed, load(y, P)) < 0 else 0
 
 
 @kernel(inline=True)
-def _note(tracer: Tracer, ray: Records, y: Floats, points: Floats) -> None:
+def _keep_point(tracer: Tracer, ray: Records, y: Floats, points: Records) -> None:
     if ray["points"] < len(points):
-        point = points[ray["points"]]
-        store(point, 0, load(y, X))
-        point[3], point[4] = ray["time"], 4 * ray["leg"] + tracer.legs[ray["leg"]]["wave"]
+        set_point(points[ray["points"]], load(y, X), ray["time"], ray["leg"], tracer.legs[ray["leg"]]["wave"])
         ray["points"] += 1
 
 
 @kernel()
-def _note_within(tracer: Tracer, ray: Records, y: Floats, h: float, points: Floats) -> None:
+def _keep_points_within(tracer: Tracer, ray: Records, y: Floats, h: float, points: Records) -> None:
     """Points inside the step that has just been taken, from the cubic through its two ends."""
     k = tracer.work
-    parts = math.ceil((k[_AHEAD, LENGTH] - y[LENGTH]) / tracer.between_points_km - 1e-3)
+    parts = math.ceil((k[STATE_AT_END, LENGTH] - y[LENGTH]) / tracer.between_points_km - 1e-3)
     for part in range(1, parts if ray["points"] + parts < len(points) else 0):
         point = points[ray["points"]]
         for axis in range(3):
-            point[axis] = hermite(part / parts, y[axis], k[_AHEAD, axis], h * k[_START, axis], h * k[_END, axis])
-        point[3] = ray["time"] + h * part / parts
-        point[4] = 4 * ray["leg"] + tracer.legs[ray["leg"]]["wave"]
+            slopes = h * k[RATES_AT_START, axis], h * k[RATES_AT_END, axis]
+            point["position"][axis] = hermite(part / parts, y[axis], k[STATE_AT_END, axis], *slopes)
+        point["time"] = ray["time"] + h * part / parts
+        point["leg"], point["wave"] = ray["leg"], tracer.legs[ray["leg"]]["wave"]
         ray["points"] += 1
 
 
 @kernel()
 def advance(
-    tracer: Tracer, y: Floats, ray: Records, until: float, target: Vector, margin_km: float, points: Floats
+    tracer: Tracer, y: Floats, ray: Records, until: float, target: Vector, margin_km: float, points: Records
 ) -> None:
     """Go on until a time, until the ray is nearest to a target, or until it is `margin_km` outside the grid.
 
     Each step's end goes into `points`, as far as there is room.
     """
-    k, fresh = tracer.work, True
-    _note(tracer, ray, y, points)
-    for _ in range(_MOST_STEPS):
+    k = tracer.work
+    needs_rates = True  # otherwise those at the end of the last step serve
+    _keep_point(tracer, ray, y, points)
+    for _ in range(MOST_STEPS):
         if ray["state"] != GOING or ray["time"] >= until:
             return
         layer, wave = wide(ray["layer"]), tracer.legs[ray["leg"]]["wave"]
-        if fresh:
-            rates(tracer, layer, wave, y, k[_START])
-        h = min(ray["step"], until - ray["time"], tracer.longest_step_km / k[_START, LENGTH])
-        to_face = longest_step(tracer, layer, wave, y, k[_START]) if is_kinked(tracer.medium) else math.inf
+        if needs_rates:
+            rates(tracer, layer, wave, y, k[RATES_AT_START])
+        h = min(ray["step"], until - ray["time"], tracer.longest_step_km / k[RATES_AT_START, LENGTH])
+        to_face = longest_step(tracer, layer, wave, y, k[RATES_AT_START]) if is_kinked(tracer.medium) else math.inf
         h = min(h, to_face)
-        error, fresh = _step(tracer, layer, wave, y, h), False
+        error = _step(tracer, layer, wave, y, h)
+        needs_rates = False
         if not error <= 1:
-            ray["step"] = h * (max(0.9 * error**-0.2, 0.2) if error < math.inf else 0.2)
-            if not ray["step"] * k[_START, LENGTH] > 1e-3 * tracer.tolerance_km:
+            ray["step"] = h * (max(_SAFETY * error**-0.2, _MOST_SHRINKING) if error < math.inf else _MOST_SHRINKING)
+            if not ray["step"] * k[RATES_AT_START, LENGTH] > _STALLED * tracer.tolerance_km:
                 break
             continue
         if h < min(until - ray["time"], to_face):
-            ray["step"] = h * min(0.9 * error**-0.2, 5.0)
+            ray["step"] = h * min(_SAFETY * error**-0.2, _MOST_GROWTH)
         event, part = _land(tracer, ray, target, y, h)
-        _note_within(tracer, ray, y, part, points)
+        _keep_points_within(tracer, ray, y, part, points)
         ray["time"] = until if part == until - ray["time"] else ray["time"] + part
-        if crosses_hole(tracer.medium, layer, wave, load(y, X), load(k[_AHEAD], X), RIM):
+        if crosses_hole(tracer.medium, layer, wave, load(y, X), load(k[STATE_AT_END], X), RIM):
             ray["state"] = BLOCKED
             return
-        ray["caustics"] += _caustics_between(y, k[_AHEAD]) if is_paraxial(tracer) else 0
-        fresh = is_kinked(tracer.medium) and pass_kinks(tracer, layer, wave, y, k[_AHEAD])
+        ray["caustics"] += _caustics_between(y, k[STATE_AT_END]) if is_paraxial(tracer) else 0
+        needs_rates = is_kinked(tracer.medium) and pass_kinks(tracer, layer, wave, y, k[STATE_AT_END])
         for index in range(tracer.size):
-            y[index], k[_START, index] = k[_AHEAD, index], k[_END, index]
-        _note(tracer, ray, y, points)
+            y[index], k[RATES_AT_START, index] = k[STATE_AT_END, index], k[RATES_AT_END, index]
+        _keep_point(tracer, ray, y, points)
         outside = outside_km(tracer.medium, load(y, X))
         ray["outside"] = max(ray["outside"], outside) if event != _TARGET else ray["outside"]
         if event == _TARGET or outside > margin_km:
             ray["state"] = ARRIVED if event == _TARGET else LEFT
-        elif event >= 0:
-            fresh = True
+        elif event != _NO_EVENT:
+            needs_rates = True
             _meet_surface(tracer, ray, event == _UPPER, y)
     ray["state"] = SINGULAR if is_anisotropic(tracer.medium) and tracer.legs[0]["wave"] > 0 else BLOCKED

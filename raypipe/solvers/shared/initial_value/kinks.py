@@ -11,12 +11,14 @@ from raypipe.models.gridded.medium import Medium, Place, locate, speed
 from raypipe.models.gridded.spline import cell_faces
 from raypipe.numerics.kernel import Floats, kernel
 from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, store
-from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, P, Tracer, X
+from raypipe.solvers.shared.initial_value.equations import P, Tracer, X, paraxial_rays
 
 # A face this near along the ray is crossed by the next step, which ends this far beyond it.
 _CROSSING_KM, _BEYOND_KM = 1e-4, 1e-7
 # A ray that meets a face at a smaller angle than this, in radians, runs in it.
 _IN_FACE = 1e-6
+# A step that aims at a face stops short by between these parts of itself, for the ray is not quite a parabola.
+_LEAST_SHORTFALL, _MOST_SHORTFALL = 1e-3, 0.2
 
 
 @kernel(inline=True)
@@ -56,7 +58,7 @@ def longest_step(tracer: Tracer, layer: int, wave: int, y: Floats, rates: Floats
     if not _CROSSING_KM < soonest * v < math.inf:
         return soonest
     turn = soonest * v * norm(force)  # in radians; the parabola is out by about its square
-    return soonest * (1 - min(turn**2 + 1e-3, 0.2))
+    return soonest * (1 - min(turn**2 + _LEAST_SHORTFALL, _MOST_SHORTFALL))
 
 
 @kernel()
@@ -93,12 +95,15 @@ def kink_between(medium: Medium, layer: int, wave: int, axis: int, start: Vector
 @kernel()
 def pass_kinks(tracer: Tracer, layer: int, wave: int, y: Floats, ahead: Floats) -> bool:
     """Bend the paraxial rays of the state `ahead` at any face between it and y. Returns whether there was one."""
-    medium, slowness, passed = tracer.medium, load(ahead, P), False
+    medium, slowness = tracer.medium, load(ahead, P)
+    passed = False
     for axis in range(medium.first_kinked, 3):
         jump, normal = kink_between(medium, layer, wave, axis, load(y, X), load(ahead, X))
         cosine = abs(dot(slowness, normal)) / norm(slowness)
         passed |= not math.isnan(jump)
-        for at in range(PARAXIAL_1, tracer.size if cosine > _IN_FACE and not math.isnan(jump) else 0, 6):
+        if math.isnan(jump) or not cosine > _IN_FACE:
+            continue
+        for at in paraxial_rays(tracer):
             # The neighbouring ray has gone this much further on the face's far side.
             further = dot(load(ahead, at), normal) / cosine
             store(ahead, at + P, plus(load(ahead, at + P), jump * further, normal))

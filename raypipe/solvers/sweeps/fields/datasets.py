@@ -19,9 +19,9 @@ from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 
 def field_variables(recipe: FieldRecipe, source: Floats) -> dict[str, xr.Variable]:
     """One source's field over the model's axes, ordered as the user gave them."""
-    model, arrays = recipe.model, recipe.field(source)._asdict()
+    model = recipe.model
     grid = model.grid.at_depths(np.unique(model.grid.axes[2]))
-    arrays = {name: grid.outward(values) for name, values in arrays.items()}
+    arrays = {name: grid.outward(values) for name, values in recipe.field(source)._asdict().items()}
     for at, (name, axis) in enumerate(grid.named.items()):
         labels = _labels(model)[name]
         if not np.array_equal(labels, axis):
@@ -41,7 +41,7 @@ def field_labels(recipe: FieldRecipe, sources: Floats) -> xr.Dataset:
     coords["from_point"] = variable("from_point", "source", from_point)
     attrs = {
         "phase": recipe.phase,
-        "method": recipe.scheme.method,
+        "method": recipe.scheme.name,
         "projection": model.projection,
         "geometry": "geographic" if recipe.geographic else "sphere",
         "radius_km": model.radius_km,

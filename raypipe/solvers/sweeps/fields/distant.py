@@ -1,7 +1,7 @@
 """A source outside a spherical grid: its wave is traced to the grid's faces through a radial model.
 
-The last legs of a phase such as Pms or PPvms lie between the grid's own surfaces, and are swept as legs. Each
-leg starts from its surface, and from the faces through which the same wave comes in from outside.
+The last legs of a phase such as Pms or PPvms lie between the grid's own surfaces, and are swept in turn. Each
+starts from its surface, and from the faces through which the same wave comes in from outside.
 """
 
 import re
@@ -24,6 +24,7 @@ from raypipe.solvers.depth_only.reference_rays.solver import reference_solver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.lattice import Seeds
+from raypipe.solvers.sweeps.schemes import refuse_face_nodes
 from raypipe.solvers.sweeps.sweeper import Sweeper
 
 # A name's last leg, with the conversion or reflection that starts it.
@@ -41,16 +42,23 @@ def distant_legs(model: GriddedModel, reference: RadialModel, phase: str) -> lis
     routes = parse_phase(phase, "iaspei", reference.landmarks).routes
     if not routes:
         raise PhaseError(f"model {reference.name} has no phase {phase!r}")
-    route_legs, bottom = list(routes[0].legs), model.grid.axes[2][-1]
+    route_legs = list(routes[0].legs)
+    bottom = model.grid.axes[2][-1]
+    # Legs are taken off the end of the name for as long as they start inside the grid.
     inside: list[tuple[Leg, str]] = []
     name = phase
-    while len(route_legs) > 1 and route_legs[-1].course in (Course.UP, Course.DOWN) and _starts_above(route_legs[-1], bottom):
+    while (
+        len(route_legs) > 1
+        and route_legs[-1].course in (Course.UP, Course.DOWN)
+        and _starts_above(route_legs[-1], bottom)
+    ):
         if route_legs[-2].course > Course.TURN:  # a head wave or a diffraction comes in as one wave
             break
         route_leg = route_legs.pop()
         inside.insert(0, (route_leg, name + "ed" * (route_leg.course == Course.DOWN and not name.endswith("ed"))))
         name = _LAST_LEG.sub("", name)
 
+    # What is left comes in from outside as one wave, up to the first of those legs' surfaces.
     layers = len(model.slabs)
     surfaces = [_surface_number(model, reference, route_leg.start, phase) for route_leg, _ in inside]
     ends = [*surfaces, -1]
@@ -83,7 +91,7 @@ def _surface_number(model: GriddedModel, reference: RadialModel, depth: float | 
 
 
 def distant_field(sweeper: Sweeper, source: Floats, reference: RadialModel, legs: list[DistantLeg]) -> Field:
-    sweeper.refuse_face_nodes()
+    refuse_face_nodes(sweeper.scheme)
     fields: list[Field] = []
     for leg, phase in legs:
         seeds = [_on_faces(sweeper, source, reference, leg, phase)]
@@ -124,7 +132,8 @@ def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request:
 def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, leg: GridLeg, phase: str) -> Seeds:
     """The radial model's times at those nodes of the faces where the wave is coming in."""
     grid = sweeper.nodes
-    numbers, nodes, times = np.arange(grid.size).reshape(grid.shape), [], []
+    numbers = np.arange(grid.size).reshape(grid.shape)
+    nodes, times = [], []
 
     def arrival(rows: Integers) -> Floats:
         indices = np.unravel_index(rows, grid.shape)

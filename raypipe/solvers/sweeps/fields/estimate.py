@@ -4,7 +4,6 @@ The difference between the two is taken whole. That is about the error where the
 a curved interface or in a rough model, and three times the error where it is of second order.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,8 @@ from raypipe.models.gridded.prepare import thinned
 from raypipe.numerics.kernel import Floats
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.sources import Source
-from raypipe.solvers.sweeps.sweeper import Scheme, finer_axis
+from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.sweeper import finer_axis
 
 Errors = NDArray[np.float32]
 
@@ -29,8 +29,8 @@ _MOST_NODES = 16_000_000
 _MOST_NODES_TO_COMPARE = 1_000_000
 # The finer sweep keeps half of the error or more, so the difference from it is multiplied by this.
 _FINER_MARGIN = 2.5
-# An error of this part of the time is that of a grid far too coarse for its model.
-_ROUGH = 0.01
+# An error of this part of the time, at this share of the nodes, is that of a grid far too coarse for its model.
+_ROUGH, _ROUGH_SHARE = 0.01, 0.25
 
 
 class Estimated(NamedTuple):
@@ -45,8 +45,7 @@ def estimated(
     time = _at_nodes(first, nodes)
     error = _error(source, model, scheme, first, nodes)
     factor = 2
-    # Shortest paths keep their error on any grid.
-    while scheme.method == "fmm" and tolerance_s and np.nanmax(error, initial=0) > tolerance_s:
+    while scheme.converges and tolerance_s and np.nanmax(error, initial=0) > tolerance_s:
         if first.grid.size * factor ** len(nodes.dims) > _MOST_NODES:
             break
         coarser, time = time, _at_nodes(source.field(model, scheme, _finer(first.grid, factor)), nodes)
@@ -57,8 +56,8 @@ def estimated(
 
 def _error(source: Source, model: GriddedModel, scheme: Scheme, first: Field, nodes: Grid) -> Errors:
     time = _at_nodes(first, nodes)
-    if scheme.method == "spr":
-        marching = replace(scheme, method="fmm", face_nodes=None)
+    if not scheme.converges:
+        marching = FastMarching()
         marched = source.field(model, marching)
         apart = np.abs(time - _at_nodes(marched, nodes)).astype(np.float32)
         return _where_reached(apart + _error(source, model, marching, marched, nodes), time)
@@ -67,7 +66,7 @@ def _error(source: Source, model: GriddedModel, scheme: Scheme, first: Field, no
     if min(first.grid.shape[place] for place in nodes.places) >= _FEWEST_TO_THIN or not can_refine:
         error = _against_coarser(source, model, scheme, first, nodes)
         # So rough a sweep is far from converging at its order, and the coarser one may not be much worse.
-        if not (can_refine and (error > _ROUGH * time).mean() > 0.25):
+        if not (can_refine and (error > _ROUGH * time).mean() > _ROUGH_SHARE):
             return error
     finer = _at_nodes(source.field(model, scheme, _finer(first.grid, 2)), nodes)
     against_finer = _largest_nearby(_FINER_MARGIN * (time - finer), time)

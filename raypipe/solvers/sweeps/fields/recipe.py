@@ -20,7 +20,8 @@ from raypipe.results.status import FLAGS_DTYPE, Flag
 from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_legs
 from raypipe.solvers.sweeps.fields.estimate import Errors, estimated
 from raypipe.solvers.sweeps.fields.sources import DistantSource, LocalSource, Source, ellipticity_shares, local_legs
-from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, Scheme, require_isotropic
+from raypipe.solvers.sweeps.schemes import Scheme
+from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, require_isotropic
 
 # The usual tolerance stops shrinking with the time this many cells from the source, or at this part of the grid.
 _NEAR_CELLS, _NEAR_SHARE = 10, 0.1
@@ -64,7 +65,8 @@ class FieldRecipe:
 
     def field(self, coordinates: Floats) -> SweptField:
         model = self.model.geocentric if self.geographic else self.model
-        is_flattened, is_distant = model is not self.model, self.is_distant(coordinates)
+        is_flattened = model is not self.model
+        is_distant = self.is_distant(coordinates)
         nodes = model.grid.at_depths(np.unique(model.grid.axes[2]))
         if is_flattened:
             coordinates = np.array([geocentric(coordinates[0], model.flattening), *coordinates[1:]])
@@ -74,8 +76,10 @@ class FieldRecipe:
             assert isinstance(self.reference, RadialModel)
             source = DistantSource(coordinates, self._distant_legs, self.reference)
         else:
-            height, bounces = self._height(coordinates), touches_top(self._local_legs)
-            if height and bounces:  # the surface cannot be raised with it, so the source is brought down
+            height = self._height(coordinates)
+            if height and touches_top(
+                self._local_legs
+            ):  # the surface cannot be raised with it, so the source is brought down
                 coordinates = coordinates + np.array([0, 0, height])
                 flags = Flag.CORRECTION_MISSING
             elif height:
@@ -94,6 +98,7 @@ class FieldRecipe:
             return error > self.tolerance_s
         grid = self.model.grid
         near_share = min(_NEAR_CELLS * grid.scale_km / grid.extents_km.max(), _NEAR_SHARE)
+        # Every fourth node is enough to know the latest time roughly.
         missed = error > USUAL_TOLERANCE * near_share * np.nanmax(time[::4, ::4, ::4], initial=0)
         missed[missed] = error[missed] > USUAL_TOLERANCE * time[missed]
         return missed

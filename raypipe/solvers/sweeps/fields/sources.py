@@ -9,7 +9,7 @@ from raypipe.errors import InputError, PhaseError
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.holes import nearest_filled
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.gridded.sheets import sheet_on
+from raypipe.models.gridded.sheets import TRILINEAR, sheet_on
 from raypipe.models.gridded.spline import make_splines, values_on
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats
@@ -20,7 +20,8 @@ from raypipe.solvers.sweeps.bounces import depth_phase_times
 from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_field, radial_arrivals
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
-from raypipe.solvers.sweeps.sweeper import Scheme, Sweeper
+from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.sweeper import Sweeper
 
 # Ellipticity is a smooth part of the time, so it is integrated to this many nodes along each axis.
 _ELLIPTICITY_NODES = 17
@@ -63,7 +64,7 @@ class LocalSource:
         if len(self.legs) == 1:
             rays, paths = field_rays([field], points)
         else:
-            sweeper = _sweeper(model, self.legs, Scheme(), None)
+            sweeper = _sweeper(model, self.legs, FastMarching(), None)
             fields = sweeper.sweep(self.coordinates, self.legs)
             rays, paths = field_rays(fields, points, self.legs, sweeper.model.medium)
         with np.errstate(invalid="ignore"):
@@ -93,4 +94,4 @@ def ellipticity_shares(source: Source, model: GriddedModel, field: Field, nodes:
     some = nodes.on(np.unique(np.quantile(axis, np.linspace(0, 1, _ELLIPTICITY_NODES))) for axis in nodes.axes)
     shares = source.ellipticity_shares(model, field, some.nodes()).reshape(some.shape)
     shares = nearest_filled(shares, np.isfinite(shares), some.steps_km)
-    return values_on(make_splines([sheet_on(some, some.axes[2], shares, (1, 1, 1), wrap=False)]), 0, nodes.axes)
+    return values_on(make_splines([sheet_on(some, some.axes[2], shares, TRILINEAR, wrap=False)]), 0, nodes.axes)

@@ -17,13 +17,16 @@ from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, reversed_legs, turning_bounces
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.shared.call import blocks
+from raypipe.solvers.shared.grouping import blocks_by_end, by_end
 from raypipe.solvers.shared.path_times import timed_in_model
-from raypipe.solvers.shared.paths import Batches, Paths, Rays, blocks_by_end, by_end, assemble_paths
+from raypipe.solvers.shared.paths import Paths, assemble_paths, no_paths
+from raypipe.solvers.shared.rays import Batches, Rays
 from raypipe.solvers.sweeps.bounces import two_sided_rays
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.pairs.tailored import nodes_in_range, ranges_km, tailored_grid
-from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, Scheme, Sweeper
+from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, Sweeper
 
 # The paths of this many pairs are held at once, and this many of them are traced back at once.
 _PAIRS_PER_BLOCK, _RAYS_PER_BLOCK = 10_000, 2000
@@ -65,12 +68,15 @@ class SweptPairs:
     The tolerance is the usual part of the time, or `tolerance_s` if that is more.
     """
 
-    def __init__(self, model: GriddedModel, method: str, side: str | None, tolerance_s: float = 0.0) -> None:
-        self.model, self.scheme, self.side, self.tolerance_s = model, Scheme(method), side, tolerance_s
+    follows_blocks = True
+
+    def __init__(self, model: GriddedModel, scheme: Scheme, side: str | None, tolerance_s: float = 0.0) -> None:
+        self.model, self.scheme, self.side, self.tolerance_s = model, scheme, side, tolerance_s
+        self.vertical_slowness_error = scheme.vertical_slowness_error
         self._own = Sweeper(model, self.scheme)
         # Its own nodes are tried last if they may show more: fine detail, a thin wall, or a way to a hole's very edge.
         shows_more = self._own.grid.size > (MEDIUM.nodes or 0) or model.medium.holed
-        self._meshes = _FOR_SHORTEST_PATHS if method == "spr" else (COARSE, MEDIUM, FINE, *[_OWN] * shows_more)
+        self._meshes = (COARSE, MEDIUM, FINE, *[_OWN] * shows_more) if scheme.converges else _FOR_SHORTEST_PATHS
 
     def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         if len(turning_bounces(legs)) > 1:
@@ -89,13 +95,15 @@ class SweptPairs:
     ) -> tuple[Rays, Paths]:
         """Each pair's earliest ray over the grids that it needed, with `time_error`."""
         count = len(sources)
-        best, paths = Rays.none(count, time_error=float), assemble_paths([], count)
-        error, field_time, rows = np.full(count, np.inf), np.full(count, np.nan), np.arange(count)
+        best, paths = Rays.none(count, time_error=float), no_paths(count)
+        error = np.full(count, np.inf)
+        field_time = np.full(count, np.nan)
+        rows = np.arange(count)  # those that still need a finer grid
         starts, ends = (receivers, sources) if backward else (sources, receivers)
         detail = nodes_in_range(self.model, ranges_km(self.model, legs, starts, ends))
         marched = None
-        if self.scheme.method == "spr":  # their error does not fall with the spacing, so refinement cannot show it
-            marched = SweptPairs(self.model, "fmm", self.side).refined(legs, sources, receivers, backward)[0]
+        if not self.scheme.converges:  # then refinement cannot show its error
+            marched = SweptPairs(self.model, FastMarching(), self.side).refined(legs, sources, receivers, backward)[0]
         for mesh in self._meshes:
             swept = self.once(mesh, legs, sources[rows], receivers[rows], backward)
             time, before = swept.rays.time[:, 0], best.time[rows, 0]
@@ -151,7 +159,7 @@ class SweptPairs:
         """The rows that share a sweep of `legs`, which are all or part of a `whole` phase, and its fields."""
         ranges = ranges_km(self.model, whole, starts, ends) * (mesh != _OWN)
         for key, rows in by_end(np.column_stack([starts, ranges])):
-            start, range_km = key[:3], key[3]
+            start, range_km = key[:-1], key[-1]
             sweeper = self._own
             if mesh.nodes:
                 grid = tailored_grid(self.model, start, range_km, mesh.nodes, mesh.graded)

@@ -24,6 +24,12 @@ _DEPTHS_PER_INTERFACE = 5
 _FEWEST_NODES = 10
 # A grid of even cells has at least this part as many nodes along its shortest axis as along its longest.
 _FLATTEST = 0.15
+# A grid of even cells cannot afford the far part of the range, and ends this many times nearer.
+_UNGRADED_COVER = 3
+# The density of nodes along an axis is integrated at this many points to a node.
+_SAMPLES_PER_NODE = 40
+# A node nearer than this part of a cell to a level interface would make a sliver with it.
+_SLIVER = 0.3
 # A grid that would reach past this latitude takes in the whole globe, since a ray may cross the pole.
 _POLAR_CAP_DEG = 80.0
 
@@ -48,7 +54,7 @@ def tailored_grid(model: GriddedModel, source: Floats, range_km: float, nodes: i
     """A grid of about that many nodes. Unless it is `graded`, its cells are alike and near to cubes."""
     grid = model.grid
     ranges = range_km / grid.km_per_unit
-    covered = _RANGES_COVERED if graded else _RANGES_COVERED / 3
+    covered = _RANGES_COVERED if graded else _RANGES_COVERED / _UNGRADED_COVER
     own = [*grid.axes[:2], _model_depths(model)]
     spans = np.array([axis[[0, -1]] for axis in grid.axes])
     spans[0] = np.where(grid.polar, (-90, 90), spans[0])
@@ -88,7 +94,7 @@ def _model_depths(model: GriddedModel) -> Floats:
 def _graded_axis(own: Floats, span: Floats, centre: float, reach: float, count: int) -> Floats:
     innermost = _INNERMOST * reach
     first, last = np.arcsinh((span - centre) / innermost)
-    fine = centre + innermost * np.sinh(np.linspace(first, last, 40 * count))
+    fine = centre + innermost * np.sinh(np.linspace(first, last, _SAMPLES_PER_NODE * count))
     fine[[0, -1]] = span
     away = np.abs((fine[1:] + fine[:-1]) / 2 - centre)
     in_range = 1 / (1 + (away / reach) ** 4)
@@ -111,6 +117,6 @@ def _clear_of(depth: Floats, levels: Floats) -> Floats:
     """Without the nodes that would make a sliver of a cell with a level interface."""
     if len(depth) < 3:
         return depth
-    is_clear = np.abs(depth[:, None] - levels).min(axis=1, initial=np.inf) > 0.3 * np.gradient(depth)
+    is_clear = np.abs(depth[:, None] - levels).min(axis=1, initial=np.inf) > _SLIVER * np.gradient(depth)
     is_clear[[0, -1]] = True
     return depth[is_clear]

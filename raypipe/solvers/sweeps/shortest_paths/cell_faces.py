@@ -1,4 +1,8 @@
-"""Shortest paths with nodes on the faces of constant cells (Nakanishi & Yamaguchi 1986), for block models."""
+"""Shortest paths with nodes on the faces of constant cells (Nakanishi & Yamaguchi 1986; the review's section 3.2).
+
+Every two nodes on one cell's faces are joined by a straight edge at the cell's slowness. Dijkstra's method gives their
+times, and each cell's centre takes its own from them.
+"""
 
 import itertools
 import math
@@ -11,10 +15,15 @@ from raypipe.errors import InputError
 from raypipe.limits.memory import check_fits
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.spline import cell_edges
-from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.solvers.sweeps.lattice import Lattice
 from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, pop, push, push_all
-from raypipe.solvers.sweeps.shortest_paths.forward_star import edge_km
+from raypipe.solvers.sweeps.shortest_paths.forward_star import BUCKETS_PER_STEP, edge_km
+
+# A time, and whether it is done.
+_BYTES_PER_NODE = 10
+# A node lies on the faces of at most this many cells.
+_CELLS_AT_CORNER = 8
 
 
 class _Blocks(NamedTuple):
@@ -23,7 +32,7 @@ class _Blocks(NamedTuple):
     slowness: Floats
     rim: Integers  # (node, axis): the offsets of the nodes on one cell's faces
     parts: tuple[int, ...]
-    geometry: Floats
+    geometry: Records
     kind: int
 
 
@@ -33,7 +42,9 @@ def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
         raise InputError("nodes on cell faces are for regional models, not global ones")
     cuts = tuple(parts * (size > 1) for size in grid.shape)
     check_fits(
-        "the network of face nodes", math.prod(size * cut + 1 for size, cut in zip(grid.shape, cuts, strict=True)), 10
+        "the network of face nodes",
+        math.prod(size * cut + 1 for size, cut in zip(grid.shape, cuts, strict=True)),
+        _BYTES_PER_NODE,
     )
     edges = [cell_edges(axis) for axis in grid.axes]
     axes = [
@@ -52,6 +63,7 @@ def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
         np.full(fine.shape, np.inf), np.zeros(fine.shape, bool), slowness, rim, cuts, geometry, grid.geometry
     )
 
+    # The source's own cell.
     home = tuple(int(np.abs(axis - at).argmin()) for axis, at in zip(grid.axes, source, strict=True))
 
     def from_source(at: Grid, nodes: Integers) -> Floats:
@@ -60,16 +72,18 @@ def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
 
     first = rim + np.multiply(home, cuts)
     blocks.times[tuple(first.T)] = times = from_source(fine, first)
-    queue = make_queue(fine.steps_km.min() / (speed.max() or 1) / 20, len(rim))
+    queue = make_queue(fine.steps_km.min() / (speed.max() or 1) / BUCKETS_PER_STEP, len(rim))
     push_all(queue, np.ravel_multi_index(tuple(first.T), fine.shape), times)
     drain(queue, partial(_advance, blocks))
-    _gather(blocks, result := np.empty(grid.shape))
+    result = np.empty(grid.shape)
+    _to_centres(blocks, result)
     result[home] = min(result[home], from_source(grid, np.array([home]))[0])
     return np.where(np.isfinite(result), result, np.nan)
 
 
 @kernel(inline=True)
 def _cells_at(at: int, parts: int, count: int) -> range:
+    """Along one axis, the one or two cells that a node of the fine lattice touches."""
     return range(max(at - 1, 0) // parts, min(at // parts, count - 1) + 1) if parts else range(0, 1)
 
 
@@ -81,8 +95,9 @@ def _on_rim(blocks: _Blocks, cell: tuple[int, int, int], index: int) -> tuple[in
 
 @kernel()
 def _advance(blocks: _Blocks, queue: Queue) -> None:
-    times, (_, columns, depths), cells = blocks.times, blocks.times.shape, blocks.slowness.shape
-    while can_go_on(queue, 8 * len(blocks.rim)):
+    times, cells = blocks.times, blocks.slowness.shape
+    _, columns, depths = times.shape
+    while can_go_on(queue, _CELLS_AT_CORNER * len(blocks.rim)):
         column, k = divmod(pop(queue), depths)
         node = column // columns, column % columns, k
         if blocks.done[node]:
@@ -100,10 +115,11 @@ def _advance(blocks: _Blocks, queue: Queue) -> None:
 
 
 @kernel()
-def _gather(blocks: _Blocks, result: Floats) -> None:
+def _to_centres(blocks: _Blocks, result: Floats) -> None:
     fine = blocks.times.shape
     for a, b, c in np.ndindex(result.shape):
-        best, centre = math.inf, (fine[0] + a, fine[1] + b, fine[2] + c)
+        centre = fine[0] + a, fine[1] + b, fine[2] + c
+        best = math.inf
         for index in range(len(blocks.rim)):
             start = _on_rim(blocks, (a, b, c), index)
             best = min(

@@ -1,4 +1,8 @@
-"""Shortest paths by Dijkstra's method, with a forward star in place of a stored graph.
+"""Shortest paths through the grid's nodes (the review's section 3.2; Moser 1991).
+
+Each node is joined by straight edges to its forward star: the nodes within a few steps of it. Dijkstra's method takes
+the earliest node that is not done, and offers each of those its time plus the edge's. The star is the same everywhere,
+so no graph is stored.
 
 A node on a level interface has a slowness for each side, and an edge along the interface takes the lesser.
 """
@@ -12,11 +16,13 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
-from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.solvers.sweeps.lattice import Lattice, Seeds
 from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, pop, push, push_all
 
 BYTES_PER_NODE = 48
+# The queue's buckets to the time across a cell. Any order within one is right, so long as it is under an edge's time.
+BUCKETS_PER_STEP = 20
 # The sides from which an edge can touch a node.
 _ALONG, _OVER, _UNDER = range(3)
 
@@ -36,9 +42,9 @@ class _Network(NamedTuple):
     slowness: np.ndarray
     least: np.ndarray  # the least slowness within reach of each node
     shape: tuple[int, ...]
-    geometry: Floats
+    geometry: Records  # see `Lattice`
     twins: Integers
-    kind: int
+    kind: int  # the grid's geometry
 
 
 @cache
@@ -50,8 +56,10 @@ def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[In
     offsets = np.array(
         [each for each in itertools.product(*(range(-size, size + 1) for size in reach)) if math.gcd(*each) == 1]
     )
-    corners, stencils = np.array(list(itertools.product((0, 1), repeat=3))), []
+    corners = np.array(list(itertools.product((0, 1), repeat=3)))
+    stencils = []
     for offset in offsets:
+        # Between the faces of cells slowness is a cubic along the edge, for which Gauss's two points are exact.
         cuts = np.unique([0, 1, *(step / abs(size) for size in offset for step in range(1, abs(size)))])
         fractions = (cuts[:-1, None] + np.diff(cuts)[:, None] * (0.5 + np.array([-1, 1]) / 12**0.5)).ravel()
         cell, within = np.divmod(fractions[:, None] * offset, 1)
@@ -69,7 +77,8 @@ def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[In
 def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats:
     """Times at all nodes, with each depth once; NaN where no wave gets. An edge reaches up to `star` nodes."""
     depth, first, level = np.unique(grid.axes[2], return_index=True, return_inverse=True)
-    lattice, sided = Lattice(grid.at_depths(depth), star), len(depth) < grid.shape[2]
+    lattice = Lattice(grid.at_depths(depth), star)
+    sided = len(depth) < grid.shape[2]  # whether there are level interfaces
     speeds = [speed]
     if sided:
         over, under = speed[..., first], speed[..., np.append(first[1:], grid.shape[2]) - 1]
@@ -84,44 +93,49 @@ def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats
     times = np.where(slowness[_ALONG] < np.inf, np.inf, -np.inf).ravel()
     np.minimum.at(times, flat, seeds.times)
     least = minimum_filter(slowness[_ALONG], [2 * pad + 1 for pad in lattice.pads]).ravel()
-    shapes = lattice.shape, lattice.geometry(), lattice.twins, grid.geometry
-    network = _Network(times, np.zeros(times.size, bool), slowness.ravel(), least, *shapes)
+    done = np.zeros(times.size, bool)
+    network = _Network(
+        times, done, slowness.ravel(), least, lattice.shape, lattice.geometry(), lattice.twins, grid.geometry
+    )
     offsets, stencils = _edges(tuple(lattice.pads), sided)
     taps, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
     starts = np.cumsum([0, *(len(each) for each, _ in stencils)])
-    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, 20), len(flat))
+    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, BUCKETS_PER_STEP), len(flat))
     push_all(queue, flat, seeds.times)
-    drain(queue, partial(_advance, network, _Star(offsets, starts, taps @ (np.array(slowness.strides) // 4), weights)))
+    flat_taps = taps @ (np.array(slowness.strides) // slowness.itemsize)
+    drain(queue, partial(_advance, network, _Star(offsets, starts, flat_taps, weights)))
     inner = times.reshape(lattice.shape)[lattice.inner]
     return np.where(np.isfinite(inner), inner, np.nan)
 
 
 @kernel(inline=True)
-def edge_km(geometry: Floats, kind: int, one: tuple[int, int, int], other: tuple[int, int, int]) -> float:
+def edge_km(geometry: Records, kind: int, one: tuple[int, int, int], other: tuple[int, int, int]) -> float:
     """The distance between two nodes of a `Lattice.geometry`: along the surface of a shell, and else straight."""
-    a0, b0, c0, a1, b1, c1 = (
-        geometry[0, one[0]],
-        geometry[1, one[1]],
-        geometry[2, one[2]],
-        geometry[0, other[0]],
-        geometry[1, other[1]],
-        geometry[2, other[2]],
-    )
+    a0, b0, c0 = geometry[0, one[0]], geometry[1, one[1]], geometry[2, one[2]]
+    a1, b1, c1 = geometry[0, other[0]], geometry[1, other[1]], geometry[2, other[2]]
+    down = c1["coordinate"] - c0["coordinate"]
     if kind == CARTESIAN:
-        return math.sqrt((a1[0] - a0[0]) ** 2 + (b1[0] - b0[0]) ** 2 + (c1[0] - c0[0]) ** 2)
-    turn = (a1[1] - a0[1]) ** 2 + (a1[2] - a0[2]) ** 2 + a0[1] * a1[1] * ((b1[1] - b0[1]) ** 2 + (b1[2] - b0[2]) ** 2)
-    chord = math.sqrt(max((c1[0] - c0[0]) ** 2 + c0[1] * c1[1] * turn, 0.0))
-    return 2 * c0[1] * math.asin(min(chord / (2 * c0[1]), 1.0)) if kind == SHELL else chord
+        return math.sqrt(
+            (a1["coordinate"] - a0["coordinate"]) ** 2 + (b1["coordinate"] - b0["coordinate"]) ** 2 + down**2
+        )
+    # The squared chord between the two points of the unit sphere.
+    in_latitude = (a1["cosine"] - a0["cosine"]) ** 2 + (a1["sine"] - a0["sine"]) ** 2
+    in_longitude = (b1["cosine"] - b0["cosine"]) ** 2 + (b1["sine"] - b0["sine"]) ** 2
+    turn = in_latitude + a0["cosine"] * a1["cosine"] * in_longitude
+    chord = math.sqrt(max(down**2 + c0["radius"] * c1["radius"] * turn, 0.0))
+    return 2 * c0["radius"] * math.asin(min(chord / (2 * c0["radius"]), 1.0)) if kind == SHELL else chord
 
 
 @kernel()
 def _advance(network: _Network, star: _Star, queue: Queue) -> None:
-    times, (_, columns, depths) = network.times, network.shape
+    times = network.times
+    _, columns, depths = network.shape
     while can_go_on(queue, len(star.offsets)):
         node = pop(queue)
         if network.done[node]:
             continue
-        network.done[node], now, least = True, times[node], network.least[node]
+        network.done[node] = True
+        now, least = times[node], network.least[node]
         column, k = divmod(node, depths)
         i, j = divmod(column, columns)
         for edge in range(len(star.offsets)):
@@ -130,7 +144,7 @@ def _advance(network: _Network, star: _Star, queue: Queue) -> None:
             if times[target] <= now:
                 continue
             length = edge_km(network.geometry, network.kind, (i, j, k), to)
-            if now + length * least >= times[target]:
+            if now + length * least >= times[target]:  # which spares most edges their integral
                 continue
             mean = 0.0
             for tap in range(star.starts[edge], star.starts[edge + 1]):

@@ -1,8 +1,9 @@
 """Bending a ray that bounces where its time is stationary and not least, as PP does.
 
 Bending the whole path would slide the bounce to one end, and give the direct wave. So the path is cut at such
-bounces, and each section is bent between fixed ends. Newton's method then moves the bounces along their surfaces until
-the sections' slownesses along the surface agree, which is Snell's law. Its derivatives are finite differences.
+bounces into sections, and each is bent between fixed ends. Newton's method then moves the bounces along their
+surfaces until the sections' slownesses along the surface agree, which is Snell's law. Its derivatives
+are finite differences.
 
 The bounce of a depth phase is a local minimum, which plain bending finds from a good guess.
 """
@@ -17,21 +18,26 @@ from raypipe.numerics.kernel import Floats, Integers, Records
 from raypipe.phases.grid_legs import GridLeg, part_of, turning_bounces
 from raypipe.results.status import Status
 from raypipe.solvers.shared.initial_value.equations import leg_records
-from raypipe.solvers.shared.paths import Paths, assemble_paths, running_lengths
+from raypipe.solvers.shared.paths import Paths, assemble_paths, no_paths, running_lengths
 from raypipe.solvers.sweeps.bounces import dip_of, leaves_as_named
 from raypipe.solvers.two_point.bending.refinement import BendingProblem, bend
 from raypipe.solvers.two_point.results import no_results
 
+# Newton's method needs three or four of these steps, where it converges at all.
 _MOST_STEPS = 10
+# A surface's tangent is a difference between points this far to either side, in km.
+_TANGENT_KM = 1e-3
 # As parts of the shorter section beside a bounce: the move for a finite difference, and the longest step.
 _NUDGE, _LONGEST_STEP = 0.005, 0.3
 # A bounce whose time might still change by more than this part is none: the sections do not obey Snell's law.
 _UNSETTLED = 1e-4
-# A section shorter than this part of the whole ray has shrunk away, and left another phase.
+# A leg shorter than this part of the whole ray has shrunk away, and left another phase.
 _SHORTEST_LEG = 1e-3
 
 
-def bend_phase(model: GriddedModel, legs: tuple[GridLeg, ...], problem: BendingProblem, guesses: Paths) -> tuple[Records, Paths]:
+def bend_phase(
+    model: GriddedModel, legs: tuple[GridLeg, ...], problem: BendingProblem, guesses: Paths
+) -> tuple[Records, Paths]:
     """Bend each guess at any phase. One that turns into another phase on the way has not converged."""
     bounces = turning_bounces(legs)
     if not bounces:
@@ -41,23 +47,23 @@ def bend_phase(model: GriddedModel, legs: tuple[GridLeg, ...], problem: BendingP
     results, paths = _Bouncing(model, legs, cuts, problem).bend(guesses) if cuts else bend(problem, guesses)
     lost = np.flatnonzero(paths.counts)[~_are_as_named(model.grid, legs, results[paths.counts > 0], paths)]
     results["time"][lost], results["status"][lost] = np.nan, Status.NOT_CONVERGED
-    return results, paths.replaced(lost, assemble_paths([], len(lost)))
+    return results, paths.replaced(lost, no_paths(len(lost)))
 
 
 def _are_as_named(grid: Grid, legs: tuple[GridLeg, ...], results: Records, paths: Paths) -> np.ndarray:
     """For the rays that have points: whether they leave and arrive as the phase does, and still have its legs."""
     paths = paths.take(np.flatnonzero(paths.counts))
-    sources, receivers = (grid.from_positions(paths.points[at, :3]) for at in (paths.starts, paths.ends))
-    bounces, named = turning_bounces(legs), np.ones(len(results), bool)
-    if bounces[0] == 0:
+    sources, receivers = (grid.from_positions(paths.positions[at]) for at in (paths.starts, paths.ends))
+    named = np.ones(len(results), bool)
+    if turning_bounces(legs)[0] == 0:
         named &= leaves_as_named(legs[0], dip_of(grid, sources, results["leaving"]))
     if legs[-2].turns and legs[-1].turns:
         named &= leaves_as_named(legs[-1], -dip_of(grid, receivers, results["arriving"]))
-    steps = np.linalg.norm(np.diff(paths.points[:, :3], axis=0, prepend=np.zeros((1, 3))), axis=1)
+    steps = np.linalg.norm(np.diff(paths.positions, axis=0, prepend=np.zeros((1, 3))), axis=1)
     steps[paths.starts] = 0
     for number, leg in enumerate(legs):
         if leg.turns:
-            length = np.bincount(paths.owners, steps * (paths.points[:, 4] // 4 == number), len(results))
+            length = np.bincount(paths.owners, steps * (paths.points["leg"] == number), len(results))
             named &= length > _SHORTEST_LEG * results["length"]
     return named
 
@@ -71,22 +77,25 @@ class _Bent(NamedTuple):
 
 
 class _Bouncing:
-    def __init__(self, model: GriddedModel, legs: tuple[GridLeg, ...], cuts: list[int], problem: BendingProblem) -> None:
+    def __init__(
+        self, model: GriddedModel, legs: tuple[GridLeg, ...], cuts: list[int], problem: BendingProblem
+    ) -> None:
         self.model, self.grid, self.problem = model, model.grid, problem
         self.surfaces = [legs[number].end for number in cuts]
-        self.firsts = [0, *(number + 1 for number in cuts)]
+        self.firsts = [0, *(number + 1 for number in cuts)]  # each section's first leg
         self.parts = [part_of(legs, *span) for span in zip(self.firsts, [*self.firsts[1:], len(legs)], strict=True)]
-        self.directions = len(self.grid.dims) - 1
+        self.directions = len(self.grid.dims) - 1  # in which a bounce can move
 
     def bend(self, guesses: Paths) -> tuple[Records, Paths]:
-        results, paths = no_results(len(guesses.counts)), assemble_paths([], len(guesses.counts))
+        results, paths = no_results(len(guesses.counts)), no_paths(len(guesses.counts))
         results["status"] = Status.NOT_CONVERGED
-        rows, sections = np.flatnonzero(guesses.counts), self._cut(guesses)
-        sections = [section.take(rows) for section in sections]
+        rows = np.flatnonzero(guesses.counts)
+        sections = [section.take(rows) for section in self._cut(guesses)]
         moves = np.zeros((len(rows), len(self.surfaces) * self.directions))
         for _ in range(_MOST_STEPS):
             alive = np.flatnonzero(np.all([section.counts > 1 for section in sections], axis=0))
-            rows, bent = rows[alive], self._bend_sections([section.take(alive) for section in sections], moves[alive])
+            rows = rows[alive]
+            bent = self._bend_sections([section.take(alive) for section in sections], moves[alive])
             alive = np.flatnonzero(np.isfinite(bent.mismatch).all(axis=1))
             rows, bent = rows[alive], _taken(bent, alive)
             moves, unsettled = self._newton_moves(bent)
@@ -94,7 +103,8 @@ class _Bouncing:
             gains = np.flatnonzero(
                 ~(whole["error"] >= results["error"][rows]) & (unsettled < _UNSETTLED * whole["time"])
             )
-            results[rows[gains]], paths = whole[gains], paths.replaced(rows[gains], joined.take(gains))
+            results[rows[gains]] = whole[gains]
+            paths = paths.replaced(rows[gains], joined.take(gains))
             going = np.flatnonzero(unsettled > self.problem.tolerance_s / 2)
             rows, sections, moves = rows[going], [section.take(going) for section in bent.paths], moves[going]
             if not len(rows):
@@ -103,14 +113,16 @@ class _Bouncing:
 
     def _cut(self, paths: Paths) -> list[Paths]:
         """Each section's points, from the bounce before it on, with its legs numbered from 0."""
-        section = np.searchsorted(self.firsts, paths.points[:, 4] // 4, "right") - 1
+        section = np.searchsorted(self.firsts, paths.points["leg"], "right") - 1
         next_section = np.roll(section, -1)
         next_section[paths.ends[paths.counts > 0]] = -1
         sections = []
         for number, first in enumerate(self.firsts):
             kept = (section == number) | (next_section == number)
             points = paths.points[kept]
-            points[:, 4] = np.where(section[kept] == number, points[:, 4] - 4 * first, self.parts[number][0].wave)
+            is_own = section[kept] == number  # all but the bounce before it
+            points["leg"] = np.where(is_own, points["leg"] - first, 0)
+            points["wave"] = np.where(is_own, points["wave"], self.parts[number][0].wave)
             sections.append(Paths(np.bincount(paths.owners[kept], minlength=len(paths.counts)), points))
         return sections
 
@@ -124,10 +136,10 @@ class _Bouncing:
 
     def _bend_sections(self, sections: list[Paths], moves: Floats) -> _Bent:
         moves = moves.reshape(len(moves), len(self.surfaces), self.directions)
-        ends = [sections[0].points[sections[0].starts, :3]]
+        ends = [sections[0].positions[sections[0].starts]]
         for number, (surface, section) in enumerate(zip(self.surfaces, sections, strict=False)):
-            ends.append(self._on_surface(surface, section.points[section.ends, :3], moves[:, number]))
-        ends.append(sections[-1].points[sections[-1].ends, :3])
+            ends.append(self._on_surface(surface, section.positions[section.ends], moves[:, number]))
+        ends.append(sections[-1].positions[sections[-1].ends])
         results, paths = [], []
         for number, (section, part) in enumerate(zip(sections, self.parts, strict=True)):
             guesses = self._stretched(section, ends[number], ends[number + 1])
@@ -136,15 +148,17 @@ class _Bouncing:
             paths.append(bent)
         mismatch = []
         for number, surface in enumerate(self.surfaces):
-            force, bounce = results[number]["arriving"] - results[number + 1]["leaving"], ends[number + 1]
-            for step in 1e-3 * np.eye(self.directions)[:, None].repeat(len(force), axis=1):
-                tangent = (self._on_surface(surface, bounce, step) - self._on_surface(surface, bounce, -step)) / 2e-3
+            force = results[number]["arriving"] - results[number + 1]["leaving"]
+            bounce = ends[number + 1]
+            for step in _TANGENT_KM * np.eye(self.directions)[:, None].repeat(len(force), axis=1):
+                chord = self._on_surface(surface, bounce, step) - self._on_surface(surface, bounce, -step)
+                tangent = chord / (2 * _TANGENT_KM)
                 mismatch.append((force * tangent).sum(axis=1))
         return _Bent(results, paths, np.column_stack(mismatch))
 
     def _stretched(self, section: Paths, starts: Floats, ends: Floats) -> Paths:
         """A section with new ends. The points between follow, and keep their depths."""
-        positions, ray = section.points[:, :3], section.owners
+        positions, ray = section.positions, section.owners
         lengths = running_lengths(section)
         fraction = (lengths / np.maximum(lengths[section.ends], 1e-12)[ray])[:, None]
         moved = positions + (1 - fraction) * (starts - positions[section.starts])[ray]
@@ -154,7 +168,9 @@ class _Bouncing:
         else:
             moved *= (np.linalg.norm(positions, axis=1) / np.linalg.norm(moved, axis=1))[:, None]
         moved[section.starts], moved[section.ends] = starts, ends
-        return Paths(section.counts, np.column_stack([moved, section.points[:, 3:]]))
+        points = section.points.copy()
+        points["position"] = moved
+        return Paths(section.counts, points)
 
     def _newton_moves(self, bent: _Bent) -> tuple[Floats, Floats]:
         """The step of every bounce, and the change of time that it promises."""
@@ -175,13 +191,16 @@ class _Bouncing:
         """Whole rays. They have no spreading, which the sections' own do not settle."""
         whole, parts = bent.results[0].copy(), [bent.paths[0]]
         for found, section, first in zip(bent.results[1:], bent.paths[1:], self.firsts[1:], strict=True):
-            points = section.points + np.outer(whole["time"][section.owners], (0, 0, 0, 1, 0)) + (0, 0, 0, 0, 4 * first)
-            parts.append(Paths(section.counts - 1, np.delete(points, section.starts, axis=0)))
+            points = section.points.copy()
+            points["time"] += whole["time"][section.owners]
+            points["leg"] += first
+            parts.append(Paths(section.counts - 1, np.delete(points, section.starts)))
             for name in ("time", "length", "t_star", "iterations"):
                 whole[name] += found[name]
             whole["error"] = np.maximum(whole["error"], found["error"])
             whole["diffracted"] |= found["diffracted"]
-        whole["arriving"], whole["spreading"] = bent.results[-1]["arriving"], np.nan
+        whole["arriving"] = bent.results[-1]["arriving"]
+        whole["spreading"] = np.nan
         whole["error"] = np.maximum(whole["error"], unsettled)
         return whole, assemble_paths([(np.arange(len(whole)), part) for part in parts], len(whole))
 

@@ -1,4 +1,8 @@
-"""Bending on one mesh by Newton's method (Julian & Gubbins 1977), damped so that every step saves time."""
+"""Bending on one mesh by Newton's method (Julian & Gubbins 1977, "The Bending Method"; the review's section 2.2).
+
+Each step solves the ray equation, made linear about the present path, for a move of every node. The steps are damped
+as in Levenberg and Marquardt's method, so that every one saves time.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,16 +16,8 @@ from raypipe.solvers.shared.path_nodes import (
     move,
     run_end,
 )
-from raypipe.solvers.two_point.bending.second_variation import (
-    System,
-    adopt_trial,
-    factorise,
-    first_unknown,
-    learn_from_trial,
-    measure,
-    solve_steps,
-    step_of,
-)
+from raypipe.solvers.two_point.bending.banded import factorise, solve_steps, step_of
+from raypipe.solvers.two_point.bending.second_variation import System, adopt_trial, has_tail, learn_from_trial, measure
 
 # A step that saves less than this part of what it promised shows that the second variation lacks something.
 _POOR_STEP = 0.3
@@ -29,8 +25,10 @@ _POOR_STEP = 0.3
 _DAMPING_IF_INDEFINITE, _DAMPING_IF_FAILING, _MOST_DAMPING = 0.02, 0.5, 1e6
 # After this many failed steps in a row, the path is at a kink that it cannot get off.
 _MOST_FAILURES = 8
-# What is left to save is taken as three times the recent savings, which fade by this factor with each step.
-_FADING = 0.7
+# Damping rises or falls by the first factor with the curvature of time, and rises by the second after a failure.
+_DAMPING_FACTOR, _FAILURE_FACTOR = 4, 3
+# What is left to save is taken as so many times the recent savings, which fade by this factor with each step.
+_SAVINGS_LEFT, _FADING = 3, 0.7
 
 
 @kernel()
@@ -38,7 +36,7 @@ def _displace(system: System, nodes: Records, out: Records) -> None:
     """Take Newton's step. The free nodes slide along with the pins, to stay evenly spaced."""
     first = 0
     out[0] = nodes[0]
-    if not first_unknown(system):
+    if has_tail(system):
         move(system.medium, out[0], plus(at(nodes, 0), 1.0, step_of(system, nodes, 0)))
     while first < len(nodes) - 1:
         last = run_end(nodes, first)
@@ -46,17 +44,13 @@ def _displace(system: System, nodes: Records, out: Records) -> None:
         trail = dot(step_of(system, nodes, last), load(system.segments[last]["along"]))
         lead = min(lead, trail + length_of(nodes[first : last + 1]))  # the pins may not pass each other
         for index in range(first + 1, last + 1):
-            slide = (lead * (last - index) + trail * (index - first)) / (last - first) * (index < last)
             out[index] = nodes[index]
             if index < len(nodes) - 1:
-                heading = mix(
-                    0.5, load(system.segments[index]["along"]), 0.5, load(system.segments[index + 1]["along"])
-                )
-                move(
-                    system.medium,
-                    out[index],
-                    plus(at(nodes, index), 1.0, plus(step_of(system, nodes, index), slide, heading)),
-                )
+                slide = (lead * (last - index) + trail * (index - first)) / (last - first) * (index < last)
+                before, after = system.segments[index], system.segments[index + 1]
+                heading = mix(0.5, load(before["along"]), 0.5, load(after["along"]))
+                step = plus(step_of(system, nodes, index), slide, heading)
+                move(system.medium, out[index], plus(at(nodes, index), 1.0, step))
         first = last
 
 
@@ -71,11 +65,13 @@ class Relaxed(NamedTuple):
 @kernel()
 def relax_by_newton(system: System, nodes: Records, spare: Records, enough_s: float, most: int) -> Relaxed:
     """Damped steps, until one promises to save less than `enough_s`. No step is kept that does not save time."""
-    count, time = len(nodes), measure(system, nodes, system.segments)
-    damping, failures, saved = 0.0, 0, 0.0
+    count = len(nodes)
+    time = measure(system, nodes, system.segments)
+    damping = saved = 0.0
+    failures = 0
     for step in range(most):
         while not factorise(system, nodes, damping):
-            damping = max(4 * damping, _DAMPING_IF_INDEFINITE)
+            damping = max(_DAMPING_FACTOR * damping, _DAMPING_IF_INDEFINITE)
             if damping > _MOST_DAMPING:
                 return Relaxed(time, step, math.inf)
         promised = solve_steps(system, nodes)
@@ -88,11 +84,12 @@ def relax_by_newton(system: System, nodes: Records, spare: Records, enough_s: fl
         if trial < time:
             adopt_trial(system, count)
             copy_nodes(spare[:count], nodes)
-            time, failures = trial, 0
-            damping = damping if is_poor else damping / 4 * (damping > _DAMPING_IF_INDEFINITE / 2)
+            time = trial
+            failures = 0
+            damping = damping if is_poor else damping / _DAMPING_FACTOR * (damping > _DAMPING_IF_INDEFINITE / 2)
         else:
             failures += 1
-            damping = max(3 * damping, _DAMPING_IF_FAILING) if failures > 1 else damping
+            damping = max(_FAILURE_FACTOR * damping, _DAMPING_IF_FAILING) if failures > 1 else damping
         if promised * (1 if failures else 1 + damping) < enough_s or failures > _MOST_FAILURES:
             return Relaxed(time, step + 1, 0.0)
-    return Relaxed(time, most, 3 * saved)
+    return Relaxed(time, most, _SAVINGS_LEFT * saved)

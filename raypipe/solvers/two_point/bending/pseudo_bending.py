@@ -1,57 +1,72 @@
-"""Pseudo-bending on one mesh (Um & Thurber 1987; the review's section 2.2.1)."""
+"""Pseudo-bending on one mesh (Um & Thurber 1987; the review's section 2.2.1 and figure 12).
+
+Each node in turn moves from the middle of its two neighbours, up the part of the speed's gradient that is across the
+path, by the distance R that makes the time between those neighbours least. A node on an interface moves along it
+towards Snell's law, as in Zhao et al. (1992).
+"""
 
 import math
 
-from raypipe.models.gridded.medium import speed
+from raypipe.models.gridded.medium import Medium, speed
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.numerics.vectors import dot, load, minus, mix, norm, plus, unit
-from raypipe.solvers.shared.path_nodes import (
-    FREE,
-    at,
-    copy_nodes,
-    move,
-)
+from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, unit
+from raypipe.solvers.shared.path_nodes import FREE, at, copy_nodes, move
+from raypipe.solvers.two_point.bending.banded import determinant, diagonal
 from raypipe.solvers.two_point.bending.newton import Relaxed
-from raypipe.solvers.two_point.bending.second_variation import (
-    System,
-    diagonal,
-    force_on,
-    measure,
-)
+from raypipe.solvers.two_point.bending.second_variation import System, force_on, measure
+
+# A pin moves alone, so its step is damped this much, and is at most this part of the shorter segment beside it.
+_PIN_DAMPING, _LONGEST_PIN_STEP = 0.1, 0.5
+# Over-relaxation on a chain of n nodes is best at 2 / (1 + π/n). A path that is not smooth does better with the
+# more timid 2 / (1 + a/n^b), for these a and b.
+_CHAIN_FACTOR, _CHAIN_POWER = 6, 0.7
+# A sweep that loses time cuts the enhancement's excess over 1 by the first factor; and once it is down to the
+# second number, the enhancement itself by the third.
+_EXCESS_CUT, _NEARLY_ONE, _ENHANCEMENT_CUT = 0.7, 1.05, 0.9
+
+
+@kernel(inline=True)
+def _best_position(medium: Medium, node: Records, before: Vector, after: Vector) -> Vector:
+    layer, wave = node["layer"], node["wave"]
+    middle = mix(0.5, before, 0.5, after)
+    v, gradient, _ = speed(medium, layer, wave, middle)
+    c = (1 / speed(medium, layer, wave, before).value + 1 / speed(medium, layer, wave, after).value) / 2
+    tangent = unit(minus(after, before))  # equation 52
+    half_length = norm(minus(after, before)) / 2  # L
+    normal = plus(gradient, -dot(gradient, tangent), tangent)  # equation 51, times n·∇v
+    # Equation 57 over n·∇v, with its root moved to the denominator so that it holds where the gradient is zero.
+    b = v * (c * v + 1)
+    offset = 2 * half_length**2 / (b + math.sqrt(b * b + 8 * c * v * dot(normal, normal) * half_length**2))
+    return plus(middle, offset, normal)
+
+
+@kernel(inline=True)
+def _move_pin(system: System, nodes: Records, index: int) -> None:
+    """One Newton step of a pinned node, between fixed neighbours."""
+    before, after, row = system.segments[index], system.segments[index + 1], system.rows[index]
+    before["taut"] = after["taut"] = _PIN_DAMPING
+    block = diagonal(system, nodes, index, _PIN_DAMPING)
+    e, f = load(row["e"]), load(row["f"])
+    force = force_on(system, nodes, index)
+    force_e, force_f = dot(force, e), dot(force, f)
+    direction = mix(block.ef * force_f - block.ff * force_e, e, block.ef * force_e - block.ee * force_f, f)
+    room = _LONGEST_PIN_STEP * min(before["length"], after["length"])
+    scale = min(1 / abs(determinant(block)), room / (norm(direction) + 1e-300))
+    move(system.medium, nodes[index], plus(at(nodes, index), scale, direction))
 
 
 @kernel()
 def _three_point_sweep(system: System, nodes: Records, enhancement: float) -> float:
-    """Um and Thurber's update of each free node (the review's equations 51 and 57). Returns the new time."""
-    medium = system.medium
+    """Move each node once. Returns the new time."""
     for index in range(1, len(nodes) - 1):
-        node, before, after = nodes[index], at(nodes, index - 1), at(nodes, index + 1)
-        if node["surface"] != FREE:
-            continue
-        layer, wave, middle = node["layer"], node["wave"], mix(0.5, before, 0.5, after)
-        v, gradient, _ = speed(medium, layer, wave, middle)
-        c = (1 / speed(medium, layer, wave, before).value + 1 / speed(medium, layer, wave, after).value) / 2
-        along, half = unit(minus(after, before)), norm(minus(after, before)) / 2
-        normal, b = plus(gradient, -dot(gradient, along), along), v * (c * v + 1)
-        best = plus(middle, 2 * half**2 / (b + math.sqrt(b * b + 8 * c * v * dot(normal, normal) * half**2)), normal)
-        move(medium, node, mix(enhancement, best, 1 - enhancement, at(nodes, index)))
+        node = nodes[index]
+        if node["surface"] == FREE:
+            best = _best_position(system.medium, node, at(nodes, index - 1), at(nodes, index + 1))
+            move(system.medium, node, mix(enhancement, best, 1 - enhancement, at(nodes, index)))
     measure(system, nodes, system.segments)
-    for index in range(1, len(nodes) - 1):  # a pin takes a Newton step of its own, towards Snell's law
+    for index in range(1, len(nodes) - 1):
         if nodes[index]["surface"] != FREE:
-            system.segments[index]["taut"] = system.segments[index + 1]["taut"] = 0.1
-            a, b, _, d = diagonal(system, nodes, index, 0.1)
-            e, f, force = (
-                load(system.rows[index]["frame"], 0),
-                load(system.rows[index]["frame"], 3),
-                force_on(system, nodes, index),
-            )
-            step = mix(b * dot(force, f) - d * dot(force, e), e, b * dot(force, e) - a * dot(force, f), f)
-            room = 0.5 * min(system.segments[index]["length"], system.segments[index + 1]["length"])
-            move(
-                medium,
-                nodes[index],
-                plus(at(nodes, index), min(1 / abs(a * d - b * b), room / (norm(step) + 1e-300)), step),
-            )
+            _move_pin(system, nodes, index)
     return measure(system, nodes, system.segments)
 
 
@@ -63,17 +78,21 @@ def relax_by_sweeps(system: System, nodes: Records, spare: Records, enough_s: fl
     that loses time cuts the enhancement, to below 1 if need be.
     """
     time = best = measure(system, nodes, system.segments)
-    enhancement, sweeps = max(2 / (1 + 6 / len(nodes) ** 0.7), 1.0), 0
+    enhancement = max(2 / (1 + _CHAIN_FACTOR / len(nodes) ** _CHAIN_POWER), 1.0)
     copy_nodes(nodes, spare)
+    sweeps = 0
     while sweeps < most:
-        later, sweeps = _three_point_sweep(system, nodes, enhancement), sweeps + 1
+        later = _three_point_sweep(system, nodes, enhancement)
+        sweeps += 1
         if later < best:
             best = later
             copy_nodes(nodes, spare)
         if not abs(time - later) > enough_s:
             break
-        if later > time:
-            enhancement = 1 + 0.7 * (enhancement - 1) if enhancement > 1.05 else 0.9 * enhancement
+        if later > time and enhancement > _NEARLY_ONE:
+            enhancement = 1 + _EXCESS_CUT * (enhancement - 1)
+        elif later > time:
+            enhancement *= _ENHANCEMENT_CUT
         time = later
     copy_nodes(spare[: len(nodes)], nodes)
     return Relaxed(best, sweeps, 0.0)

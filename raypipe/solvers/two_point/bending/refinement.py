@@ -1,4 +1,8 @@
-"""Bending (Julian & Gubbins 1977) and pseudo-bending (Um & Thurber 1987), from a coarse mesh to a fine one."""
+"""Bending a first guess into a ray, from a coarse mesh to a fine one.
+
+The path is laid on a mesh of about one segment to a cell of the model, and relaxed by newton.py or by
+pseudo_bending.py. The mesh is then halved and relaxed again until the time, extrapolated to no spacing, stops changing.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.models.gridded.medium import Medium, attenuation, is_kinked
-from raypipe.numerics.kernel import Floats, Integers, Records, kernel
+from raypipe.numerics.kernel import Integers, Records, kernel
 from raypipe.numerics.vectors import load, store
 from raypipe.results.status import Status
 from raypipe.solvers.shared.initial_value.kinks import is_on_ridge
@@ -25,27 +29,34 @@ from raypipe.solvers.shared.path_nodes import (
     rim_for,
     segment_time,
 )
-from raypipe.solvers.shared.paths import Paths, append_points
+from raypipe.solvers.shared.paths import POINT, Paths, append_points, set_point
+from raypipe.solvers.two_point.bending.banded import ROW, diagonal, spreading
 from raypipe.solvers.two_point.bending.newton import Relaxed, relax_by_newton
 from raypipe.solvers.two_point.bending.pseudo_bending import relax_by_sweeps
 from raypipe.solvers.two_point.bending.second_variation import (
-    ROW,
+    END,
     SEGMENT,
+    START,
     System,
-    Tail,
-    diagonal,
-    first_unknown,
+    fixed_ends,
+    has_tail,
     measure,
     slowness_at,
-    spreading,
 )
 from raypipe.solvers.two_point.results import no_results
 
+# A path has at most this many nodes: 2¹² segments. Its coarsest mesh leaves room to be halved twice.
 _MOST_NODES = 4097
+_MOST_COARSE_NODES = _MOST_NODES // 4
 # On one mesh: Newton's steps, failed ones included, and pseudo-bending's sweeps.
 _MOST_STEPS, _MOST_SWEEPS = 60, 2000
-# Pseudo-bending gains little from fine meshes, on which it crawls, so it stops at this many times the tolerance.
-_PSEUDO_SLACK = 10
+# The share of those that a mesh gets: one that will be laid anew, the last of the coarse ones, and a finer one.
+_ROUGH_SHARE, _COARSE_SHARE, _FULL_SHARE = 0.2, 0.5, 1.0
+# Relaxing ends when a Newton step promises this part of the tolerance, or a sweep saves this part for all the nodes.
+_NEWTON_ENOUGH, _SWEEP_ENOUGH = 0.05, 0.1
+# Pseudo-bending gains little from fine meshes, on which it crawls, so it stops at this many times the tolerance, or
+# at this many nodes. So many Newton steps then show how far it has stalled.
+_PSEUDO_SLACK, _MOST_PSEUDO_NODES, _CHECKING_STEPS = 10, _MOST_NODES // 8, 10
 # The time of the last mesh itself is within this part of the time that is extrapolated from it.
 _PATH_SLACK = 1e-4
 # The coarsest mesh is laid anew up to this many times, while the path changes its length and its crossings.
@@ -62,11 +73,13 @@ _OK, _FAILED = int(Status.OK), int(Status.NOT_CONVERGED)
 
 
 class BendingProblem(NamedTuple):
+    """A phase in a medium, and how it is to be bent."""
+
     medium: Medium
     legs: Records
-    pseudo: bool
     tolerance_s: float
     with_paths: bool
+    pseudo: bool = False
     guesses_are_clear: bool = False  # whether they are known to go round the holes
 
 
@@ -74,8 +87,10 @@ class BendingProblem(NamedTuple):
 def _relax(problem: BendingProblem, system: System, nodes: Records, spare: Records, share: float) -> Relaxed:
     """Bend on one mesh, with a share of the usual number of steps."""
     if problem.pseudo:
-        return relax_by_sweeps(system, nodes, spare, 0.1 * problem.tolerance_s / len(nodes), int(share * _MOST_SWEEPS))
-    return relax_by_newton(system, nodes, spare, 0.05 * problem.tolerance_s, int(share * _MOST_STEPS))
+        return relax_by_sweeps(
+            system, nodes, spare, _SWEEP_ENOUGH * problem.tolerance_s / len(nodes), int(share * _MOST_SWEEPS)
+        )
+    return relax_by_newton(system, nodes, spare, _NEWTON_ENOUGH * problem.tolerance_s, int(share * _MOST_STEPS))
 
 
 @kernel()
@@ -104,37 +119,43 @@ def _follows_ridge(system: System, nodes: Records) -> bool:
 
 
 @kernel()
-def _as_points(nodes: Records, points: Floats) -> None:
+def _as_points(nodes: Records, points: Records) -> None:
+    """The points have no times yet."""
     for index in range(len(nodes)):
-        store(points[index], 0, at(nodes, index))
-        points[index, 4] = nodes[max(index, 1)]["code"]
+        segment = nodes[max(index, 1)]
+        set_point(points[index], at(nodes, index), 0.0, segment["leg"], segment["wave"])
 
 
 class _Room(NamedTuple):
+    """Arrays that serve one path after another."""
+
     nodes: Records
     spare: Records
-    points: Floats
+    points: Records
 
 
 @kernel()
-def _lay(problem: BendingProblem, system: System, points: Floats, nodes: Records) -> int:
+def _lay(problem: BendingProblem, system: System, points: Records, nodes: Records) -> int:
     """Nodes from points. With a tail, the first is pinned to the grid's bottom."""
     count = from_points(problem.medium, problem.legs, points, nodes)
-    nodes[0]["surface"] = FREE if first_unknown(system) else problem.medium.layers
+    nodes[0]["surface"] = problem.medium.layers if has_tail(system) else FREE
     return count
 
 
 @kernel()
-def _bend_coarsely(problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records) -> int:
+def _bend_coarsely(
+    problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records
+) -> int:
     """Bend the path in `room.spare` into `room.nodes`, and return their number; 0 if it has no finite time."""
-    medium, (nodes, spare, points) = problem.medium, room
+    medium = problem.medium
+    nodes, spare, points = room
     may_cross = medium.layers > 1
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
-        count = remesh(medium, spare[:count], spacing, nodes[: _MOST_NODES // 4]) if count else 0
+        count = remesh(medium, spare[:count], spacing, nodes[:_MOST_COARSE_NODES]) if count else 0
         before = measure(system, nodes[:count], system.segments) if count >= 3 else math.inf
         if not before < math.inf:
             return 0
-        relaxed = _relax(problem, system, nodes[:count], spare, 0.2)
+        relaxed = _relax(problem, system, nodes[:count], spare, _ROUGH_SHARE)
         result["iterations"] += relaxed.steps
         is_settled = max(before - relaxed.time, relaxed.unsettled_s) < _ROUND_GAIN * before
         if not rounds_left or (is_settled and not (may_cross and _is_held(system, nodes[:count]))):
@@ -152,12 +173,14 @@ def _refine(problem: BendingProblem, system: System, count: int, spacing: float,
     """Halve the mesh until its time meets the tolerance. Returns the number of nodes; 0 if it has no finite time."""
     medium, nodes, spare = problem.medium, room.nodes, room.spare
     enough_s = problem.tolerance_s * (_PSEUDO_SLACK if problem.pseudo else 1)
-    time, estimate = _relax(problem, system, nodes[:count], spare, 0.5).time, math.nan
+    most_nodes = _MOST_PSEUDO_NODES if problem.pseudo else _MOST_NODES
+    time = _relax(problem, system, nodes[:count], spare, _COARSE_SHARE).time
+    estimate = math.nan
     while True:
         copy_nodes(nodes[:count], spare)
         count = halved(medium, spare[:count], spacing, nodes)
         spacing /= 2
-        relaxed = _relax(problem, system, nodes[:count], spare, 1.0)
+        relaxed = _relax(problem, system, nodes[:count], spare, _FULL_SHARE)
         result["iterations"] += relaxed.steps
         if not relaxed.time < math.inf:
             return 0
@@ -165,84 +188,99 @@ def _refine(problem: BendingProblem, system: System, count: int, spacing: float,
         previous, estimate = estimate, relaxed.time + (relaxed.time - time) / 3
         time = relaxed.time
         is_fine = abs(estimate - previous) < enough_s and abs(estimate - time) < _PATH_SLACK * time
-        if is_fine or 2 * count > _MOST_NODES // (8 if problem.pseudo else 1):
+        if is_fine or 2 * count > most_nodes:
             break
     result["time"] = estimate
     result["error"] = max(abs(estimate - (time if math.isnan(previous) else previous)), relaxed.unsettled_s)
-    if not is_fine and first_unknown(system):  # there is no telling what finer meshes would give
+    if not is_fine and not has_tail(system):  # there is no telling what finer meshes would give
         result["time"] = 0.0
         for index in range(1, count):
             result["time"] += segment_time(medium, nodes, index)
         result["error"] += abs(result["time"] - estimate)
     if problem.pseudo:  # its sweeps can stall, and what Newton's steps would still save shows by how much
         copy_nodes(nodes[:count], spare)
-        further = relax_by_newton(system, spare[:count], spare[count:], problem.tolerance_s, _MOST_STEPS // 6)
+        further = relax_by_newton(system, spare[:count], spare[count:], problem.tolerance_s, _CHECKING_STEPS)
         result["error"] += time - further.time
     return count
 
 
 @kernel()
-def _bend(problem: BendingProblem, system: System, guess: Floats, fineness: float, room: _Room, result: Records) -> int:
+def _bend(
+    problem: BendingProblem, system: System, guess: Records, fineness: float, room: _Room, result: Records
+) -> int:
     count = _lay(problem, system, guess, room.spare)
     length = length_of(room.spare[:count])
-    spacing = max(min(length / _FEWEST_SEGMENTS, max(problem.medium.scale_km, length / _MOST_SEGMENTS)) / fineness, 1e-9)
+    usual_spacing = min(length / _FEWEST_SEGMENTS, max(problem.medium.scale_km, length / _MOST_SEGMENTS))
+    spacing = max(usual_spacing / fineness, 1e-9)
     count = _bend_coarsely(problem, system, count, spacing, room, result)
     return _refine(problem, system, count, spacing, room, result) if count else 0
 
 
 @kernel()
-def _report(system: System, nodes: Records, result: Records, points: Floats) -> None:
+def _report(system: System, nodes: Records, result: Records, points: Records) -> None:
+    """Fill in all of a bent ray but its time and error."""
     result["diffracted"] = _is_held(system, nodes) or _follows_ridge(system, nodes)
-    medium, total = system.medium, measure(system, nodes, system.segments)
-    result["spreading"], result["length"], result["miss"] = spreading(system, nodes), length_of(nodes), 0.0
+    mesh_time = measure(system, nodes, system.segments)
+    result["spreading"] = spreading(system, nodes)
+    result["length"] = length_of(nodes)
+    result["miss"] = 0.0
     first, last = end_segments(nodes)
-    store(result["leaving"], 0, slowness_at(system.segments[first], -1.0))
-    store(result["arriving"], 0, slowness_at(system.segments[last], 1.0))
+    store(result["leaving"], 0, slowness_at(system.segments[first], START))
+    store(result["arriving"], 0, slowness_at(system.segments[last], END))
     _as_points(nodes, points)
-    to_go, result["t_star"] = 0.0, 0.0
+    # From the receiver back, since a path with a tail does not start at zero. Times are scaled to the ray's own.
+    to_go = result["t_star"] = 0.0
     for index in range(len(nodes) - 1, -1, -1):
-        points[index, 3] = (total - to_go) * result["time"] / total if to_go < total * (1 - 1e-12) else 0.0
+        if to_go < mesh_time * (1 - 1e-12):
+            points[index]["time"] = (mesh_time - to_go) * result["time"] / mesh_time
         if index:
             node, segment = nodes[index], system.segments[index]
             duration = segment["length"] * segment["slowness"]
-            result["t_star"] += duration * attenuation(medium, node["layer"], node["wave"], load(segment["middle"]))
+            loss = attenuation(system.medium, node["layer"], node["wave"], load(segment["middle"]))
+            result["t_star"] += duration * loss
             to_go += duration
 
 
+@kernel()
+def _bend_round_holes(problem: BendingProblem, system: System, guess: Records, room: _Room, result: Records) -> int:
+    """The number of nodes of the bent path; 0 if there is none that keeps out of the holes."""
+    for fineness in (1.0, _FINER_BY_HOLES):
+        count = _bend(problem, system, guess, fineness, room, result)
+        if not enters_hole(problem.medium, room.nodes[:count], system.rim - RIM_SLACK):
+            return count
+        if not problem.guesses_are_clear:
+            break
+    return 0
+
+
 @kernel(allocates=True)
-def _bend_all(problem: BendingProblem, starts: Integers, guesses: Floats, tails: Floats, results: Records) -> Floats:
-    room = _Room(np.empty(_MOST_NODES, NODE), np.empty(4 * _MOST_NODES, NODE), np.empty((_MOST_NODES, 5)))
+def _bend_all(problem: BendingProblem, starts: Integers, guesses: Records, tails: Records, results: Records) -> Records:
+    room = _Room(np.empty(_MOST_NODES, NODE), np.empty(4 * _MOST_NODES, NODE), np.empty(_MOST_NODES, POINT))
     segments, trial, rows = np.zeros(_MOST_NODES, SEGMENT), np.zeros(_MOST_NODES, SEGMENT), np.zeros(_MOST_NODES, ROW)
-    kept, used = np.empty((0, 5)), 0
+    kept, used = np.empty(0, POINT), 0
     for index in range(len(results)):
         result, guess = results[index], guesses[starts[index] : starts[index + 1]]
         result["status"] = _FAILED
         if len(guess) < 2:
             continue
-        tail = Tail((math.nan, math.nan, math.nan), 0.0, 0.0, 0.0, 0.0)
-        if len(tails):
-            tail = Tail(load(tails[index]), tails[index, 3], tails[index, 4], tails[index, 5], tails[index, 6])
         rim = rim_for(problem.medium, room.spare[: from_points(problem.medium, problem.legs, guess, room.spare)])
-        system = System(problem.medium, tail, rim, segments, trial, rows)
-        for fineness in (1.0, _FINER_BY_HOLES):
-            count = _bend(problem, system, guess, fineness, room, result)
-            if not enters_hole(problem.medium, room.nodes[:count], system.rim - RIM_SLACK):
-                break
-            count = 0
-            if not problem.guesses_are_clear:
-                break
+        system = System(problem.medium, tails[index], rim, segments, trial, rows)
+        count = _bend_round_holes(problem, system, guess, room, result)
         if not count:
             result["time"] = np.nan
             continue
         result["status"] = _OK
         _report(system, room.nodes[:count], result, room.points)
         if problem.with_paths:
-            result["points"], kept, used = count, append_points(kept, used, room.points[:count]), used + count
+            result["points"] = count
+            kept = append_points(kept, used, room.points[:count])
+            used += count
     return kept[:used]
 
 
-def bend(problem: BendingProblem, guesses: Paths, tails: Floats | None = None) -> tuple[Records, Paths]:
-    """Bend each first guess. `tails` has a row of `Tail` for each."""
-    results, starts = no_results(len(guesses.counts)), np.append(0, np.cumsum(guesses.counts))
-    points = _bend_all(problem, starts, guesses.points, np.empty((0, 7)) if tails is None else tails, results)
+def bend(problem: BendingProblem, guesses: Paths, tails: Records | None = None) -> tuple[Records, Paths]:
+    """Bend each first guess. `tails` has a `TAIL` for each, if any comes from a distant source."""
+    results = no_results(len(guesses.counts))
+    starts = np.append(0, np.cumsum(guesses.counts))
+    points = _bend_all(problem, starts, guesses.points, fixed_ends(len(results)) if tails is None else tails, results)
     return results, Paths(results["points"].copy(), points)

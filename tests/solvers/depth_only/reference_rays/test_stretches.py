@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import raypipe
-from raypipe.solvers.choice import solver_for
 from raypipe.solvers.depth_only.reference_rays import search
+from raypipe.solvers.methods import solver_for
 from raypipe.solvers.shared.call import Pairs, PhaseRequest
 
 

@@ -1,0 +1,29 @@
+"""The settings of the methods that give rays between points. Those of a field's sweep are in sweeps/schemes.py."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class NoSettings:
+    """For a method whose accuracy is the model's own setting, or is exact."""
+
+
+@dataclass(frozen=True)
+class RaySettings:
+    tolerance_s: float = 1e-4
+
+
+@dataclass(frozen=True)
+class SweepSettings(RaySettings):
+    sweep_from: Literal["sources", "receivers"] | None = None  # by default, whichever are fewer
+
+
+@dataclass(frozen=True)
+class FrontSettings:
+    """Those that are None follow from the model's size and dimensions."""
+
+    front_rays: int | None = None  # to a great circle at the source
+    time_step_s: float | None = None
+    max_time_s: float | None = None
+    max_rays: int = 200_000
