@@ -4,13 +4,13 @@ import numba
 import numpy as np
 
 from raypipe.solvers.depth_only.flat_layers.pieces import PIECE, Stack, reach
-from raypipe.solvers.depth_only.flat_layers.two_point import MOST_STEPS, solve_through
+from raypipe.solvers.depth_only.flat_layers.two_point import MOST_STEPS, TERM, solve_through
 
 
 @numba.njit
 def _run(count: int, stack: Stack, pieces: np.ndarray, random: np.random.Generator) -> tuple[int, int, float]:
     failures = most = total = 0
-    terms = np.empty((len(pieces), 3))
+    terms = np.empty(len(pieces), TERM)
     for _ in range(count):
         used, graded = pieces[: random.integers(1, len(pieces))], random.random() < 0.3
         spread = 10 ** random.uniform(-9, 1.5)  # from nearly equal speeds to a ratio of 30

@@ -13,12 +13,6 @@ def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     return np.full(shape, {"O": "", "f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
 
 
-def amplitude_columns(real: NDArray[Any], products: NDArray[Any], slots: int) -> Columns:
-    """t* and spreading, and the two products of coefficients, each as (pair, arrival)."""
-    names = ("t_star", "spreading", "coefficient", "normalised_coefficient")
-    return {name: values.reshape(-1, slots) for name, values in zip(names, (*real, *products), strict=True)}
-
-
 def factorized(text: NDArray[np.object_]) -> tuple[NDArray[np.intp], NDArray[np.object_]]:
     """Codes for a column of text, and the text of each code, in the order in which they first come.
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.interpolate import make_lsq_spline
 
 import raypipe
-from raypipe.solvers.depth_only.takeoff_fan.paths import interpolate, locate_all, place_of
+from raypipe.solvers.depth_only.takeoff_fan.paths import LOCATED, interpolate, locate_all, place_of
 from raypipe.solvers.depth_only.takeoff_fan.rays import ARC, LENGTH, RADIUS, TIME, layers_of, trace_fan
 from tests.helpers import each_ray, radial
 
@@ -39,9 +39,9 @@ def test_comers_39_rays_against_direct_integration(smooth, km, seconds, random):
     fan = trace_fan(layers_of(model, 0), np.linspace(14.5, 33.5, 39), spacing_km=200)
     assert len(fan.takeoff) == 39
     distance, depth = random.uniform(27, 92, 150), 700 * random.random(150) ** 2
-    rays = np.full((150, 4), np.nan)
+    rays = np.full(150, np.nan, LOCATED)
     locate_all(fan, 6371 - depth, np.radians(distance), 0.05, rays)
-    assert (rays[:, 3] < 5).mean() > 0.95
+    assert (rays["steps"] < 5).mean() > 0.95
 
     locate_all(fan, 6371 - depth, np.radians(distance), 1e-6, rays)
     direct = raypipe.ray_paths(model, "P", distance_deg=distance, source_depth_km=depth, step_km=130)

@@ -7,6 +7,7 @@ import numpy as np
 
 from raypipe.amplitudes.zoeppritz import Medium, along_ray
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
+from raypipe.solvers.depth_only.amplitudes import Amplitudes
 from raypipe.solvers.depth_only.flat_layers.pieces import (
     ALONG,
     FROM_TURN,
@@ -36,8 +37,9 @@ class Found(NamedTuple):
 
 @kernel()
 def _retrace(found: Found, index: int) -> tuple[int, RayParameter, float]:
-    """Lay a ray out again. Returns its number of pieces, its slant, and the length of each run along an interface."""
-    arrival, row, runs = found.arrivals[index], index // found.slots, 0
+    """Lay a ray out again. Returns its number of pieces, its parameter, and the length of each run along an interface."""
+    arrival, row = found.arrivals[index], index // found.slots
+    runs = 0
     depths = found.queries.source_depth[row], found.queries.receiver_depth[row]
     size = pieces_of(found.search, arrival["route"], depths, arrival["level"])
     for piece in found.search.pieces[:size]:
@@ -70,33 +72,43 @@ def _products(stack: Stack, density: Floats, pieces: Records, p: float, sh: bool
 
 
 @kernel()
-def fill_amplitudes(
-    found: Found, quality: Floats, density: Floats, sh: bool, real: Floats, products: np.ndarray
-) -> None:
-    """t* and spreading in `real`; the two products of coefficients. A head wave has t* alone."""
+def fill_amplitudes(found: Found, quality: Floats, density: Floats, sh: bool, out: Amplitudes) -> None:
+    """A head wave has t* alone."""
     stack = found.search.stack
     for index in range(len(found.arrivals)):
         arrival = found.arrivals[index]
         if arrival["route"] < 0:
             continue
-        size, slant, run = _retrace(found, index)
-        pieces, t_star, covered, rate = found.search.pieces[:size], 0.0, 0.0, 0.0
+        size, parameter, run = _retrace(found, index)
+        pieces = found.search.pieces[:size]
+        t_star = covered = rate = 0.0
         for piece in pieces:
-            offset, more = offset_and_rate(stack, piece, slant)
-            factor, covered, rate = quality[piece["wave"], piece["layer"]], covered + offset, rate + more
+            offset, more = offset_and_rate(stack, piece, parameter)
+            covered += offset
+            rate += more
+            factor = quality[piece["wave"], piece["layer"]]
             if factor != 0:
-                t_star += piece_time(stack, piece, slant, run if piece["kind"] == ALONG else offset) / factor
-        real[0, index] = t_star
+                t_star += piece_time(stack, piece, parameter, run if piece["kind"] == ALONG else offset) / factor
+        out.t_star[index] = t_star
         if size == 1 and not math.isnan(run):  # a level ray within one layer
-            real[1, index], products[0, index], products[1, index] = run * slant.speed, 1.0, 1.0
+            out.spreading[index], out.coefficient[index], out.normalised_coefficient[index] = (
+                run * parameter.speed,
+                1.0,
+                1.0,
+            )
         elif math.isnan(run):
             cosines = (
-                cosine_at(slant, pieces[0]["start_speed"]) * cosine_at(slant, pieces[size - 1]["end_speed"])
+                cosine_at(parameter, pieces[0]["start_speed"]) * cosine_at(parameter, pieces[size - 1]["end_speed"])
                 if size
                 else 0.0
             )
-            real[1, index] = math.sqrt(cosines * abs(rate) * (covered / slant.p if slant.p else abs(rate)))
-            products[0, index], products[1, index] = _products(stack, density, pieces, slant.p, sh)
+            # L² = X·cos i_s·cos i_r·|dX/dp| / p (Červený 2001, equation 4.10.22)
+            out.spreading[index] = math.sqrt(
+                cosines * abs(rate) * (covered / parameter.p if parameter.p else abs(rate))
+            )
+            out.coefficient[index], out.normalised_coefficient[index] = _products(
+                stack, density, pieces, parameter.p, sh
+            )
 
 
 @kernel()
@@ -107,10 +119,10 @@ def fill_derivatives(found: Found, derivatives: Floats) -> None:
         if found.arrivals[index]["route"] < 0:
             derivatives[:, index] = np.nan
             continue
-        size, slant, run = _retrace(found, index)
+        size, parameter, run = _retrace(found, index)
         for piece in found.search.pieces[:size]:
             v0, v1 = piece["start_speed"], piece["end_speed"]
-            c0, c1 = cosine_at(slant, v0), cosine_at(slant, v1)
+            c0, c1 = cosine_at(parameter, v0), cosine_at(parameter, v1)
             if piece["kind"] == THROUGH:
                 integral = abs(piece["end"] - piece["start"]) * (v0 + v1) / (v0 * v1 * (c0 * v1 + c1 * v0))
             else:
@@ -120,6 +132,14 @@ def fill_derivatives(found: Found, derivatives: Floats) -> None:
                     else c0 / (v0 * abs(stack.gradient[piece["wave"], piece["layer"]]))
                 )
             derivatives[piece["wave"], index, max(piece["layer"] - 1, 0)] -= integral
+
+
+class _Here(NamedTuple):
+    """How far along the ray a piece starts."""
+
+    offset: float
+    time: float
+    length: float
 
 
 class _Arc(NamedTuple):
@@ -134,19 +154,19 @@ class _Arc(NamedTuple):
 
 
 @kernel(inline=True)
-def _arc(stack: Stack, piece: Records, slant: RayParameter, run: float) -> _Arc:
+def _arc(stack: Stack, piece: Records, parameter: RayParameter, run: float) -> _Arc:
     speed, way, gradient = piece["start_speed"], piece["way"], stack.gradient[piece["wave"], piece["layer"]]
     if piece["kind"] == ALONG:
         return _Arc(piece["start"], speed, math.pi / 2, 0.0, 0.0, run)
-    cosine, curvature = cosine_at(slant, speed), slant.p * gradient
-    offset, drop = offset_and_rate(stack, piece, slant)[0], abs(piece["end"] - piece["start"])
+    cosine, curvature = cosine_at(parameter, speed), parameter.p * gradient
+    offset, drop = offset_and_rate(stack, piece, parameter)[0], abs(piece["end"] - piece["start"])
     if piece["kind"] != THROUGH:
-        drop = offset * cosine / (1 + slant.p * speed)
+        drop = offset * cosine / (1 + parameter.p * speed)
     half_turn = abs(curvature) * math.hypot(offset, drop) / 2
     length = math.hypot(offset, drop) * (math.asin(half_turn) / half_turn if half_turn else 1.0)
     if piece["kind"] == FROM_TURN:
-        return _Arc(piece["start"] - way * drop, 1 / slant.p, math.pi / 2, curvature, gradient, length)
-    return _Arc(piece["start"], speed, math.atan2(slant.p * speed, way * cosine), curvature, gradient, length)
+        return _Arc(piece["start"] - way * drop, 1 / parameter.p, math.pi / 2, curvature, gradient, length)
+    return _Arc(piece["start"], speed, math.atan2(parameter.p * speed, way * cosine), curvature, gradient, length)
 
 
 @kernel(inline=True)
@@ -170,29 +190,27 @@ def _length_to(arc: _Arc, depth: float) -> float:
 
 
 @kernel(inline=True)
-def _put_at(arc: _Arc, s: float, here: tuple[float, float, float], wave: int, track: Track, at: int) -> int:
+def _put_at(arc: _Arc, s: float, here: _Here, wave: int, track: Track, at: int) -> int:
     if at >= len(track.time):  # the points are only being counted
         return at + 1
     offset, depth, time = _along(arc, s)
-    return put(track, at, here[0] + offset, depth, here[1] + time, here[2] + s, wave)
+    return put(track, at, here.offset + offset, depth, here.time + time, here.length + s, wave)
 
 
 @kernel()
 def _sample_ray(found: Found, index: int, mode: int, step_km: float, depths: Floats, track: Track, at: int) -> int:
-    size, slant, run = _retrace(found, index)
-    pieces, here, taken = found.search.pieces, (0.0, 0.0, 0.0), 1
+    size, parameter, run = _retrace(found, index)
+    pieces = found.search.pieces
+    here, taken = _Here(0.0, 0.0, 0.0), 1
     source = _Arc(found.queries.source_depth[index // found.slots], 1.0, 0.0, 0.0, 0.0, 0.0)
     at = _put_at(source, 0.0, here, pieces[0]["wave"] if size else 0, track, at)
     for number in range(size):
-        arc, wave, last = (
-            _arc(found.search.stack, pieces[number], slant, run),
-            pieces[number]["wave"],
-            number == size - 1,
-        )
+        arc = _arc(found.search.stack, pieces[number], parameter, run)
+        wave, last = pieces[number]["wave"], number == size - 1
         offset, end, time = _along(arc, arc.length)
         if mode == STEPS:
-            while taken * step_km < here[2] + arc.length - last * TOO_CLOSE_KM:
-                at, taken = _put_at(arc, taken * step_km - here[2], here, wave, track, at), taken + 1
+            while taken * step_km < here.length + arc.length - last * TOO_CLOSE_KM:
+                at, taken = _put_at(arc, taken * step_km - here.length, here, wave, track, at), taken + 1
         elif mode == CORNERS:
             parts = math.ceil(arc.length / step_km)
             for part in range(1, parts):
@@ -203,7 +221,7 @@ def _sample_ray(found: Found, index: int, mode: int, step_km: float, depths: Flo
                     at = _put_at(arc, _length_to(arc, depth), here, wave, track, at)
         if last or mode != STEPS:
             at = _put_at(arc, arc.length, here, wave, track, at)
-        here = here[0] + offset, here[1] + time, here[2] + arc.length
+        here = _Here(here.offset + offset, here.time + time, here.length + arc.length)
     return at
 
 

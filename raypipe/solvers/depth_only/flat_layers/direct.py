@@ -16,12 +16,32 @@ _KINDS = ((DOWN, 0), (UP, 0), (TURN, 1), (TURN, -1))
 _DOWN, _UP, _BELOW, _ABOVE = range(4)
 
 
+# For a head wave's critical leg in one layer: its offset and delay time down to the layer's anchor, and per km beyond.
+_CRITICAL = np.dtype([(name, "f8") for name in ("offset", "offset_per_km", "delay", "delay_per_km")])
+
+
 class Direct(NamedTuple):
     speed: Floats  # (layer)
     routes: Integers  # (kind, deepest layer): the route that owns such a ray, or −1
-    # (head wave's layer, layer, reach or delay, its total down to the layer's anchor or its rate per km)
-    critical: Floats
+    critical: Records  # (head wave's layer, layer)
     anchors: Floats  # (layer): the top, or for layer 0 the bottom
+
+
+class _Ends(NamedTuple):
+    """A pair's upper end and its lower one, each with its layer."""
+
+    upper: int
+    top: float
+    lower: int
+    bottom: float
+
+
+class _HeadWave(NamedTuple):
+    time: float
+    run: float  # its length along the interface
+    layer: int
+    way: int  # +1 if it runs below the pair, and −1 if above
+    route: int
 
 
 def direct_tables(stack: Stack, itinerary: Itinerary) -> Direct | None:
@@ -40,44 +60,43 @@ def direct_tables(stack: Stack, itinerary: Itinerary) -> Direct | None:
     rates[~np.isfinite(rates).all(axis=-1)] = 0.0
     anchors = np.append(stack.edges[1], stack.edges[1:-1])
     across = rates * np.diff(anchors, append=anchors[-1])[:, None]
-    return Direct(speed, routes, np.stack([np.cumsum(across, axis=1) - across, rates], axis=-1), anchors)
+    to_anchor = np.cumsum(across, axis=1) - across
+    critical = np.empty(vertical.shape, _CRITICAL)
+    critical["offset"], critical["delay"] = np.moveaxis(to_anchor, -1, 0)
+    critical["offset_per_km"], critical["delay_per_km"] = np.moveaxis(rates, -1, 0)
+    return Direct(speed, routes, critical, anchors)
 
 
 @kernel(inline=True)
-def _head_wave(
-    direct: Direct, layer: int, edge: int, ends: tuple[tuple[int, float], tuple[int, float]]
-) -> tuple[float, float]:
-    """Reach and delay of the two critical legs between the ends, each a layer and a depth, and an edge."""
-    table, reach, delay = direct.critical[layer], 0.0, 0.0
-    for at, depth in ends:
-        below = depth - direct.anchors[at]
-        reach += abs(table[edge, 0, 0] - table[at, 0, 0] - below * table[at, 0, 1])
-        delay += abs(table[edge, 1, 0] - table[at, 1, 0] - below * table[at, 1, 1])
-    return reach, delay
+def _critical_legs(direct: Direct, layer: int, edge: int, ends: _Ends) -> tuple[float, float]:
+    """The offset and the delay time of the two legs between the ends and the edge that a head wave runs along."""
+    to_edge = direct.critical[layer, edge]
+    offset = delay = 0.0
+    for at, depth in ((ends.upper, ends.top), (ends.lower, ends.bottom)):
+        to_end, below = direct.critical[layer, at], depth - direct.anchors[at]
+        offset += abs(to_edge["offset"] - to_end["offset"] - below * to_end["offset_per_km"])
+        delay += abs(to_edge["delay"] - to_end["delay"] - below * to_end["delay_per_km"])
+    return offset, delay
 
 
 @kernel(inline=True)
-def _first_head_wave(
-    stack: Stack, direct: Direct, ends: tuple[tuple[int, float], tuple[int, float]], offset: float, fastest: float
-) -> tuple[float, float, int, int, int]:
-    """Time, run, layer, way and route of the first head wave. `ends` are the upper and the lower one."""
-    best, (upper, top), (lower, bottom) = (math.inf, 0.0, 0, 0, -1), *ends
+def _first_head_wave(stack: Stack, direct: Direct, ends: _Ends, offset: float, fastest: float) -> _HeadWave:
+    """A layer has one if it is faster than all those between it and the pair, which so far is `fastest`."""
+    upper, top, lower, bottom = ends
+    best = _HeadWave(math.inf, 0.0, 0, 0, -1)
     for way in (1, -1):
-        layer, passed = (
-            (upper if top == bottom else lower + 1) if way > 0 else (lower if top == bottom else upper - 1),
-            fastest,
-        )
+        layer = (upper if top == bottom else lower + 1) if way > 0 else (lower if top == bottom else upper - 1)
+        passed = fastest
         while 0 <= layer < len(direct.speed) and direct.speed[layer] > 0:
-            speed, route = (
-                direct.speed[layer],
-                direct.routes[_BELOW, layer] if way > 0 else direct.routes[_ABOVE, lower],
-            )
+            speed = direct.speed[layer]
+            route = direct.routes[_BELOW, layer] if way > 0 else direct.routes[_ABOVE, lower]
             if speed > passed and route >= 0:
-                level = top == bottom and stack.edges[layer] <= top <= stack.edges[layer + 1]
-                reach, delay = (0.0, 0.0) if level else _head_wave(direct, layer, layer + (way < 0), ends)
-                if reach <= offset and offset / speed + delay < best[0]:
-                    best = (offset / speed + delay, offset - reach, layer, way, route)
-            layer, passed = layer + way, max(passed, speed)
+                is_level = top == bottom and stack.edges[layer] <= top <= stack.edges[layer + 1]
+                reach, delay = (0.0, 0.0) if is_level else _critical_legs(direct, layer, layer + (way < 0), ends)
+                if reach <= offset and offset / speed + delay < best.time:
+                    best = _HeadWave(offset / speed + delay, offset - reach, layer, way, route)
+            layer += way
+            passed = max(passed, speed)
     return best
 
 
@@ -85,63 +104,63 @@ def _first_head_wave(
 def _through(
     stack: Stack,
     direct: Direct,
-    ends: tuple[tuple[int, float], tuple[int, float]],
+    ends: _Ends,
     offset: float,
     fastest: float,
-    terms: Floats,
+    terms: Records,
 ) -> tuple[float, RayParameter]:
-    (upper, top), (lower, bottom) = ends
+    """The ray that goes straight from layer to layer, and its time."""
+    upper, top, lower, bottom = ends
     used, inverse = terms[: lower - upper + 1], 1 / fastest
     for row in range(len(used)):
         speed = direct.speed[upper + row]
-        used[row, 0] = (
-            2 * (min(bottom, stack.edges[upper + row + 1]) - max(top, stack.edges[upper + row])) * speed * inverse
-        )
-        used[row, 1] = used[row, 2] = (fastest - speed) * (fastest + speed) * inverse**2
-    slant = solve_terms(used, offset, fastest)[0]
-    time = slant.p * offset
+        thickness = min(bottom, stack.edges[upper + row + 1]) - max(top, stack.edges[upper + row])
+        used[row]["weight"] = 2 * thickness * speed * inverse
+        used[row]["a0"] = used[row]["a1"] = (fastest - speed) * (fastest + speed) * inverse**2
+    parameter = solve_terms(used, offset, fastest)[0]
+    time = parameter.p * offset
     for row in range(len(used)):
         speed = direct.speed[upper + row]
-        time += used[row, 0] * fastest * cosine_at(slant, speed) / (2 * speed * speed)
-    return time, slant
+        time += used[row]["weight"] * fastest * cosine_at(parameter, speed) / (2 * speed * speed)
+    return time, parameter
 
 
 @kernel()
-def find_first(stack: Stack, direct: Direct, queries: DepthPairs, terms: Floats, found: Records) -> None:
+def find_first(stack: Stack, direct: Direct, queries: DepthPairs, terms: Records, found: Records) -> None:
     """Fill one arrival per pair, as `find_arrivals` would."""
     for row in range(len(found)):
-        arrival, offset, source, receiver = (
-            found[row],
-            queries.distance[row],
-            queries.source_depth[row],
-            queries.receiver_depth[row],
-        )
+        arrival, offset = found[row], queries.distance[row]
+        source, receiver = queries.source_depth[row], queries.receiver_depth[row]
         arrival["time"] = arrival["p"] = arrival["source_vertical"] = arrival["receiver_vertical"] = np.nan
         arrival["route"] = -1
         top, bottom = min(source, receiver), max(source, receiver)
         upper, lower = layer_entered(stack, top, 1), layer_entered(stack, bottom, -1)
-        fastest, slowest, ends = 0.0, math.inf, ((upper, top), (lower, bottom))
+        ends = _Ends(upper, top, lower, bottom)
+        fastest, slowest = 0.0, math.inf
         for layer in range(upper, lower + 1 if top < bottom else upper):
             fastest, slowest = max(fastest, direct.speed[layer]), min(slowest, direct.speed[layer])
         if slowest == 0 or not math.isfinite(offset + source + receiver):
             continue
         time, run, layer, way, route = _first_head_wave(stack, direct, ends, offset, fastest)
         level = direct.speed[layer]
-        slant, leaves, arrives = RayParameter(1 / level, level, 0.0), way, way
+        parameter = RayParameter(1 / level, level, 0.0)
+        leaves = arrives = way
         own = direct.routes[_UP if source > receiver else _DOWN, lower]
+        # The straight line at the fastest speed bounds the other ray's time, which mostly spares its iteration.
         if top < bottom and own >= 0 and offset**2 + (bottom - top) ** 2 < (time * fastest) ** 2:
-            own_time, own_slant = _through(stack, direct, ends, offset, fastest, terms)
+            own_time, own_parameter = _through(stack, direct, ends, offset, fastest, terms)
             if own_time <= time:
-                time, slant, run, level, route = own_time, own_slant, 0.0, math.inf, own
+                time, parameter, route = own_time, own_parameter, own
+                run, level = 0.0, math.inf
                 leaves = -1 if source > receiver else 1
                 arrives = -leaves
         if route < 0:
             continue
         arrival["time"], arrival["level"], arrival["run"], arrival["route"] = time, level, run, route
-        arrival["p"], arrival["speed"], arrival["cosine"] = slant
+        arrival["p"], arrival["speed"], arrival["cosine"] = parameter
         one, other = (
             direct.speed[layer_entered(stack, source, leaves)],
             direct.speed[layer_entered(stack, receiver, arrives)],
         )
-        arrival["source_vertical"] = leaves * cosine_at(slant, one) / one
-        arrival["receiver_vertical"] = arrives * cosine_at(slant, other) / other
+        arrival["source_vertical"] = leaves * cosine_at(parameter, one) / one
+        arrival["receiver_vertical"] = arrives * cosine_at(parameter, other) / other

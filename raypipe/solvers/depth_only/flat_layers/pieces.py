@@ -1,4 +1,7 @@
-"""A ray as pieces, one for each pass through a layer. In a gradient a piece is an arc of a circle."""
+"""A ray as pieces, one for each pass through a layer. In a gradient a piece is an arc of a circle.
+
+Throughout, p is the horizontal slowness, a ray's reach is the offset that it covers, and a ray is level where p·v = 1.
+"""
 
 import math
 from typing import NamedTuple
@@ -61,8 +64,10 @@ def layer_entered(stack: Stack, depth: float, way: int) -> int:
 
 
 @kernel(inline=True)
-def cosine_at(slant: RayParameter, speed: float) -> float:
-    return math.sqrt(max(slant.cosine**2 + slant.p**2 * (slant.speed - speed) * (slant.speed + speed), 0.0))
+def cosine_at(parameter: RayParameter, speed: float) -> float:
+    return math.sqrt(
+        max(parameter.cosine**2 + parameter.p**2 * (parameter.speed - speed) * (parameter.speed + speed), 0.0)
+    )
 
 
 @kernel(inline=True)
@@ -74,27 +79,27 @@ def chord_time(chord: float, one_speed: float, other_speed: float, gradient: flo
 
 
 @kernel(inline=True)
-def offset_and_rate(stack: Stack, piece: Records, slant: RayParameter) -> tuple[float, float]:
+def offset_and_rate(stack: Stack, piece: Records, parameter: RayParameter) -> tuple[float, float]:
     """A piece's horizontal reach, and its derivative in p. A run along an interface counts for none."""
     if piece["kind"] == ALONG:
         return 0.0, 0.0
-    c0 = cosine_at(slant, piece["start_speed"])
+    c0 = cosine_at(parameter, piece["start_speed"])
     if piece["kind"] != THROUGH:
-        radius = 1 / (slant.p * abs(stack.gradient[piece["wave"], piece["layer"]]))
-        return radius * c0, -radius / (slant.p * c0)
-    c1 = c0 if piece["end_speed"] == piece["start_speed"] else cosine_at(slant, piece["end_speed"])
+        radius = 1 / (parameter.p * abs(stack.gradient[piece["wave"], piece["layer"]]))
+        return radius * c0, -radius / (parameter.p * c0)
+    c1 = c0 if piece["end_speed"] == piece["start_speed"] else cosine_at(parameter, piece["end_speed"])
     per_p = abs(piece["end"] - piece["start"]) * (piece["start_speed"] + piece["end_speed"]) / (c0 + c1)
-    return slant.p * per_p, per_p / (c0 * c1)
+    return parameter.p * per_p, per_p / (c0 * c1)
 
 
 @kernel(inline=True)
-def piece_time(stack: Stack, piece: Records, slant: RayParameter, offset: float) -> float:
+def piece_time(stack: Stack, piece: Records, parameter: RayParameter, offset: float) -> float:
     """The time that a piece takes, given its horizontal reach."""
     gradient = stack.gradient[piece["wave"], piece["layer"]]
     if piece["kind"] == ALONG:
-        return offset * slant.p
+        return offset * parameter.p
     if piece["kind"] != THROUGH:
-        return math.atanh(cosine_at(slant, piece["start_speed"])) / abs(gradient)
+        return math.atanh(cosine_at(parameter, piece["start_speed"])) / abs(gradient)
     chord = math.sqrt(offset**2 + (piece["end"] - piece["start"]) ** 2)
     if gradient == 0:
         return chord / piece["start_speed"]
@@ -102,20 +107,20 @@ def piece_time(stack: Stack, piece: Records, slant: RayParameter, offset: float)
 
 
 @kernel()
-def totals(stack: Stack, pieces: Records, slant: RayParameter) -> tuple[float, float]:
+def totals(stack: Stack, pieces: Records, parameter: RayParameter) -> tuple[float, float]:
     """A ray's reach and its time, less any runs along interfaces."""
     offset = time = 0.0
     for piece in pieces:
-        more = offset_and_rate(stack, piece, slant)[0]
-        offset, time = offset + more, time + piece_time(stack, piece, slant, more)
+        more = offset_and_rate(stack, piece, parameter)[0]
+        offset, time = offset + more, time + piece_time(stack, piece, parameter, more)
     return offset, time
 
 
 @kernel()
-def reach(stack: Stack, pieces: Records, slant: RayParameter) -> tuple[float, float]:
+def reach(stack: Stack, pieces: Records, parameter: RayParameter) -> tuple[float, float]:
     """A ray's reach, and its derivative in p."""
     offset = rate = 0.0
     for piece in pieces:
-        more = offset_and_rate(stack, piece, slant)
+        more = offset_and_rate(stack, piece, parameter)
         offset, rate = offset + more[0], rate + more[1]
     return offset, rate

@@ -1,11 +1,15 @@
-"""All the arrivals of a phase in flat layers."""
+"""All the arrivals of a phase in flat layers.
+
+Each route is tried as a ray that does not turn, as a head wave at each of the model's speeds, and as a ray that turns
+in a gradient between each two of them.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.numerics.kernel import Floats, Records, kernel
+from raypipe.numerics.kernel import Records, kernel
 from raypipe.solvers.depth_only.earliest import free_slot
 from raypipe.solvers.depth_only.flat_layers.layout import TURN, Itinerary, lay_out
 from raypipe.solvers.depth_only.flat_layers.pieces import (
@@ -19,13 +23,16 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     speed_at,
     totals,
 )
-from raypipe.solvers.depth_only.flat_layers.two_point import solve_through, solve_turning
+from raypipe.solvers.depth_only.flat_layers.two_point import RAY_PARAMETER, TERM, solve_through, solve_turning
 from raypipe.solvers.shared.call import DepthPairs
 
 # `level` is the speed for which the ray's pieces were laid out, and `run` its length along interfaces.
 # The vertical slownesses are positive for a ray that leaves downward, and for one that arrives from below.
 _VALUES = ("time", "p", "speed", "cosine", "level", "run", "source_vertical", "receiver_vertical")
 ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("route", "i8")])
+
+# One range of speeds has three turning rays to an offset if it has a triplication, and seldom more.
+_MOST_TURNING = 8
 
 
 class Search(NamedTuple):
@@ -34,14 +41,16 @@ class Search(NamedTuple):
     stack: Stack
     itinerary: Itinerary
     pieces: Records
-    terms: Floats
-    rays: Floats
-    every: bool
+    terms: Records
+    rays: Records  # that turn between two speeds
+    every: bool  # whether later arrivals are wanted
 
 
 def make_search(stack: Stack, itinerary: Itinerary, every: bool) -> Search:
     room = (2 * len(stack.edges) + 2) * int((itinerary.routes["stop"] - itinerary.routes["first"]).max(initial=0))
-    return Search(stack, itinerary, np.empty(room, PIECE), np.empty((room, 3)), np.empty((8, 3)), every)
+    return Search(
+        stack, itinerary, np.empty(room, PIECE), np.empty(room, TERM), np.empty(_MOST_TURNING, RAY_PARAMETER), every
+    )
 
 
 @kernel(inline=True)
@@ -56,7 +65,7 @@ def _offer(
     search: Search,
     route: int,
     size: int,
-    slant: RayParameter,
+    parameter: RayParameter,
     level: float,
     offset: float,
     arrivals: Records,
@@ -64,21 +73,24 @@ def _offer(
 ) -> int:
     """Add the ray in `search.pieces` to a pair's arrivals. Returns their new number."""
     pieces = search.pieces[:size]
-    covered, time = totals(search.stack, pieces, slant)
+    covered, time = totals(search.stack, pieces, parameter)
     run = offset - covered
-    if not (run >= 0 or level == math.inf or slant.cosine > 0):
+    if not (run >= 0 or level == math.inf or parameter.cosine > 0):
         return count
-    time += slant.p * run
+    time += parameter.p * run
     slot = free_slot(arrivals, count, time)
     if 0 <= slot < len(arrivals):
         arrival = arrivals[slot]
-        arrival["time"], arrival["level"], arrival["run"], arrival["route"] = time, level, run, route
-        arrival["p"], arrival["speed"], arrival["cosine"] = slant
+        arrival["time"], arrival["route"] = time, route
+        arrival["level"], arrival["run"] = level, run
+        arrival["p"], arrival["speed"], arrival["cosine"] = parameter
         arrival["source_vertical"] = arrival["receiver_vertical"] = 0.0
         if size:
             first, last = pieces[0], pieces[size - 1]
-            arrival["source_vertical"] = first["way"] * cosine_at(slant, first["start_speed"]) / first["start_speed"]
-            arrival["receiver_vertical"] = -last["way"] * cosine_at(slant, last["end_speed"]) / last["end_speed"]
+            arrival["source_vertical"] = (
+                first["way"] * cosine_at(parameter, first["start_speed"]) / first["start_speed"]
+            )
+            arrival["receiver_vertical"] = -last["way"] * cosine_at(parameter, last["end_speed"]) / last["end_speed"]
     return count + (slot >= 0)
 
 
@@ -100,6 +112,23 @@ def _slowest_level(search: Search, route: Records, depths: tuple[float, float]) 
         source = speed_at(stack, first["wave"], layer_entered(stack, depths[0], way), depths[0])
         slowest = max(slowest, source, speed_at(stack, last["wave"], layer_entered(stack, depths[1], -way), depths[1]))
     return slowest
+
+
+@kernel(inline=True)
+def _add_through(
+    search: Search, index: int, depths: tuple[float, float], offset: float, arrivals: Records, count: int
+) -> int:
+    """The one ray of a route that does not turn."""
+    route, level = search.itinerary.routes[index], math.inf
+    size = pieces_of(search, index, depths, level)
+    if not (size > 0 or (size == 0 and offset == 0)):
+        return count
+    parameter = solve_through(search.pieces[:size], offset, search.terms)[0] if size else RayParameter(0.0, 1.0, 1.0)
+    if math.isnan(parameter.p):  # out of reach, unless it is a direct wave that can run along an interface
+        level = parameter.speed
+        parameter = RayParameter(1 / level, level, 0.0)
+        size = pieces_of(search, index, depths, level) if route["stop"] - route["first"] == 1 else -1
+    return _offer(search, index, size, parameter, level, offset, arrivals, count) if size >= 0 else count
 
 
 @kernel()
@@ -129,7 +158,14 @@ def _add_turning(
                 : solve_turning(search.stack, search.pieces[:size], offset, below, speed, search.rays)
             ]:
                 count = _offer(
-                    search, index, size, RayParameter(ray[0], ray[1], ray[2]), level, offset, arrivals, count
+                    search,
+                    index,
+                    size,
+                    RayParameter(ray["p"], ray["speed"], ray["cosine"]),
+                    level,
+                    offset,
+                    arrivals,
+                    count,
                 )
     return count
 
@@ -137,11 +173,13 @@ def _add_turning(
 @kernel()
 def find_arrivals(search: Search, queries: DepthPairs, found: Records) -> int:
     """Fill (pair, arrival), earliest first. Returns the largest number of arrivals that a pair had."""
-    most, graded, routes = 1, False, search.itinerary.routes
+    routes = search.itinerary.routes
+    most, graded = 1, False
     for gradient in search.stack.gradient.flat:
         graded |= gradient != 0
     for row in range(len(found)):
-        arrivals, count, offset = found[row], 0, queries.distance[row]
+        arrivals, offset = found[row], queries.distance[row]
+        count = 0
         depths = queries.source_depth[row], queries.receiver_depth[row]
         for arrival in arrivals:
             arrival["time"] = arrival["p"] = arrival["source_vertical"] = arrival["receiver_vertical"] = np.nan
@@ -149,20 +187,8 @@ def find_arrivals(search: Search, queries: DepthPairs, found: Records) -> int:
         if not math.isfinite(offset + depths[0] + depths[1]):
             continue
         for index in range(len(routes)):
-            size = pieces_of(search, index, depths, math.inf) if routes[index]["way"] == 0 else -1
-            if size > 0 or (size == 0 and offset == 0):
-                slant = (
-                    solve_through(search.pieces[:size], offset, search.terms)[0]
-                    if size
-                    else RayParameter(0.0, 1.0, 1.0)
-                )
-                level = math.inf
-                if math.isnan(slant.p):  # out of reach, unless it is a direct wave that can run along an interface
-                    slant, level = RayParameter(1 / slant.speed, slant.speed, 0.0), slant.speed
-                    direct = routes[index]["stop"] - routes[index]["first"] == 1
-                    size = pieces_of(search, index, depths, level) if direct else -1
-                if size >= 0:
-                    count = _offer(search, index, size, slant, level, offset, arrivals, count)
+            if routes[index]["way"] == 0:
+                count = _add_through(search, index, depths, offset, arrivals, count)
         for index in range(len(routes)):
             if routes[index]["way"] != 0:
                 count = _add_turning(search, index, depths, offset, graded, arrivals, count)

@@ -12,8 +12,9 @@ from raypipe.models.layered import LayeredModel
 from raypipe.numerics.kernel import Floats, Records
 from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Course, Route
-from raypipe.results.columns import Columns, amplitude_columns
+from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE
+from raypipe.solvers.depth_only.amplitudes import amplitude_columns, no_amplitudes
 from raypipe.solvers.depth_only.flat_layers.along import Found, fill_amplitudes, fill_derivatives, sample_paths
 from raypipe.solvers.depth_only.flat_layers.direct import Direct, direct_tables, find_first
 from raypipe.solvers.depth_only.flat_layers.layout import Itinerary, make_itinerary, variants
@@ -149,7 +150,8 @@ class LayeredSolver:
     def _amplitudes(self, found: Found, sh: bool) -> Columns:
         unknown = np.full(len(self.model.depth), np.nan)
         values = np.array([self.model.values.get(name, unknown) for name in ("qp", "qs", "density")])
-        values = np.column_stack([values[:, 0], values]).copy()
-        real, products = np.full((2, len(found.arrivals)), np.nan), np.full((2, len(found.arrivals)), np.nan, complex)
-        fill_amplitudes(found, values[:2], values[2], sh, real, products)
-        return amplitude_columns(real, products, found.slots)
+        values = np.column_stack([values[:, 0], values]).copy()  # with the stack's layer 0
+        quality, density = values[:2], values[2]
+        amplitudes = no_amplitudes(len(found.arrivals))
+        fill_amplitudes(found, quality, density, sh, amplitudes)
+        return amplitude_columns(amplitudes, found.slots)

@@ -1,53 +1,72 @@
-"""The ray that covers a given offset: Fang & Chen's iteration, and a search among turning rays."""
+"""The ray that covers a given offset X in flat layers.
+
+A ray that does not turn is found by Fang & Chen's (2019) iteration on q = p·v_max / √(1 − p²·v_max²), in which X(q)
+is smooth and concave. Their equation 3 is X = Σ q·λ·h / √(1 + (1 − λ²)·q²), for layers of thickness h and speed
+λ·v_max; a layer with a gradient has a λ at each end. The rays that turn in a gradient are bracketed by sampling.
+"""
 
 import math
 
-from raypipe.numerics.kernel import Floats, Records, kernel
+import numpy as np
+
+from raypipe.numerics.kernel import Records, kernel
 from raypipe.solvers.depth_only.flat_layers.pieces import THROUGH, RayParameter, Stack, reach
 
+# One layer's part in X(q): `weight` is h·(λ₀ + λ₁), and a₀ and a₁ are 1 − λ² at its two ends.
+TERM = np.dtype([("weight", "f8"), ("a0", "f8"), ("a1", "f8")])
+RAY_PARAMETER = np.dtype([(name, "f8") for name in RayParameter._fields])
+# The iteration takes three steps as a rule, and has never been seen to take twenty.
 MOST_STEPS = 200
 # The relative miss at which the iteration stops. Time errs by its square, and p by no more than it.
 _MISS = 1e-10
+# The rays that turn within one range of speeds are sampled at so many, which have at most one caustic between them.
 _SAMPLES = 16
+# A caustic only divides the search, so it is placed to this part; a ray, to the last bits.
+_CAUSTIC_WIDTH, _RAY_WIDTH = 1e-6, 1e-15
+# What `reach` gives: a ray's offset, and its derivative in p.
+_OFFSET, _RATE = range(2)
 
 
 @kernel(inline=True)
-def _offset_in_q(terms: Floats, q: float) -> tuple[float, float, float]:
-    """X(q) and its first two derivatives. A row of `terms` is h·(λ₀ + λ₁), 1 − λ₀² and 1 − λ₁²."""
+def _offset_in_q(terms: Records, q: float) -> tuple[float, float, float]:
+    """X(q) and its first two derivatives."""
     x = slope = bend = 0.0
     for row in range(len(terms)):
-        weight, a0, a1 = terms[row, 0], terms[row, 1], terms[row, 2]
+        weight, a0, a1 = terms[row]["weight"], terms[row]["a0"], terms[row]["a1"]
         u0 = 1 / math.sqrt(1 + a0 * q * q)
         if a0 == a1:
-            x, slope, bend = x + weight / 2 * u0, slope + weight / 2 * u0**3, bend - 1.5 * weight * a0 * u0**5
+            x += weight / 2 * u0
+            slope += weight / 2 * u0**3
+            bend -= 1.5 * weight * a0 * u0**5
         else:
             u1 = 1 / math.sqrt(1 + a1 * q * q)
             mean = u0 * u1 / (u0 + u1)
-            x, slope = x + weight * mean, slope + weight * mean * u0 * u1
+            x += weight * mean
+            slope += weight * mean * u0 * u1
             bend -= weight * mean**2 * (a0 * u0**3 + a1 * u1**3 + 2 * u0 * u1 * (a0 * u0 + a1 * u1))
     return q * x, slope, q * bend
 
 
 @kernel()
-def solve_through(pieces: Records, offset: float, terms: Floats) -> tuple[RayParameter, int]:
+def solve_through(pieces: Records, offset: float, terms: Records) -> tuple[RayParameter, int]:
     """The ray through pieces that do not turn, and the steps that it took. p is NaN if none reaches so far."""
     fastest = 0.0
     for piece in pieces:
         fastest = max(fastest, piece["start_speed"], piece["end_speed"])
     for row, piece in enumerate(pieces):
         v0, v1 = piece["start_speed"], piece["end_speed"]
-        terms[row, 0] = abs(piece["end"] - piece["start"]) * (v0 + v1) / fastest
-        terms[row, 1] = (fastest - v0) * (fastest + v0) / fastest**2
-        terms[row, 2] = (fastest - v1) * (fastest + v1) / fastest**2
+        terms[row]["weight"] = abs(piece["end"] - piece["start"]) * (v0 + v1) / fastest
+        terms[row]["a0"] = (fastest - v0) * (fastest + v0) / fastest**2
+        terms[row]["a1"] = (fastest - v1) * (fastest + v1) / fastest**2
     return solve_terms(terms[: len(pieces)], offset, fastest)
 
 
 @kernel(inline=True)
-def solve_terms(terms: Floats, offset: float, fastest: float) -> tuple[RayParameter, int]:
+def solve_terms(terms: Records, offset: float, fastest: float) -> tuple[RayParameter, int]:
     """The asymptotic first guess at q, then quadratic Newton steps inside a bracket."""
     near_slope = far_slope = far_intercept = 0.0
     for row in range(len(terms)):
-        weight, a0, a1 = terms[row, 0], terms[row, 1], terms[row, 2]
+        weight, a0, a1 = terms[row]["weight"], terms[row]["a0"], terms[row]["a1"]
         near_slope += weight / 2
         if a0 + a1 == 0:
             far_slope += weight / 2
@@ -63,16 +82,19 @@ def solve_terms(terms: Floats, offset: float, fastest: float) -> tuple[RayParame
         miss = offset - x
         if abs(miss) <= _MISS * offset or q > 1e100:
             break
-        low, high = max(low, q + miss / slope), q if miss < 0 else high
+        low = max(low, q + miss / slope)
+        high = q if miss < 0 else high
         square = slope * slope + 2 * bend * miss
         q = q + 2 * miss / (slope + math.sqrt(square)) if square > 0 else max(low, 2 * q)
-        q, steps = q if low <= q < high else low if high == math.inf else (low + high) / 2, steps + 1
+        if not low <= q < high:
+            q = low if high == math.inf else (low + high) / 2
+        steps += 1
     cosine = 1 / math.sqrt(1 + q * q)
     return RayParameter(q * cosine / fastest, fastest, cosine), steps
 
 
 @kernel(inline=True)
-def _slant(slowest: float, u: float) -> RayParameter:
+def _turning_ray(slowest: float, u: float) -> RayParameter:
     """The ray that turns at the speed `slowest` + u². In u, reach is smooth."""
     p = 1 / (slowest + u * u)
     return RayParameter(p, slowest, p * u * math.sqrt(2 * slowest + u * u))
@@ -80,31 +102,34 @@ def _slant(slowest: float, u: float) -> RayParameter:
 
 @kernel()
 def _zero(stack: Stack, pieces: Records, slowest: float, low: float, high: float, which: int, target: float) -> float:
-    """The u at which the reach (`which` 0) or its rate (1) has a value that it passes between two u."""
-    rising = reach(stack, pieces, _slant(slowest, low))[which] < target
+    """The u at which the _OFFSET or its _RATE has a value that it passes between two u."""
+    rising = reach(stack, pieces, _turning_ray(slowest, low))[which] < target
     u = (low + high) / 2
     for _ in range(MOST_STEPS):
-        slant = _slant(slowest, u)
-        values = reach(stack, pieces, slant)
-        if abs(values[which] - target) <= _MISS * target or high - low <= (1e-6 if which else 1e-15) * high:
+        parameter = _turning_ray(slowest, u)
+        values = reach(stack, pieces, parameter)
+        if (
+            abs(values[which] - target) <= _MISS * target
+            or high - low <= (_CAUSTIC_WIDTH if which == _RATE else _RAY_WIDTH) * high
+        ):
             break
         low, high = (u, high) if (values[which] < target) == rising else (low, u)
-        newton = u + (values[0] - target) / (values[1] * 2 * u * slant.p**2)
-        u = newton if which == 0 and low < newton < high else (low + high) / 2
+        newton = u + (values[_OFFSET] - target) / (values[_RATE] * 2 * u * parameter.p**2)
+        u = newton if which == _OFFSET and low < newton < high else (low + high) / 2
     return u
 
 
 @kernel()
-def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, fastest: float, rays: Floats) -> int:
-    """Put in `rays` each RayParameter that covers the offset and turns between two speeds. Returns their number."""
-    least = 0.0
+def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, fastest: float, rays: Records) -> int:
+    """Put in `rays` each ray that covers the offset and turns between two speeds. Returns their number."""
+    least = 0.0  # a bound on the offset of any of them
     for piece in pieces:
         if piece["kind"] == THROUGH:
             slowest = max(slowest, piece["start_speed"], piece["end_speed"])
             least += abs(piece["end"] - piece["start"]) * min(piece["start_speed"], piece["end_speed"]) / fastest
         else:
             slowest = max(slowest, piece["start_speed"])
-    top = fastest - slowest
+    top = fastest - slowest  # the largest u² to look at
     for piece in pieces:  # a turning piece alone covers the offset by the time it has gained this speed
         if piece["kind"] != THROUGH:
             gain = abs(stack.gradient[piece["wave"], piece["layer"]]) * offset
@@ -112,18 +137,18 @@ def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, 
     if top <= 0 or least > offset:
         return 0
     count, low = 0, 1e-9 * math.sqrt(top)
-    low_reach, low_rate = reach(stack, pieces, _slant(slowest, low))
+    low_reach, low_rate = reach(stack, pieces, _turning_ray(slowest, low))
     for sample in range(1, _SAMPLES + 1):
         stop = math.sqrt(top) * (sample / _SAMPLES) ** 2
-        stop_reach, stop_rate = reach(stack, pieces, _slant(slowest, stop))
+        stop_reach, stop_rate = reach(stack, pieces, _turning_ray(slowest, stop))
         middle, middle_reach = stop, stop_reach
         if low_rate * stop_rate < 0:  # a caustic: each side of it is searched on its own
-            middle = _zero(stack, pieces, slowest, low, stop, 1, 0.0)
-            middle_reach = reach(stack, pieces, _slant(slowest, middle))[0]
+            middle = _zero(stack, pieces, slowest, low, stop, _RATE, 0.0)
+            middle_reach = reach(stack, pieces, _turning_ray(slowest, middle))[_OFFSET]
         for a, b, one, other in ((low, middle, low_reach, middle_reach), (middle, stop, middle_reach, stop_reach)):
             if (one < offset) != (other < offset) and count < len(rays):
-                rays[count, 0], rays[count, 1], rays[count, 2] = _slant(
-                    slowest, _zero(stack, pieces, slowest, a, b, 0, offset)
+                rays[count]["p"], rays[count]["speed"], rays[count]["cosine"] = _turning_ray(
+                    slowest, _zero(stack, pieces, slowest, a, b, _OFFSET, offset)
                 )
                 count += 1
         low, low_reach, low_rate = stop, stop_reach, stop_rate

@@ -13,6 +13,7 @@ from raypipe.solvers.depth_only.reference_rays.shells import Shells
 from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.depth_only.reference_rays.walk import Ray, totals, walk
 
+# Every third shot halves the bracket, so this many narrow it by a million at the least.
 _MOST_SHOTS = 60
 # An aimed ray lands within this many radians of the receiver: 6 cm on the Earth.
 _AIM = 1e-8
@@ -39,9 +40,13 @@ class Sample(NamedTuple):
 def sample(shells: Shells, route: Records, node: Records, ends: Ends) -> Sample:
     """A node's ray for a pair."""
     p = node["p"]
-    source = at_depth(shells, node["source"], p, route["source_wave"], route["source_sign"], ends.source)
-    receiver = at_depth(shells, node["receiver"], p, route["receiver_wave"], route["receiver_sign"], ends.receiver)
-    return Sample(p, node["arc"] + source[0] + receiver[0], node["tau"] + source[1] + receiver[1])
+    source_arc, source_tau = at_depth(
+        shells, node["source"], p, route["source_wave"], route["source_sign"], ends.source
+    )
+    receiver_arc, receiver_tau = at_depth(
+        shells, node["receiver"], p, route["receiver_wave"], route["receiver_sign"], ends.receiver
+    )
+    return Sample(p, node["arc"] + source_arc + receiver_arc, node["tau"] + source_tau + receiver_tau)
 
 
 @kernel()

@@ -8,6 +8,7 @@ import numpy as np
 from raypipe.numerics.kernel import Integers, Records, kernel
 from raypipe.solvers.depth_only.reference_rays.curves import RUN, Curve
 
+# A bucket is a quarter of a degree wide, and so holds few reference rays. No ray goes more than ten times round.
 BUCKETS_PER_RADIAN = 256.0
 LONGEST_ARC = 20 * math.pi
 # Rounding in an arc is below this many radians.

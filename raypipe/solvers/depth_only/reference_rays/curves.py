@@ -13,9 +13,9 @@ import numpy as np
 from raypipe.numerics.hermite import interval_of
 from raypipe.numerics.kernel import Integers, Records, kernel
 from raypipe.solvers.depth_only.reference_rays.depth import FIT, fit_depth
-from raypipe.solvers.depth_only.reference_rays.integrals import whole_shell
+from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, whole_shell
 from raypipe.solvers.depth_only.reference_rays.itinerary import ALONG_TOP, DOWN, TURN, Itinerary, leg_level
-from raypipe.solvers.depth_only.reference_rays.shells import Shells
+from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Shells
 from raypipe.solvers.depth_only.reference_rays.table import Table
 
 NODE = np.dtype([("p", "f8"), ("arc", "f8"), ("tau", "f8"), ("source", FIT), ("receiver", FIT)])
@@ -35,12 +35,12 @@ def _least_eta(shells: Shells, wave: int, upper: int, lower: int) -> float:
     for level in range(upper, lower + 1):
         shell = level // 2
         if level % 2:
-            least = min(least, max(eta[wave, shell, 0], eta[wave, shell, 1]))
+            least = min(least, max(eta[wave, shell, TOP], eta[wave, shell, BOTTOM]))
             continue
         if level > upper:
-            least = min(least, eta[wave, shell - 1, 1])
+            least = min(least, eta[wave, shell - 1, BOTTOM])
         if level < lower:
-            least = min(least, eta[wave, shell, 0])
+            least = min(least, eta[wave, shell, TOP])
     return least
 
 
@@ -58,7 +58,7 @@ def _largest_p(shells: Shells, legs: Records, levels: tuple[int, int]) -> float:
             if lower // 2 >= min(leg["floor"], leg["bottom"]):
                 return -1.0
             if lower % 2 == 0:
-                largest = min(largest, shells.eta[wave, lower // 2, 0])
+                largest = min(largest, shells.eta[wave, lower // 2, TOP])
         else:
             in_window = leg["top"] <= max(lower - 1, 0) // 2 < leg["bottom"]
             if not in_window or start != (upper if course == DOWN else lower):
@@ -86,10 +86,10 @@ def deepen(shells: Shells, legs: Records, p: float, deepest: Integers) -> int:
         if leg["course"] != TURN:
             continue
         shell, wave = deepest[index], leg["wave"]
-        while shells.eta[wave, shell, 1] > p:
+        while shells.eta[wave, shell, BOTTOM] > p:
             if shell + 1 >= leg["floor"]:
                 return 1
-            if shells.eta[wave, shell + 1, 0] < p:
+            if shells.eta[wave, shell + 1, TOP] < p:
                 break
             shell += 1
         deepest[index] = shell
@@ -111,8 +111,8 @@ def _set_node(
         course, wave = leg["course"], leg["wave"]
         start, end = leg_level(leg["start"], levels) // 2, leg_level(leg["end"], levels) // 2
         bottom = end if course == DOWN else start if course != TURN else deepest[index] + 1
-        arc += 2 * sums[wave, ray, bottom, 0] - sums[wave, ray, start, 0] - sums[wave, ray, end, 0]
-        tau += 2 * sums[wave, ray, bottom, 1] - sums[wave, ray, start, 1] - sums[wave, ray, end, 1]
+        arc += 2 * sums[wave, ray, bottom, ARC] - sums[wave, ray, start, ARC] - sums[wave, ray, end, ARC]
+        tau += 2 * sums[wave, ray, bottom, TAU] - sums[wave, ray, start, TAU] - sums[wave, ray, end, TAU]
     node["p"], node["arc"], node["tau"] = table.p[ray], arc, tau
     fit_depth(table, ray, route["source_wave"], levels[0], route["source_sign"], node["source"])
     fit_depth(table, ray, route["receiver_wave"], levels[1], route["receiver_sign"], node["receiver"])

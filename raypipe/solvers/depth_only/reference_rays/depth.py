@@ -11,8 +11,8 @@ import numpy as np
 
 from raypipe.numerics.hermite import hermite_terms
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.solvers.depth_only.reference_rays.integrals import Span, cross, vertical, whole_shell
-from raypipe.solvers.depth_only.reference_rays.shells import Point, Shells, gradient_at, speed_at
+from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, Span, cross, vertical, whole_shell
+from raypipe.solvers.depth_only.reference_rays.shells import TOP, Point, Shells, gradient_at, speed_at
 from raypipe.solvers.depth_only.reference_rays.table import Table
 
 _NOTHING, _CUBIC, _SERIES, _INTEGRAL = range(4)
@@ -83,8 +83,8 @@ def fit_depth(table: Table, ray: int, wave: int, level: int, sign: int, fit: Rec
     if level % 2 == 0 or sign == 0:
         return
     shell, p, sums = level // 2, table.p[ray], table.sums
-    arc = sign * (sums[wave, ray, shell + 1, 0] - sums[wave, ray, shell, 0])
-    tau = sign * (sums[wave, ray, shell + 1, 1] - sums[wave, ray, shell, 1])
+    arc = sign * (sums[wave, ray, shell + 1, ARC] - sums[wave, ray, shell, ARC])
+    tau = sign * (sums[wave, ray, shell + 1, TAU] - sums[wave, ray, shell, TAU])
     span = whole_shell(table.shells, wave, shell)
     fit["reach"] = arc
     if min(span.upper_eta, span.lower_eta) - p > _STEEP_SHELLS * abs(span.upper_eta - span.lower_eta):
@@ -100,7 +100,7 @@ def fit_depth(table: Table, ray: int, wave: int, level: int, sign: int, fit: Rec
 @kernel()
 def _integral(shells: Shells, p: float, wave: int, sign: int, point: Point) -> tuple[float, float]:
     shell = point.level // 2
-    span = Span(shells.radius[shell], shells.eta[wave, shell, 0], point.radius, point.eta)
+    span = Span(shells.radius[shell], shells.eta[wave, shell, TOP], point.radius, point.eta)
     arc, tau = cross(shells, wave, shell, p, span)
     return sign * arc, sign * tau
 

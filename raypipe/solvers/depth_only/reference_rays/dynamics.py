@@ -8,7 +8,8 @@ from raypipe.amplitudes.zoeppritz import Medium, along_ray
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.hermite import interval_of
 from raypipe.numerics.kernel import Floats, Records, kernel
-from raypipe.results.columns import Columns, amplitude_columns
+from raypipe.results.columns import Columns
+from raypipe.solvers.depth_only.amplitudes import Amplitudes, amplitude_columns, no_amplitudes
 from raypipe.solvers.depth_only.reference_rays.found import Found, ray_of, retrace
 from raypipe.solvers.depth_only.reference_rays.integrals import vertical
 from raypipe.solvers.depth_only.reference_rays.itinerary import DOWN
@@ -29,13 +30,13 @@ def amplitude_terms(found: Found, model: RadialModel, sh: bool) -> Columns:
     shells, count = found.table.shells, len(found.arrivals)
     quality = np.stack([shell_ends(model, shells, "qp"), shell_ends(model, shells, "qs")])
     media = np.stack([shell_ends(model, shells, name) for name in Medium._fields], axis=-1)
-    real, products = np.full((2, count), np.nan), np.full((2, count), np.nan, complex)
-    _walk_all(found, quality, media, sh, real, products)
-    return amplitude_columns(real, products, found.slots)
+    amplitudes = no_amplitudes(count)
+    _walk_all(found, quality, media, sh, amplitudes)
+    return amplitude_columns(amplitudes, found.slots)
 
 
 @kernel()
-def _walk_all(found: Found, quality: Floats, media: Floats, sh: bool, real: Floats, products: np.ndarray) -> None:
+def _walk_all(found: Found, quality: Floats, media: Floats, sh: bool, out: Amplitudes) -> None:
     for index in range(len(found.arrivals)):
         arrival = found.arrivals[index]
         if arrival["route"] < 0:
@@ -43,10 +44,12 @@ def _walk_all(found: Found, quality: Floats, media: Floats, sh: bool, real: Floa
         route = found.itinerary.routes[arrival["route"]]
         count = retrace(found, index, True)
         if route["source_sign"] != 0:
-            real[0, index] = _t_star(found, count, arrival["p"], quality)
+            out.t_star[index] = _t_star(found, count, arrival["p"], quality)
         if route["creep"] == 0:
-            products[0, index], products[1, index] = _products(found.steps[:count], arrival["p"], media, sh)
-            real[1, index] = _spreading(found, index, totals(found.steps, count)[0])
+            out.coefficient[index], out.normalised_coefficient[index] = _products(
+                found.steps[:count], arrival["p"], media, sh
+            )
+            out.spreading[index] = _spreading(found, index, totals(found.steps, count)[0])
 
 
 @kernel(inline=True)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.numerics.kernel import Floats, Records, kernel
-from raypipe.solvers.depth_only.reference_rays.integrals import Span, open_part, vertical, whole_shell
+from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, Span, open_part, vertical, whole_shell
 from raypipe.solvers.depth_only.reference_rays.itinerary import DOWN
 from raypipe.solvers.depth_only.reference_rays.table import Table
 
@@ -90,8 +90,8 @@ def tabulate(table: Table, figure: Floats, running: Records) -> None:
             total, p = Stretch(0.0, 0j, 0.0), table.p[ray]
             put(total, running[wave, ray, 0])
             for shell in range(len(shells.radius) - 1):
-                arc = sums[wave, ray, shell + 1, 0] - sums[wave, ray, shell, 0]
-                tau = sums[wave, ray, shell + 1, 1] - sums[wave, ray, shell, 1]
+                arc = sums[wave, ray, shell + 1, ARC] - sums[wave, ray, shell, ARC]
+                tau = sums[wave, ray, shell + 1, TAU] - sums[wave, ray, shell, TAU]
                 if arc != 0 or tau != 0:
                     span = open_part(shells, wave, shell, p, whole_shell(shells, wave, shell))
                     total = followed_by(total, downward(figure, shell, span, p, arc, tau))

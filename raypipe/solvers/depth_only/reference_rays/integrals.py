@@ -8,8 +8,10 @@ import math
 from typing import NamedTuple
 
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.solvers.depth_only.reference_rays.shells import Shells, speed_at
+from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Shells, speed_at
 
+# The last axis of a table's running totals.
+ARC, TAU = range(2)
 # Near the centre the integrands vary as 1/r, so a panel spans at most this ratio of radii.
 _PANEL_RATIO = 1.04
 
@@ -26,7 +28,7 @@ class Span(NamedTuple):
 @kernel(inline=True)
 def whole_shell(shells: Shells, wave: int, shell: int) -> Span:
     radius, eta = shells.radius, shells.eta
-    return Span(radius[shell], eta[wave, shell, 0], radius[shell + 1], eta[wave, shell, 1])
+    return Span(radius[shell], eta[wave, shell, TOP], radius[shell + 1], eta[wave, shell, BOTTOM])
 
 
 @kernel(inline=True)
@@ -45,13 +47,13 @@ def _panel(
     c2, c3, top = shells.speed[wave, shell, 2], shells.speed[wave, shell, 3], shells.radius[shell]
     arc = tau = length = 0.0
     for point in range(len(shells.gauss)):
-        u = shells.gauss[point, 0]
+        u, gauss_weight = shells.gauss[point, 0], shells.gauss[point, 1]
         s = max(s_lower + u * (s_upper - s_lower), 1e-9)
         r = lower + scale * u * (s + s_lower)
         v = speed_at(shells, wave, shell, r)
         bulge = (r - lower) * (r - upper) * (c2 + c3 * (3 * top - r - lower - upper))
         vq_squared = max(s * s - p * bulge, 1e-3 * s * s) * (r + p * v)
-        weight = 2 * scale * shells.gauss[point, 1] * s / (r * v * math.sqrt(vq_squared))
+        weight = 2 * scale * gauss_weight * s / (r * v * math.sqrt(vq_squared))
         arc += weight * p * v * v
         tau += weight * vq_squared
         length += weight * r * r * v
@@ -122,17 +124,17 @@ def cross(shells: Shells, wave: int, shell: int, p: float, span: Span) -> tuple[
 
 @kernel()
 def trace_rays(shells: Shells, p: Floats, sums: Floats) -> None:
-    """Fill `sums` (wave, ray, boundary, arc or tau) with running totals from the top down.
+    """Fill `sums` (wave, ray, boundary, ARC or TAU) with running totals from the top down.
 
     Depths that are closed to a ray add nothing, so any leg is the difference of two totals.
     """
     for wave in range(2):
         for ray in range(len(p)):
             arc = tau = 0.0
-            sums[wave, ray, 0, 0] = sums[wave, ray, 0, 1] = 0.0
+            sums[wave, ray, 0, ARC] = sums[wave, ray, 0, TAU] = 0.0
             for shell in range(len(shells.radius) - 1):
                 span = whole_shell(shells, wave, shell)
                 if span.upper_eta > 0 and max(span.upper_eta, span.lower_eta) >= p[ray]:
                     more_arc, more_tau = cross(shells, wave, shell, p[ray], span)
                     arc, tau = arc + more_arc, tau + more_tau
-                sums[wave, ray, shell + 1, 0], sums[wave, ray, shell + 1, 1] = arc, tau
+                sums[wave, ray, shell + 1, ARC], sums[wave, ray, shell + 1, TAU] = arc, tau

@@ -10,7 +10,10 @@ from raypipe.numerics.kernel import Floats, kernel
 
 # The top layer continues this far above sea level, as shell 0.
 AIR_KM = 10.0
+# The last axis of `Shells.eta`.
+TOP, BOTTOM = range(2)
 
+# A shell is halved while it is beyond any of these, which keep its integrals and the fits in depth to well under a ms.
 _THICKEST = 0.01  # of the planet's radius
 _LARGEST_SPEED_CHANGE = 0.03
 _LARGEST_BULGE = 0.01  # of η's change across a splined shell
@@ -94,6 +97,12 @@ def make_shells(model: RadialModel, depth: Floats) -> Shells:
 
 
 @kernel(inline=True)
+def surface_eta(shells: Shells) -> float:
+    """That of P, which is the largest p of a P ray from the surface."""
+    return shells.eta[0, 1, TOP]
+
+
+@kernel(inline=True)
 def speed_at(shells: Shells, wave: int, shell: int, radius: float) -> float:
     x, c = shells.radius[shell] - radius, shells.speed
     return c[wave, shell, 0] + x * (c[wave, shell, 1] + x * (c[wave, shell, 2] + x * c[wave, shell, 3]))
@@ -113,7 +122,7 @@ def point_at(shells: Shells, wave: int, level: int, depth: float) -> Point:
     if level % 2 == 0:
         return Point(level, shells.radius[shell], np.inf, 0.0)
     radius = shells.radius[1] - depth
-    top, bottom = shells.eta[wave, shell, 0], shells.eta[wave, shell, 1]
+    top, bottom = shells.eta[wave, shell, TOP], shells.eta[wave, shell, BOTTOM]
     eta = radius / speed_at(shells, wave, shell, radius)
     fraction = (shells.radius[shell] - radius) / (shells.radius[shell] - shells.radius[shell + 1])
     return Point(level, radius, min(max(eta, min(top, bottom)), max(top, bottom)), fraction)
@@ -125,7 +134,7 @@ def eta_on_side(shells: Shells, wave: int, point: Point, above: bool) -> float:
     if point.level % 2:
         return point.eta
     shell = point.level // 2
-    return shells.eta[wave, shell - 1, 1] if above and shell > 0 else shells.eta[wave, shell, 0]
+    return shells.eta[wave, shell - 1, BOTTOM] if above and shell > 0 else shells.eta[wave, shell, TOP]
 
 
 @kernel(inline=True)

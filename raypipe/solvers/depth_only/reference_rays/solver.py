@@ -17,6 +17,7 @@ from raypipe.results.status import FLAGS_DTYPE, Flag
 from raypipe.solvers.depth_only.reference_rays.corrections import correction_terms
 from raypipe.solvers.depth_only.reference_rays.dynamics import amplitude_terms
 from raypipe.solvers.depth_only.reference_rays.found import Found
+from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU
 from raypipe.solvers.depth_only.reference_rays.itinerary import Itinerary, make_itinerary
 from raypipe.solvers.depth_only.reference_rays.paths import sample_paths
 from raypipe.solvers.depth_only.reference_rays.search import Finder
@@ -77,8 +78,8 @@ class ReferenceSolver:
         arrays: dict[str, tuple[str | tuple[str, ...], Floats]] = {
             "boundary_depth": ("boundary", self.table.shells.depth),
             "ray_parameter": ("ray", self.table.p),
-            "ray_distance": (dims, self.table.sums[..., 0]),
-            "ray_delay": (dims, self.table.sums[..., 1]),
+            "ray_distance": (dims, self.table.sums[..., ARC]),
+            "ray_delay": (dims, self.table.sums[..., TAU]),
         }
         data = self.model.to_dataset().assign({name: variable(name, *array) for name, array in arrays.items()})
         return data.assign_attrs(

@@ -25,7 +25,7 @@ from raypipe.solvers.depth_only.reference_rays.ellipticity import (
 )
 from raypipe.solvers.depth_only.reference_rays.integrals import Span
 from raypipe.solvers.depth_only.reference_rays.itinerary import DOWN, TURN, UP, Ends, Itinerary, ends_at, leg_level
-from raypipe.solvers.depth_only.reference_rays.shells import Point, Shells
+from raypipe.solvers.depth_only.reference_rays.shells import TOP, Point, Shells, surface_eta
 from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.shared.call import DepthPairs
 
@@ -109,7 +109,7 @@ def _to_end(shells: Shells, shape: Floats, node: Records, fit: Records, wave: in
     """Down a node's ray from the top of an end's shell to the end."""
     shell = end.level // 2
     arc, tau = at_depth(shells, fit, node["p"], wave, sign, end)
-    span = Span(shells.radius[shell], shells.eta[wave, shell, 0], end.radius, end.eta)
+    span = Span(shells.radius[shell], shells.eta[wave, shell, TOP], end.radius, end.eta)
     return downward(shape, shell, span, node["p"], sign * arc, sign * tau)
 
 
@@ -130,7 +130,7 @@ def interpolate_group(
     for row in rows:
         for slot in range(found.shape[1]):
             arrival, result = found[row, slot], terms[row, slot]
-            if arrival["node"] < 0 or arrival["p"] < _STEEPEST * shells.eta[0, 1, 0]:
+            if arrival["node"] < 0 or arrival["p"] < _STEEPEST * surface_eta(shells):
                 continue
             route = routes[arrival["route"]]
             ends = ends_at(shells, route, levels, (queries.source_depth[row], queries.receiver_depth[row]))

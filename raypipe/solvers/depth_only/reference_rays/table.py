@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.numerics.kernel import Floats
-from raypipe.solvers.depth_only.reference_rays.integrals import trace_rays
-from raypipe.solvers.depth_only.reference_rays.shells import Shells
+from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, trace_rays
+from raypipe.solvers.depth_only.reference_rays.shells import TOP, Shells
 
 _WIDEST_GAP = 0.002  # between neighbouring rays, as a part of the surface η for P
 _NARROWEST_GAP = 1e-7  # s/rad
+# A gap is split nearer to its upper end, which is the singular one: the rays there graze a boundary.
+_SPLIT_AT = 0.6
 
 
 class Table(NamedTuple):
@@ -30,10 +32,9 @@ def build_table(shells: Shells, roughness: float) -> Table:
     while len(left):
         gap = p[right] - p[left]
         rough = _leg_roughness(shells, p, sums, left, right) > roughness / 4
-        split = (rough & (gap > _NARROWEST_GAP)) | (gap > _WIDEST_GAP * np.maximum(shells.eta[0, 1, 0], p[left]))
+        split = (rough & (gap > _NARROWEST_GAP)) | (gap > _WIDEST_GAP * np.maximum(shells.eta[0, 1, TOP], p[left]))
         left, right = left[split], right[split]
-        # A gap's singular end is its upper one, where the rays graze a boundary.
-        middle = p[left] + 0.6 * gap[split]
+        middle = p[left] + _SPLIT_AT * gap[split]
         added = np.arange(len(p), len(p) + len(middle))
         p, sums = np.append(p, middle), np.concatenate([sums, _traced(shells, middle)], axis=1)
         left, right = np.append(left, added), np.append(added, right)
@@ -55,6 +56,6 @@ def _leg_roughness(shells: Shells, p: Floats, sums: Floats, left: np.ndarray, ri
     jumps = np.flatnonzero((shells.eta[:, :-1, 1] != shells.eta[:, 1:, 0]).any(axis=0)) + 1
     ends = sums[:, :, [1, *jumps, -1]]
     legs = ends[:, :, 1:] - ends[:, :, :1]
-    arc, tau = legs[..., 0], legs[..., 1]
+    arc, tau = legs[..., ARC], legs[..., TAU]
     gap = (p[right] - p[left])[:, None]
     return np.abs(tau[:, right] - tau[:, left] + gap * (arc[:, right] + arc[:, left]) / 2).max(axis=(0, 2))

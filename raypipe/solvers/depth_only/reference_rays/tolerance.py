@@ -13,8 +13,10 @@ from raypipe.solvers.shared.call import DepthPairs
 
 DEFAULT_TOLERANCE_S = 5e-4
 
+# The error is measured on phases that between them cross every part of the planet, from shallow sources most of all.
 _PROBED_PHASES = ("P", "S", "pP", "sS", "PP", "SS", "PcP", "ScS", "PKP", "SKS")
 _PROBE_DEPTHS, _PROBES_PER_DEPTH = 24, 50
+# Each round halves the shells, and takes a third of the roughness.
 _MOST_ROUNDS = 4
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from raypipe.numerics.hermite import hermite, hermite_slope, interval_of
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.solvers.depth_only.reference_rays.integrals import Span, integrate, open_part, whole_shell
+from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, Span, integrate, open_part, whole_shell
 from raypipe.solvers.depth_only.reference_rays.itinerary import ALONG_TOP, DOWN, TURN, UP, Ends, Itinerary, leg_point
-from raypipe.solvers.depth_only.reference_rays.shells import Point
+from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Point
 from raypipe.solvers.depth_only.reference_rays.table import Table
 
 # One pass through a shell, or a run along an interface. `length` is set only by an exact walk.
@@ -56,10 +56,10 @@ def step_buffer(table: Table, itinerary: Itinerary) -> Records:
 def _interpolated(table: Table, wave: int, shell: int, stop: int, at: _Between) -> tuple[float, float]:
     """Arc and tau across whole shells, by Hermite interpolation of tau in p, whose slope is −arc."""
     sums, ray = table.sums, at.ray
-    arc0 = sums[wave, ray, stop, 0] - sums[wave, ray, shell, 0]
-    tau0 = sums[wave, ray, stop, 1] - sums[wave, ray, shell, 1]
-    arc1 = sums[wave, ray + 1, stop, 0] - sums[wave, ray + 1, shell, 0]
-    tau1 = sums[wave, ray + 1, stop, 1] - sums[wave, ray + 1, shell, 1]
+    arc0 = sums[wave, ray, stop, ARC] - sums[wave, ray, shell, ARC]
+    tau0 = sums[wave, ray, stop, TAU] - sums[wave, ray, shell, TAU]
+    arc1 = sums[wave, ray + 1, stop, ARC] - sums[wave, ray + 1, shell, ARC]
+    tau1 = sums[wave, ray + 1, stop, TAU] - sums[wave, ray + 1, shell, TAU]
     tau = hermite(at.fraction, tau0, tau1, -at.gap * arc0, -at.gap * arc1)
     if at.gap < 1e-3:  # tau's rise would be lost to rounding
         return arc0 + at.fraction * (arc1 - arc0), tau
@@ -70,7 +70,7 @@ def _interpolated(table: Table, wave: int, shell: int, stop: int, at: _Between) 
 def _all_steep(table: Table, wave: int, first: int, at: _Between) -> bool:
     least = np.inf
     for shell in range(first, first + _JOINED):
-        least = min(least, table.shells.eta[wave, shell, 0], table.shells.eta[wave, shell, 1])
+        least = min(least, table.shells.eta[wave, shell, TOP], table.shells.eta[wave, shell, BOTTOM])
     return least > max(at.smooth_eta, _STEEP * at.p)
 
 
@@ -91,7 +91,7 @@ def _descend(table: Table, wave: int, at: _Between, top: Point, bottom: Point, s
         if whole and min(span.upper_eta, span.lower_eta) > at.smooth_eta:
             if shell + _JOINED <= bottom.level // 2 and _all_steep(table, wave, shell, at):
                 stop = shell + _JOINED
-                span = Span(span.upper, span.upper_eta, shells.radius[stop], shells.eta[wave, stop - 1, 1])
+                span = Span(span.upper, span.upper_eta, shells.radius[stop], shells.eta[wave, stop - 1, BOTTOM])
             step["arc"], step["tau"] = _interpolated(table, wave, shell, stop, at)
         else:
             span = open_part(shells, wave, shell, at.p, span)

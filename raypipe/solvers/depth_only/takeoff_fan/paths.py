@@ -1,4 +1,4 @@
-"""Hermite interpolation in (take-off, path length), and its inverse by Newton's method."""
+"""Hermite interpolation in (take-off, path length), and its inverse by Newton's method (Comer's equation 10)."""
 
 import math
 from functools import lru_cache
@@ -8,15 +8,31 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.hermite import hermite, hermite_slope, interval_of
-from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE, Status
-from raypipe.solvers.depth_only.takeoff_fan.rays import ARC, LENGTH, RADIUS, TIME, Fan, layers_of, trace_fan
+from raypipe.solvers.depth_only.takeoff_fan.rays import (
+    ARC,
+    BY_BOTH,
+    BY_FRACTION,
+    BY_TAKEOFF,
+    LENGTH,
+    RADIUS,
+    TIME,
+    VALUE,
+    Fan,
+    layers_of,
+    trace_fan,
+)
 from raypipe.solvers.depth_only.track import Track, empty_track, put, track_columns
 from raypipe.solvers.shared.call import Pairs
 
+# The fan is far denser than Comer's 39 rays, since the standard models are rougher than his.
 _TAKEOFF_DEG, _SPACING_KM = np.arange(0.25, 90, 0.25), 50.0
+# Newton's method lands within a millimetre in about five steps, if it does at all.
 _MOST_STEPS, _MISS_KM = 20, 1e-6
+# The ray to a source: its take-off at the receiver, its length and time, and the steps that it took to find.
+LOCATED = np.dtype([(name, "f8") for name in ("takeoff", "length", "time", "steps")])
 
 
 @lru_cache(maxsize=4)
@@ -29,11 +45,12 @@ def fan_paths(model: RadialModel, phase: object, pairs: Pairs, step_km: float) -
     if phase not in ("P", "S") or pairs.receiver_depth.any() or model.landmarks.sea_floor:
         raise InputError("method 'fan' traces P or S to receivers on the surface of a model without an ocean")
     wave = "PS".index(str(phase))
-    fan, rays = _fan_of(model, wave), np.full((len(pairs), 4), np.nan)
+    fan = _fan_of(model, wave)
+    rays = np.full(len(pairs), np.nan, LOCATED)
     if len(fan.takeoff) > 1:
         locate_all(fan, model.radius - pairs.source_depth, np.radians(pairs.distance), _MISS_KM, rays)
-    found = np.isfinite(rays[:, :1])
-    counts = np.where(found, np.ceil(rays[:, 1:2] / step_km - 1e-9) + 1, 0).astype(np.int64)
+    found = np.isfinite(rays["takeoff"][:, None])
+    counts = np.where(found, np.ceil(rays["length"][:, None] / step_km - 1e-9) + 1, 0).astype(np.int64)
     track = empty_track(int(counts.sum()))
     _sample_all(fan, rays, counts[:, 0].copy(), step_km, wave, track)
     labels = {
@@ -52,7 +69,8 @@ def _along(fan: Fan, ray: int, segment: int, quantity: int, fraction: float) -> 
     at = interval_of(fractions, fraction)
     a, b = fan.samples[ray, segment, at, quantity], fan.samples[ray, segment, at + 1, quantity]
     width = fractions[at + 1] - fractions[at]
-    plain, turned = (a[0], b[0], width * a[1], width * b[1]), (a[2], b[2], width * a[3], width * b[3])
+    plain = a[VALUE], b[VALUE], width * a[BY_FRACTION], width * b[BY_FRACTION]
+    turned = a[BY_TAKEOFF], b[BY_TAKEOFF], width * a[BY_BOTH], width * b[BY_BOTH]
     x = (fraction - fractions[at]) / width
     return hermite(x, *plain), hermite_slope(x, *plain) / width, hermite(x, *turned), hermite_slope(x, *turned) / width
 
@@ -64,8 +82,9 @@ def interpolate(fan: Fan, quantity: int, takeoff: float, segment: int, fraction:
     width = fan.takeoff[ray + 1] - fan.takeoff[ray]
     x = (takeoff - fan.takeoff[ray]) / width
     a, b = _along(fan, ray, segment, quantity, fraction), _along(fan, ray + 1, segment, quantity, fraction)
-    across = (a[0], b[0], width * a[2], width * b[2])
-    return hermite(x, *across), hermite_slope(x, *across) / width, hermite(x, a[1], b[1], width * a[3], width * b[3])
+    across = a[VALUE], b[VALUE], width * a[BY_TAKEOFF], width * b[BY_TAKEOFF]
+    by_fraction = a[BY_FRACTION], b[BY_FRACTION], width * a[BY_BOTH], width * b[BY_BOTH]
+    return hermite(x, *across), hermite_slope(x, *across) / width, hermite(x, *by_fraction)
 
 
 @kernel()
@@ -85,8 +104,8 @@ def _first_guess(fan: Fan, segment: int, radius: float, arc: float) -> tuple[flo
     before_arc = before_fraction = 0.0
     for ray in range(len(fan.takeoff)):
         end = fan.samples[ray, segment, fan.counts[ray, segment] - 1]
-        back = min((end[RADIUS, 0] - radius) / end[RADIUS, 1], 1.0)
-        here_arc = end[ARC, 0] - back * end[ARC, 1]
+        back = min((end[RADIUS, VALUE] - radius) / end[RADIUS, BY_FRACTION], 1.0)
+        here_arc = end[ARC, VALUE] - back * end[ARC, BY_FRACTION]
         if ray and (here_arc <= arc or ray == len(fan.takeoff) - 1):
             x = min(max((before_arc - arc) / (before_arc - here_arc), 0.0), 1.0)
             takeoff = fan.takeoff[ray - 1] + x * (fan.takeoff[ray] - fan.takeoff[ray - 1])
@@ -96,8 +115,8 @@ def _first_guess(fan: Fan, segment: int, radius: float, arc: float) -> tuple[flo
 
 
 @kernel()
-def locate_all(fan: Fan, radii: Floats, arcs: Floats, miss_km: float, rays: Floats) -> None:
-    """Fill take-off, path length, time and Newton steps for each source that the fan reaches (equation 10)."""
+def locate_all(fan: Fan, radii: Floats, arcs: Floats, miss_km: float, rays: Records) -> None:
+    """Fill a `LOCATED` for each source that the fan reaches (equation 10)."""
     for row in range(len(radii)):
         radius, arc, segment = radii[row], arcs[row], fan.counts.shape[1] - 1
         for jump in fan.jump_radii[: fan.counts.shape[1] // 2]:
@@ -107,8 +126,10 @@ def locate_all(fan: Fan, radii: Floats, arcs: Floats, miss_km: float, rays: Floa
             r, r_i, r_x = interpolate(fan, RADIUS, takeoff, segment, x)
             a, a_i, a_x = interpolate(fan, ARC, takeoff, segment, x)
             if math.hypot(radius - r, radius * (arc - a)) < miss_km:
-                rays[row, 0], rays[row, 1] = takeoff, interpolate(fan, LENGTH, takeoff, segment, x)[0]
-                rays[row, 2], rays[row, 3] = interpolate(fan, TIME, takeoff, segment, x)[0], steps
+                ray = rays[row]
+                ray["takeoff"], ray["steps"] = takeoff, steps
+                ray["length"] = interpolate(fan, LENGTH, takeoff, segment, x)[VALUE]
+                ray["time"] = interpolate(fan, TIME, takeoff, segment, x)[VALUE]
                 break
             determinant = r_i * a_x - r_x * a_i
             turn = ((radius - r) * a_x - (arc - a) * r_x) / determinant
@@ -117,14 +138,15 @@ def locate_all(fan: Fan, radii: Floats, arcs: Floats, miss_km: float, rays: Floa
 
 
 @kernel()
-def _sample_all(fan: Fan, rays: Floats, counts: Integers, step_km: float, wave: int, track: Track) -> None:
-    at, surface = 0, fan.samples[0, 0, 0, RADIUS, 0]
+def _sample_all(fan: Fan, rays: Records, counts: Integers, step_km: float, wave: int, track: Track) -> None:
+    at, surface = 0, fan.samples[0, 0, 0, RADIUS, VALUE]
     for row in range(len(rays)):
-        takeoff, length, source_arc = rays[row, 0], rays[row, 1], 0.0
+        takeoff, length = rays[row]["takeoff"], rays[row]["length"]
+        source_arc = 0.0
         for point in range(counts[row]):
             s = max(length - point * step_km, 0.0)
             place = place_of(fan, takeoff, s)
-            arc, time = interpolate(fan, ARC, takeoff, *place)[0], interpolate(fan, TIME, takeoff, *place)[0]
+            arc, time = interpolate(fan, ARC, takeoff, *place)[VALUE], interpolate(fan, TIME, takeoff, *place)[VALUE]
             source_arc = arc if point == 0 else source_arc
-            depth = surface - interpolate(fan, RADIUS, takeoff, *place)[0]
-            at = put(track, at, math.degrees(source_arc - arc), depth, rays[row, 2] - time, length - s, wave)
+            depth = surface - interpolate(fan, RADIUS, takeoff, *place)[VALUE]
+            at = put(track, at, math.degrees(source_arc - arc), depth, rays[row]["time"] - time, length - s, wave)

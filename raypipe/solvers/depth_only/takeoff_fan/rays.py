@@ -8,11 +8,17 @@ import numpy as np
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers, kernel
 
-# The state of a ray, and its derivatives in take-off angle at a fixed path length.
+# The state of a ray (radius, distance, time, and q: radius times vertical slowness), and
+# its derivatives in take-off angle at a fixed path length.
 _R, _ARC, _T, _Q, _R_I, _ARC_I, _Q_I = range(7)
+# A Runge-Kutta step this long errs by far less than the interpolation does.
 _STEP_KM = 4.0
 # The quantities that a fan holds.
 RADIUS, ARC, TIME, LENGTH = range(4)
+# What it holds of each: the value, and its derivatives in the fraction of a segment, in take-off angle and in both.
+VALUE, BY_FRACTION, BY_TAKEOFF, BY_BOTH = range(4)
+# And what is sampled while a ray is traced: the derivatives in path length s and take-off angle i.
+_BY_S, _BY_I, _BY_S_AND_I, _BY_S_TWICE = range(1, 5)
 
 
 class Layers(NamedTuple):
@@ -33,8 +39,7 @@ class Fan(NamedTuple):
     takeoff: Floats  # (ray), radians
     counts: Integers  # (ray, segment): the number of samples
     fractions: Floats  # (ray, segment, sample)
-    # (ray, segment, sample, quantity, the value or its derivative in fraction or in take-off or in both)
-    samples: Floats
+    samples: Floats  # (ray, segment, sample, quantity, its value or a derivative)
     jump_radii: Floats  # falling
 
 
@@ -47,11 +52,15 @@ def layers_of(model: RadialModel, wave: int) -> Layers:
 
 def trace_fan(layers: Layers, takeoff_deg: Floats, spacing_km: float) -> Fan:
     """Trace rays and sample them. The fan keeps the steepest ones that turn in the mantle and do not cross."""
-    takeoff, room = np.radians(takeoff_deg), 2 * int(layers.jumps[1:-1].sum()) + 1
-    counts = np.zeros((len(takeoff), room), np.int64)
-    raw, reach = np.zeros((*counts.shape, int(4 * layers.radius[0] / spacing_km) + 3, 4, 5)), np.empty(len(takeoff))
+    takeoff = np.radians(takeoff_deg)
+    most_segments = 2 * int(layers.jumps[1:-1].sum()) + 1
+    most_samples = int(4 * layers.radius[0] / spacing_km) + 3  # no ray in the mantle is two diameters long
+    counts = np.zeros((len(takeoff), most_segments), np.int64)
+    raw = np.zeros((*counts.shape, most_samples, LENGTH + 1, _BY_S_TWICE + 1))
+    reach = np.empty(len(takeoff))
     _trace_all(layers, takeoff, spacing_km, counts, raw, reach)
-    segments, first = (counts > 0).sum(axis=1), int(np.isfinite(reach).argmax())
+    segments = (counts > 0).sum(axis=1)
+    first = int(np.isfinite(reach).argmax())
     breaks = ~(np.diff(reach[first:]) < 0) | (np.diff(segments[first:]) != 0)
     kept = np.s_[first : first + int(np.append(breaks, True).argmax()) + 1, : segments[first]]
     counts, jumps = counts[kept].copy(), layers.radius[1:-1][layers.jumps[1:-1]]
@@ -63,9 +72,9 @@ def _in_fractions(raw: Floats, counts: Integers) -> tuple[Floats, Floats]:
     start, end = raw[:, :, :1], np.take_along_axis(raw, counts[:, :, None, None, None] - 1, axis=2)
     with np.errstate(all="ignore"):  # for a ray that failed
         # How much further a neighbouring ray has come when it meets the same interface.
-        start_lag, end_lag = (-at[..., RADIUS, None, 2] / at[..., RADIUS, None, 1] for at in (start, end))
-        span = (end - start)[..., LENGTH, None, 0]
-        fraction = (raw - start)[..., LENGTH, None, 0] / span
+        start_lag, end_lag = (-at[..., RADIUS, None, _BY_I] / at[..., RADIUS, None, _BY_S] for at in (start, end))
+        span = (end - start)[..., LENGTH, None, VALUE]
+        fraction = (raw - start)[..., LENGTH, None, VALUE] / span
         lag = start_lag + fraction * (end_lag - start_lag)
         y, y_s, y_i, y_si, y_ss = np.moveaxis(raw, -1, 0)
         both = span * (y_si + lag * y_ss) + y_s * (end_lag - start_lag)
@@ -81,9 +90,14 @@ def _speed(layers: Layers, layer: int, r: float) -> tuple[float, float, float]:
 
 @kernel(allocates=True)
 def _rates(layers: Layers, layer: int, p: float, p_i: float, y: Floats) -> Floats:
-    r, q, r_i, rates = y[_R], y[_Q], y[_R_I], np.empty(7)
+    """Equations 6 and 7: the derivatives of the state in path length. p_i is that of p in take-off angle."""
+    r, q, r_i = y[_R], y[_Q], y[_R_I]
+    rates = np.empty(len(y))
     v, v_r, v_rr = _speed(layers, layer, r)
-    rates[_R], rates[_ARC], rates[_T], rates[_Q] = v * q / r, v * p / r**2, 1 / v, 1 / v - r * v_r / v**2
+    rates[_R] = v * q / r
+    rates[_ARC] = v * p / r**2
+    rates[_T] = 1 / v
+    rates[_Q] = 1 / v - r * v_r / v**2
     rates[_R_I] = (v * y[_Q_I] + (v_r - v / r) * q * r_i) / r
     rates[_ARC_I] = (v * p_i + (v_r - 2 * v / r) * p * r_i) / r**2
     rates[_Q_I] = (2 * r * v_r**2 / v - 2 * v_r - r * v_rr) * r_i / v**2
@@ -104,14 +118,18 @@ def _advance(layers: Layers, layer: int, p: float, p_i: float, y: Floats, step: 
 def _sample(layers: Layers, layer: int, p: float, p_i: float, y: Floats, s: float, out: Floats) -> None:
     rates = _rates(layers, layer, p, p_i, y)
     v, v_r, _ = _speed(layers, layer, y[_R])
-    for quantity in range(3):
-        out[quantity, 0], out[quantity, 1] = y[quantity], rates[quantity]
-    out[_R, 2], out[_R, 3], out[_ARC, 2], out[_ARC, 3] = y[_R_I], rates[_R_I], y[_ARC_I], rates[_ARC_I]
-    # The slowness vector is the gradient of time (equation 12).
-    out[_T, 2], out[_T, 3] = y[_Q] * y[_R_I] / y[_R] + p * y[_ARC_I], -v_r * y[_R_I] / v**2
     r, r_s = y[_R], rates[_R]
-    out[_R, 4], out[_ARC, 4] = (v * rates[_Q] + (v_r - v / r) * y[_Q] * r_s) / r, (v_r - 2 * v / r) * p * r_s / r**2
-    out[_T, 4], out[LENGTH, 0], out[LENGTH, 1] = -v_r * r_s / v**2, s, 1.0
+    for quantity in (RADIUS, ARC, TIME):
+        out[quantity, VALUE], out[quantity, _BY_S] = y[quantity], rates[quantity]
+    out[RADIUS, _BY_I], out[RADIUS, _BY_S_AND_I] = y[_R_I], rates[_R_I]
+    out[RADIUS, _BY_S_TWICE] = (v * rates[_Q] + (v_r - v / r) * y[_Q] * r_s) / r
+    out[ARC, _BY_I], out[ARC, _BY_S_AND_I] = y[_ARC_I], rates[_ARC_I]
+    out[ARC, _BY_S_TWICE] = (v_r - 2 * v / r) * p * r_s / r**2
+    # The slowness vector is the gradient of time (equation 12).
+    out[TIME, _BY_I] = y[_Q] * y[_R_I] / r + p * y[_ARC_I]
+    out[TIME, _BY_S_AND_I] = -v_r * y[_R_I] / v**2
+    out[TIME, _BY_S_TWICE] = -v_r * r_s / v**2
+    out[LENGTH, VALUE], out[LENGTH, _BY_S] = s, 1.0
 
 
 @kernel(inline=True)
@@ -136,7 +154,8 @@ def _trace(layers: Layers, takeoff: float, spacing: float, counts: Integers, sam
     eta = layers.radius[0] / layers.speed[3, 0]
     p, p_i = eta * math.sin(takeoff), eta * math.cos(takeoff)
     y = np.array([layers.radius[0], 0.0, 0.0, -p_i, 0.0, 0.0, p])
-    layer, segment, s, due = 0, 0, 0.0, 0.0
+    layer = segment = 0
+    s = due = 0.0  # the path length, and that of the next sample
     while counts[segment] < samples.shape[1] - 1:
         if s >= due:
             _sample(layers, layer, p, p_i, y, s, samples[segment, counts[segment]])
@@ -150,7 +169,8 @@ def _trace(layers: Layers, takeoff: float, spacing: float, counts: Integers, sam
         for _ in range(5):  # Newton's method on the step, to land on the knot
             step -= (ahead[_R] - layers.radius[knot]) / _rates(layers, layer, p, p_i, ahead)[_R]
             ahead = _advance(layers, layer, p, p_i, y, step)
-        y, s, beyond = ahead, s + step, layer - 1 if knot == layer else layer + 1
+        y, s = ahead, s + step
+        beyond = layer - 1 if knot == layer else layer + 1
         y[_R] = layers.radius[knot]
         if knot == 0 or layers.jumps[knot]:
             _sample(layers, layer, p, p_i, y, s, samples[segment, counts[segment]])
