@@ -1,13 +1,18 @@
 """The manual's examples run, its links lead somewhere, and its tables are complete."""
 
+import doctest
+import inspect
 import re
 import shlex
+import tarfile
 from pathlib import Path
 
 import pytest
 
+import raypipe
 from raypipe.config.schema import Config
 from raypipe.results.status import MEANINGS, Flag, Status
+from raypipe.solvers.methods import METHODS
 from tests.helpers import cli, in_process
 
 ROOT = Path(__file__).parents[1]
@@ -28,6 +33,28 @@ def test_examples(page, tmp_path, monkeypatch):
         for line in re.findall("(?m)^raypipe (.*)", code) if language == "sh" else ():
             words = shlex.split(line, comments=True)
             assert cli(*words).stdout if words[0] == "run" else in_process(*words)
+
+
+@pytest.mark.parametrize("name", [name for name in raypipe.__all__ if name.islower() and name[0] != "_"])
+def test_a_docstring_names_every_argument_and_its_example_runs(name, tmp_path, monkeypatch):
+    with tarfile.open(ROOT / "tests" / "releases" / "4c6629a" / "project.tar.xz") as tar:
+        tar.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path / "project")
+    function = getattr(raypipe, name)
+    arguments = function.__doc__.partition("Args:")[2]
+    assert [each for each in inspect.signature(function).parameters if not re.search(rf"\b{each}[:,]", arguments)] == []
+    (example,) = doctest.DocTestFinder().find(function, name)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert tried
+    assert not failed
+
+
+def test_every_method_is_mapped_to_a_file():
+    table = (DOCS / "architecture.md").read_text().partition("## Methods")[2].partition("\n## ")[0]
+    assert [name for name in METHODS if f"`{name}`" not in table] == []
+    files = re.findall(r"`([\w/]+(?:\.py|/))`", table)
+    assert files
+    assert [name for name in files if not (ROOT / "raypipe" / "solvers" / name).exists()] == []
 
 
 def test_links():

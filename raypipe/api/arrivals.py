@@ -42,15 +42,30 @@ def travel_times(
     amplitudes: bool = False,
     derivatives: bool = False,
 ) -> xr.Dataset:
-    """The first arrival of a phase for each pair, or with `all_arrivals` every one, earliest first.
+    """The arrivals of a phase in a radial or a layered model.
 
-    Arguments broadcast, `phase` too, and are flattened to the dimension `pair`. Give one of the
-    two distances; one over 180° asks for the major-arc ray.
-    A pair without an arrival gets NaN, and a `status` that says why.
+    The phase, distances and depths broadcast, and are flattened to the dimension `pair`.
 
-    The result has `time`, `slowness`, `takeoff_angle` (from straight down), `incidence_angle` (from
-    straight up), `dt_ddepth`, `branch`, `status` and `flags`. `amplitudes` adds `t_star`, `spreading`,
-    `coefficient` and `normalised_coefficient`. In flat layers `derivatives` adds `dt_dvp` and `dt_dvs`.
+    Args:
+        model: A model, or whatever `load_model` takes.
+        phase: A name, or one for each pair.
+        distance_deg: In degrees. One over 180 asks for the ray along the major arc.
+        distance_km: In km, in the place of `distance_deg`.
+        source_depth_km: In km below sea level.
+        receiver_depth_km: The same.
+        naming: How names are read: "iaspei", "isc" or "taup".
+        all_arrivals: Whether to give every arrival, earliest first along the dimension `arrival`, or only the first.
+        amplitudes: Whether to add `t_star` (s), `spreading`, `coefficient` and `normalised_coefficient`.
+        derivatives: Whether to add `dt_dvp` and `dt_dvs` for each of a layered model's layers.
+
+    Returns:
+        `time` (s), `slowness` (s/degree, or s/km in layers), `takeoff_angle` (degrees from straight down),
+        `incidence_angle` (from straight up), `dt_ddepth` (s/km), `branch`, `status` and `flags`. A pair without an
+        arrival has NaN, and a `status` that says why.
+
+    Example:
+        >>> travel_times("ak135", "P", distance_deg=[30, 60], source_depth_km=100)["time"].values.round(1)
+        array([359.1, 596. ])
     """
     request = PhaseRequest("P", naming, all_arrivals, amplitudes, derivatives)
     solver, request, names, pairs = _question(
@@ -74,12 +89,21 @@ def ray_paths(
     all_arrivals: bool = False,
     method: Literal["auto", "fan"] = "auto",
 ) -> xr.Dataset:
-    """Points along the rays of `travel_times`, every `step_km` from the source, and at the receiver.
+    """Points along the rays of `travel_times`, at equal steps from the source, and at the receiver.
 
-    The step is by default 50 km in a radial model and 1 km in flat layers.
-    The rays follow one another along the dimension `point`, and `point_count` says how many points
-    each has. A point has its distance from the source, `depth_km`, `time`, `path_length_km` and `wave`.
-    `method="fan"` is Comer's scheme as published, for direct P and S beyond the triplications.
+    Args:
+        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, naming, all_arrivals: As in
+            `travel_times`.
+        step_km: The path length between points: by default 50 km in a radial model, and 1 km in layers.
+        method: "fan" is Comer's scheme as published, for direct P and S beyond the triplications.
+
+    Returns:
+        The rays one after another along the dimension `point`; `point_count` says how many points each has. A point
+        has `distance_deg` or `distance_km` from the source, `depth_km`, `time` (s), `path_length_km` and `wave`.
+
+    Example:
+        >>> round(ray_paths("ak135", "P", distance_deg=60)["depth_km"].max().item(), -2)
+        1500.0
     """
     request = PhaseRequest("P", naming, all_arrivals)
     question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
@@ -105,9 +129,19 @@ def pierce_points(
     naming: Naming = "iaspei",
     all_arrivals: bool = False,
 ) -> xr.Dataset:
-    """Where rays start, turn, reflect and end, and where they cross an interface or one of `depths_km`.
+    """Where rays start, turn, reflect and end, and where they cross an interface or a given depth.
 
-    The layout is that of `ray_paths`.
+    Args:
+        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, naming, all_arrivals: As in
+            `travel_times`.
+        depths_km: Depths, in km, whose crossings are wanted as well as the interfaces'.
+
+    Returns:
+        Points as in `ray_paths`.
+
+    Example:
+        >>> pierce_points("ak135", "PcP", distance_deg=40)["depth_km"].max().item()
+        2891.5
     """
     request = PhaseRequest("P", naming, all_arrivals)
     question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)

@@ -16,11 +16,22 @@ _WAVES = ("P", "SV", "SH")
 def interface_coefficients(
     near: ArrayLike, far: ArrayLike | None, *, angle_deg: ArrayLike, incident: str = "P"
 ) -> xr.Dataset:
-    """Zoeppritz coefficients for a P, SV or SH wave that meets an interface from the `near` side.
+    """Zoeppritz coefficients for a wave that meets an interface.
 
-    Each medium is (vp, vs, density), with vs = 0 in a fluid; `far=None` is a free surface. The result
-    has `coefficient` (for displacement) and `normalised_coefficient` (for energy flux) over
-    (scattered, angle), and each scattered wave's `critical_angle` and `brewster_angle`s, NaN for none.
+    Args:
+        near: The medium that the wave comes from, as (vp, vs, density) in km/s and g/cm³. A fluid has vs = 0.
+        far: The other medium, or None for a free surface.
+        angle_deg: The angles of incidence, in degrees from the normal.
+        incident: "P", "SV" or "SH".
+
+    Returns:
+        `coefficient` (for displacement) and `normalised_coefficient` (for energy flux) over (`scattered`, `angle`); and
+        each scattered wave's `critical_angle` and `brewster_angle`s in degrees, with NaN for none.
+
+    Example:
+        >>> found = interface_coefficients((4, 2, 2), (6, 3, 2), angle_deg=0)
+        >>> round(abs(found["coefficient"].values[0, 0]).item(), 3)  # the reflected P
+        0.2
     """
     if incident not in _WAVES:
         raise InputError(f"incident must be one of {', '.join(_WAVES)}, not {incident!r}")

@@ -32,20 +32,32 @@ def sweep(
     tolerance_s: float | None = None,
     geometry: str = "sphere",
 ) -> xr.Dataset:
-    """The first arrival of a phase at every node of a gridded model, as `time`; NaN where no wave gets.
+    """The first arrival of a phase at every node of a gridded model.
 
-    - "fmm" is fast marching of first or second `order`. It factors out the source's singularity;
-      `refine` marches a grid that many times finer round the source.
-    - "spr" is shortest paths, with edges up to `star` nodes long, or with `face_nodes` on each edge
-      of the cells of a block model.
+    Args:
+        model: A gridded model, or whatever `load_model` takes for one.
+        source: A point in km and degrees, in the order of the model's dimensions.
+        method: "fmm" for fast marching, or "spr" for shortest paths.
+        phase: Its name. Interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
+        order: Of fast marching: 1 or 2.
+        factored: Whether fast marching factors out the source's singularity.
+        refine: Fast marching starts on a grid this many times finer round the source.
+        star: How many nodes a shortest path's edges reach: by default 3 in 3-D, and 5 in 2-D.
+        face_nodes: In the place of a star, this many nodes on each edge of a block model's cells.
+        reference: The radial model through which a source outside a spherical grid is traced to it.
+        tolerance_s: The grid is refined until every error is under this, in s, as far as that is feasible.
+        geometry: "sphere"; or "geographic", which is that of `residuals`: geocentric latitudes, ellipticity, and a
+            source that may stand above the grid.
 
-    In `phase`, interfaces go by their numbers: "Pv1S" converts as it reflects from the first. A source
-    outside a spherical grid is traced to it through the radial model `reference`.
+    Returns:
+        Over the model's dimensions: `time` (s), which is NaN where no wave gets; `time_error` (s), an estimate; and
+        `flags`, which marks an error over `tolerance_s`, or else over 0.3%, as `tolerance_missed`.
 
-    `time_error` estimates each time's error, and `flags` marks those over 0.3% as `tolerance_missed`.
-    With `tolerance_s`, the grid is refined until every error is under it, as far as that is feasible.
-    `geometry="geographic"` is that of `residuals`: geocentric latitudes, ellipticity, and a source that
-    may stand above the grid.
+    Example:
+        >>> x, z = np.arange(0, 101, 2.0), np.arange(0, 41, 2.0)
+        >>> grid = xr.Dataset({"vp": ("z", 5 + 0.05 * z)}, {"x": x, "z": z})
+        >>> round(sweep(grid, (10, 0))["time"].sel(x=90, z=0).item(), 1)
+        15.6
     """
     model = gridded(model)
     origin = one_source(model.grid, source)
@@ -69,8 +81,19 @@ def sweep(
 def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -> xr.Dataset:
     """A field between its nodes, with the rays traced back from those points to the source.
 
-    `field` is the result of `sweep`, or one source of a store of fields. The result has `time`, the
-    `gradient` of time (east, north and down) and the rays' angles over `pair`, and with `paths` their points.
+    Args:
+        field: The result of `sweep`, or one source of a store of fields.
+        points: In km and degrees, in the order of the field's dimensions.
+        paths: Whether to add the rays' points, as in `ray_paths`.
+
+    Returns:
+        Over `pair`: `time` (s), its `gradient` (s/km, east, north and down), and the rays' angles (degrees).
+
+    Example:
+        >>> x, z = np.arange(0, 101, 2.0), np.arange(0, 41, 2.0)
+        >>> grid = xr.Dataset({"vp": ("z", 5 + 0.05 * z)}, {"x": x, "z": z})
+        >>> sample_field(sweep(grid, (50, 0)), [(50, 25)])["time"].values.round(2)
+        array([4.46])
     """
     sampled = field_of(field)
     coordinates = points_on(sampled.grid, "points", points)

@@ -13,10 +13,19 @@ from raypipe.files.stores import store_attrs
 
 
 def sensitivity_matrix(store: str | os.PathLike[str], wave: Literal["P", "S"] | None = None) -> csr_array:
-    """Path length in km, with a row for each pick and a column for each cell.
+    """The length of each pick's ray in each cell of a tomography store.
 
-    Cells are in C order over (depth, latitude, longitude) or (depth, y, x).
-    `wave` keeps the legs of one type alone.
+    Args:
+        store: The path of a store under `tomography/`.
+        wave: "P" or "S" keeps the legs of that type alone.
+
+    Returns:
+        A sparse matrix in km, with a row for each pick. Its columns are the cells, in C order over
+        (depth, latitude, longitude) or (depth, y, x).
+
+    Example:
+        >>> sensitivity_matrix("results/tomography/cells.zarr").shape  # four picks and eight cells
+        (4, 8)
     """
     if wave not in (None, "P", "S"):
         raise InputError(f"wave must be 'P', 'S' or None, not {wave!r}")

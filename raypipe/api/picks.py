@@ -1,7 +1,7 @@
 """Catalogues and their residuals, in memory."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -32,17 +32,52 @@ from raypipe.solvers.shared.call import PhaseRequest
 PathLike = str | os.PathLike[str]
 
 
-def read_catalogue(picks: Any, stations: Any = None, events: Any = None, **options: Any) -> xr.Dataset:
-    """Read picks into one row per phase line. Formats are recognised by content.
+def read_catalogue(
+    picks: Any,
+    stations: Any = None,
+    events: Any = None,
+    *,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    depth_unit: str | None = None,
+    elevation_unit: str | None = None,
+    sensor_depth_unit: str | None = None,
+    station_columns: str | Sequence[str] | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Read picks into one row for each phase line. Formats are recognised by content: see docs/formats.md.
 
-    `picks` is a path, a glob, a DataFrame or ObsPy's Catalog, or a list of those.
-    `stations` is a path, a DataFrame or ObsPy's Inventory, for picks that have no coordinates of their own.
-    `events` is a path or a DataFrame, for a table of picks that has no origins.
+    The keywords settle what a file leaves ambiguous, and outrank what it states.
 
-    The keywords `encoding`, `date_order`, `decimal`, `depth_unit`, `elevation_unit`, `sensor_depth_unit` and
-    `station_columns` settle what a file leaves ambiguous: see docs/formats.md.
+    Args:
+        picks: A path, a glob, a DataFrame or ObsPy's Catalog, or a list of those.
+        stations: A path, a DataFrame or ObsPy's Inventory, for picks that have no coordinates of their own.
+        events: A path or a DataFrame, for a table of picks that has no origins.
+        encoding: Of the text, by any name that Python knows.
+        date_order: "dmy" or "mdy".
+        decimal: "." or ",".
+        depth_unit: Of the events: "km" or "m".
+        elevation_unit: Of the stations: "m", "km" or "ft".
+        sensor_depth_unit: "m" or "km".
+        station_columns: Titles for a station list without a header, as "network station longitude latitude".
+        **options: Any other keyword is an `InputError`.
+
+    Returns:
+        Over `pick`: the event's origin (degrees, and km of depth), the station (degrees, and m of elevation), `phase`,
+        `arrival_time` in UTC, and whatever else the file says of the pick.
+
+    Example:
+        >>> import pandas as pd
+        >>> event = {"origin_time": "2020-01-01T00:00:00", "event_latitude": 0, "event_longitude": 0}
+        >>> station = {"station": "A", "station_latitude": 0, "station_longitude": 30}
+        >>> pick = {"event_id": "synthetic", "event_depth_km": 100, "phase": "P", "arrival_time": "2020-01-01T00:06:00"}
+        >>> picks = read_catalogue(pd.DataFrame([event | station | pick]))
+        >>> picks["station"].values.tolist()
+        ['A']
     """
-    how = read_options(options, CATALOGUE_OPTIONS)
+    arguments = locals()
+    how = read_options({name: arguments[name] for name in CATALOGUE_OPTIONS} | options, CATALOGUE_OPTIONS)
     sources = [Input.of(each, how) for each in _each_input(picks)]
     listed = None if stations is None else read_stations(Input.of(stations, how))
     origins = None if events is None else read_events_table(Input.of(events, how))
@@ -64,7 +99,23 @@ def _each_input(picks: Any) -> list[Any]:
 
 
 def write_quakeml(picks: xr.Dataset, residuals: xr.Dataset, path: PathLike) -> None:
-    """Write picks and their residuals as QuakeML: for each event its origin, its picks and an arrival for each."""
+    """Write picks and their residuals as QuakeML: for each event its origin, its picks and an arrival for each.
+
+    Args:
+        picks: What `read_catalogue` gives.
+        residuals: What `residuals` gives for them.
+        path: The file to write.
+
+    Example:
+        >>> import pandas as pd
+        >>> event = {"origin_time": "2020-01-01T00:00:00", "event_latitude": 0, "event_longitude": 0}
+        >>> station = {"station": "A", "station_latitude": 0, "station_longitude": 30}
+        >>> pick = {"event_id": "synthetic", "event_depth_km": 100, "phase": "P", "arrival_time": "2020-01-01T00:06:00"}
+        >>> picks = read_catalogue(pd.DataFrame([event | station | pick]))
+        >>> write_quakeml(picks, residuals(picks, "ak135"), "arrivals.xml")
+        >>> read_catalogue("arrivals.xml")["reported_residual"].values.round(1)
+        array([0.5])
+    """
     columns = pick_columns(picks)
     if (
         not isinstance(residuals, xr.Dataset)
@@ -86,11 +137,29 @@ def residuals(
     topography: TopographySource | None = None,
     amplitudes: bool = False,
 ) -> xr.Dataset:
-    """Observed less predicted time for every pick, with a `status` for those that have none.
+    """Observed less predicted time for every pick, as the ISC takes it.
 
-    In a gridded model `method` is one of `trace`'s, "perturbation" or "wavefront".
-    `naming` defaults to that of the catalogue's format. `corrections` chooses among "ellipticity",
-    "elevation" and "bounce"; the last needs `topography`, a grid of heights in m.
+    Args:
+        picks: What `read_catalogue` gives.
+        model: A model of any kind, or whatever `load_model` takes.
+        method: In a gridded model, one of `trace`'s, "perturbation" or "wavefront".
+        naming: How phase names are read: "iaspei", "isc" or "taup". By default, as the catalogue's format has them.
+        corrections: True, False, or some of "ellipticity", "elevation" and "bounce".
+        topography: A grid of heights in m, which the bounce correction needs.
+        amplitudes: Whether to add `t_star` (s), `spreading` and the products of coefficients.
+
+    Returns:
+        Over `pick`: `residual`, `observed_time`, `predicted_time` and each correction (s), `distance_deg`, `azimuth`,
+        the ray's slowness and angles, and `flags`. A pick without a residual has a `status` that says why.
+
+    Example:
+        >>> import pandas as pd
+        >>> event = {"origin_time": "2020-01-01T00:00:00", "event_latitude": 0, "event_longitude": 0}
+        >>> station = {"station": "A", "station_latitude": 0, "station_longitude": 30}
+        >>> pick = {"event_id": "synthetic", "event_depth_km": 100, "phase": "P", "arrival_time": "2020-01-01T00:06:00"}
+        >>> picks = read_catalogue(pd.DataFrame([event | station | pick]))
+        >>> residuals(picks, "ak135", corrections=False)["residual"].values.round(1)
+        array([0.9])
     """
     columns, chosen = pick_columns(picks), chosen_corrections(corrections)
     request = PhaseRequest("P", naming or picks.attrs.get("naming", "iaspei"), amplitudes=amplitudes, corrections=True)

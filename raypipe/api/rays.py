@@ -36,14 +36,28 @@ def trace(
 ) -> xr.Dataset:
     """The earliest ray from each source to its receiver, in a gridded model or in flat layers.
 
-    Points are in the order of the model's dimensions, or (x, y, z) in layers; one source or one
-    receiver serves all. `method` is "shooting", "false_position", "bending", "pseudo_bending", "fmm",
-    "spr", or "auto", which bends the ray of a sweep and so finds the first arrival. A path that is no
-    true ray has the flag `diffracted`. With `paths`, the points follow as in `ray_paths`.
+    Args:
+        model: A model, or whatever `load_model` takes.
+        sources: Points in km and degrees, in the order of the model's dimensions; (x, y, z) in layers.
+        receivers: The same. One source or one receiver serves all the pairs.
+        method: "shooting", "false_position", "bending", "pseudo_bending", "fmm" or "spr"; or "auto", which bends the
+            ray of a sweep and so finds the first arrival.
+        phase: Its name. In a grid, interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
+        paths: Whether to add the points, as in `ray_paths`.
+        tolerance_s: The error, in s, to which a time is refined. A sweep is allowed 0.3% if that is more.
+        geometry: "sphere"; or "geographic", which is that of `residuals`: geocentric latitudes, ellipticity, and
+            receivers that may stand above the grid.
 
-    A time is refined to `tolerance_s`, or by the sweeps to 0.3% if that is more. `time_error` estimates its
-    error, and one that is still too large has the flag `tolerance_missed`. `geometry="geographic"` is that of
-    `residuals`: geocentric latitudes, ellipticity, and receivers that may stand above the grid.
+    Returns:
+        Over `pair`: `time` and `time_error` (s), the angles and azimuths at both ends (degrees), `dt_dsource` (s/km),
+        `status` and `flags`. A path that is no true ray has the flag `diffracted`, and a time whose error is still
+        too large has `tolerance_missed`.
+
+    Example:
+        >>> x, z = np.arange(0, 101, 2.0), np.arange(0, 41, 2.0)
+        >>> grid = xr.Dataset({"vp": ("z", 5 + 0.05 * z)}, {"x": x, "z": z})
+        >>> trace(grid, (10, 0), (90, 0), method="bending")["time"].values.round(3)
+        array([15.601])
     """
     model, tolerance_s = load_model(model), positive("tolerance_s", tolerance_s)
     geographic = is_geographic(geometry)
@@ -72,10 +86,24 @@ def shoot(
     phase: str = "P",
     max_time_s: float | None = None,
 ) -> xr.Dataset:
-    """A fan of rays, each followed until it leaves the grid, cannot go on, or reaches `max_time_s`.
+    """A fan of rays, each followed until it leaves the grid, cannot go on, or reaches a time.
 
-    The angles are those of the slowness vector: from straight down, and clockwise from north. The
-    variables over `pair` hold at each ray's end, and the points follow as in `ray_paths`.
+    Args:
+        model: A gridded model, or whatever `load_model` takes for one.
+        source: A point in km and degrees, in the order of the model's dimensions.
+        takeoff_angle: Of each ray's slowness vector, in degrees from straight down.
+        azimuth: The same, in degrees clockwise from north. It broadcasts with `takeoff_angle`.
+        phase: Its name, as in `trace`.
+        max_time_s: When the rays stop, in s.
+
+    Returns:
+        The variables of `trace` at each ray's end, with `spreading` and `caustic_count`; and points as in `ray_paths`.
+
+    Example:
+        >>> x, z = np.arange(0, 101, 2.0), np.arange(0, 41, 2.0)
+        >>> grid = xr.Dataset({"vp": ("z", 5 + 0.05 * z)}, {"x": x, "z": z})
+        >>> shoot(grid, (50, 0), takeoff_angle=0)["time"].values.round(3)
+        array([6.729])
     """
     model = gridded(model)
     origin = source_inside(model.grid, source)
@@ -105,11 +133,29 @@ def wavefronts(
     max_rays: int = 200_000,
     paths: bool = False,
 ) -> xr.Dataset:
-    """Every arrival at each receiver, earliest first and padded with NaN, by wavefront construction.
+    """Every arrival at each receiver, by wavefront construction.
 
-    `front_rays` sets the front's resolution: the rays to a full circle at the source (180 in 2-D, 120
-    in 3-D). A front of more than `max_rays` is stopped; its arrivals so far are kept, and the empty
-    places then have the status `ray_limit`.
+    Args:
+        model: A smooth gridded model, or whatever `load_model` takes for one.
+        source: A point in km and degrees, in the order of the model's dimensions.
+        receivers: Such points.
+        phase: Its name, as in `trace`.
+        front_rays: The rays to a full circle at the source: by default 180 in 2-D, and 120 in 3-D.
+        time_step_s: The front's step, in s. By default it follows from the model's size.
+        max_time_s: When the front stops, in s.
+        max_rays: A front of more rays is stopped. Its arrivals so far are kept, and the empty places then have the
+            status `ray_limit`.
+        paths: Whether to add the points, as in `ray_paths`.
+
+    Returns:
+        Over (`receiver`, `arrival`), earliest first and padded with NaN: `time` (s), the angles (degrees),
+        `spreading`, `caustic_count`, `status` and `flags`.
+
+    Example:
+        >>> x, z = np.arange(0, 101, 2.0), np.arange(0, 41, 2.0)
+        >>> grid = xr.Dataset({"vp": ("z", 5 + 0.05 * z)}, {"x": x, "z": z})
+        >>> wavefronts(grid, (10, 0), [(90, 0)])["time"].values.round(2)
+        array([[15.6]])
     """
     model = gridded(model)
     origin, ends = source_inside(model.grid, source), points_on(model.grid, "receivers", receivers)

@@ -1,7 +1,7 @@
 """One way in for every kind of model."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -35,29 +35,69 @@ def load_model(
     radius_km: float | None = None,
     flattening: float | None = None,
     q_column: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    depth_unit: str | None = None,
+    speed_unit: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    variables: Mapping[str, str] | None = None,
+    vp_vs: float | None = None,
+    axes: str | None = None,
+    spacing_km: float | Sequence[float] | None = None,
+    origin_km: Sequence[float] | None = None,
+    latitude_positive: str | None = None,
+    projection: str | None = None,
+    map_origin: Sequence[float] | None = None,
+    rotation_deg: float | None = None,
+    reference: ModelSource | None = None,
+    grid: Mapping[str, Any] | None = None,
+    crop: Mapping[str, Sequence[float]] | None = None,
+    resample_km: float | Sequence[float] | None = None,
+    smooth_km: float | Sequence[float] | None = None,
     **options: Any,
 ) -> Model:
-    """Load an Earth model from a standard name (ak135, iasp91, prem, jb, ...), a file or a dataset.
+    """Load an Earth model. docs/models.md has the formats.
 
-    - Radial: a `.tvel` or `.nd` file, or `vp` and `vs` along `depth`. Speed is "linear" between
-      knots, or with `interpolation="spline"` a cubic spline from each interface to the next.
-    - Layered: a table of `depth_km` (each layer's top), `vp`, `vs` and optionally `density`, `qp`,
-      `qs`, `vp_gradient` and `vs_gradient`.
+    - Radial: a standard name (ak135, iasp91, prem, jb, ...), a file such as `.tvel` or `.nd`, or `vp` and `vs` along
+      `depth`.
+    - Layered: a table of `depth_km` (each layer's top), `vp`, `vs` and optionally `density`, `qp`, `qs`,
+      `vp_gradient` and `vs_gradient`.
+    - Gridded: a file such as netCDF, or `vp` and `vs` over (x, y, z), (x, z), (depth, latitude, longitude) or
+      (latitude, longitude).
 
-    - Gridded: netCDF, zarr, `.npy`, a NonLinLoc grid, or `vp` and `vs` over (x, y, z), (x, z),
-      (depth, latitude, longitude) or (latitude, longitude). It is a "spline", "linear" or in "cells".
+    Args:
+        source: A name, a path, a dataset, a DataFrame, or a model that is loaded already.
+        interpolation: Between knots or nodes: "linear" or "spline"; on a grid also "cells".
+        radius_km: The planet's. By default a radial model's last depth; with 6371, a shallow one goes on as ak135.
+        flattening: The planet's. By default the ISC's for the Earth, and 0 for any other.
+        q_column: "qkappa" if a radial model has Qκ in the place of Qp.
+        encoding, date_order, decimal: Of a text file, as in `read_catalogue`.
+        depth_unit: "km" or "m".
+        speed_unit: "km/s" or "m/s"; for a grid's anomalies, "percent" or "fraction".
+        columns: Titles for a table without a header, as "longitude latitude depth vs".
+        variables: Which of a file's variables is which, as {"vp": "vpv"}.
+        vp_vs: The ratio that makes the missing speed from the other.
+        axes: The order of a `.npy` file's axes, as "zx".
+        spacing_km, origin_km: Its spacing and its first node, in km and in that order.
+        latitude_positive: "north" or "south".
+        projection: The map of a Cartesian grid, so that it takes latitudes and longitudes.
+        map_origin, rotation_deg: The same for SIMULPS: (latitude, longitude) and its own angle, in degrees.
+        reference: The radial model that anomalies are measured from, and that lies outside the grid.
+        grid: Axes, in km and degrees, to put a radial or a layered model on, as {"x": ..., "z": ...}.
+        crop: Ranges to keep, as {"latitude": (45, 50)}.
+        resample_km: The spacing of even axes, in km: one number, or one for each dimension.
+        smooth_km: The standard deviation of a Gaussian mean of slowness, in km.
+        **options: Any other keyword is an `InputError`.
 
-    `radius_km` and `flattening` describe the planet. A radial model's radius is by default its last
-    depth; with `radius_km=6371` a shallow one goes on downward as ak135. The Earth has the ISC's
-    flattening, and any other planet is a sphere. `q_column="qkappa"` says that a radial model has Qκ
-    in the place of Qp.
+    Returns:
+        A model that every other function takes. Its `kind` is "radial", "layered" or "gridded".
 
-    Other keywords settle what a file leaves open (`encoding`, `decimal`, `depth_unit`, `speed_unit`,
-    `columns`, `variables`, `vp_vs`, `axes`, `spacing_km`, `origin_km`, `latitude_positive`, `projection`,
-    `map_origin`, `rotation_deg`, `reference`) and prepare a grid (`grid`, `crop`, `resample_km`,
-    `smooth_km`): see docs/models.md.
+    Example:
+        >>> load_model("ak135", grid={"x": [0, 50, 100], "z": [0, 10, 30]})
+        <gridded model ak135: 3 x, 5 z>
     """
-    settings = {"interpolation": interpolation, "radius_km": radius_km, "flattening": flattening, "q_column": q_column}
+    settings = {name: value for name, value in locals().items() if name not in ("source", "options")}
     return model_with_account(source, settings | options)[0]
 
 

@@ -37,7 +37,7 @@ class Found(NamedTuple):
 
 @kernel()
 def _retrace(found: Found, index: int) -> tuple[int, RayParameter, float]:
-    """Lay a ray out again. Returns its number of pieces, its parameter, and the length of each run along an interface."""
+    """Lay a ray out again. Returns its number of pieces, its p, and the length of each run along an interface."""
     arrival, row = found.arrivals[index], index // found.slots
     runs = 0
     depths = found.queries.source_depth[row], found.queries.receiver_depth[row]
