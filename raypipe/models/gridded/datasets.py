@@ -11,7 +11,7 @@ from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.limits.memory import check_fits
 from raypipe.models.checks import FASTEST_KM_S, Floats, with_speeds_told
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN, from_thomsen, voigt
-from raypipe.models.gridded.grid import LAYOUTS, Grid
+from raypipe.models.gridded.grid import DEPTH, LAYOUTS, Grid
 from raypipe.models.gridded.layout import stated_projection
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
@@ -58,7 +58,7 @@ def gridded_from_dataset(
         if (
             "interface_depth" not in data
             or data.sizes.get("interface", 1) != layers - 1
-            or not np.diff(grid.axes[2]).all()
+            or not np.diff(grid.axes[DEPTH]).all()
         ):
             raise fault(f"{layers} layers need interface_depth with {layers - 1} interfaces, and no depth given twice")
         level = tuple(dim for dim in dims if dim not in ("z", "depth"))
@@ -147,7 +147,7 @@ def _elastic(values: dict[str, Floats], grid: Grid, interfaces: Floats | None, f
         constants = from_thomsen(values)
     else:
         return values
-    if "x" not in grid.dims or interfaces is not None or not np.diff(grid.axes[2]).all():
+    if "x" not in grid.dims or interfaces is not None or not np.diff(grid.axes[DEPTH]).all():
         raise fault("an anisotropic model must be Cartesian and have no interfaces")
     matrix = voigt(constants)
     if (

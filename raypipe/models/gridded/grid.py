@@ -19,6 +19,8 @@ from raypipe.models.checks import Floats
 # A shell is the surface of a sphere, as for surface waves.
 CARTESIAN, SPHERICAL, SHELL = range(3)
 LAYOUTS = (("x", "y", "z"), ("depth", "latitude", "longitude"), ("x", "z"), ("latitude", "longitude"))
+# The place of depth among the coordinates, and of straight down among a point's unit vectors.
+DEPTH = 2
 _PLACE = {"x": 0, "latitude": 0, "y": 1, "longitude": 1, "z": 2, "depth": 2}
 # A grid goes round the globe, or covers a pole, if no more than a step is missing. These allow for rounded labels.
 _STEPS_ACROSS_SEAM, _STEPS_TO_POLE = 1.5, 1.01

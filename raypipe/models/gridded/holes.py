@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.numerics.kernel import Floats
 
 Mask = NDArray[np.bool_]
@@ -13,13 +13,13 @@ Mask = NDArray[np.bool_]
 def ground_nodes(grid: Grid, speed: Floats) -> NDArray[np.intp]:
     """For each column, how many nodes of air lie on top of it. Air is a gap that lies wholly above sea level."""
     first_solid = (speed > 0).argmax(axis=-1, keepdims=True)
-    depth = grid.axes[2]
+    depth = grid.axes[DEPTH]
     return first_solid * ((depth[first_solid - 1] <= 0) & (depth[0] < 0))
 
 
 def with_air_filled(grid: Grid, speeds: Floats, surfaces: list[Floats]) -> Floats:
     """Speeds (layer, *grid.shape) in which the air has the speed of the ground under it."""
-    if speeds.all() or grid.axes[2][0] >= 0:
+    if speeds.all() or grid.axes[DEPTH][0] >= 0:
         return speeds
     level = np.arange(grid.shape[2])
     filled = np.take_along_axis(speeds, np.maximum(level, ground_nodes(grid, speeds)), axis=-1)
@@ -31,7 +31,7 @@ def with_air_filled(grid: Grid, speeds: Floats, surfaces: list[Floats]) -> Float
 
 def solid_nodes(grid: Grid, speed: Floats, top: Floats, bottom: Floats) -> Mask:
     """Where a layer between two curved surfaces is no hole. A gap outside the layer is none."""
-    depth = grid.axes[2]
+    depth = grid.axes[DEPTH]
     outside = (depth <= top) | (depth >= bottom)
     column_is_solid = speed.any(axis=-1, keepdims=True) | ((top >= bottom) & speed.any())
     return (speed > 0) | (outside & column_is_solid)

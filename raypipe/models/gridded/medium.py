@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raypipe.models.gridded.grid import CARTESIAN, SHELL
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL
 from raypipe.models.gridded.spline import Splines, Taylor, evaluate
 from raypipe.numerics.kernel import kernel
 from raypipe.numerics.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
@@ -133,7 +133,7 @@ def below(medium: Medium, surface: int, x: Vector) -> Taylor:
     place = locate(medium, x)
     depth, g, h = evaluate(medium.splines, medium.layers * medium.fields + surface, place.at)
     turned = scaled(-1.0, h[0]), scaled(-1.0, h[1]), h[2]
-    return in_space(medium, place, Taylor(place.at[2] - depth, (-g[0], -g[1], 1.0), turned))
+    return in_space(medium, place, Taylor(place.at[DEPTH] - depth, (-g[0], -g[1], 1.0), turned))
 
 
 @kernel()
@@ -203,4 +203,4 @@ def outside_km(medium: Medium, x: Vector) -> float:
     """Roughly how far a position is beyond the grid's faces; negative inside."""
     at, unit = locate(medium, x).at, 1.0 if medium.geometry == CARTESIAN else medium.radius / _PER_RADIAN
     sideways = max(medium.low[0] - at[0], at[0] - medium.high[0], medium.low[1] - at[1], at[1] - medium.high[1])
-    return max(unit * sideways, medium.low[2] - at[2], at[2] - medium.high[2])
+    return max(unit * sideways, medium.low[DEPTH] - at[2], at[2] - medium.high[DEPTH])

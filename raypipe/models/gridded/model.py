@@ -12,7 +12,7 @@ from raypipe.errors import InputError, PhaseError
 from raypipe.geography.geodesy import FLATTENING, geocentric
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.grid import CARTESIAN, SHELL, SPHERICAL, Grid
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, SPHERICAL, Grid
 from raypipe.models.gridded.holes import Mask, ground_nodes, with_air_filled
 from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium
 from raypipe.models.gridded.sheets import DEGREES, SPEEDS, medium_of
@@ -80,13 +80,13 @@ class GriddedModel(Model):
         """For each layer: its index in `values`, and its part of the vertical axis."""
         if self.interfaces is not None:
             return [(layer, slice(None)) for layer in range(len(self.interfaces) + 1)]
-        cuts = [0, *(np.flatnonzero(np.diff(self.grid.axes[2]) == 0) + 1), self.grid.shape[2]]
+        cuts = [0, *(np.flatnonzero(np.diff(self.grid.axes[DEPTH]) == 0) + 1), self.grid.shape[2]]
         return [(0, slice(*pair)) for pair in itertools.pairwise(cuts)]
 
     @cached_property
     def surfaces(self) -> list[Floats]:
         """Depths (*grid.shape[:2], 1) of the top, the interfaces and the bottom."""
-        depth = self.grid.axes[2]
+        depth = self.grid.axes[DEPTH]
         flat = np.ones((*self.grid.shape[:2], 1))
         inner = (
             [depth[part.start] * flat for _, part in self.slabs[1:]]
@@ -147,7 +147,7 @@ class GriddedModel(Model):
     @cached_property
     def under_ground(self) -> "GriddedModel":
         """The model with its free surface as surface 0: the ground under its air, or else sea level or its top."""
-        depth = self.grid.axes[2]
+        depth = self.grid.axes[DEPTH]
         if self.ground is not None or self.anisotropic or not depth[0] < 0 < depth[-1]:
             return self
         if (air := self.air_nodes).any():
@@ -200,7 +200,7 @@ class GriddedModel(Model):
         layer = np.zeros(len(coordinates), np.int64)
         slack = ON_SURFACE_KM if self.medium.pinched else 1e-9
         for surface in range(1, len(self.slabs)):
-            layer[coordinates[:, 2] >= self.surface_at(surface, coordinates) - slack] = surface
+            layer[coordinates[:, DEPTH] >= self.surface_at(surface, coordinates) - slack] = surface
         return layer
 
     def sample(self, field: int, coordinates: Floats, layers: np.ndarray | None = None) -> Floats:
@@ -225,7 +225,7 @@ class GriddedModel(Model):
         """Which points lie between two surfaces, or on one."""
         if (top, bottom) == (0, len(self.slabs)) and self.ground is None:
             return np.ones(len(coordinates), bool)
-        depth = coordinates[:, 2]
+        depth = coordinates[:, DEPTH]
         under_top = depth >= self.surface_at(top, coordinates) - ON_SURFACE_KM
         return under_top & (depth <= self.surface_at(bottom, coordinates) + ON_SURFACE_KM)
 
@@ -256,7 +256,7 @@ class GriddedModel(Model):
         longitude = grid.axes[1]
         if self.grid.wraps:
             longitude = self.grid.west + (longitude - self.grid.west) % 360
-        return values_on(self.medium.splines, sheet, (grid.axes[0], longitude, grid.axes[2]))
+        return values_on(self.medium.splines, sheet, (grid.axes[0], longitude, grid.axes[DEPTH]))
 
     def to_dataset(self) -> xr.Dataset:
         grid, layered = self.grid, self.interfaces is not None

@@ -5,7 +5,7 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.geography.maps import Map, named_map
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.grid import CARTESIAN, SHELL
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL
 from raypipe.models.gridded.model import GriddedModel
 
 # A station up to this far above a model is joined to it.
@@ -16,10 +16,10 @@ def height_above(model: GriddedModel, coordinates: Floats, surface: int = 0) -> 
     """How far each point is above one of the model's surfaces, up to the highest that a station can be."""
     if model.grid.geometry == SHELL:
         return np.zeros(len(coordinates))
-    depth: Floats = model.grid.axes[2][:1]
+    depth: Floats = model.grid.axes[DEPTH][:1]
     if surface or model.ground is not None:
         depth = model.surface_at(surface, np.clip(np.nan_to_num(coordinates), *np.nan_to_num(model.grid.bounds.T)))
-    return np.clip(np.nan_to_num(depth - coordinates[:, 2]), 0, _HIGHEST_STATION_KM)
+    return np.clip(np.nan_to_num(depth - coordinates[:, DEPTH]), 0, _HIGHEST_STATION_KM)
 
 
 def map_of(model: GriddedModel) -> Map:

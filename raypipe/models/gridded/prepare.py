@@ -10,7 +10,7 @@ from scipy.ndimage import gaussian_filter
 from raypipe.errors import InputError
 from raypipe.limits.memory import check_fits
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.grid import SPHERICAL, Grid
+from raypipe.models.gridded.grid import DEPTH, SPHERICAL, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import per_axis
 from raypipe.models.layered import LayeredModel
@@ -45,7 +45,7 @@ def on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
     Above a model of speeds, and wherever it has a hole, lies the reference. Anomalies hold from the
     Moho down, or from the model's own top if that is higher.
     """
-    grid, own, marks = model.grid, model.grid.axes[2], reference.landmarks
+    grid, own, marks = model.grid, model.grid.axes[DEPTH], reference.landmarks
     if grid.geometry != SPHERICAL or model.interfaces is not None or model.anisotropic:
         raise InputError(f"model {model.name}: a reference Earth needs a grid over depth, latitude and longitude alone")
     if abs(reference.radius - grid.radius) > 1:
@@ -80,7 +80,7 @@ def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequen
     grid = Grid.of({name: np.array(axis, float) for name, axis in axes.items()})
     if any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in grid.named.values()):
         raise InputError("each axis of `grid` needs two or more rising values")
-    depth = _with_jumps(grid.axes[2], model.landmarks.interfaces)
+    depth = _with_jumps(grid.axes[DEPTH], model.landmarks.interfaces)
     grid = grid.at_depths(depth)
     at, values = _sides(depth), {}
     check_fits(f"model {model.name}", grid.size, _BYTES_PER_NODE)
@@ -129,14 +129,14 @@ def thinned(model: GriddedModel) -> GriddedModel:
     rows = [np.union1d(np.arange(0, size, 2), size - 1) for size in model.grid.shape]
     if model.grid.wraps:
         rows[1] = np.arange(0, model.grid.shape[1], 2)
-    upper_sides = np.flatnonzero(np.diff(model.grid.axes[2]) == 0)
+    upper_sides = np.flatnonzero(np.diff(model.grid.axes[DEPTH]) == 0)
     rows[2] = np.union1d(rows[2], [*upper_sides, *(upper_sides + 1)]).astype(int)
     return _with_nodes(model, rows, [axis[each] for axis, each in zip(model.grid.axes, rows, strict=True)])
 
 
 def raised(model: GriddedModel, top: float) -> GriddedModel:
     """The model with the speeds of its top continued up to a lesser depth."""
-    depth = model.grid.axes[2]
+    depth = model.grid.axes[DEPTH]
     added = np.linspace(top, depth[0], math.ceil((depth[0] - top) / (depth[1] - depth[0])) + 1)[:-1]
     rows = [np.arange(size) for size in model.grid.shape]
     rows[2] = np.pad(rows[2], (len(added), 0))
@@ -174,12 +174,14 @@ def inner_steps(grid: Grid, name: str, given: object) -> Floats:
 def resampled(model: GriddedModel, steps_km: Floats) -> GriddedModel:
     """The model's own interpolation on even axes. Interfaces stay."""
     old, grid = model.grid, even_grid(model.grid, steps_km)
-    grid = grid.at_depths(_with_jumps(grid.axes[2], old.axes[2][1:][np.diff(old.axes[2]) == 0]))
+    grid = grid.at_depths(_with_jumps(grid.axes[DEPTH], old.axes[DEPTH][1:][np.diff(old.axes[DEPTH]) == 0]))
     curved = model.interfaces is not None
     interfaces = np.array([model.surface_on(at, grid)[..., 0] for at in range(1, len(model.slabs))]) if curved else None
     names = [name for name in (model.values if model.anisotropic else ("vp", "vs")) if name[0] != "q"]
-    jumps = np.flatnonzero(np.diff(grid.axes[2]) == 0) + 1
-    layers = [grid] * len(model.slabs) if curved else [grid.at_depths(each) for each in np.split(grid.axes[2], jumps)]
+    jumps = np.flatnonzero(np.diff(grid.axes[DEPTH]) == 0) + 1
+    layers = (
+        [grid] * len(model.slabs) if curved else [grid.at_depths(each) for each in np.split(grid.axes[DEPTH], jumps)]
+    )
     values = {}
     for field, name in enumerate([*names, "qp", "qs"]):
         if name in model.values:
@@ -188,7 +190,7 @@ def resampled(model: GriddedModel, steps_km: Floats) -> GriddedModel:
             array = np.stack(parts) if curved else np.concatenate(parts, axis=-1)[None]
             values[name] = np.divide(1, array, out=np.zeros_like(array), where=array > 0) if name[0] == "q" else array
     if not model.anisotropic and model.air_nodes.any():
-        is_air = grid.axes[2] < np.minimum(model.under_ground.surface_on(0, grid), 0) - 1e-9
+        is_air = grid.axes[DEPTH] < np.minimum(model.under_ground.surface_on(0, grid), 0) - 1e-9
         for name in values.keys() & {"vp", "vs"}:
             values[name][0][is_air] = 0.0
     return replace(model, grid=grid, values=values, interfaces=interfaces, labels={})

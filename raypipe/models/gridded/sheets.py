@@ -6,7 +6,7 @@ import numpy as np
 
 from raypipe.models.gridded.bounded import bounded
 from raypipe.models.gridded.elastic import CONSTANTS
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.holes import Mask, nearest_filled, solid_nodes
 from raypipe.models.gridded.medium import Medium
 from raypipe.models.gridded.spline import Sheet, make_splines
@@ -91,7 +91,7 @@ def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
     if name not in model.values:
         return _constant_sheet(np.nan if name in ("qp", "qs") else 0.0)
     index, part = model.slabs[layer]
-    depth = model.grid.axes[2][part]
+    depth = model.grid.axes[DEPTH][part]
     values = model.node_speeds.get(name, model.values[name])[index][..., part]
     if name in ("qp", "qs"):
         return sheet_on(model.grid, depth, np.divide(1, values, out=np.zeros_like(values), where=values > 0), TRILINEAR)
@@ -103,4 +103,4 @@ def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
 def _solidity_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
     if name not in model.values or (solid := _solid(model, name, layer)).all():
         return _constant_sheet(1.0)
-    return sheet_on(model.grid, model.grid.axes[2][model.slabs[layer][1]], 1.0 * solid, TRILINEAR)
+    return sheet_on(model.grid, model.grid.axes[DEPTH][model.slabs[layer][1]], 1.0 * solid, TRILINEAR)

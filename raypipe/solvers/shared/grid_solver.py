@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from raypipe.geography.geodesy import geocentric, geographic
-from raypipe.models.gridded.grid import CARTESIAN
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above, map_of, placed
 from raypipe.numerics.kernel import Floats, Integers
@@ -112,7 +112,7 @@ class GridSolver:
         """The first arrival stands in for a crustal branch, and for p or s where it leaves downward."""
         stands_in = np.full(rays.time.shape, bool(first_arrival_alias(request.phase, request.naming)))
         if request.phase in ("p", "s"):
-            stands_in = np.einsum("nj,naj->na", self.grid.frames(sources)[:, 2], rays.leaving) > 0
+            stands_in = np.einsum("nj,naj->na", self.grid.frames(sources)[:, DEPTH], rays.leaving) > 0
         rays.flags[stands_in & (rays.status == Status.OK)] |= Flag.FIRST_ARRIVAL_USED.value
 
     def on_earth(
@@ -127,7 +127,7 @@ class GridSolver:
         legs = self.model.legs(request.phase, request.naming)
         # A station stands on rock, as it does in a radial model, even where the model has water.
         above = height_above(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
-        stations[:, 2] += above
+        stations[:, DEPTH] += above
         columns, points = self.between(request, sources, stations, sampling)
         apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
         climb = self._climb(legs[-1].wave, columns, stations, above[:, None], apart[:, None])

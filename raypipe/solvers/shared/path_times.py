@@ -7,7 +7,7 @@ import numpy as np
 
 from raypipe.geography.geodesy import FLATTENING
 from raypipe.models.figure import flattening
-from raypipe.models.gridded.grid import CARTESIAN
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.medium import Medium, speed
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.load import load_model
@@ -110,7 +110,7 @@ def ellipticity_terms(model: GriddedModel, paths: Paths) -> Floats:
     positions, times = paths.positions, paths.times
     radius = np.linalg.norm(positions, axis=1)
     epsilon = np.interp(radius / model.radius_km, *_earths_figure()) * model.flattening / FLATTENING
-    moves = positions * (epsilon * (1 / 3 - (positions[:, 2] / radius) ** 2))[:, None]
+    moves = positions * (epsilon * (1 / 3 - (positions[:, DEPTH] / radius) ** 2))[:, None]
     chords = np.diff(positions, axis=0)
     strain = (chords * np.diff(moves, axis=0)).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-30)
     ray = paths.owners

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import binary_erosion
 from scipy.special import expit
 
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, part_of, reversed_legs, turning_bounces
@@ -89,7 +89,7 @@ def two_sided_rays(
 
 def dip_of(grid: Grid, coordinates: Floats, slowness: Floats) -> Floats:
     """The sine of the angle by which each slowness vector points below the horizontal."""
-    return (grid.frames(coordinates)[:, 2] * slowness).sum(axis=1) / np.linalg.norm(slowness, axis=1)
+    return (grid.frames(coordinates)[:, DEPTH] * slowness).sum(axis=1) / np.linalg.norm(slowness, axis=1)
 
 
 def leaves_as_named(leg: GridLeg, dip: Floats) -> np.ndarray:
@@ -103,10 +103,10 @@ def _strip_points(
     grid, fraction = model.grid, expit(along)
     centre = grid.between(sources, receivers, fraction, depth=np.zeros(len(along)))
     chord = grid.positions(receivers * (1, 1, 0)) - grid.positions(sources * (1, 1, 0))
-    sideways = np.cross(grid.frames(grid.from_positions(centre))[:, 2], chord)
+    sideways = np.cross(grid.frames(grid.from_positions(centre))[:, DEPTH], chord)
     points = grid.from_positions(centre + (aside * fraction * (1 - fraction))[:, None] * sideways)
     points = np.clip(points, *grid.bounds.T)
-    points[:, 2] = np.maximum(model.surface_at(surface, points), grid.axes[2][0])
+    points[:, DEPTH] = np.maximum(model.surface_at(surface, points), grid.axes[DEPTH][0])
     return points
 
 
@@ -165,6 +165,6 @@ def depth_phase_times(sweeper: Sweeper, source: Floats, legs: tuple[GridLeg, ...
     )
     is_ray = np.isclose(whole, drawn_in, rtol=_SAME_WITHOUT_RIM)
     if legs[0].wave == legs[1].wave:  # on the surface itself, that would be the direct wave
-        on_surface = np.abs(sweeper.grid.axes[2] - sweeper.model.surface_on(legs[0].end, sweeper.grid)) < 1e-6
+        on_surface = np.abs(sweeper.grid.axes[DEPTH] - sweeper.model.surface_on(legs[0].end, sweeper.grid)) < 1e-6
         is_ray &= ~(on_surface & np.isclose(whole, incident.times, rtol=_SAME_AS_DIRECT))
     return np.where(is_ray, whole, np.nan)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raypipe.models.gridded.grid import SHELL, Grid
+from raypipe.models.gridded.grid import DEPTH, SHELL, Grid
 from raypipe.models.gridded.sheets import TRILINEAR, sheet_on
 from raypipe.models.gridded.spline import make_splines, values_at
 from raypipe.numerics.kernel import Floats, Integers, kernel
@@ -31,10 +31,12 @@ def cell_block(grid: Grid, point: Floats, reach: int) -> list[Integers]:
 def around_source(grid: Grid, speed: Floats, source: Floats, reach: int) -> Seeds:
     """Times along straight lines to the nodes near the source, less those that a hole hides from it."""
     *columns, levels = cell_block(grid, source, reach)
-    depth = grid.axes[2]
+    depth = grid.axes[DEPTH]
     layers = np.split(levels, np.flatnonzero(np.diff(depth[levels]) == 0) + 1)
     # No line crosses a level interface. A source on one sends lines into both layers.
-    own = [each for each in layers if len(layers) == 1 or depth[each[0]] - 1e-9 <= source[2] <= depth[each[-1]] + 1e-9]
+    own = [
+        each for each in layers if len(layers) == 1 or depth[each[0]] - 1e-9 <= source[DEPTH] <= depth[each[-1]] + 1e-9
+    ]
     parts = [_straight_to(grid, speed, source, [*columns, each], reach) for each in own]
     return Seeds(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -44,7 +46,7 @@ def _straight_to(grid: Grid, speed: Floats, source: Floats, block: list[Integers
     speed = speed[np.ix_(*block)]
     slowness = np.divide(1, speed, out=np.zeros(speed.shape), where=speed > 0)
     splines = make_splines(
-        [sheet_on(near, near.axes[2], each, TRILINEAR, wrap=False) for each in (slowness, 1.0 * (speed > 0))]
+        [sheet_on(near, near.axes[DEPTH], each, TRILINEAR, wrap=False) for each in (slowness, 1.0 * (speed > 0))]
     )
     origin, ends = grid.positions(source), grid.positions(near.nodes())
     # Gauss's rule, for the slowness and for the share of the way that is no hole.

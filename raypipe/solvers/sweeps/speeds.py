@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.spline import cell_edges
 from raypipe.numerics.kernel import Floats
@@ -19,7 +19,7 @@ def level_depths(model: GriddedModel) -> Floats:
 
 def with_level_interfaces(model: GriddedModel, grid: Grid) -> Grid:
     """The grid with the depth of each level interface twice, and each other depth once."""
-    depth, levels = np.unique(grid.axes[2]), level_depths(model)
+    depth, levels = np.unique(grid.axes[DEPTH]), level_depths(model)
     levels = levels[(levels > depth[0] + 1e-9) & (levels < depth[-1] - 1e-9)]
     others = depth[(np.abs(depth[:, None] - levels) > 1e-9).all(axis=1)]
     return grid.at_depths(np.sort(np.concatenate([others, levels, levels])))
@@ -32,7 +32,7 @@ def leg_speeds(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
     """
     if leg.bottom - leg.top == 1:
         return model.speed_on(leg.wave, leg.top, grid)
-    depth, edges = grid.axes[2], cell_edges(grid.axes[2])
+    depth, edges = grid.axes[DEPTH], cell_edges(grid.axes[DEPTH])
     # For each cell: its mean slowness, the share of it that is no hole, and the share that the layers so far fill.
     slowness, solid, over = np.zeros(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape)
     for layer in range(leg.top, leg.bottom):

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from raypipe.errors import InputError
 from raypipe.limits.memory import check_fits
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
@@ -54,7 +54,7 @@ class Sweeper:
         self.model, self.scheme = model, scheme
         self._has_own_speeds = grid is None and model.interfaces is None and model.ground is None
         self.nodes = with_level_interfaces(model, grid or model.grid)
-        self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[2]))
+        self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[DEPTH]))
         self._speeds: dict[GridLeg, Floats] = {}
         per_node = scheme.bytes_per_node + (0 if self._has_own_speeds else _SAMPLING_BYTES)
         check_fits(f"a sweep of model {model.name}", self.grid.size, per_node)
@@ -77,7 +77,7 @@ class Sweeper:
         live = speed.ravel()[seeds.nodes] > 0
         times = self.scheme.times(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
         if times.shape != self.grid.shape:
-            times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[2], self.grid.axes[2]), axis=2)
+            times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[DEPTH], self.grid.axes[DEPTH]), axis=2)
         return Field(self.grid, times, source)
 
     def confined(self, field: Field, leg: GridLeg) -> Floats:
@@ -85,7 +85,7 @@ class Sweeper:
         if self._is_everywhere(leg):
             return field.times
         top, bottom = (self.model.surface_on(at, self.grid) for at in (leg.top, leg.bottom))
-        depth = self.grid.axes[2]
+        depth = self.grid.axes[DEPTH]
         return np.where((depth > top - ON_SURFACE_KM) & (depth < bottom + ON_SURFACE_KM), field.times, np.nan)
 
     def interface_mesh(self, surface: int) -> Floats:
@@ -115,11 +115,11 @@ class Sweeper:
 
     def _below(self, surface: int) -> Floats:
         """How far each node is below a surface."""
-        return self.nodes.axes[2] - self.model.surface_on(surface, self.nodes)
+        return self.nodes.axes[DEPTH] - self.model.surface_on(surface, self.nodes)
 
     def _margin(self, surface: int) -> Floats:
         """For each column, the distance from a surface within which nodes are needed to interpolate on it."""
-        depth, levels = self.model.surface_on(surface, self.grid), self.grid.axes[2]
+        depth, levels = self.model.surface_on(surface, self.grid), self.grid.axes[DEPTH]
         cell = np.clip(np.searchsorted(levels, depth) - 1, 0, len(levels) - 2)
         margin = _MARGIN_CELLS * maximum_filter1d(np.diff(levels), 3)[cell]
         return margin + sum(np.abs(np.gradient(depth, axis=axis)) for axis in range(2) if depth.shape[axis] > 1)
@@ -160,8 +160,10 @@ class Sweeper:
             if block[place][end] != end % grid.shape[place]
         ]
         leaves = min((np.nanmin(face, initial=np.inf) for face in inner_faces), default=np.inf)
-        depth = grid.axes[2][block[2]]
-        coarse = times[::factor, ::factor, np.searchsorted(finer.axes[2], depth - 1e-9)]
-        nodes = np.ravel_multi_index(np.ix_(*block[:2], np.searchsorted(self.nodes.axes[2], depth)), self.nodes.shape)
+        depth = grid.axes[DEPTH][block[2]]
+        coarse = times[::factor, ::factor, np.searchsorted(finer.axes[DEPTH], depth - 1e-9)]
+        nodes = np.ravel_multi_index(
+            np.ix_(*block[:2], np.searchsorted(self.nodes.axes[DEPTH], depth)), self.nodes.shape
+        )
         kept = coarse <= max(leaves, np.nanmin(coarse, initial=np.inf))
         return Seeds(nodes[kept], coarse[kept])

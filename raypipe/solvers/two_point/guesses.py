@@ -9,7 +9,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from raypipe.models.gridded.grid import SHELL, SPHERICAL
+from raypipe.models.gridded.grid import DEPTH, SHELL, SPHERICAL
 from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.layered import LayeredModel
@@ -102,15 +102,17 @@ class Guesser:
     def _in_mean_layers(self, coordinates: Floats) -> Floats:
         """The depths in the averaged model that are as far through the same layers."""
         if not self._has_relief:
-            return coordinates[:, 2]
-        return _stretched(coordinates[:, 2], self._local_surfaces(coordinates), self._mean_surfaces)
+            return coordinates[:, DEPTH]
+        return _stretched(coordinates[:, DEPTH], self._local_surfaces(coordinates), self._mean_surfaces)
 
     def _in_local_layers(self, positions: Floats) -> Floats:
         """Positions of the averaged model, moved up or down so that a ray along its Moho is along the model's own."""
         if not self._has_relief:
             return positions
         coordinates = np.array(self.grid.from_positions(positions))
-        coordinates[:, 2] = _stretched(coordinates[:, 2], self._mean_surfaces, self._local_surfaces(coordinates))
+        coordinates[:, DEPTH] = _stretched(
+            coordinates[:, DEPTH], self._mean_surfaces, self._local_surfaces(coordinates)
+        )
         return self.grid.positions(coordinates)
 
     def _flat(self, depth: Floats) -> Floats:
@@ -124,7 +126,7 @@ class Guesser:
     def _averaged_solver(self, top: int) -> LayeredSolver:
         """The laterally averaged model from one of its surfaces down, in flat layers."""
         surfaces, radius = self._mean_surfaces, self.grid.radius
-        knots = np.quantile(np.unique(self.grid.axes[2]), np.linspace(0, 1, _PROFILE_LAYERS + 1))
+        knots = np.quantile(np.unique(self.grid.axes[DEPTH]), np.linspace(0, 1, _PROFILE_LAYERS + 1))
         edges = np.unique(np.clip([*knots, *surfaces], surfaces[top], surfaces[-1]))
         edges = edges[np.diff(edges, prepend=-np.inf) > ON_SURFACE_KM]
         layers = np.repeat(np.searchsorted(surfaces[1:-1], (edges[:-1] + edges[1:]) / 2), len(self._columns))
@@ -175,7 +177,7 @@ class Guesser:
         """Over (pair, end of a leg): the fraction of the distance, which goes with the depth covered; and the depth."""
         surfaces = [leg.end for leg in legs[:-1]]
         mean_depths = np.tile(self._mean_surfaces[surfaces], (len(sources), 1))
-        depths = np.column_stack([sources[:, 2], mean_depths, receivers[:, 2]])
+        depths = np.column_stack([sources[:, DEPTH], mean_depths, receivers[:, DEPTH]])
         drops = np.abs(np.diff(depths, prepend=depths[:, :1]))
         drops[:, 1:] += _LEAST_DROP_KM
         fractions = np.cumsum(drops, axis=1)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from raypipe.models.gridded.grid import DEPTH
 from raypipe.models.gridded.medium import (
     ON_SURFACE_KM,
     RIM,
@@ -85,7 +86,7 @@ _EVENT_PROBES, _EVENT_HALVINGS, _LANDING_STEPS = 8, 30, 8
 def start(tracer: Tracer, x: Vector, direction: Vector, y: Floats, ray: Records) -> None:
     """A ray at its source. On an interface it belongs to the layer that it heads into."""
     medium, leg = tracer.medium, tracer.legs[0]
-    dip = dot(direction, locate(medium, x).axes[2])
+    dip = dot(direction, locate(medium, x).axes[DEPTH])
     layer = layer_at(medium, plus(x, 1e-5, direction))
     while has_vanished(medium, layer, x) and layer + 1 < medium.layers:
         layer += 1
@@ -108,7 +109,12 @@ def arrives_as_named(tracer: Tracer, x: Vector, slowness: Vector) -> bool:
     A depth phase may still be going down at a buried receiver.
     """
     medium, last = tracer.medium, tracer.legs[len(tracer.legs) - 1]
-    if last["start"] < 0 or last["rises"] or not last["from_below"] or dot(slowness, locate(medium, x).axes[2]) <= 0:
+    if (
+        last["start"] < 0
+        or last["rises"]
+        or not last["from_below"]
+        or dot(slowness, locate(medium, x).axes[DEPTH]) <= 0
+    ):
         return True
     before = tracer.legs[len(tracer.legs) - 2]
     has_turned_before = before["from_below"] and not before["rises"]
@@ -118,7 +124,7 @@ def arrives_as_named(tracer: Tracer, x: Vector, slowness: Vector) -> bool:
 @kernel()
 def _step(tracer: Tracer, layer: int, wave: int, y: Floats, h: float) -> float:
     """One step from y, whose rates are known. Returns its error in units of the tolerance."""
-    k = tracer.work
+    k = tracer.work  # the rates of the Runge-Kutta stages
     for stage in range(6):
         for index in range(tracer.size):
             total = 0.0

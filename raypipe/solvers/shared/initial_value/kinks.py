@@ -6,7 +6,7 @@ and a very short one crosses it. The jump is a sheet of second derivative, which
 
 import math
 
-from raypipe.models.gridded.grid import CARTESIAN
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.medium import Medium, Place, locate, speed
 from raypipe.models.gridded.spline import cell_faces
 from raypipe.numerics.kernel import Floats, kernel
@@ -45,7 +45,9 @@ def longest_step(tracer: Tracer, layer: int, wave: int, y: Floats, rates: Floats
     v = norm(velocity)
     acceleration = mix(v * v, force, -2 * dot(force, velocity), velocity)
     if medium.geometry != CARTESIAN:  # a level surface curves away under a straight ray
-        acceleration = plus(acceleration, (dot(velocity, place.axes[2]) ** 2 - v * v) / place.radius, place.axes[2])
+        acceleration = plus(
+            acceleration, (dot(velocity, place.axes[DEPTH]) ** 2 - v * v) / place.radius, place.axes[DEPTH]
+        )
     soonest = math.inf
     for axis in range(medium.first_kinked, 3):
         faces = cell_faces(medium.splines, layer * medium.fields + wave, axis, place.at[axis])

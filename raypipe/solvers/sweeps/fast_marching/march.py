@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from raypipe.models.gridded.grid import CARTESIAN, Grid
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, Grid
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector
 from raypipe.solvers.sweeps.fast_marching.prefetch import prefetch
@@ -48,7 +48,7 @@ def fast_march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, o
         spherical=grid.geometry != CARTESIAN,
         factored=source is not None,
         second_order=order == 2,
-        has_interfaces=not np.diff(grid.axes[2]).all(),
+        has_interfaces=not np.diff(grid.axes[DEPTH]).all(),
     )
     per_step = _POLAR_BUCKETS_PER_STEP if any(grid.polar) else _BUCKETS_PER_STEP
     queue = make_queue(lattice.bucket_width(speed.max() or 1.0, per_step), len(seeds.nodes))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.gridded.grid import CARTESIAN
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector
 from raypipe.solvers.sweeps.lattice import Lattice
@@ -65,7 +65,7 @@ def axis_tables(lattice: Lattice, source: Floats) -> tuple[Records, float]:
     for place, size in enumerate(lattice.shape):
         if size > 1:
             table["weights"][:size, place] = _difference_weights(geometry["coordinate"][place, :size])
-    upper_sides = np.flatnonzero(np.diff(lattice.grid.axes[2]) == 0) + lattice.pads[2]
+    upper_sides = np.flatnonzero(np.diff(lattice.grid.axes[DEPTH]) == 0) + lattice.pads[2]
     table["across"][upper_sides, 2] = 1
     table["across"][upper_sides + 1, 2] = -1
     if lattice.grid.geometry == CARTESIAN:
@@ -77,7 +77,7 @@ def axis_tables(lattice: Lattice, source: Floats) -> tuple[Records, float]:
     north = parallels["coordinate"] - np.radians(source[0])
     east = meridians["coordinate"] - np.radians(source[1])
     source_cosine = np.cos(np.radians(source[0]))
-    source_radius = levels["radius"][0] + levels["coordinate"][0] - source[2]
+    source_radius = levels["radius"][0] + levels["coordinate"][0] - source[DEPTH]
     of_latitude["versine"] = 2 * np.sin(north / 2) ** 2
     of_latitude["sine"] = np.sin(north)
     of_latitude["cos_cos"] = parallels["cosine"] * source_cosine

@@ -9,7 +9,7 @@ import xarray as xr
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.gridded.datasets import rising_axis
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.results.datasets import variable
@@ -20,7 +20,7 @@ from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 def field_variables(recipe: FieldRecipe, source: Floats) -> dict[str, xr.Variable]:
     """One source's field over the model's axes, ordered as the user gave them."""
     model = recipe.model
-    grid = model.grid.at_depths(np.unique(model.grid.axes[2]))
+    grid = model.grid.at_depths(np.unique(model.grid.axes[DEPTH]))
     arrays = {name: grid.outward(values) for name, values in recipe.field(source)._asdict().items()}
     for at, (name, axis) in enumerate(grid.named.items()):
         labels = _labels(model)[name]

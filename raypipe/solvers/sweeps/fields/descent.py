@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from raypipe.models.gridded.grid import CARTESIAN
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.medium import RIM, Medium, below, in_space, kept_inside, locate, onto, position_of
 from raypipe.models.gridded.spline import evaluate
 from raypipe.numerics.hermite import interval_of
@@ -72,29 +72,29 @@ def _step_back(interpolant: Interpolant, x: Vector, heading: Vector, step: float
 
     A step that would cross ends just beyond the level. If the ray would come straight back, it runs along the level.
     """
-    medium, levels = interpolant.medium, interpolant.axes[2]
+    medium, levels = interpolant.medium, interpolant.axes[DEPTH]
     place = locate(medium, x)
-    cell = interval_of(levels, place.at[2])
+    cell = interval_of(levels, place.at[DEPTH])
     if len(levels) < 3:
         return kept_inside(medium, plus(x, -step, unit(time_at(interpolant, plus(x, -step / 2, heading)).slowness)))
     hair = _HAIR * (levels[cell + 1] - levels[cell])
     top, bottom = levels[cell] + hair / 2, levels[cell + 1] - hair / 2
-    sinking = -dot(heading, place.axes[2])
-    room = (levels[cell + 1] - place.at[2] if sinking > 0 else place.at[2] - levels[cell]) + hair
+    sinking = -dot(heading, place.axes[DEPTH])
+    room = (levels[cell + 1] - place.at[DEPTH] if sinking > 0 else place.at[DEPTH] - levels[cell]) + hair
     reach = min(step, room / max(abs(sinking), 1e-12))
     middle = locate(medium, plus(x, -reach / 2, heading)).at
-    onward = time_at(interpolant, _at_depth(medium, middle, min(max(middle[2], top), bottom))).slowness
+    onward = time_at(interpolant, _at_depth(medium, middle, min(max(middle[DEPTH], top), bottom))).slowness
     ahead = locate(medium, plus(x, -reach, unit(onward))).at
-    if reach == step and top <= ahead[2] <= bottom:
-        return _at_depth(medium, ahead, ahead[2])
+    if reach == step and top <= ahead[DEPTH] <= bottom:
+        return _at_depth(medium, ahead, ahead[DEPTH])
     over = levels[cell + 1] + hair if sinking > 0 else levels[cell] - hair
     beyond = _at_depth(medium, ahead, over)
-    rebound = dot(unit(time_at(interpolant, beyond).slowness), place.axes[2])
-    if rebound * sinking > 0 and abs(rebound) > abs(sinking) and medium.low[2] < over < medium.high[2]:
+    rebound = dot(unit(time_at(interpolant, beyond).slowness), place.axes[DEPTH])
+    if rebound * sinking > 0 and abs(rebound) > abs(sinking) and medium.low[DEPTH] < over < medium.high[DEPTH]:
         return _at_depth(medium, locate(medium, plus(x, -step, heading)).at, bottom if sinking > 0 else top)
-    if not medium.low[2] < over < medium.high[2] and reach < step / 2:
+    if not medium.low[DEPTH] < over < medium.high[DEPTH] and reach < step / 2:
         return kept_inside(medium, plus(x, -step, heading))
-    return beyond if reach < step else _at_depth(medium, ahead, ahead[2])
+    return beyond if reach < step else _at_depth(medium, ahead, ahead[DEPTH])
 
 
 @kernel(inline=True)
@@ -123,7 +123,7 @@ def descend(interpolant: Interpolant, start: Vector, model: Medium, surface: int
     medium = interpolant.medium
     x, count = start, 0
     time, gradient = time_at(interpolant, x)
-    source_is_above = interpolant.factored and locate(medium, interpolant.source).at[2] < medium.low[2] - 1e-6
+    source_is_above = interpolant.factored and locate(medium, interpolant.source).at[DEPTH] < medium.low[DEPTH] - 1e-6
     while count < len(points) - 1 and not math.isnan(time):
         store(points[count]["position"], 0, x)
         points[count]["time"] = time
@@ -131,7 +131,7 @@ def descend(interpolant: Interpolant, start: Vector, model: Medium, surface: int
         step = _step_km(interpolant, x, unit(gradient))
         if interpolant.factored and norm(minus(x, interpolant.source)) < 2 * step:
             break
-        if source_is_above and locate(medium, plus(x, -step, unit(gradient))).at[2] < medium.low[2]:
+        if source_is_above and locate(medium, plus(x, -step, unit(gradient))).at[DEPTH] < medium.low[DEPTH]:
             break
         if side:
             depth, normal, _ = below(model, surface, x)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 
 from raypipe.errors import PhaseError
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers
@@ -43,7 +43,7 @@ def distant_legs(model: GriddedModel, reference: RadialModel, phase: str) -> lis
     if not routes:
         raise PhaseError(f"model {reference.name} has no phase {phase!r}")
     route_legs = list(routes[0].legs)
-    bottom = model.grid.axes[2][-1]
+    bottom = model.grid.axes[DEPTH][-1]
     # Legs are taken off the end of the name for as long as they start inside the grid.
     inside: list[tuple[Leg, str]] = []
     name = phase
@@ -103,7 +103,7 @@ def distant_field(sweeper: Sweeper, source: Floats, reference: RadialModel, legs
 def _where_it_exists(field: Field, source: Floats, reference: RadialModel, phase: str) -> Field:
     """Where a phase ends inside the grid, its wave is diffracted on into the shadow. That is no ray of the phase."""
     grid = field.grid
-    columns = grid.at_depths(grid.axes[2][[0, -1]]).nodes()
+    columns = grid.at_depths(grid.axes[DEPTH][[0, -1]]).nodes()
     exists = np.isfinite(radial_arrivals(grid, source, reference, PhaseRequest(phase), columns)["time"])
     exists = exists.reshape(*grid.shape[:2], 2)
     if (exists == exists[0, 0]).all():
@@ -119,8 +119,8 @@ def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request:
     count = len(at)
     heading = grid.frames(source[None])[0, :2] @ (grid.positions(at) - grid.positions(source)).T
     pairs = Pairs(
-        source_depth=np.full(count, source[2]),
-        receiver_depth=at[:, 2].copy(),
+        source_depth=np.full(count, source[DEPTH]),
+        receiver_depth=at[:, DEPTH].copy(),
         distance=np.degrees(grid.apart_km(at, source) / grid.radius),
         azimuth=np.degrees(np.arctan2(*heading)),
         source_position=np.tile(source[:2], (count, 1)),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
 from raypipe.models.gridded.holes import nearest_filled
 from raypipe.models.gridded.medium import Medium, in_space, locate
 from raypipe.models.gridded.sheets import TRILINEAR, empty_medium, sheet_on
@@ -59,7 +59,7 @@ class Field:
                 tau[tuple(node)] = np.nanmean(around) if np.isfinite(around).any() else 0.0
         known = np.isfinite(tau)
         tau = nearest_filled(tau, known, np.ones(3))
-        sheets = [sheet_on(grid, grid.axes[2], values, TRILINEAR) for values in (tau, 1.0 * known)]
+        sheets = [sheet_on(grid, grid.axes[DEPTH], values, TRILINEAR) for values in (tau, 1.0 * known)]
         times = np.require(self.times, float, ["C", "W"])
         x, y, z = origin.tolist()
         return Interpolant(
@@ -82,9 +82,9 @@ def _distances(grid: Grid, source: Floats) -> Floats:
     if grid.geometry == SHELL:
         return apart
     if grid.geometry != CARTESIAN:
-        radii = (grid.radius - grid.axes[2]) * (grid.radius - source[2])
+        radii = (grid.radius - grid.axes[DEPTH]) * (grid.radius - source[DEPTH])
         apart = 2 * np.sin(apart / (2 * grid.radius)) * np.sqrt(radii)
-    return np.sqrt(apart**2 + (grid.axes[2] - source[2]) ** 2)
+    return np.sqrt(apart**2 + (grid.axes[DEPTH] - source[DEPTH]) ** 2)
 
 
 @kernel()
@@ -98,12 +98,12 @@ def time_at(interpolant: Interpolant, x: Vector) -> Arrival:
         d = max(norm(offset), 1e-300)
         away = scaled(1 / d, offset)
         if interpolant.medium.geometry == SHELL:
-            level = plus(away, -dot(away, place.axes[2]), place.axes[2])
+            level = plus(away, -dot(away, place.axes[DEPTH]), place.axes[DEPTH])
             d = 2 * place.radius * math.asin(min(d / (2 * place.radius), 1.0))
             away = unit(level) if norm(level) > 1e-12 else place.axes[1]  # at the antipode any heading will do
         tau, gradient = tau * d, mix(d, gradient, tau, away)
     if interpolant.medium.geometry == SHELL:
-        gradient = plus(gradient, -dot(gradient, place.axes[2]), place.axes[2])
+        gradient = plus(gradient, -dot(gradient, place.axes[DEPTH]), place.axes[DEPTH])
     return Arrival(tau, gradient)
 
 

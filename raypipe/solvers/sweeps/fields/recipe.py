@@ -9,7 +9,7 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import geocentric
 from raypipe.models.base import Model
-from raypipe.models.gridded.grid import SPHERICAL
+from raypipe.models.gridded.grid import DEPTH, SPHERICAL
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above
 from raypipe.models.gridded.prepare import raised
@@ -67,7 +67,7 @@ class FieldRecipe:
         model = self.model.geocentric if self.geographic else self.model
         is_flattened = model is not self.model
         is_distant = self.is_distant(coordinates)
-        nodes = model.grid.at_depths(np.unique(model.grid.axes[2]))
+        nodes = model.grid.at_depths(np.unique(model.grid.axes[DEPTH]))
         if is_flattened:
             coordinates = np.array([geocentric(coordinates[0], model.flattening), *coordinates[1:]])
         source: Source
@@ -83,7 +83,7 @@ class FieldRecipe:
                 coordinates = coordinates + np.array([0, 0, height])
                 flags = Flag.CORRECTION_MISSING
             elif height:
-                model = raised(model, coordinates[2])
+                model = raised(model, coordinates[DEPTH])
             source = LocalSource(coordinates, self._local_legs)
         first = source.field(model, self.scheme)
         time, error = estimated(source, model, self.scheme, first, nodes, self.tolerance_s)

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from raypipe.errors import InputError, PhaseError
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.holes import nearest_filled
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.sheets import TRILINEAR, sheet_on
@@ -94,4 +94,4 @@ def ellipticity_shares(source: Source, model: GriddedModel, field: Field, nodes:
     some = nodes.on(np.unique(np.quantile(axis, np.linspace(0, 1, _ELLIPTICITY_NODES))) for axis in nodes.axes)
     shares = source.ellipticity_shares(model, field, some.nodes()).reshape(some.shape)
     shares = nearest_filled(shares, np.isfinite(shares), some.steps_km)
-    return values_on(make_splines([sheet_on(some, some.axes[2], shares, TRILINEAR, wrap=False)]), 0, nodes.axes)
+    return values_on(make_splines([sheet_on(some, some.axes[DEPTH], shares, TRILINEAR, wrap=False)]), 0, nodes.axes)

@@ -6,7 +6,7 @@ are, and in inverse proportion to the distance from the source, where the front 
 
 import numpy as np
 
-from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import GridLeg
@@ -37,9 +37,9 @@ _POLAR_CAP_DEG = 80.0
 def ranges_km(model: GriddedModel, legs: tuple[GridLeg, ...], starts: Floats, ends: Floats) -> Floats:
     """For each pair, the range of its grid: a power of the ratio that takes in its end and the named surfaces."""
     grid = model.grid
-    reach = np.hypot(grid.apart_km(starts, ends), starts[:, 2] - ends[:, 2])
+    reach = np.hypot(grid.apart_km(starts, ends), starts[:, DEPTH] - ends[:, DEPTH])
     for leg in legs[:-1]:
-        reach = np.maximum(reach, np.abs(model.surface_at(leg.end, starts) - starts[:, 2]))
+        reach = np.maximum(reach, np.abs(model.surface_at(leg.end, starts) - starts[:, DEPTH]))
     reach = np.clip(reach, 1e-4 * grid.scale_km, grid.extents_km.max() / 2)
     return _RANGE_RATIO ** np.ceil(np.log(reach) / np.log(_RANGE_RATIO))
 
@@ -88,7 +88,7 @@ def tailored_grid(model: GriddedModel, source: Floats, range_km: float, nodes: i
 def _model_depths(model: GriddedModel) -> Floats:
     shares = np.linspace(0, 1, _DEPTHS_PER_INTERFACE)
     of_interfaces = [np.quantile(each, shares) for each in model.surfaces[1:-1]]
-    return np.unique(np.concatenate([model.grid.axes[2], *of_interfaces]))
+    return np.unique(np.concatenate([model.grid.axes[DEPTH], *of_interfaces]))
 
 
 def _graded_axis(own: Floats, span: Floats, centre: float, reach: float, count: int) -> Floats:

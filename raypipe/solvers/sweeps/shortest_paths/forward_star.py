@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter
 
-from raypipe.models.gridded.grid import CARTESIAN, SHELL, Grid
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.solvers.sweeps.lattice import Lattice, Seeds
 from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, pop, push, push_all
@@ -76,7 +76,7 @@ def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[In
 
 def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats:
     """Times at all nodes, with each depth once; NaN where no wave gets. An edge reaches up to `star` nodes."""
-    depth, first, level = np.unique(grid.axes[2], return_index=True, return_inverse=True)
+    depth, first, level = np.unique(grid.axes[DEPTH], return_index=True, return_inverse=True)
     lattice = Lattice(grid.at_depths(depth), star)
     sided = len(depth) < grid.shape[2]  # whether there are level interfaces
     speeds = [speed]

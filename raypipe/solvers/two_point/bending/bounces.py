@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.gridded.grid import CARTESIAN, Grid
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records
 from raypipe.phases.grid_legs import GridLeg, part_of, turning_bounces
@@ -131,7 +131,7 @@ class _Bouncing:
         frames = self.grid.frames(self.grid.from_positions(positions))[:, : self.directions]
         moved = self.grid.from_positions(positions + np.einsum("nd,ndj->nj", moves, frames))
         moved = np.clip(moved, *self.grid.bounds.T)
-        moved[:, 2] = self.model.surface_at(surface, moved)
+        moved[:, DEPTH] = self.model.surface_at(surface, moved)
         return self.grid.positions(moved)
 
     def _bend_sections(self, sections: list[Paths], moves: Floats) -> _Bent:
@@ -164,7 +164,7 @@ class _Bouncing:
         moved = positions + (1 - fraction) * (starts - positions[section.starts])[ray]
         moved += fraction * (ends - positions[section.ends])[ray]
         if self.grid.geometry == CARTESIAN:
-            moved[:, 2] = positions[:, 2]
+            moved[:, DEPTH] = positions[:, DEPTH]
         else:
             moved *= (np.linalg.norm(positions, axis=1) / np.linalg.norm(moved, axis=1))[:, None]
         moved[section.starts], moved[section.ends] = starts, ends

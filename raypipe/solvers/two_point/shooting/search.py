@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from raypipe.models.gridded.grid import DEPTH
 from raypipe.models.gridded.medium import locate
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector, across, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
@@ -51,7 +52,7 @@ def _near_km(tracer: Tracer) -> float:
 @kernel(inline=True)
 def _declined(aim: Aim, direction: Vector, angle: float) -> Vector:
     """A direction turned upward by an angle."""
-    down = locate(aim.tracer.medium, aim.source).axes[2]
+    down = locate(aim.tracer.medium, aim.source).axes[DEPTH]
     up = mix(dot(down, direction), direction, -1.0, down)
     return mix(math.cos(angle), direction, math.sin(angle), unit(up) if norm(up) > 1e-9 else across(direction)[0])
 
@@ -98,7 +99,7 @@ def _height_over_receiver(aim: Aim, direction: Vector) -> float:
     """How far over the receiver a ray passes; NaN if it never gets near."""
     if shoot(aim, direction) == math.inf:
         return math.nan
-    return dot(to_receiver(aim), locate(aim.tracer.medium, aim.receiver).axes[2])
+    return dot(to_receiver(aim), locate(aim.tracer.medium, aim.receiver).axes[DEPTH])
 
 
 @kernel()
@@ -126,7 +127,7 @@ def _bisected(aim: Aim, direction: Vector, way: float) -> Vector:
 @kernel()
 def _bracket(aim: Aim, guess: Vector, way: float, result: Records) -> None:
     """Bisect the declination, and correct the azimuth by the secant rule, until Newton's method can take over."""
-    level = cross(locate(aim.tracer.medium, aim.source).axes[2], guess)
+    level = cross(locate(aim.tracer.medium, aim.source).axes[DEPTH], guess)
     if not norm(level) > 0:  # a vertical ray has no azimuth
         return
     sideways = unit(level)

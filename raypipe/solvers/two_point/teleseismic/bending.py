@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.models.gridded.grid import DEPTH
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records
 from raypipe.phases.grid_legs import GridLeg
@@ -50,7 +51,7 @@ class TeleseismicBending:
 
     @property
     def _bottom_km(self) -> float:
-        return float(self.model.grid.axes[2][-1])
+        return float(self.model.grid.axes[DEPTH][-1])
 
     def bend(self, pairs: Pairs, perturbed: Perturbed) -> Bent:
         rows = _bendable(perturbed)

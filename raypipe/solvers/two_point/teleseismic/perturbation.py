@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.geography.geodesy import great_circle
+from raypipe.models.gridded.grid import DEPTH
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.results.columns import Columns
@@ -40,7 +41,7 @@ def reference_paths(
     model: GriddedModel, reference: ReferenceSolver, request: PhaseRequest, pairs: Pairs
 ) -> ReferencePaths:
     assert pairs.source_position is not None and pairs.azimuth is not None
-    grid, depths = model.grid, model.grid.axes[2]
+    grid, depths = model.grid, model.grid.axes[DEPTH]
     sampling = Sampling(min(_LONGEST_STEP_KM, float(grid.steps_km[:2].min())), corners=True)
     rays, points = reference.paths(request, pairs, sampling)
     ray = np.repeat(np.arange(len(pairs)), rays["point_count"][:, 0])
@@ -84,7 +85,7 @@ def _segment_delays(model: GriddedModel, reference: ReferenceSolver, paths: Path
     """Equation 1 on the segment that ends at each point, by the speeds at its middle."""
     middle = model.grid.from_positions((paths.positions + np.roll(paths.positions, 1, axis=0)) / 2)
     # A chord's middle lies under its arc, and a ray along an interface belongs to the upper side.
-    middle[:, 2] = np.maximum((depth + np.roll(depth, 1)) / 2 - 1e-6, 0)
+    middle[:, DEPTH] = np.maximum((depth + np.roll(depth, 1)) / 2 - 1e-6, 0)
     inside = model.grid.holds(middle)
     inside[paths.starts[paths.counts > 0]] = False
     delays = np.zeros(len(depth))
