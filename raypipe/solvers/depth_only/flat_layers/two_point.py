@@ -15,7 +15,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import THROUGH, RayParameter,
 # One layer's part in X(q): `weight` is h·(λ₀ + λ₁), and a₀ and a₁ are 1 − λ² at its two ends.
 TERM = np.dtype([("weight", "f8"), ("a0", "f8"), ("a1", "f8")])
 RAY_PARAMETER = np.dtype([(name, "f8") for name in RayParameter._fields])
-# The iteration takes three steps as a rule, and has never been seen to take twenty.
+# Far more than the iteration needs: the benchmark's random layers take at most 14.
 MOST_STEPS = 200
 # The relative miss at which the iteration stops. Time errs by its square, and p by no more than it.
 _MISS = 1e-10

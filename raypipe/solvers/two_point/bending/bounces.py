@@ -23,7 +23,7 @@ from raypipe.solvers.sweeps.bounces import dip_of, leaves_as_named
 from raypipe.solvers.two_point.bending.refinement import BendingProblem, bend
 from raypipe.solvers.two_point.results import no_results
 
-# Newton's method needs three or four of these steps, where it converges at all.
+# Each of Newton's steps bends every section several times, so a bounce that has not settled by then is given up.
 _MOST_STEPS = 10
 # A surface's tangent is a difference between points this far to either side, in km.
 _TANGENT_KM = 1e-3
