@@ -1,17 +1,15 @@
-"""Parquet in, residual store out, against a loop over ObsPy and EllipticiPy; a bulletin's run; and the ISF reader."""
+"""Parquet in, residual store out, against a loop over ObsPy and EllipticiPy; and a bulletin's run."""
 
 import os
 import shutil
 import subprocess
 import sys
 import tempfile
-import warnings
 from functools import partial
 from pathlib import Path
 
 import ellipticipy
 import numpy as np
-import obspy
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -26,9 +24,9 @@ from raypipe.prediction.predict import Predictor
 from raypipe.prediction.synthetic import synthetic_picks
 from raypipe.solvers.methods import solver_for
 from raypipe.solvers.shared.call import PhaseRequest
-from tests.helpers import BULLETIN_1967, synthetic_table, write_config
+from tests.helpers import synthetic_table, write_config
 
-PEER_PICKS, BULLETIN_COPIES = 300, 400
+PEER_PICKS = 300
 TAUP_NAMES = {"P": ["p", "P"], "S": ["s", "S"], "pP": ["pP"], "PcP": ["PcP"], "PKPdf": ["PKIKP"]}
 
 
@@ -156,25 +154,7 @@ def whole_runs(folder: Path) -> None:
     print(f"Its file is {size:.1f} MiB.\n")
 
 
-def bulletin(folder: Path) -> None:
-    head, mark, rest = BULLETIN_1967.read_text("utf-8").partition("Event ")
-    (folder / "long.isf").write_text(head + (mark + rest.rpartition("STOP")[0]) * BULLETIN_COPIES + "STOP\n", "utf-8")
-    warnings.simplefilter("ignore")
-    ours, peer = race(
-        {
-            "ours": lambda: raypipe.read_catalogue(folder / "long.isf"),
-            "peer": lambda: obspy.read_events(BULLETIN_1967, "IMS10BULLETIN"),
-        },
-        5,
-    ).values()
-    rates = ours.result.sizes["pick"] / ours.seconds, len(peer.result[0].picks) / peer.seconds
-    print(
-        f"ISF is read at {figure(rates[0])} picks/s, {figure(rates[0] / rates[1])} times ObsPy's {figure(rates[1])}.\n"
-    )
-
-
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         commands(Path(scratch))
         whole_runs(Path(scratch))
-        bulletin(Path(scratch))

@@ -55,7 +55,7 @@ def run(
     from raypipe.stages.project import Project, label_of, private_folder, run_lock
 
     project = Project(load_config(config))
-    products = [*project.products(), *[("report", "report")] * project.config.report]
+    products = project.targets()
     if dry_run and not private_folder(project.output).exists():  # Snakemake would leave a folder behind
         print(f"To make: {', '.join(label_of(*product) for product in products)}", file=sys.stderr)
         return

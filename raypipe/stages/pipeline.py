@@ -35,8 +35,7 @@ class Pipeline:
         self._cluster = RunCluster(self.config.cluster, self._cores, private_folder(self.project.output) / "cluster")
         atexit.register(self.close)
         speak_to_terminal()
-        self._products = [*self.project.products(), *[("report", "report")] * self.config.report]
-        self.targets = [self.path(*product) for product in self._products]
+        self.targets = [self.path(*product) for product in self.project.targets()]
         self.due: list[str] = []
         _spare_backups(self.project.output)
         _after_preparing_dag(workflow, self._force_what_is_stale)
@@ -48,7 +47,7 @@ class Pipeline:
             return
         asked = self._workflow.dag_settings
         os.environ["RAYPIPE_FORCED"] = "1" * bool(asked.forceall or asked.forcerun or asked.forcetargets)
-        for product in self._products:
+        for product in self.project.targets():
             if self.project.path(*product).exists() and not self.project.is_current(*product):
                 self._workflow.dag.forcefiles.add(self.path(*product))
         self.project.digests.save()

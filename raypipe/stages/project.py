@@ -59,6 +59,10 @@ class Project:
         """The stage and the name of each store that a whole run makes."""
         return [(stage, name) for stage in STAGES for name in self.names(stage)]
 
+    def targets(self) -> list[tuple[str, str]]:
+        """All that a whole run makes: the stores, and the report if it is wanted."""
+        return [*self.products(), *[("report", "report")] * self.config.report]
+
     def path(self, stage: str, name: str) -> Path:
         return self.output / (REPORT if stage == "report" else f"{label_of(stage, name)}.zarr")
 

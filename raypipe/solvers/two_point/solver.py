@@ -1,7 +1,7 @@
 """The two-point methods. Each starts from the same first guesses, and gives the earliest ray that it finds."""
 
 from abc import ABC, abstractmethod
-from functools import partial
+from functools import cached_property, partial
 
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Records
@@ -98,7 +98,12 @@ class CheckedBending(Bending):
 
     def __init__(self, model: GriddedModel, settings: SweepSettings) -> None:
         super().__init__(model, settings)
-        self._swept = SweptPairs(model, FastMarching(), settings.sweep_from)
+        self._sweep_from = settings.sweep_from
+
+    @cached_property
+    def _swept(self) -> SweptPairs:
+        """Made on first use: it fits the model's splines, which a phase traced in another model has no use for."""
+        return SweptPairs(self.model, FastMarching(), self._sweep_from)
 
     def _starts_at_receivers(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats) -> bool:
         return _can_be_swept(legs) and self._swept.sweeps_backward(sources, receivers)
