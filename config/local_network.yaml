@@ -27,6 +27,8 @@ catalogues:
 
 residuals:
   network_crust: {catalogue: network, model: crust, rays: true, amplitudes: true}
+  # As for any 3-D model: each station is swept once, and the picks are looked up in its table.
+  network_grid: {catalogue: network, model: crust_grid, method: fsm}
 
 fields:
-  station_tables: {model: crust_grid, method: fmm, phase: P, sources: stations.csv}
+  station_tables: {model: crust_grid, method: fsm, phase: P, sources: stations.csv}

@@ -5,7 +5,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from raypipe.api.arguments import is_geographic, optional_positive
-from raypipe.api.grid_arguments import gridded, one_source, points_on
+from raypipe.api.grid_arguments import gridded, points_on
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
 from raypipe.results.datasets import over_pairs, with_points
@@ -15,6 +15,9 @@ from raypipe.solvers.shared.rays import ray_columns
 from raypipe.solvers.sweeps.fields.datasets import field_labels, field_of, field_variables, worst_around
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
+
+# Released programs rely on that.
+_TAKE_A_LIST_OF_ONE_AS_A_POINT = ("fmm", "spr")
 
 
 def sweep(
@@ -36,12 +39,13 @@ def sweep(
 
     Args:
         model: A gridded model, or whatever `load_model` takes for one.
-        source: A point in km and degrees, in the order of the model's dimensions.
-        method: "fmm" for fast marching, or "spr" for shortest paths.
+        source: A point in km and degrees, in the order of the model's dimensions; or an array of such points.
+        method: "fmm" for fast marching; "fsm" for fast sweeping, which takes sixteen sources at once; or "spr" for
+            shortest paths.
         phase: Its name. Interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
-        order: Of fast marching: 1 or 2.
-        factored: Whether fast marching factors out the source's singularity.
-        refine: Fast marching starts on a grid this many times finer round the source.
+        order: Of fast marching and fast sweeping: 1 or 2.
+        factored: Whether those factor out the source's singularity.
+        refine: They start on a grid this many times finer round the source.
         star: How many nodes a shortest path's edges reach: by default 3 in 3-D, and 5 in 2-D.
         face_nodes: In the place of a star, this many nodes on each edge of a block model's cells.
         reference: The radial model through which a source outside a spherical grid is traced to it.
@@ -51,7 +55,8 @@ def sweep(
 
     Returns:
         Over the model's dimensions: `time` (s), which is NaN where no wave gets; `time_error` (s), an estimate; and
-        `flags`, which marks an error over `tolerance_s`, or else over 0.3%, as `tolerance_missed`.
+        `flags`, which marks an error over `tolerance_s`, or else over 0.3%, as `tolerance_missed`. Several
+        points add the dimension `source`. An array of just one point adds it only with "fsm".
 
     Example:
         >>> x, z = np.arange(0, 101, 2.0), np.arange(0, 41, 2.0)
@@ -60,7 +65,9 @@ def sweep(
         15.6
     """
     model = gridded(model)
-    origin = one_source(model.grid, source)
+    sources = points_on(model.grid, "source", source)
+    if not len(sources):
+        raise InputError("a sweep needs at least one source")
     if order not in (1, 2):
         raise InputError(f"a sweep is of order 1 or 2, not {order!r}")
     counts = {"refine": refine, "star": star, "face_nodes": face_nodes}
@@ -75,7 +82,9 @@ def sweep(
         is_geographic(geometry),
         optional_positive("tolerance_s", tolerance_s),
     )
-    return field_labels(recipe, origin[None]).isel(source=0).assign(field_variables(recipe, origin))
+    fields = field_labels(recipe, sources).assign(field_variables(recipe, sources))
+    is_one = np.ndim(source) == 1 or (len(sources) == 1 and method in _TAKE_A_LIST_OF_ONE_AS_A_POINT)
+    return fields.isel(source=0) if is_one else fields
 
 
 def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -> xr.Dataset:

@@ -24,13 +24,9 @@ def points_on(grid: Grid, name: str, points: ArrayLike) -> Floats:
     return grid.coordinates(values.reshape(-1, len(grid.dims)))
 
 
-def one_source(grid: Grid, source: ArrayLike) -> Floats:
+def source_inside(grid: Grid, source: ArrayLike) -> Floats:
     coordinates = points_on(grid, "source", source)
     if len(coordinates) != 1:
         raise InputError(f"expected one source, not {len(coordinates)}")
+    grid.require(coordinates, "the source")
     return coordinates[0]
-
-
-def source_inside(grid: Grid, source: ArrayLike) -> Floats:
-    grid.require((coordinates := one_source(grid, source))[None], "the source")
-    return coordinates

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from raypipe.api.arguments import positive
 from raypipe.catalogues.formats.recognise import common_naming, read_picks
 from raypipe.catalogues.formats.table import read_events_table
 from raypipe.catalogues.picks import pick_columns
@@ -136,17 +137,20 @@ def residuals(
     corrections: bool | Collection[str] | Mapping[str, bool] = True,
     topography: TopographySource | None = None,
     amplitudes: bool = False,
+    tolerance_s: float = 1e-4,
 ) -> xr.Dataset:
     """Observed less predicted time for every pick, as the ISC takes it.
 
     Args:
         picks: What `read_catalogue` gives.
         model: A model of any kind, or whatever `load_model` takes.
-        method: In a gridded model, one of `trace`'s, "perturbation" or "wavefront".
+        method: In a gridded model, one of `trace`'s, "perturbation" or "wavefront". "fsm" sweeps each station once
+            and looks the picks up, which is the quickest for a large catalogue.
         naming: How phase names are read: "iaspei", "isc" or "taup". By default, as the catalogue's format has them.
         corrections: True, False, or some of "ellipticity", "elevation" and "bounce".
         topography: A grid of heights in m, which the bounce correction needs.
         amplitudes: Whether to add `t_star` (s), `spreading` and the products of coefficients.
+        tolerance_s: In a gridded model, the error in s to which times are refined, as in `trace`.
 
     Returns:
         Over `pick`: `residual`, `observed_time`, `predicted_time` and each correction (s), `distance_deg`, `azimuth`,
@@ -168,5 +172,6 @@ def residuals(
     model = load_model(model)
     if isinstance(model, RadialModel) and model.radius_in_doubt:
         raise InputError(unknown_radius(model.name, model.radius))
-    arrivals = Predictor(solver_for(model, choose(model.kind, method)), request, relief).predict(columns)
+    choice = choose(model.kind, method, tolerance_s=positive("tolerance_s", tolerance_s))
+    arrivals = Predictor(solver_for(model, choice), request, relief).predict(columns)
     return dataset("pick", residual_columns(columns, arrivals, chosen), {"naming": request.naming})

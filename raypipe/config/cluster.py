@@ -23,12 +23,17 @@ class Cluster(Section):
     account: str | None = Field(default=None, pattern=r"^[\w.@-]+$")
     cores: Count = 1
     memory: str = Field(default="2GiB", pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$")
-    walltime: str = Field(default="01:00:00", pattern=r"^(\d+-)?\d+(:\d+){0,2}$")
+    walltime: str = Field(default="01:00:00", pattern=r"^(-1|(\d+-)?\d+(:\d+){0,2})$")
     interface: str | None = Field(default=None, pattern=r"^[\w.:-]+$")
 
     @property
     def walltime_s(self) -> int:
-        """Slurm's forms are minutes[:seconds], hours:minutes:seconds and days-hours[:minutes[:seconds]]."""
+        """Slurm's forms are minutes[:seconds], hours:minutes:seconds and days-hours[:minutes[:seconds]].
+
+        It takes 0 and -1 for no limit, which is 0 here.
+        """
+        if self.walltime == "-1":
+            return 0
         days, _, clock = self.walltime.rpartition("-")
         parts = list(map(int, clock.split(":")))
         units = (3600, 60, 1) if days or len(parts) == 3 else (60, 1)

@@ -10,6 +10,8 @@ import psutil
 from raypipe.errors import InputError
 from raypipe.limits.sizes import GRID_NODES
 
+_SHARE_TO_FILL = 0.25
+
 
 def _limits() -> Iterator[int]:
     """What `ulimit -v` leaves, and the limits of our control groups, such as a Slurm job's."""
@@ -24,10 +26,19 @@ def _limits() -> Iterator[int]:
                     yield int(Path(f"/sys/fs/cgroup/{file.format(group)}").read_text())
 
 
+def memory_bytes() -> int:
+    """What the machine has, or what this process may use if that is less."""
+    return min([psutil.virtual_memory().total, *_limits()])
+
+
+def how_many_fit(bytes_each: float, most: int, bytes_beside: float = 0) -> int:
+    """How many things to hold at once, from 1 to `most`. They get a share of memory, since workers share a machine."""
+    return int(min(max((_SHARE_TO_FILL * memory_bytes() - bytes_beside) // bytes_each, 1), most))
+
+
 def check_fits(what: str, nodes: int, bytes_per_node: float) -> None:
     """Raise if a grid needs more memory than the machine has, or than this process may use."""
-    room, needed = psutil.virtual_memory().total, nodes * bytes_per_node
-    room = min([room, *_limits()])
+    room, needed = memory_bytes(), nodes * bytes_per_node
     if needed > room or nodes > GRID_NODES:
         size = f"{what} has {nodes:,} nodes and needs {needed / 2**30:,.1f} GiB"
         raise InputError(f"{size}; there are {room / 2**30:.1f} GiB, and the limit is {GRID_NODES:,} nodes")

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from raypipe.version import code_digest
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
 Records = Any  # a structured array, or one of its records
 

@@ -2,19 +2,19 @@
 
 import math
 
-from raypipe.numerics.kernel import Floats, kernel
+from raypipe.numerics.kernel import Floats, Singles, kernel
 
 Vector = tuple[float, float, float]
 Matrix = tuple[Vector, Vector, Vector]
 
 
 @kernel(inline=True)
-def load(array: Floats, at: int = 0) -> Vector:
+def load(array: Floats | Singles, at: int = 0) -> Vector:
     return array[at], array[at + 1], array[at + 2]
 
 
 @kernel(inline=True)
-def store(array: Floats, at: int, a: Vector) -> None:
+def store(array: Floats | Singles, at: int, a: Vector) -> None:
     array[at], array[at + 1], array[at + 2] = a
 
 

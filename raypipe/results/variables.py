@@ -76,6 +76,7 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "anomaly_delay": ("s", "time in the gridded model less that in its reference model"),
     "source": ("1", "name of the source"),
     "from_point": ("1", "1 if the field spreads from the source itself; 0 if from an interface or the grid's faces"),
+    "node_count": ("1", "number of nodes in the station's table"),
     "arrival_count": ("1", "number of arrivals that the pick has"),
     "dt_ddepth": ("s/km", "derivative of travel time with source depth"),
     "arc_deg": ("degree", "angle that the ray covers; over 180 for a major arc"),

@@ -169,7 +169,7 @@ def _slurm(settings: "Cluster", scratch: Path) -> Any:
         **job,
         processes=settings.cores,
         job_name="raypipe",
-        worker_extra_args=["--lifetime", f"{_LIFETIME * settings.walltime_s:.0f}s"],
+        worker_extra_args=["--lifetime", f"{_LIFETIME * settings.walltime_s:.0f}s"] if settings.walltime_s else [],
         python=shlex.quote(sys.executable),
         job_script_prologue=prologue,
         scheduler_options=_QUIET,

@@ -1,6 +1,6 @@
 """Plain files that appear whole or not at all."""
 
-import os
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,7 +15,7 @@ def replacing(path: Path) -> Iterator[Path]:
         raise file_error(path, None, "is not a plain file, and cannot be replaced by one")
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{os.getpid()}.{path.name}")
+    draft = path.with_name(f".{uuid.uuid4().hex[:12]}.{path.name}")
     try:
         yield draft
         draft.replace(path)

@@ -5,12 +5,19 @@ imported when it is first made, so that a run loads only what it needs.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
-from functools import lru_cache
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from raypipe.errors import InputError
-from raypipe.solvers.settings import FrontSettings, NoSettings, RaySettings, SweepSettings
+from raypipe.solvers.settings import (
+    USUAL_TOLERANCE_S,
+    FrontSettings,
+    NoSettings,
+    RaySettings,
+    SweepSettings,
+    TableSettings,
+)
 
 if TYPE_CHECKING:
     from raypipe.models.base import Model
@@ -33,9 +40,12 @@ class Method:
     rays: Callable[["GriddedModel", Any], "GridMethod"] | None = None
     # What takes the place of that for picks, if the grid lies on a reference model.
     on_reference: Callable[["GriddedModel", Any], "Solver"] | None = None
+    # What takes the place of `rays` for picks, if they can be looked up in tables of their stations.
+    tables: Callable[..., "GridMethod"] | None = None
     # How it sweeps a whole field, given the field's settings by name.
     field: Callable[[Mapping[str, Any]], "Scheme"] | None = None
     sweeps: bool = False  # whether pairs share a sweep from their source or from their receiver
+    usual_side: str | None = None  # the ends that picks are swept from, unless the user says; or else the fewer
     all_arrivals: bool = False  # whether it finds every arrival, one source at a time
 
     @property
@@ -93,6 +103,12 @@ def _fast_marching(options: Mapping[str, Any]) -> "Scheme":
     return FastMarching(**_own(FastMarching, options))
 
 
+def _fast_sweeping(options: Mapping[str, Any]) -> "Scheme":
+    from raypipe.solvers.sweeps.schemes import FastSweeping
+
+    return FastSweeping(**_own(FastSweeping, options))
+
+
 def _shortest_paths(options: Mapping[str, Any]) -> "Scheme":
     from raypipe.solvers.sweeps.schemes import ShortestPaths
 
@@ -113,6 +129,26 @@ def _swept_rays(field: Callable[[Mapping[str, Any]], "Scheme"]) -> Callable[["Gr
 _marched_rays = _swept_rays(_fast_marching)
 
 
+def _marched_tables(model: "GriddedModel", settings: TableSettings) -> "GridMethod":
+    from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
+    from raypipe.solvers.sweeps.tables.maker import Tolerance
+    from raypipe.solvers.sweeps.tables.solver import TabledPairs
+
+    tolerance = Tolerance(USUAL_TOLERANCE, settings.tolerance_s)
+    return TabledPairs(model, _fast_marching({}), settings, tolerance, sources=False)
+
+
+def _swept_tables(model: "GriddedModel", settings: TableSettings) -> "GridMethod":
+    """No table meets the usual tolerance of a ray. Any other is the user's own, and is taken at its word."""
+    from raypipe.solvers.sweeps.schemes import SETTLED_FOR_TABLES, FastSweeping
+    from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
+    from raypipe.solvers.sweeps.tables.maker import Tolerance
+    from raypipe.solvers.sweeps.tables.solver import TabledPairs
+
+    tolerance = Tolerance(USUAL_TOLERANCE * (settings.tolerance_s == USUAL_TOLERANCE_S), settings.tolerance_s)
+    return TabledPairs(model, FastSweeping(settled=SETTLED_FOR_TABLES), settings, tolerance, sources=True)
+
+
 def _wavefronts(model: "GriddedModel", settings: FrontSettings) -> "GridMethod":
     from raypipe.solvers.wavefronts.solver import Wavefronts
 
@@ -130,7 +166,17 @@ METHODS = {
         Method("false_position", _GRID, RaySettings, _false_position),
         Method("bending", _GRID, RaySettings, _bending, _teleseismic_bending),
         Method("pseudo_bending", _GRID, RaySettings, _pseudo_bending),
-        Method("fmm", _GRID, SweepSettings, _marched_rays, field=_fast_marching, sweeps=True),
+        Method("fmm", _GRID, TableSettings, _marched_rays, tables=_marched_tables, field=_fast_marching, sweeps=True),
+        Method(
+            "fsm",
+            _GRID,
+            TableSettings,
+            _swept_tables,
+            tables=_swept_tables,
+            field=_fast_sweeping,
+            usual_side="receivers",
+            sweeps=True,
+        ),
         Method("spr", _GRID, SweepSettings, _swept_rays(_shortest_paths), field=_shortest_paths, sweeps=True),
         Method("perturbation", _GRID, on_reference=_perturbation),
         Method("wavefront", _GRID, FrontSettings, _wavefronts, all_arrivals=True),
@@ -201,4 +247,9 @@ def solver_for(model: "Model", choice: Choice | None = None) -> "Solver":
     method = METHODS[choice.name]
     if method.on_reference and (model.reference is not None or method.rays is None):
         return method.on_reference(model, choice.settings)
-    return grid_solver(model, choice)
+    if method.tables is None:
+        return grid_solver(model, choice)
+    from raypipe.solvers.shared.grid_solver import GridSolver
+
+    settings = replace(choice.settings, sweep_from=choice.settings.sweep_from or method.usual_side)
+    return GridSolver(model, partial(method.tables, settings=settings))

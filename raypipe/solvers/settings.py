@@ -1,7 +1,11 @@
 """The settings of the methods that give rays between points. Those of a field's sweep are in sweeps/schemes.py."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, Protocol
+
+from raypipe.numerics.kernel import Singles
+
+USUAL_TOLERANCE_S = 1e-4
 
 
 @dataclass(frozen=True)
@@ -11,12 +15,25 @@ class NoSettings:
 
 @dataclass(frozen=True)
 class RaySettings:
-    tolerance_s: float = 1e-4
+    tolerance_s: float = USUAL_TOLERANCE_S
 
 
 @dataclass(frozen=True)
 class SweepSettings(RaySettings):
     sweep_from: Literal["sources", "receivers"] | None = None  # by default, whichever are fewer
+
+
+class Shelf(Protocol):
+    """Where one model's station tables outlast the solver."""
+
+    def get(self, name: str) -> Singles | None: ...
+
+    def put(self, name: str, values: Singles) -> None: ...
+
+
+@dataclass(frozen=True)
+class TableSettings(SweepSettings):
+    shelf: Shelf | None = None
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,20 @@ from raypipe.results.columns import Columns
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, stream_columns
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
+from raypipe.runtime.shelf import FolderShelf
 from raypipe.runtime.writer import StoreWriter, piece_rows
 from raypipe.solvers.methods import METHODS, choose
 from raypipe.solvers.shared.call import PhaseRequest
 from raypipe.stages.predictors import Recipe
+from raypipe.stages.project import private_folder
 from raypipe.stages.task import Task
+from raypipe.version import code_digest
 
 Step = Literal["correct", "predict", "follow"]
 # Roughly what a pick costs: for its corrections alone, for its arrival, and for its path.
 _SECONDS_PER_PICK, _GRID_SECONDS_PER_PICK = {"correct": 2e-7, "predict": 1e-6, "follow": 5e-5}, 3e-3
+_LOOK_UP_S = 3e-6
+_TABLES_MODULE = "raypipe.solvers.sweeps.tables.solver"
 # What tracing does not read.
 _UNUSED = ("line", "weight", "time_uncertainty", "time_defining", "reported_residual")
 _TEXT = ("event_id", "station", "network", "location", "channel", "pick_id")
@@ -40,10 +45,17 @@ class Chunks:
     def recipe(self) -> Recipe:
         given = self.settings
         request = PhaseRequest("P", self.naming, self._method.all_arrivals, given.amplitudes, corrections=True)
-        method = choose(self._kind, given.method, **given.model_dump() | {"sweep_from": self._side})
+        own = {"sweep_from": self.side, "shelf": self.shelf if self._method.tables else None}
+        method = choose(self._kind, given.method, **given.model_dump() | own)
         return Recipe(
             self._task.input("solver"), self._task.state, request, method, given.topography, given.arrival == "nearest"
         )
+
+    @cached_property
+    def shelf(self) -> FolderShelf:
+        """The station tables of the set's model, as that and their code now are."""
+        version = digest(store_attrs(self._task.input("solver"))["recipe"], code_digest(_TABLES_MODULE))
+        return FolderShelf(private_folder(self._task.project.output) / "station_tables" / self.settings.model / version)
 
     def add_rows(self, writer: StoreWriter, make: Callable[[slice], Iterable[Batch]], step: Step) -> None:
         """Make the rows of every chunk. Solvers on grids keep a state of their own, so threads cannot share one."""
@@ -52,25 +64,27 @@ class Chunks:
     def _works(self, make: Callable[[slice], Iterable[Batch]], step: Step) -> list[Work]:
         """One task for each chunk. No chunk spans two files, so a new file changes no other's."""
         traces = step != "correct"
-        seconds = _GRID_SECONDS_PER_PICK if traces and self._gridded else _SECONDS_PER_PICK[step]
-        size, works = self._task.config.cluster.chunk_size or self._usual_size(traces), []
+        is_looked_up = step == "predict" and self._method.tables is not None and self.side == "receivers"
+        is_slow = traces and self._gridded and not is_looked_up
+        seconds = _GRID_SECONDS_PER_PICK if is_slow else _LOOK_UP_S if is_looked_up else _SECONDS_PER_PICK[step]
+        size = self._task.config.cluster.chunk_size or (self._method.picks_per_task if is_slow else ROWS_PER_CHUNK)
+        works = []
         for key, rows in piece_rows(self.catalogue, "pick"):
             cuts = {*range(rows.start, rows.stop, size), *(self._new_events(rows) if traces else ())}
             for start, stop in itertools.pairwise([*sorted(cuts | {rows.start}), rows.stop]):
-                chunk = digest(self._task.recipe, self.naming, self._side, key, start - rows.start, stop - start)
+                chunk = digest(self._task.recipe, self.naming, self.side, key, start - rows.start, stop - start)
                 works.append(Work(chunk, partial(make, slice(start, stop)), seconds * (stop - start)))
         return works
 
-    def _usual_size(self, traces: bool) -> int:
-        return self._method.picks_per_task if traces and self._gridded else ROWS_PER_CHUNK
-
     @cached_property
-    def _side(self) -> str | None:
+    def side(self) -> str | None:
         """The end to sweep from is chosen for the whole catalogue, so that chunking changes no result."""
         if not (self._gridded and self._method.sweeps):
             return None
         if self.settings.sweep_from:
             return "sources" if self.settings.sweep_from == "events" else "receivers"
+        if self._method.usual_side:
+            return self._method.usual_side
         return "sources" if len(self._distinct("event")) <= len(self._distinct("station")) else "receivers"
 
     def _position_names(self, end: str) -> list[str]:

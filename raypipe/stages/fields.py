@@ -1,4 +1,4 @@
-"""Sweep a traveltime field from each source, one to a task."""
+"""Sweep a traveltime field from each source, as many to a task as the scheme takes at once."""
 
 from collections.abc import Iterator
 from functools import lru_cache, partial
@@ -22,6 +22,7 @@ from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Array, Batch, Work
 from raypipe.runtime.progress import tell
 from raypipe.solvers.methods import field_scheme
+from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.sweeps.fields.datasets import field_labels, field_variables
 from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 from raypipe.stages.task import Task
@@ -35,7 +36,8 @@ def run(task: Task) -> None:
     recipe = _recipe(order)
     names, sources = _sources(recipe, settings)
     seconds = _SECONDS_PER_NODE * recipe.model.grid.size
-    works = [Work(digest(task.recipe, at.tolist()), partial(_field, order, at), seconds) for at in sources]
+    batches = (sources[part] for part in blocks(len(sources), recipe.scheme.lanes))
+    works = [Work(digest(task.recipe, some.tolist()), partial(_fields, order, some), seconds) for some in batches]
     with task.writer() as writer:
         labels = field_labels(recipe, sources)
         task.add_rows(writer, works)
@@ -60,11 +62,16 @@ def _recipe(order: _Order) -> FieldRecipe:
     return FieldRecipe(model, scheme, settings.phase, model.reference, geographic, settings.tolerance_s)
 
 
-def _field(order: _Order, source: Floats) -> Iterator[Batch]:
-    variables = field_variables(_recipe(order), source)
-    yield {
-        name: Array(("source", *map(str, each.dims)), each.values[None], each.attrs) for name, each in variables.items()
-    }
+def _fields(order: _Order, sources: Floats) -> Iterator[Batch]:
+    """One batch for each source."""
+    recipe = _recipe(order)
+    for part in blocks(len(sources), recipe.at_once):
+        variables = field_variables(recipe, sources[part])
+        for row in range(len(sources[part])):
+            yield {
+                name: Array(tuple(map(str, each.dims)), each.values[row, None], each.attrs)
+                for name, each in variables.items()
+            }
 
 
 def _sources(recipe: FieldRecipe, settings: Fields) -> tuple[np.ndarray, Floats]:

@@ -9,6 +9,7 @@ from raypipe.config.schema import Config
 from raypipe.files.stores import check_format, input_path
 from raypipe.files.text import first_bytes
 from raypipe.runtime.digests import FileDigests, digest, extent_on_disk
+from raypipe.solvers.methods import METHODS
 from raypipe.version import code_digest
 
 # For each stage: the folder that it writes to, the section of its settings, and the keys there that are not its own.
@@ -17,6 +18,7 @@ STAGES = {
     "table": ("tables", "models", set()),
     "catalogue": ("catalogues", "catalogues", {"synthetic"}),
     "synthetic": ("catalogues", "catalogues", set()),
+    "station_tables": ("station_tables", "residuals", {"corrections", "rays", "topography", "amplitudes"}),
     "trace": ("arrivals", "residuals", {"corrections", "rays"}),
     "residuals": ("residuals", "residuals", {"rays"}),
     "rays": ("rays", "residuals", {"corrections", "topography", "amplitudes"}),
@@ -53,6 +55,10 @@ class Project:
             return [name for name in entries if self.kinds[name] == "radial"]
         if stage in ("catalogue", "synthetic"):
             return [name for name, each in entries.items() if bool(each.synthetic) == (stage == "synthetic")]
+        if stage == "station_tables":
+            return [
+                name for name, each in entries.items() if METHODS[each.method].tables and each.sweep_from != "events"
+            ]
         return [name for name, each in entries.items() if stage != "rays" or each.rays]
 
     def products(self) -> list[tuple[str, str]]:

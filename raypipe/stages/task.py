@@ -13,14 +13,15 @@ from raypipe.runtime.cluster import RunCluster
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Work
 from raypipe.runtime.progress import tell
-from raypipe.runtime.runners import run_here
+from raypipe.runtime.runners import Runner, run_here
 from raypipe.runtime.writer import StoreWriter
 from raypipe.stages.project import PATH_KEYS, Project, label_of, private_folder
 from raypipe.version import __version__
 
 # The rules' names for inputs that are our own stores, and for files whose rows each chunk accounts for by itself.
-_STORES = ("model", "solver", "catalogue", "arrivals", "residuals", "stores")
+_STORES = ("model", "solver", "catalogue", "tables", "arrivals", "residuals", "stores")
 _ROW_FILES = ("picks", "sources")
+_TRACING_STAGES = ("station_tables", "trace", "rays", "tomography", "fields")
 # Local workers take about this long to start and to load their kernels.
 _CLUSTER_START_S = 5.0
 # Threads share the interpreter, which leaves work for about so many.
@@ -135,16 +136,19 @@ class Task:
         left = writer.unfinished(works)
         if len(left) < len(works):
             tell(f"{self.label}: {len(works) - len(left)} of {len(works)} chunks are done already")
-        threads = min(self.cores, _USEFUL_THREADS) if in_threads else 1
-        is_spread = len(left) > 0 and self._is_for_cluster(left, threads)
-        writer.add_rows(works, self.cluster.run if is_spread else partial(run_here, threads=threads), self.label)
+        writer.add_rows(works, self.runner([work.seconds for work in left], in_threads), self.label)
 
-    def _is_for_cluster(self, works: Sequence[Work], threads: int) -> bool:
-        settings, seconds = self.config.cluster, sum(work.seconds for work in works)
-        traces = self.stage in ("trace", "rays", "tomography", "fields")
+    def runner(self, seconds: Sequence[float], in_threads: bool = False) -> Runner:
+        """For calls that take about so long."""
+        threads = min(self.cores, _USEFUL_THREADS) if in_threads else 1
+        is_spread = len(seconds) > 0 and self._is_for_cluster(sum(seconds), len(seconds), threads)
+        return self.cluster.run if is_spread else partial(run_here, threads=threads)
+
+    def _is_for_cluster(self, seconds: float, calls: int, threads: int) -> bool:
+        settings = self.config.cluster
         if settings.kind != "local":  # the user has asked for it, and this may be a login node
-            return traces or seconds > _CLUSTER_START_S
+            return self.stage in _TRACING_STAGES or seconds > _CLUSTER_START_S
         if settings.workers:
-            return len(works) > 1 and min(settings.workers, self.cores) > 1
-        saved = seconds / min(threads, len(works)) - seconds / min(self.cores, len(works))
+            return calls > 1 and min(settings.workers, self.cores) > 1
+        saved = seconds / min(threads, calls) - seconds / min(self.cores, calls)
         return saved > (0 if self.cluster.is_started else _CLUSTER_START_S)

@@ -29,6 +29,15 @@ def solver_of_set(wildcards):
     return pipeline.solver(SETS[wildcards.name].model)
 
 
+def tables_of_set(wildcards):
+    return station_tables(wildcards.name)
+
+
+def station_tables(name):
+    """None, if the set's method has no use for them."""
+    return [pipeline.path("station_tables", name)] * (name in pipeline.project.names("station_tables"))
+
+
 def solver_of_synthetic(wildcards):
     return pipeline.solver(CATALOGUES[wildcards.name].synthetic.model)
 
@@ -43,6 +52,7 @@ def set_of_tomography(wildcards):
         "residuals": pipeline.path("residuals", name),
         "catalogue": pipeline.catalogue(SETS[name].catalogue),
         "solver": pipeline.solver(SETS[name].model),
+        "tables": station_tables(name),
     }
 
 

@@ -1,8 +1,30 @@
+rule station_tables:
+    """Sweep a table of times from each station, in which its picks are looked up."""
+    input:
+        catalogue=catalogue_of_set,
+        solver=solver_of_set,
+    output:
+        store("station_tables"),
+    log:
+        f"{OUTPUT}/logs/station_tables/{{name}}.log",
+    wildcard_constraints:
+        name=pipeline.names("station_tables"),
+    threads: pipeline.all_cores
+    resources:
+        mem_mb=pipeline.memory_mb,
+    params:
+        settings=pipeline.settings("station_tables"),
+        code=pipeline.code("station_tables"),
+    run:
+        pipeline.run("station_tables", wildcards, input, threads, log)
+
+
 rule trace:
     """Predict the arrival of each pick, with the terms of every correction."""
     input:
         catalogue=catalogue_of_set,
         solver=solver_of_set,
+        tables=tables_of_set,
         topography=files_of(SETS, "topography"),
     output:
         store("arrivals"),
@@ -46,6 +68,7 @@ rule rays:
     input:
         catalogue=catalogue_of_set,
         solver=solver_of_set,
+        tables=tables_of_set,
     output:
         store("rays"),
     log:

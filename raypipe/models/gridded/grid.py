@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.checks import Floats
+from raypipe.numerics.kernel import kernel
+from raypipe.numerics.vectors import Vector, cross, scaled, store
 
 # A shell is the surface of a sphere, as for surface waves.
 CARTESIAN, SPHERICAL, SHELL = range(3)
@@ -181,9 +183,9 @@ class Grid:
         """Cartesian positions in km: from the Earth's centre, on a sphere."""
         if self.geometry == CARTESIAN:
             return np.array(coordinates)
-        phi, lam = np.radians(coordinates[..., 0]), np.radians(coordinates[..., 1])
-        direction = np.stack([np.cos(phi) * np.cos(lam), np.cos(phi) * np.sin(lam), np.sin(phi)], axis=-1)
-        return (self.radius - coordinates[..., 2:]) * direction
+        positions = np.empty(np.shape(coordinates))
+        _on_sphere(float(self.radius), _rows(coordinates), positions.reshape(-1, 3))
+        return positions
 
     def position(self, coordinates: Floats) -> tuple[float, float, float]:
         """One point, as a kernel takes it."""
@@ -221,9 +223,9 @@ class Grid:
         """Unit vectors (n, east or north or down, 3) at each point."""
         if self.geometry == CARTESIAN:
             return np.broadcast_to(np.eye(3), (len(coordinates), 3, 3))
-        down, lam = -self.positions(coordinates * (1, 1, 0)) / self.radius, np.radians(coordinates[:, 1])
-        east = np.column_stack([-np.sin(lam), np.cos(lam), np.zeros_like(lam)])
-        return np.stack([east, np.cross(east, down), down], axis=1)
+        frames = np.empty((len(coordinates), 3, 3))
+        _frames(_rows(coordinates), frames)
+        return frames
 
     def nodes(self) -> Floats:
         """The coordinates of every node, in C order."""
@@ -250,3 +252,29 @@ class Grid:
         ]
         rows, columns = np.broadcast_arrays(row[:, None], np.where(is_past_pole[:, None], opposite, column))
         return axes, rows, columns
+
+
+def _rows(coordinates: Floats) -> Floats:
+    return np.require(coordinates, float, ["C", "W"]).reshape(-1, 3)
+
+
+@kernel(inline=True)
+def _east_and_up(coordinates: Floats) -> tuple[Vector, Vector]:
+    phi, lam = math.radians(coordinates[0]), math.radians(coordinates[1])
+    east = -math.sin(lam), math.cos(lam), 0.0
+    return east, (math.cos(phi) * east[1], -math.cos(phi) * east[0], math.sin(phi))
+
+
+@kernel()
+def _on_sphere(radius: float, coordinates: Floats, positions: Floats) -> None:
+    for row in range(len(positions)):
+        store(positions[row], 0, scaled(radius - coordinates[row, DEPTH], _east_and_up(coordinates[row])[1]))
+
+
+@kernel()
+def _frames(coordinates: Floats, frames: Floats) -> None:
+    for row in range(len(frames)):
+        east, up = _east_and_up(coordinates[row])
+        store(frames[row, 0], 0, east)
+        store(frames[row, 1], 0, cross(up, east))
+        store(frames[row, 2], 0, scaled(-1.0, up))

@@ -143,6 +143,12 @@ def raised(model: GriddedModel, top: float) -> GriddedModel:
     return _with_nodes(model, rows, [*model.grid.axes[:2], np.append(added, depth)])
 
 
+def shared_top(grid: Grid, depth: float) -> float:
+    """A top that holds a point above the grid, and serves others of a like height too: 1, 2, 4... cells higher."""
+    top, cell = grid.axes[DEPTH][0], grid.axes[DEPTH][1] - grid.axes[DEPTH][0]
+    return float(top - cell * 2 ** max(math.ceil(math.log2((top - depth) / cell)), 0))
+
+
 def even_grid(grid: Grid, steps_km: Floats) -> Grid:
     """Even axes over the same region, with steps as near as fit to one for each inner axis."""
     spans = [

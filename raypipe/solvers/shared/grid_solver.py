@@ -35,7 +35,7 @@ class GridSolver:
         self.planar = self.grid.dims == ("x", "z")
         # A phase that bounces at the surface is traced in the model without its air.
         self._method = cache(lambda bounces: method_in(self._traced.under_ground if bounces else self._traced))
-        self._direct_method = self._method(False)
+        self.direct_method = self._method(False)
 
     def _model_for(self, legs: tuple[GridLeg, ...]) -> GriddedModel:
         return self._traced.under_ground if touches_top(legs) else self._traced
@@ -54,7 +54,7 @@ class GridSolver:
             status[rows[~model.carries(leg.wave, ends[rows])]] = Status.NO_SUCH_RAY
         if any(model.mean_slowness(leg.wave) == np.inf for leg in legs):
             status[status == Status.NOT_COMPUTED] = Status.NO_SUCH_RAY
-        if self.model.blocky and not self._direct_method.follows_blocks:
+        if self.model.blocky and not self.direct_method.follows_blocks:
             status[status == Status.NOT_COMPUTED] = Status.NOT_FOLLOWED
         return status
 
@@ -95,9 +95,12 @@ class GridSolver:
         """Rays for all pairs, of which some rows are traced; and if they are kept, paths by (pair, arrival)."""
         rays, parts = None, []
         method = self._method(touches_top(legs))
-        with_paths = keep or self._is_flattened  # the ellipticity term is an integral along the path
+        # The ellipticity term is an integral along the path.
+        with_paths = keep or (self._is_flattened and not method.gives_ellipticity)
         for part, found, paths in method.batches(legs, sources[rows], receivers[rows], with_paths):
-            if self._is_flattened:
+            if not self._is_flattened:
+                found.more.pop("ellipticity_term", None)
+            elif "ellipticity_term" not in found.more:
                 found.more["ellipticity_term"] = ellipticity_terms(self._traced, paths).reshape(found.time.shape)
             slots = found.time.shape[1] if request.all_arrivals else 1
             rays = rays or Rays.none(len(sources), slots)
@@ -119,24 +122,48 @@ class GridSolver:
         self, request: PhaseRequest, sources: Floats, stations: Floats, sampling: Sampling | None
     ) -> tuple[Columns, Columns]:
         """`between` for ends with geographic latitudes. A station may stand above the model."""
-        sources, stations = np.array(sources), np.array(stations)
-        if self._is_flattened:
-            for ends in (sources, stations):
-                on_globe = np.abs(ends[:, 0]) <= 90
-                ends[on_globe, 0] = geocentric(ends[on_globe, 0], self.model.flattening)
         legs = self.model.legs(request.phase, request.naming)
-        # A station stands on rock, as it does in a radial model, even where the model has water.
-        above = height_above(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
-        stations[:, DEPTH] += above
+        sources = self._geocentric(sources)
+        stations, above = self._brought_down(legs, self._geocentric(stations))
         columns, points = self.between(request, sources, stations, sampling)
         apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
         climb = self._climb(legs[-1].wave, columns, stations, above[:, None], apart[:, None])
         columns["time"] = columns["time"] + climb
-        if slowness_error := self._direct_method.vertical_slowness_error:
+        if slowness_error := self.direct_method.vertical_slowness_error:
             columns["time_error"] = columns["time_error"] + slowness_error * np.abs(climb)
         if self._is_flattened and points:
             points["latitude"] = geographic(points["latitude"], self.model.flattening)
         return columns, points
+
+    def _geocentric(self, coordinates: Floats) -> Floats:
+        coordinates = np.array(coordinates)
+        if self._is_flattened:
+            latitude = coordinates[:, 0]
+            coordinates[:, 0] = np.where(np.abs(latitude) <= 90, geocentric(latitude, self.model.flattening), latitude)
+        return coordinates
+
+    def as_given(self, coordinates: Floats) -> Floats:
+        """The reverse of `_geocentric`."""
+        if not self._is_flattened:
+            return coordinates
+        return np.column_stack([geographic(coordinates[:, 0], self.model.flattening), coordinates[:, 1:]])
+
+    def _brought_down(self, legs: tuple[GridLeg, ...], stations: Floats) -> tuple[Floats, Floats]:
+        """Stations in the model, and how far each stood above it."""
+        # A station stands on rock, as it does in a radial model, even where the model has water.
+        above = height_above(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
+        stations[:, DEPTH] += above
+        return stations, above
+
+    def _stations(self, pairs: Pairs) -> Floats:
+        assert pairs.receiver_position is not None
+        return placed(self.model, pairs.receiver_position, pairs.at_stations().receiver_depth, pairs.local)
+
+    def ray_ends(self, legs: tuple[GridLeg, ...], pairs: Pairs) -> Floats:
+        """Where the method is asked to end the rays to some stations. One that no ray can get to is left out."""
+        stations = self._brought_down(legs, self._geocentric(self._stations(pairs)))[0]
+        is_traced = self._refusals(legs, stations, stations) == Status.NOT_COMPUTED
+        return np.clip(stations[is_traced], *self.grid.bounds.T)
 
     def _climb(self, wave: int, columns: Columns, tops: Floats, height: Floats, apart: Floats) -> Floats:
         """The time from the model's top up to a station.
@@ -167,9 +194,9 @@ class GridSolver:
 
     def _answer(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling | None) -> tuple[Columns, Columns]:
         """The elevation term is the station's height times the ray's vertical slowness."""
-        assert pairs.source_position is not None and pairs.receiver_position is not None and pairs.elevation is not None
+        assert pairs.source_position is not None and pairs.elevation is not None
         sources = placed(self.model, pairs.source_position, pairs.source_depth, pairs.local)
-        stations = placed(self.model, pairs.receiver_position, pairs.at_stations().receiver_depth, pairs.local)
+        stations = self._stations(pairs)
         columns, points = self.on_earth(request, sources, stations, sampling)
         if self.grid.geometry == CARTESIAN and not pairs.local:  # a map's y need not point north
             for name, ends in (("takeoff_azimuth", sources), ("back_azimuth", stations)):

@@ -99,6 +99,11 @@ def _earths_figure() -> tuple[Floats, Floats]:
     return fractions, flattening(earth, fractions * earth.radius)[0]
 
 
+def level_ellipticity(model: GriddedModel, radius: Floats) -> Floats:
+    """That of the level surfaces at some radii."""
+    return np.interp(radius / model.radius_km, *_earths_figure()) * model.flattening / FLATTENING
+
+
 def ellipticity_terms(model: GriddedModel, paths: Paths) -> Floats:
     """What each path gains in time as the planet is flattened; the paths are in geocentric latitude.
 
@@ -109,7 +114,7 @@ def ellipticity_terms(model: GriddedModel, paths: Paths) -> Floats:
         return np.zeros(len(paths.counts))
     positions, times = paths.positions, paths.times
     radius = np.linalg.norm(positions, axis=1)
-    epsilon = np.interp(radius / model.radius_km, *_earths_figure()) * model.flattening / FLATTENING
+    epsilon = level_ellipticity(model, radius)
     moves = positions * (epsilon * (1 / 3 - (positions[:, DEPTH] / radius) ** 2))[:, None]
     chords = np.diff(positions, axis=0)
     strain = (chords * np.diff(moves, axis=0)).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-30)

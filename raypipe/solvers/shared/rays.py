@@ -69,6 +69,7 @@ class GridMethod(Protocol):
 
     follows_blocks: bool  # whether it can cross a jump in speed from one cell to the next
     vertical_slowness_error: float  # the part by which that of its rays may be out, at the receiver
+    gives_ellipticity: bool  # whether rays that come without their paths have an `ellipticity_term`
 
     def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         """For distinct ends inside the grid, given as coordinates."""

@@ -159,10 +159,9 @@ def depth_phase_times(sweeper: Sweeper, source: Floats, legs: tuple[GridLeg, ...
     leaving = field_rays([incident], points)[0].leaving[:, 0]
     dip = dip_of(sweeper.grid, np.broadcast_to(source, points.shape), leaving)
     rising = leaves_as_named(legs[0], dip).reshape(interface_mesh.shape[:2])
-    whole, drawn_in = (
-        sweeper.confined(sweeper.spread(legs[1], sweeper.from_interface(incident, legs[1], lit)), legs[1])
-        for lit in (rising, binary_erosion(rising, iterations=_RIM_POINTS, border_value=1))
-    )
+    less_rim = binary_erosion(rising, iterations=_RIM_POINTS, border_value=1)
+    seeds = [sweeper.from_interface(incident, legs[1], lit) for lit in (rising, less_rim)]
+    whole, drawn_in = (sweeper.confined(field, legs[1]) for field in sweeper.spread(legs[1], seeds))
     is_ray = np.isclose(whole, drawn_in, rtol=_SAME_WITHOUT_RIM)
     if legs[0].wave == legs[1].wave:  # on the surface itself, that would be the direct wave
         on_surface = np.abs(sweeper.grid.axes[DEPTH] - sweeper.model.surface_on(legs[0].end, sweeper.grid)) < 1e-6

@@ -1,19 +1,25 @@
 """The schemes that sweep a grid, each with its own settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from raypipe.errors import InputError
 from raypipe.models.gridded.grid import Grid
 from raypipe.numerics.kernel import Floats
+from raypipe.numerics.lanes import SINGLE_LANES
 from raypipe.solvers.sweeps.fast_marching.march import BYTES_PER_NODE as MARCHING_BYTES
 from raypipe.solvers.sweeps.fast_marching.march import fast_march
+from raypipe.solvers.sweeps.fast_sweeping.passes import BYTES_PER_NODE as SWEEPING_BYTES
+from raypipe.solvers.sweeps.fast_sweeping.passes import BYTES_PER_NODE_AND_SOURCE, fast_sweep
 from raypipe.solvers.sweeps.lattice import Seeds
 from raypipe.solvers.sweeps.shortest_paths.forward_star import BYTES_PER_NODE as STAR_BYTES
 from raypipe.solvers.sweeps.shortest_paths.forward_star import shortest_paths
 
 # By the number of dimensions. These stars have 80 and 290 edges; a wider one is more accurate, and slower.
 _USUAL_STAR = {2: 5, 3: 3}
+# Changes under this add up to a few hundredths of the time across a cell, which is less than a table's grid makes.
+SETTLED_FOR_TABLES = 1e-3
 
 
 class Scheme:
@@ -21,6 +27,8 @@ class Scheme:
 
     name: ClassVar[str]
     bytes_per_node: ClassVar[int]
+    lanes: ClassVar[int] = 1  # how many sources it takes at once
+    bytes_per_lane: ClassVar[int] = 0  # what each of those adds to a node
     converges: ClassVar[bool]  # whether its error falls with the spacing
     # The part by which the vertical slowness of one of its rays may be out, at the receiver.
     vertical_slowness_error: ClassVar[float] = 0.0
@@ -35,6 +43,12 @@ class Scheme:
         """At all the nodes; NaN where no wave gets."""
         raise NotImplementedError
 
+    def times_of_each(self, grid: Grid, speed: Floats, seeds: Sequence[Seeds], sources: Floats | None) -> list[Floats]:
+        """`times` for no more sources than it has lanes."""
+        return [
+            self.times(grid, speed, each, None if sources is None else sources[at]) for at, each in enumerate(seeds)
+        ]
+
 
 @dataclass(frozen=True)
 class FastMarching(Scheme):
@@ -48,6 +62,30 @@ class FastMarching(Scheme):
 
     def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
         return fast_march(grid, speed, seeds, source if self.factored else None, self.order)
+
+
+@dataclass(frozen=True)
+class FastSweeping(FastMarching):
+    """Fast marching takes over a source whose passes do not settle, and a grid that goes round the globe."""
+
+    name = "fsm"
+    bytes_per_node = SWEEPING_BYTES
+    lanes = SINGLE_LANES
+    bytes_per_lane = BYTES_PER_NODE_AND_SOURCE
+
+    settled: float = 1e-4  # a time that changes by less than this part of that across a fine cell has not moved
+
+    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        return self.times_of_each(grid, speed, [seeds], None if source is None else source[None])[0]
+
+    def times_of_each(self, grid: Grid, speed: Floats, seeds: Sequence[Seeds], sources: Floats | None) -> list[Floats]:
+        fields: list[Any] = [None] * len(seeds)
+        if not grid.wraps:
+            fields = fast_sweep(grid, speed, seeds, sources if self.factored else None, self.order, self.settled)
+        for at, field in enumerate(fields):
+            if field is None:
+                fields[at] = super().times(grid, speed, seeds[at], None if sources is None else sources[at])
+        return fields
 
 
 @dataclass(frozen=True)

@@ -3,18 +3,20 @@
 This is the multi-stage scheme of the review's section 3.1.3, with a leg of the phase for each of its stages.
 """
 
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from raypipe.errors import InputError
-from raypipe.limits.memory import check_fits
+from raypipe.limits.memory import check_fits, how_many_fit
 from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.medium import ON_SURFACE_KM
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import GridLeg
+from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.lattice import Seeds
 from raypipe.solvers.sweeps.schemes import Scheme, refuse_face_nodes
@@ -57,28 +59,45 @@ class Sweeper:
         self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[DEPTH]))
         self._speeds: dict[GridLeg, Floats] = {}
         per_node = scheme.bytes_per_node + (0 if self._has_own_speeds else _SAMPLING_BYTES)
-        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node)
+        check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + scheme.bytes_per_lane)
+        self.lanes = 1  # how many sources it takes at once
+        if scheme.lanes > 1:
+            self.lanes = how_many_fit(self.grid.size * scheme.bytes_per_lane, scheme.lanes, self.grid.size * per_node)
 
     def sweep(self, source: Floats, legs: tuple[GridLeg, ...]) -> list[Field]:
         """The field of each leg. Each reaches a little past its own layers: see `confined`."""
+        return next(self.sweep_each(source[None], legs))
+
+    def sweep_each(self, sources: Floats, legs: tuple[GridLeg, ...]) -> Iterator[list[Field]]:
+        """`sweep` for one source after another."""
         if len(legs) > 1:
             refuse_face_nodes(self.scheme)
         if self.scheme.face_nodes:
             speed = leg_speeds(self.model, legs[0], self.grid)
-            return [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
-        fields = [self.spread(legs[0], self._near_source(source, legs[0]), source)]
-        for leg in legs[1:]:
-            fields.append(self.spread(leg, self.from_interface(fields[-1], leg)))
-        return fields
+            for source in sources:
+                yield [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
+            return
+        for first in range(0, len(sources), self.lanes):
+            some = sources[first : first + self.lanes]
+            by_leg = [self.spread(legs[0], [self._near_source(source, legs[0]) for source in some], some)]
+            for leg in legs[1:]:
+                by_leg.append(self.spread(leg, [self.from_interface(field, leg) for field in by_leg[-1]]))
+            yield from map(list, zip(*by_leg, strict=True))
 
-    def spread(self, leg: GridLeg, seeds: Seeds, source: Floats | None = None) -> Field:
-        """One leg's field from its seeds, which are numbered over `nodes`."""
-        speed = self._speed(leg)
-        live = speed.ravel()[seeds.nodes] > 0
-        times = self.scheme.times(self.nodes, speed, Seeds(seeds.nodes[live], seeds.times[live]), source)
-        if times.shape != self.grid.shape:
-            times = np.fmin.reduceat(times, np.searchsorted(self.nodes.axes[DEPTH], self.grid.axes[DEPTH]), axis=2)
-        return Field(self.grid, times, source)
+    def spread(self, leg: GridLeg, seeds: Sequence[Seeds], sources: Floats | None = None) -> list[Field]:
+        """One leg's field from each set of seeds, which are numbered over `nodes`."""
+        speed, fields = self._speed(leg), list[Field]()
+        is_live = [speed.ravel()[each.nodes] > 0 for each in seeds]
+        seeds = [Seeds(each.nodes[live], each.times[live]) for each, live in zip(seeds, is_live, strict=True)]
+        for part in blocks(len(seeds), self.lanes):
+            for times in self.scheme.times_of_each(
+                self.nodes, speed, seeds[part], None if sources is None else sources[part]
+            ):
+                if times.shape != self.grid.shape:
+                    upper_sides = np.searchsorted(self.nodes.axes[DEPTH], self.grid.axes[DEPTH])
+                    times = np.fmin.reduceat(times, upper_sides, axis=DEPTH)
+                fields.append(Field(self.grid, times, None if sources is None else sources[len(fields)]))
+        return fields
 
     def confined(self, field: Field, leg: GridLeg) -> Floats:
         """A field's times in the leg's own layers alone."""

@@ -26,7 +26,7 @@ _PAIRS_PER_BLOCK = 1000
 
 
 class _TwoPoint(ABC):
-    follows_blocks = False
+    follows_blocks = gives_ellipticity = False
     vertical_slowness_error = 0.0
     _tolerances_allowed = 1  # how many times the tolerance an error may be, without a flag
 

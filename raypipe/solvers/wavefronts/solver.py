@@ -52,7 +52,7 @@ class _Arrivals(NamedTuple):
 
 
 class Wavefronts:
-    follows_blocks = False
+    follows_blocks = gives_ellipticity = False
     vertical_slowness_error = 0.0
 
     def __init__(self, model: GriddedModel, settings: FrontSettings) -> None:

@@ -14,8 +14,8 @@ import numpy as np
 
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, Grid
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
+from raypipe.numerics.prefetch import prefetch
 from raypipe.numerics.vectors import Vector
-from raypipe.solvers.sweeps.fast_marching.prefetch import prefetch
 from raypipe.solvers.sweeps.fast_marching.upwind import NODE, Marching, along, axis_tables, factor_at, upwind_tau
 from raypipe.solvers.sweeps.lattice import Lattice, Seeds
 from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, more_due, push, push_all, take

@@ -15,6 +15,7 @@ import numpy as np
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
 from raypipe.numerics.vectors import Vector
+from raypipe.solvers.sweeps.differences import FAR, NEAR, OWN, difference_weights
 from raypipe.solvers.sweeps.lattice import Lattice
 
 # `time` is infinite until the node is accepted, and serves only to compare. A slowness of 0 is a wall.
@@ -23,7 +24,7 @@ NODE = np.dtype([("tau", "f8"), ("time", "f4"), ("slowness", "f4")])
 # along this axis.
 _ALONG_AXIS = np.dtype(
     [
-        ("weights", "f8", (2, 2, 3)),  # of the upwind differences: (side, first or second order, _OWN or _NEAR or _FAR)
+        ("weights", "f8", (2, 2, 3)),  # of the upwind differences: (side, first or second order, OWN or NEAR or FAR)
         ("offset", "f8"),  # km from the source, along a straight axis
         ("across", "i8"),  # the step to the node at the same depth across an interface, or 0
         ("versine", "f8"),  # 1 − cos Δ
@@ -34,9 +35,6 @@ _ALONG_AXIS = np.dtype(
         ("radius", "f8"),
     ]
 )
-_OWN, _NEAR, _FAR = range(3)
-# A difference is of first order where the further interval is a smaller part than this of the nearer one.
-_LEAST_STENCIL_RATIO = 0.05
 # At a pole the nodes of a parallel are all but one point, and cos φ is taken as this.
 _COSINE_AT_POLE = 1e-5
 # A node without an upwind neighbour on an axis keeps d's derivative if that puts it within this many steps of where
@@ -64,7 +62,7 @@ def axis_tables(lattice: Lattice, source: Floats) -> tuple[Records, float]:
     table, geometry = np.zeros((max(lattice.shape), 3), _ALONG_AXIS), lattice.geometry()
     for place, size in enumerate(lattice.shape):
         if size > 1:
-            table["weights"][:size, place] = _difference_weights(geometry["coordinate"][place, :size])
+            table["weights"][:size, place] = difference_weights(geometry["coordinate"][place, :size])
     upper_sides = np.flatnonzero(np.diff(lattice.grid.axes[DEPTH]) == 0) + lattice.pads[2]
     table["across"][upper_sides, 2] = 1
     table["across"][upper_sides + 1, 2] = -1
@@ -89,20 +87,6 @@ def axis_tables(lattice: Lattice, source: Floats) -> tuple[Records, float]:
     of_depth["radius"] = levels["radius"]
     of_depth["per_km"] = 1 / (levels["radius"] + 1e-9)
     return table.ravel(), float(source_radius)
-
-
-def _difference_weights(x: Floats) -> Floats:
-    """Equation 61's operators D₁ and D₂ on an uneven axis, towards the nodes before and those after."""
-    weights = np.zeros((len(x), 2, 2, 3))
-    for side, way in enumerate((-1, 1)):
-        near, far = (np.abs(np.roll(x, -way * count) - x) for count in (1, 2))
-        weights[:, side, :, _OWN] = weights[:, side, :, _NEAR] = 1 / np.maximum(near, 1e-9)[:, None]
-        rows = np.flatnonzero((near > 0) & (far - near > _LEAST_STENCIL_RATIO * near))
-        near, far = near[rows], far[rows]
-        weights[rows, side, 1, _OWN] = 1 / near + 1 / far
-        weights[rows, side, 1, _NEAR] = far / (near * (far - near))
-        weights[rows, side, 1, _FAR] = near / (far * (far - near))
-    return weights
 
 
 @kernel(inline=True)
@@ -166,14 +150,14 @@ def _derivative(
     near, far = march.nodes[np.uint64(node + way * stride)], march.nodes[np.uint64(node + 2 * way * stride)]
     operators = along(march, axis, index)["weights"][np.uint64(side)]
     weights = operators[np.uint64(march.second_order & (far["time"] <= time))]  # D₂ only where that is causal
-    per_km = operators[0, _OWN] * scale
+    per_km = operators[0, OWN] * scale
     # With no upwind neighbour the node is within half a step of where time is least along the axis. Near
     # the source that still leaves a derivative, and to drop it would cost half an order of accuracy.
     at_minimum = d_gradient + d * march.log_tau_gradient[axis]
     at_minimum *= (1 - known) * (abs(at_minimum) * d * per_km < _NEAR_MINIMUM)
     factor = known * d * scale
-    slope = factor * weights[_OWN] - way * known * d_gradient + at_minimum
-    intercept = factor * (weights[_NEAR] * near["tau"] - weights[_FAR] * far["tau"])
+    slope = factor * weights[OWN] - way * known * d_gradient + at_minimum
+    intercept = factor * (weights[NEAR] * near["tau"] - weights[FAR] * far["tau"])
     return _Derivative(slope, intercept, np.float64(time), known * per_km)
 
 
@@ -215,7 +199,7 @@ def _straight_step(march: Marching, node: int, at: tuple[int, int, int], scales:
     for axis in range(3):
         for side in range(2 if march.shape[axis] > 1 else 0):
             other = march.nodes[np.uint64(node + (2 * side - 1) * strides[axis])]
-            per_km = along(march, axis, at[axis])["weights"][side, 0, _OWN] * scales[axis]
+            per_km = along(march, axis, at[axis])["weights"][side, 0, OWN] * scales[axis]
             time = min(time, other["time"] + max(other["slowness"], own["slowness"]) / per_km)
     return time
 

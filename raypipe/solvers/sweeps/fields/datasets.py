@@ -9,7 +9,7 @@ import xarray as xr
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.gridded.datasets import rising_axis
-from raypipe.models.gridded.grid import DEPTH, Grid
+from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.results.datasets import variable
@@ -17,18 +17,17 @@ from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 
 
-def field_variables(recipe: FieldRecipe, source: Floats) -> dict[str, xr.Variable]:
-    """One source's field over the model's axes, ordered as the user gave them."""
-    model = recipe.model
-    grid = model.grid.at_depths(np.unique(model.grid.axes[DEPTH]))
-    arrays = {name: grid.outward(values) for name, values in recipe.field(source)._asdict().items()}
+def field_variables(recipe: FieldRecipe, sources: Floats) -> dict[str, xr.Variable]:
+    """Fields over the sources and the model's axes, ordered as the user gave them."""
+    model, grid = recipe.model, recipe.nodes
+    arrays = {name: grid.outward(values) for name, values in recipe.fields(sources)._asdict().items()}
     for at, (name, axis) in enumerate(grid.named.items()):
         labels = _labels(model)[name]
         if not np.array_equal(labels, axis):
             given = axis[0] + (labels - axis[0] + 1e-6) % 360 - 1e-6 if name == "longitude" else labels
             rows = np.minimum(np.searchsorted(axis, given - 1e-6), len(axis) - 1)
-            arrays = {key: values.take(rows, at) for key, values in arrays.items()}
-    return {name: variable(name, grid.dims, values) for name, values in arrays.items()}
+            arrays = {key: values.take(rows, at + 1) for key, values in arrays.items()}
+    return {name: variable(name, ("source", *grid.dims), values) for name, values in arrays.items()}
 
 
 def field_labels(recipe: FieldRecipe, sources: Floats) -> xr.Dataset:
@@ -55,7 +54,7 @@ def _labels(model: GriddedModel) -> Mapping[str, Floats]:
 
 def field_of(data: xr.Dataset) -> Field:
     if not isinstance(data, xr.Dataset) or "time" not in data or "from_point" not in data or "source" in data.dims:
-        raise InputError("a field is the result of sweep, or one source of a store of fields: use isel(source=...)")
+        raise InputError("a field is one source of the result of sweep, or of a store of fields: use isel(source=...)")
     grid, times = on_rising_axes(data, "time")
     source = grid.coordinates(np.array([[data[f"source_{name}"].values for name in grid.dims]], float))[0]
     return Field(grid, times, source if data["from_point"] else None)

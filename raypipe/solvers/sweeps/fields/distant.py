@@ -90,14 +90,16 @@ def _surface_number(model: GriddedModel, reference: RadialModel, depth: float | 
     return int(apart.argmin()) + 1
 
 
-def distant_field(sweeper: Sweeper, source: Floats, reference: RadialModel, legs: list[DistantLeg]) -> Field:
+def distant_fields(sweeper: Sweeper, sources: Floats, reference: RadialModel, legs: list[DistantLeg]) -> list[Field]:
     refuse_face_nodes(sweeper.scheme)
     fields: list[Field] = []
     for leg, phase in legs:
-        seeds = [_on_faces(sweeper, source, reference, leg, phase)]
-        seeds += [sweeper.from_interface(field, leg) for field in fields[-1:]]
-        fields.append(sweeper.spread(leg, Seeds(*map(np.concatenate, zip(*seeds, strict=True)))))
-    return _where_it_exists(fields[-1], source, reference, legs[-1].phase)
+        seeds = [_on_faces(sweeper, source, reference, leg, phase) for source in sources]
+        for at, incident in enumerate(fields):
+            nodes, times = sweeper.from_interface(incident, leg)
+            seeds[at] = Seeds(np.append(seeds[at].nodes, nodes), np.append(seeds[at].times, times))
+        fields = sweeper.spread(leg, seeds)
+    return [_where_it_exists(*each, reference, legs[-1].phase) for each in zip(fields, sources, strict=True)]
 
 
 def _where_it_exists(field: Field, source: Floats, reference: RadialModel, phase: str) -> Field:

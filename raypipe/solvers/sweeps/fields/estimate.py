@@ -7,19 +7,15 @@ a curved interface or in a rough model, and three times the error where it is of
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter
 
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.prepare import thinned
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.kernel import Floats, Singles
 from raypipe.solvers.sweeps.fields.field import Field
-from raypipe.solvers.sweeps.fields.sources import Source
+from raypipe.solvers.sweeps.fields.sources import Sources
 from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
 from raypipe.solvers.sweeps.sweeper import finer_axis
-
-Errors = NDArray[np.float32]
 
 # A grid with fewer nodes than this along an axis tells nothing by being thinned.
 _FEWEST_TO_THIN = 9
@@ -34,62 +30,90 @@ _ROUGH, _ROUGH_SHARE = 0.01, 0.25
 
 
 class Estimated(NamedTuple):
+    """Arrays over (source, *the nodes)."""
+
     time: Floats
-    error: Errors
+    error: Singles
 
 
-def estimated(
-    source: Source, model: GriddedModel, scheme: Scheme, first: Field, nodes: Grid, tolerance_s: float | None
-) -> Estimated:
-    """The times of a first sweep at some of its nodes, refined until they meet a tolerance if there is one."""
-    time = _at_nodes(first, nodes)
-    error = _error(source, model, scheme, first, nodes)
-    factor = 2
-    while scheme.converges and tolerance_s and np.nanmax(error, initial=0) > tolerance_s:
-        if first.grid.size * factor ** len(nodes.dims) > _MOST_NODES:
+def fill_estimated(
+    out: Estimated,
+    sources: Sources,
+    model: GriddedModel,
+    scheme: Scheme,
+    firsts: list[Field],
+    nodes: Grid,
+    tolerance_s: float | None,
+) -> None:
+    """The times of some first sweeps at some of their nodes, refined until they meet a tolerance if there is one."""
+    for row, first in enumerate(firsts):
+        out.time[row] = _at_nodes(first, nodes)
+    _fill_errors(out.error, sources, model, scheme, firsts, nodes)
+    grid, factor = firsts[0].grid, 2
+    while scheme.converges and tolerance_s and grid.size * factor ** len(nodes.dims) <= _MOST_NODES:
+        rows = [row for row, error in enumerate(out.error) if np.nanmax(error, initial=0) > tolerance_s]
+        if not rows:
             break
-        coarser, time = time, _at_nodes(source.field(model, scheme, _finer(first.grid, factor)), nodes)
-        error = _largest_nearby(time - coarser, time)
+        for row, finer in zip(rows, sources.take(rows).fields(model, scheme, _finer(grid, factor)), strict=True):
+            time = _at_nodes(finer, nodes)
+            out.error[row] = largest_nearby(time - out.time[row], time)
+            out.time[row] = time
         factor *= 2
-    return Estimated(time, error)
 
 
-def _error(source: Source, model: GriddedModel, scheme: Scheme, first: Field, nodes: Grid) -> Errors:
-    time = _at_nodes(first, nodes)
+def _fill_errors(
+    errors: Singles, sources: Sources, model: GriddedModel, scheme: Scheme, firsts: list[Field], nodes: Grid
+) -> None:
+    grid = firsts[0].grid
     if not scheme.converges:
         marching = FastMarching()
-        marched = source.field(model, marching)
-        apart = np.abs(time - _at_nodes(marched, nodes)).astype(np.float32)
-        return _where_reached(apart + _error(source, model, marching, marched, nodes), time)
-    can_refine = first.grid.size * 2 ** len(nodes.dims) <= _MOST_NODES_TO_COMPARE
-    error: Errors | None = None
-    if min(first.grid.shape[place] for place in nodes.places) >= _FEWEST_TO_THIN or not can_refine:
-        error = _against_coarser(source, model, scheme, first, nodes)
+        marched = list(sources.fields(model, marching))
+        _fill_errors(errors, sources, model, marching, marched, nodes)
+        for error, first, other in zip(errors, firsts, marched, strict=True):
+            time = _at_nodes(first, nodes)
+            error += np.abs(time - _at_nodes(other, nodes)).astype(np.float32)
+            _where_reached(error, time)
+        return
+    can_refine = grid.size * 2 ** len(nodes.dims) <= _MOST_NODES_TO_COMPARE
+    if min(grid.shape[place] for place in nodes.places) >= _FEWEST_TO_THIN or not can_refine:
+        for error, first, coarse in zip(errors, firsts, sources.fields(thinned(model), scheme), strict=True):
+            _fill_against_coarser(error, first, coarse, nodes)
         # So rough a sweep is far from converging at its order, and the coarser one may not be much worse.
-        if not (can_refine and (error > _ROUGH * time).mean() > _ROUGH_SHARE):
-            return error
-    finer = _at_nodes(source.field(model, scheme, _finer(first.grid, 2)), nodes)
-    against_finer = _largest_nearby(_FINER_MARGIN * (time - finer), time)
-    return against_finer if error is None else np.maximum(error, against_finer)
+        rows = [row for row, first in enumerate(firsts) if can_refine and _is_rough(errors[row], first, nodes)]
+    else:
+        errors[:] = 0
+        rows = list(range(len(firsts)))
+    finers = sources.take(rows).fields(model, scheme, _finer(grid, 2)) if rows else ()
+    for row, finer in zip(rows, finers, strict=True):
+        time = _at_nodes(firsts[row], nodes)
+        errors[row] = np.maximum(errors[row], largest_nearby(_FINER_MARGIN * (time - _at_nodes(finer, nodes)), time))
 
 
-def _against_coarser(source: Source, model: GriddedModel, scheme: Scheme, first: Field, nodes: Grid) -> Errors:
-    coarse = source.field(thinned(model), scheme)
+def _is_rough(error: Singles, field: Field, nodes: Grid) -> bool:
+    return bool((error > _ROUGH * _at_nodes(field, nodes)).mean() > _ROUGH_SHARE)
+
+
+def _fill_against_coarser(out: Singles, first: Field, coarse: Field, nodes: Grid) -> None:
     shared = nodes.on(np.intersect1d(*axes) for axes in zip(nodes.axes, coarse.grid.axes, strict=True))
-    error = _largest_nearby(_at_nodes(first, shared) - _at_nodes(coarse, shared), np.zeros(1))
-    for place, (some, every) in enumerate(zip(shared.axes, nodes.axes, strict=True)):
-        error = error.take(np.minimum(np.searchsorted(some, every), len(some) - 1), place)
-    return _where_reached(error, _at_nodes(first, nodes))
+    error = largest_nearby(_at_nodes(first, shared) - _at_nodes(coarse, shared), np.zeros(1))
+    rows = [np.searchsorted(some, every) for some, every in zip(shared.axes, nodes.axes, strict=True)]
+    error.take(rows[2], 2, mode="clip").take(rows[1], 1, mode="clip").take(rows[0], 0, out, "clip")
+    np.copyto(out, np.nan, where=np.isnan(_at_nodes(first, nodes)))
 
 
-def _largest_nearby(difference: Floats, time: Floats) -> Errors:
+def largest_nearby(difference: Floats, time: Floats) -> Singles:
     """Each node's error is the largest difference round it, since two sweeps can agree at one node by chance."""
-    largest = maximum_filter(np.nan_to_num(np.abs(difference).astype(np.float32), nan=-1.0), 3)
+    largest = np.fmax(np.abs(difference).astype(np.float32), -1)
+    for place in range(3):  # scipy's filter takes ten times as long
+        own = np.moveaxis(largest, place, 0)
+        pairs = np.maximum(own[1:], own[:-1])
+        own[1:] = pairs
+        np.maximum(own[:-1], pairs, out=own[:-1])
     largest[largest < 0] = np.inf
     return _where_reached(largest, time)
 
 
-def _where_reached(error: Errors, time: Floats) -> Errors:
+def _where_reached(error: Singles, time: Floats) -> Singles:
     """NaN where there is no time, and infinite where only one of the two sweeps has any."""
     error[np.isnan(error)] = np.inf
     error[np.broadcast_to(np.isnan(time), error.shape)] = np.nan
@@ -109,4 +133,4 @@ def _finer(grid: Grid, factor: int) -> Grid:
 def _at_nodes(field: Field, nodes: Grid) -> Floats:
     """A field at some of its own nodes."""
     rows = [np.searchsorted(every, some - 1e-8) for every, some in zip(field.grid.axes, nodes.axes, strict=True)]
-    return field.times if field.grid.shape == nodes.shape else field.times[np.ix_(*rows)]
+    return field.times if field.grid.shape == nodes.shape else field.times[rows[0][:, None], rows[1]][..., rows[2]]

@@ -6,9 +6,10 @@ A field from a point is a cone there, so it is τ = T/d that is interpolated, wi
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
 from raypipe.models.gridded.holes import nearest_filled
@@ -77,14 +78,21 @@ class Field:
 
 def _distances(grid: Grid, source: Floats) -> Floats:
     """The factor d at each node: the straight distance from the source, or on a shell the great circle."""
-    columns = grid.at_depths(np.zeros(1)).nodes()
-    apart = grid.apart_km(columns, source).reshape(*grid.shape[:2], 1)
-    if grid.geometry == SHELL:
-        return apart
+    return _apart(grid, source) if grid.geometry == SHELL else straight_distances(grid, source)
+
+
+def _apart(grid: Grid, source: Floats) -> Floats:
+    return grid.apart_km(grid.at_depths(np.zeros(1)).nodes(), source).reshape(*grid.shape[:2], 1)
+
+
+def straight_distances(grid: Grid, source: Floats, kind: type = float) -> NDArray[Any]:
+    apart, stretch = _apart(grid, source), np.ones(grid.shape[DEPTH])
     if grid.geometry != CARTESIAN:
-        radii = (grid.radius - grid.axes[DEPTH]) * (grid.radius - source[DEPTH])
-        apart = 2 * np.sin(apart / (2 * grid.radius)) * np.sqrt(radii)
-    return np.sqrt(apart**2 + (grid.axes[DEPTH] - source[DEPTH]) ** 2)
+        apart = 2 * np.sin(apart / (2 * grid.radius))
+        stretch = (grid.radius - grid.axes[DEPTH]) * (grid.radius - source[DEPTH])
+    squared: NDArray[Any] = (apart**2).astype(kind) * stretch.astype(kind)
+    squared += ((grid.axes[DEPTH] - source[DEPTH]) ** 2).astype(kind)
+    return np.sqrt(squared, out=squared)
 
 
 @kernel()

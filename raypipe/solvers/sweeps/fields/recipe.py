@@ -8,31 +8,42 @@ import numpy as np
 
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import geocentric
+from raypipe.limits.memory import check_fits, how_many_fit
 from raypipe.models.base import Model
-from raypipe.models.gridded.grid import DEPTH, SPHERICAL
+from raypipe.models.gridded.grid import DEPTH, SPHERICAL, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above
-from raypipe.models.gridded.prepare import raised
+from raypipe.models.gridded.prepare import raised, shared_top
 from raypipe.models.radial import RadialModel
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.kernel import Floats, Singles
 from raypipe.phases.grid_legs import GridLeg, touches_top
 from raypipe.results.status import FLAGS_DTYPE, Flag
+from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_legs
-from raypipe.solvers.sweeps.fields.estimate import Errors, estimated
-from raypipe.solvers.sweeps.fields.sources import DistantSource, LocalSource, Source, ellipticity_shares, local_legs
+from raypipe.solvers.sweeps.fields.estimate import Estimated, fill_estimated
+from raypipe.solvers.sweeps.fields.sources import DistantSources, LocalSources, Sources, ellipticity_shares, local_legs
 from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, require_isotropic
 
 # The usual tolerance stops shrinking with the time this many cells from the source, or at this part of the grid.
 _NEAR_CELLS, _NEAR_SHARE = 10, 0.1
+# A time, its error and its flags.
+_RESULT_BYTES = 14
 
 
-class SweptField(NamedTuple):
-    """Arrays over the model's nodes, with each depth once."""
+class SweptFields(NamedTuple):
+    """Arrays over (source, *the recipe's nodes)."""
 
     time: Floats
-    time_error: Errors
+    time_error: Singles
     flags: np.ndarray
+
+
+class _Start(NamedTuple):
+    """What sources must have in common to be swept together."""
+
+    is_distant: bool = False
+    top: float | None = None  # the depth to which the model is raised
 
 
 @dataclass(frozen=True)
@@ -63,37 +74,70 @@ class FieldRecipe:
         distant = self.is_distant(source)
         return len(self._distant_legs if distant else self._local_legs) == 1 and not distant
 
-    def field(self, coordinates: Floats) -> SweptField:
+    @cached_property
+    def nodes(self) -> Grid:
+        """The model's, with each depth once."""
+        return self.model.grid.at_depths(np.unique(self.model.grid.axes[DEPTH]))
+
+    @cached_property
+    def at_once(self) -> int:
+        """How many sources are swept together: as many as the scheme takes, if their fields fit in memory."""
+        return how_many_fit(self.nodes.size * (self.scheme.bytes_per_lane + _RESULT_BYTES), self.scheme.lanes)
+
+    def fields(self, coordinates: Floats) -> SweptFields:
+        """Sources that start alike are swept together."""
+        shape = len(coordinates), *self.nodes.shape
+        check_fits(f"the result of {len(coordinates):,} sweeps", self.nodes.size, len(coordinates) * _RESULT_BYTES)
+        alike: dict[_Start, list[int]] = {}
+        for row, source in enumerate(coordinates):
+            alike.setdefault(self._start(source), []).append(row)
+        every = SweptFields(np.empty(shape), np.empty(shape, np.float32), np.zeros(shape, FLAGS_DTYPE))
+        for start, rows in alike.items():
+            for part in blocks(len(rows), self.at_once):
+                some = rows[part]
+                is_run = some[-1] - some[0] == len(some) - 1  # then the rows are filled where they are
+                out = SweptFields._make(each[some[0] : some[-1] + 1] if is_run else each[some] for each in every)
+                self._fill(out, coordinates[some], start)
+                for whole, own in () if is_run else zip(every, out, strict=True):
+                    whole[some] = own
+        return every
+
+    def _start(self, source: Floats) -> _Start:
+        if self.is_distant(source):
+            return _Start(is_distant=True)
+        if not self._height(source) or touches_top(self._local_legs):
+            return _Start()
+        is_shared = self.scheme.lanes > 1
+        return _Start(top=shared_top(self.model.grid, source[DEPTH]) if is_shared else float(source[DEPTH]))
+
+    def _fill(self, out: SweptFields, coordinates: Floats, start: _Start) -> None:
         model = self.model.geocentric if self.geographic else self.model
         is_flattened = model is not self.model
-        is_distant = self.is_distant(coordinates)
-        nodes = model.grid.at_depths(np.unique(model.grid.axes[DEPTH]))
+        nodes = model.grid.at_depths(self.nodes.axes[DEPTH])
+        coordinates = np.array(coordinates)
         if is_flattened:
-            coordinates = np.array([geocentric(coordinates[0], model.flattening), *coordinates[1:]])
-        source: Source
-        flags = Flag(0)
-        if is_distant:
+            coordinates[:, 0] = geocentric(coordinates[:, 0], model.flattening)
+        sources: Sources
+        if start.is_distant:
             assert isinstance(self.reference, RadialModel)
-            source = DistantSource(coordinates, self._distant_legs, self.reference)
+            sources = DistantSources(coordinates, self._distant_legs, self.reference)
         else:
-            height = self._height(coordinates)
-            if height and touches_top(
-                self._local_legs
-            ):  # the surface cannot be raised with it, so the source is brought down
-                coordinates = coordinates + np.array([0, 0, height])
-                flags = Flag.CORRECTION_MISSING
-            elif height:
-                model = raised(model, coordinates[DEPTH])
-            source = LocalSource(coordinates, self._local_legs)
-        first = source.field(model, self.scheme)
-        time, error = estimated(source, model, self.scheme, first, nodes, self.tolerance_s)
-        if is_flattened:
-            time = time * (1 + ellipticity_shares(source, model, first, nodes))
-        marks = np.full(time.shape, flags, FLAGS_DTYPE)
-        marks[self._missed(time, error)] |= Flag.TOLERANCE_MISSED.value
-        return SweptField(time, error, marks)
+            if start.top is not None:
+                model = raised(model, start.top)
+            else:  # a surface that the phase meets cannot be raised, so a source above it is brought down
+                heights = np.array([self._height(source) for source in coordinates])
+                coordinates[:, DEPTH] += heights
+                out.flags[heights > 0] = Flag.CORRECTION_MISSING
+            sources = LocalSources(coordinates, self._local_legs)
+        firsts = list(sources.fields(model, self.scheme))
+        estimated = Estimated(out.time, out.time_error)
+        fill_estimated(estimated, sources, model, self.scheme, firsts, nodes, self.tolerance_s)
+        for row, (time, error, flags) in enumerate(zip(*out, strict=True)):
+            if is_flattened:
+                time *= 1 + ellipticity_shares(sources, row, model, firsts[row], nodes)
+            flags[self._missed(time, error)] |= Flag.TOLERANCE_MISSED.value
 
-    def _missed(self, time: Floats, error: Errors) -> np.ndarray:
+    def _missed(self, time: Floats, error: Singles) -> np.ndarray:
         if self.tolerance_s is not None:
             return error > self.tolerance_s
         grid = self.model.grid

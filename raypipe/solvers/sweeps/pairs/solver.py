@@ -17,7 +17,7 @@ from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, reversed_legs, turning_bounces
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.shared.call import blocks
-from raypipe.solvers.shared.grouping import blocks_by_end, by_end
+from raypipe.solvers.shared.grouping import blocks_by_end, by_end, distinct_count
 from raypipe.solvers.shared.path_times import timed_in_model
 from raypipe.solvers.shared.paths import Paths, assemble_paths, no_paths
 from raypipe.solvers.shared.rays import Batches, Rays
@@ -69,6 +69,7 @@ class SweptPairs:
     """
 
     follows_blocks = True
+    gives_ellipticity = False
 
     def __init__(self, model: GriddedModel, scheme: Scheme, side: str | None, tolerance_s: float = 0.0) -> None:
         self.model, self.scheme, self.side, self.tolerance_s = model, scheme, side, tolerance_s
@@ -87,7 +88,7 @@ class SweptPairs:
 
     def sweeps_backward(self, sources: Floats, receivers: Floats) -> bool:
         if self.side is None:
-            return len(np.unique(receivers, axis=0)) < len(np.unique(sources, axis=0))
+            return distinct_count(receivers) < distinct_count(sources)
         return self.side == "receivers"
 
     def refined(

@@ -1,0 +1,1 @@
+"""Fast sweeping, with one source in each lane of a vector."""

@@ -1,0 +1,1 @@
+"""Station tables: a field from each station, swept once, in which picks are looked up."""

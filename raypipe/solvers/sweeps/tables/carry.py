@@ -1,0 +1,139 @@
+"""What a station's field does not show at an event: how the ray left the station, and its ellipticity term.
+
+These are integrals along the ray, so they are carried from node to node in the order of time, by upwind differences of
+first order. Each is carried in a form that is smooth at the station:
+
+- The horizontal slowness keeps its moment n × p along a ray, with n the `lever`, but for the speed's lateral gradient.
+  The change in that moment is carried. It is zero in a model that varies only with depth.
+- Snell's law then gives the vertical slowness, but not its sign, and poorly for a ray that leaves near the horizontal.
+  So the sine of the ray's first dip is carried too, less that of the straight line to the node.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.numerics.kernel import Floats, Integers, Singles, kernel, wide
+from raypipe.numerics.vectors import Vector, combine, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.solvers.shared.path_times import level_ellipticity
+from raypipe.solvers.sweeps.tables.meshes import Mesh
+
+# The values that are carried, by their places.
+ELLIPTICITY, DIP, MOMENT = range(3)
+CARRIED = MOMENT + 3
+# Their rates are with time; and the ellipticity term has one more, with depth.
+_ELLIPTICITY_BY_DEPTH = CARRIED
+
+
+class _Nodes(NamedTuple):
+    """The coarse nodes of a mesh, in C order."""
+
+    shape: tuple[int, ...]
+    geometry: int
+    positions: Floats
+    basis: Floats
+    depths: Floats
+    ellipticity: Floats  # of the level surface at each depth
+    ellipticity_rate: Floats  # its derivative with the logarithm of radius
+
+
+def carried(model: GriddedModel, mesh: Mesh, station: Floats, speed: Floats, tau: Singles, times: Floats) -> Singles:
+    """From the speeds, τ and the times on a mesh's coarse nodes. The ellipticity term is a part of the time."""
+    grid, is_round = mesh.coarse, mesh.coarse.geometry != CARTESIAN
+    radius = grid.radius - grid.axes[DEPTH]
+    here, below = (level_ellipticity(model, each) * is_round for each in (radius, 0.99 * radius))
+    nodes = _Nodes(
+        grid.shape,
+        grid.geometry,
+        mesh.coarse_positions,
+        mesh.coarse_basis,
+        grid.axes[DEPTH],
+        here,
+        (here - below) / 0.01,
+    )
+    log_slowness = -np.log(speed, out=np.full(grid.shape, np.nan), where=speed > 0)
+    rates, values = np.zeros((grid.size, CARRIED + 1), np.float32), np.zeros((grid.size, CARRIED), np.float32)
+    _rates(nodes, grid.position(station), tau.ravel(), _slopes(grid, tau), _slopes(grid, log_slowness), rates)
+    _carry(nodes, times.ravel(), np.argsort(times.ravel().astype(np.float32)), rates, values)
+    values[:, ELLIPTICITY] /= np.fmax(times.ravel(), 1e-300)
+    return values.reshape(*grid.shape, CARRIED)
+
+
+def _slopes(grid: Grid, values: Floats | Singles) -> Floats:
+    """Derivatives over (node, axis); 0 by a hole."""
+    slopes = np.zeros((*grid.shape, 3))
+    for place in grid.places:
+        slopes[..., place] = np.gradient(values, grid.axes[place], axis=place)
+    slopes[np.isnan(slopes)] = 0.0
+    return slopes.reshape(-1, 3)
+
+
+@kernel(inline=True)
+def lever(geometry: int, station: Vector, x: Vector) -> Vector:
+    """Straight down: of unit length at the station, and on a sphere in proportion to the radius."""
+    return (0.0, 0.0, 1.0) if geometry == CARTESIAN else scaled(-1 / norm(station), x)
+
+
+@kernel(inline=True)
+def _strain(x: Vector, slowness: Vector, ellipticity: float, rate: float) -> tuple[float, float]:
+    """What a ray gains as the planet is flattened, per s and per km that it sinks: see `ellipticity_terms`."""
+    up = unit(x)
+    figure, upward = 1 / 3 - up[2] ** 2, dot(slowness, up)
+    poleward = slowness[2] - up[2] * upward
+    return ellipticity * figure, 2 * ellipticity * up[2] * poleward - rate * figure * upward
+
+
+@kernel()
+def _rates(
+    nodes: _Nodes, station: Vector, taus: Singles, tau_slopes: Floats, log_slowness_slopes: Floats, rates: Singles
+) -> None:
+    """The derivatives of what is carried, with time along the ray."""
+    down = lever(nodes.geometry, station, station)
+    for node in range(len(taus)):
+        x, rate = load(nodes.positions[node]), rates[node]
+        basis = load(nodes.basis[node, 0]), load(nodes.basis[node, 1]), load(nodes.basis[node, 2])
+        store(rate, MOMENT, cross(lever(nodes.geometry, station, x), combine(basis, load(log_slowness_slopes[node]))))
+
+        d, away = norm(minus(x, station)), unit(minus(x, station))
+        slowness = mix(d, combine(basis, load(tau_slopes[node])), np.float64(taus[node]), away)
+        if nodes.geometry == SHELL:
+            slowness = plus(slowness, -dot(slowness, unit(x)), unit(x))
+        if not norm(slowness) > 0:
+            continue
+        heading, level = unit(slowness), node % nodes.shape[DEPTH]
+        # The first dip is constant along the ray, so what is carried changes against the straight line's.
+        rate[DIP] = -dot(plus(heading, -dot(heading, away), away), down) / (d * norm(slowness))
+        if nodes.ellipticity[level]:
+            by_time, by_depth = _strain(x, slowness, nodes.ellipticity[level], nodes.ellipticity_rate[level])
+            rate[ELLIPTICITY], rate[_ELLIPTICITY_BY_DEPTH] = by_time, by_depth
+
+
+@kernel()
+def _carry(nodes: _Nodes, times: Floats, order: Integers, rates: Singles, values: Singles) -> None:
+    """Each earlier neighbour counts as the ray's speed from it, over its distance."""
+    _, columns, depths = nodes.shape
+    strides = columns * depths, depths, 1
+    for node in order:
+        total = 0.0
+        for axis in range(3):
+            index = wide(np.uint32(node) // np.uint32(strides[axis]) % np.uint32(nodes.shape[axis]))
+            before = node - strides[axis] * (index > 0)
+            after = node + strides[axis] * (index < nodes.shape[axis] - 1)
+            other = before if times[before] < times[after] or math.isnan(times[after]) else after
+            lapse = times[node] - times[other]
+            if np.float32(times[other]) < np.float32(times[node]):  # as they were sorted
+                step = minus(load(nodes.positions[node]), load(nodes.positions[other]))
+                weight = lapse / dot(step, step)
+                total += weight
+                here, there = rates[node], rates[other if times[other] else node]
+                for each in range(CARRIED):
+                    values[node, each] += weight * (values[other, each] + lapse * (here[each] + there[each]) / 2)
+                if axis == DEPTH:
+                    drop = nodes.depths[index] - nodes.depths[index + other - node]
+                    by_depth = (here[_ELLIPTICITY_BY_DEPTH] + there[_ELLIPTICITY_BY_DEPTH]) / 2
+                    values[node, ELLIPTICITY] += weight * drop * by_depth
+        for each in range(CARRIED):
+            values[node, each] = values[node, each] / total if total else times[node] * rates[node, each]

@@ -1,0 +1,103 @@
+"""Sweeping stations' tables, each on the first mesh that meets the tolerance.
+
+A station is swept on a mesh's fine grid and on its coarse one. The scheme is of second order, so a third of the
+difference between the two is taken off the finer (Richardson's extrapolation). Where it is only of first order, two
+thirds are left, and that is given as the error.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.models.gridded.grid import Grid
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.numerics.kernel import Floats, Singles
+from raypipe.phases.grid_legs import GridLeg
+from raypipe.solvers.sweeps.fields.estimate import largest_nearby
+from raypipe.solvers.sweeps.fields.field import Field, straight_distances
+from raypipe.solvers.sweeps.schemes import Scheme
+from raypipe.solvers.sweeps.speeds import leg_speeds
+from raypipe.solvers.sweeps.sweeper import Sweeper
+from raypipe.solvers.sweeps.tables.carry import carried
+from raypipe.solvers.sweeps.tables.meshes import Mesh, meshes
+from raypipe.solvers.sweeps.tables.table import Table
+
+# A table has no more nodes than the first of these, unless a tolerance in seconds asks for them.
+_USUAL_NODES, _MOST_NODES = 2_500_000, 16_000_000
+# A mesh will do if no more than this share of its nodes misses the tolerance, or the second share if that is in
+# seconds. Picks at those nodes get a flag.
+_USUAL_MISSES, _FEWEST_MISSES = 0.1, 0.01
+# Grids that differ by more than this part are far from converging, and only so much is extrapolated.
+_LARGEST_DIFFERENCE = 0.01
+# A tolerance that is a part of the time stops shrinking with it this many of the first mesh's cells from the station.
+_NEAR_CELLS = 10
+
+
+class Tolerance(NamedTuple):
+    """The greater of a part of the time and some seconds."""
+
+    part: float
+    seconds: float
+
+
+class TableMaker:
+    def __init__(self, model: GriddedModel, scheme: Scheme, tolerance: Tolerance) -> None:
+        self.model, self.scheme, self.tolerance = model, scheme, tolerance
+
+    @cached_property
+    def meshes(self) -> list[Mesh]:
+        return meshes(self.model, _USUAL_NODES if self.tolerance.part else _MOST_NODES)
+
+    def allowed_s(self, wave: int, times: Floats) -> Floats:
+        near_s = _NEAR_CELLS * self._cell_km * self.model.mean_slowness(wave)
+        return np.maximum(self.tolerance.part * np.maximum(times, near_s), self.tolerance.seconds)
+
+    @cached_property
+    def _cell_km(self) -> float:
+        grid = self.meshes[0].fine
+        return max(np.median(np.diff(grid.axes[place])) * grid.km_per_unit[place] for place in grid.places)
+
+    def _will_do(self, wave: int, times: Floats, error: Singles) -> bool:
+        share = _USUAL_MISSES if self.tolerance.part else _FEWEST_MISSES
+        return bool(np.count_nonzero(error > self.allowed_s(wave, times)) <= share * np.isfinite(times).sum())
+
+    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
+        """Each station's row and table, in no set order."""
+        legs, rows = (GridLeg(wave, 0, len(self.model.slabs)),), np.arange(len(stations))
+        for mesh in self.meshes:
+            fines, coarses = (
+                Sweeper(self.model, self.scheme, grid).sweep_each(stations[rows], legs)
+                for grid in (mesh.fine, mesh.coarse)
+            )
+            speed, left = leg_speeds(self.model, legs[0], mesh.coarse), []
+            for row, (fine,), (coarse,) in zip(rows, fines, coarses, strict=True):
+                tau, error = _extrapolated(mesh, fine, coarse)
+                times = mesh.on_coarse(fine.times).astype(float)
+                if mesh is not self.meshes[-1] and not self._will_do(wave, times, error):
+                    left.append(row)
+                    continue
+                along = carried(self.model, mesh, stations[row], speed, mesh.on_coarse(tau), times)
+                yield int(row), Table(mesh, stations[row], tau, np.append(along, error[..., None], axis=-1))
+            if not len(rows := np.array(left, np.int64)):
+                return
+
+
+def _tau(grid: Grid, field: Field) -> Singles:
+    """NaN at the station itself."""
+    assert field.source is not None
+    distance = straight_distances(grid, field.source, np.float32)
+    distance[distance < 1e-7] = np.nan
+    return np.divide(field.times, distance, out=distance)
+
+
+def _extrapolated(mesh: Mesh, fine: Field, coarse: Field) -> tuple[Singles, Singles]:
+    """τ on the fine grid, and the error of time on the coarse one."""
+    tau, times = _tau(mesh.fine, fine), mesh.on_coarse(fine.times)
+    own = mesh.on_coarse(tau)
+    difference = np.clip(own - _tau(mesh.coarse, coarse), -_LARGEST_DIFFERENCE * own, _LARGEST_DIFFERENCE * own)
+    tau += mesh.on_fine(np.nan_to_num(difference) / 3)
+    # As a part of the time, or a wide cell of padding would spread its error to the fine ones beside it.
+    part = np.divide(times - coarse.times, times, out=np.zeros_like(times), where=times != 0)
+    return tau, (2 / 3 * times * largest_nearby(part, times)).astype(np.float32)

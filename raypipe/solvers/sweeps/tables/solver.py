@@ -1,0 +1,128 @@
+"""Times for pairs, looked up in the tables of their stations. A ray is traced back only if it is asked for."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+
+import numpy as np
+
+from raypipe.limits.memory import memory_bytes
+from raypipe.models.gridded.model import GriddedModel
+from raypipe.numerics.kernel import Floats, Integers
+from raypipe.phases.grid_legs import GridLeg
+from raypipe.results.status import FLAGS_DTYPE, Flag, Status
+from raypipe.solvers.settings import TableSettings
+from raypipe.solvers.shared.grouping import by_end
+from raypipe.solvers.shared.paths import Paths, no_paths
+from raypipe.solvers.shared.rays import Batches, Rays
+from raypipe.solvers.sweeps.fields.field import Field, straight_distances
+from raypipe.solvers.sweeps.fields.rays import field_rays
+from raypipe.solvers.sweeps.pairs.solver import SweptPairs
+from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.tables.maker import TableMaker, Tolerance
+from raypipe.solvers.sweeps.tables.table import Table
+
+# A station's coordinates are rounded to this many decimals, so that rounding cannot give it two tables.
+_DECIMALS = 9
+# Tables that are on no shelf are kept for the next call, in up to this share of memory.
+_SHARE_OF_MEMORY = 0.1
+
+
+class TabledPairs:
+    """Tables hold the first P and the first S. Other phases, and a grid round the globe, go to `SweptPairs`.
+
+    The tables are those of the `sweep_from` ends, or else of whichever are fewer. Unless it may tabulate `sources`, it
+    leaves a sweep from those to `SweptPairs` too.
+    """
+
+    follows_blocks = True
+    vertical_slowness_error = 0.05
+    gives_ellipticity = True
+
+    def __init__(
+        self, model: GriddedModel, scheme: Scheme, settings: TableSettings, tolerance: Tolerance, sources: bool
+    ) -> None:
+        self.model, self._shelf, self._tabulates_sources = model, settings.shelf, sources
+        self._maker = TableMaker(model, scheme, tolerance)
+        self._swept = SweptPairs(model, FastMarching(), settings.sweep_from, settings.tolerance_s)
+        self._kept: OrderedDict[str, Table] = OrderedDict()
+
+    def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
+        is_first_arrival = len(legs) == 1 and (legs[0].top, legs[0].bottom) == (0, len(self.model.slabs))
+        return is_first_arrival and not self.model.grid.wraps
+
+    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
+        backward = self._swept.sweeps_backward(sources, receivers)
+        if not (self.has_tables(legs) and (backward or self._tabulates_sources)):
+            yield from self._swept.batches(legs, sources, receivers, with_paths)
+            return
+        stations, events = (receivers, sources) if backward else (sources, receivers)
+        groups = list(by_end(rounded(stations)))
+        yield np.empty(0, np.int64), Rays.none(0, time_error=float, ellipticity_term=float), no_paths(0)
+        for at, table in self.tables(legs[0].wave, np.array([station for station, _ in groups])):
+            rows = groups[at][1]
+            rays = self._looked_up(table, legs[0].wave, events[rows])
+            paths = self._traced_back(table, legs, events[rows]) if with_paths else no_paths(len(rows))
+            if backward:
+                rays.leaving, rays.arriving = -rays.arriving, -rays.leaving
+                paths = paths.reversed(len(legs)) if with_paths else paths
+            yield rows, rays, paths
+
+    def lacking(self, wave: int, stations: Floats) -> Integers:
+        """The stations whose tables have yet to be swept."""
+        return np.flatnonzero([self._found(wave, station) is None for station in stations])
+
+    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
+        """Each station's row and table: first those that there are, and then the others, as they are swept."""
+        lacking = []
+        for row, station in enumerate(stations):
+            if table := self._found(wave, station):
+                yield row, table
+            else:
+                lacking.append(row)
+        for at, table in self._maker.tables(wave, stations[lacking]) if lacking else ():
+            self._keep(self._name(wave, table.station), table)
+            yield lacking[at], table
+
+    def _name(self, wave: int, station: Floats) -> str:
+        return f"{self._maker.scheme} {self._maker.tolerance} {'PS'[wave]} {station.tolist()}"
+
+    def _found(self, wave: int, station: Floats) -> Table | None:
+        name = self._name(wave, station)
+        if self._shelf is None:
+            return self._kept.get(name)
+        values = self._shelf.get(name)
+        return None if values is None else Table.from_flat(self._maker.meshes, station, values)
+
+    def _keep(self, name: str, table: Table) -> None:
+        if self._shelf is not None:
+            self._shelf.put(name, table.flat())
+            return
+        self._kept[name], room = table, _SHARE_OF_MEMORY * memory_bytes()
+        while sum(each.tau.nbytes + each.coarse.nbytes for each in self._kept.values()) > room:
+            self._kept.popitem(last=False)
+
+    def _looked_up(self, table: Table, wave: int, events: Floats) -> Rays:
+        """The rays from the station."""
+        slowness = 1 / self.model.sample(wave, table.station[None]).item()
+        entries = table.at(self.model.medium, slowness, self.model.grid.positions(events))[:, None]
+        found = ~np.isnan(entries["time"])
+        misses = entries["error"] > self._maker.allowed_s(wave, entries["time"])
+        return Rays(
+            time=entries["time"],
+            leaving=entries["leaving"],
+            arriving=entries["arriving"],
+            status=np.where(found, np.uint8(Status.OK), np.uint8(Status.NO_SUCH_RAY)),
+            flags=(misses * Flag.TOLERANCE_MISSED.value).astype(FLAGS_DTYPE),
+            more={"time_error": entries["error"], "ellipticity_term": entries["ellipticity"]},
+        )
+
+    def _traced_back(self, table: Table, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
+        grid = table.mesh.fine
+        distance = straight_distances(grid, table.station)
+        times = np.where(distance < 1e-7, 0.0, table.tau * distance)
+        return field_rays([Field(grid, times, table.station)], events, legs, self.model.medium)[1]
+
+
+def rounded(stations: Floats) -> Floats:
+    """Stations as their tables have them."""
+    return stations.round(_DECIMALS) + 0.0  # which makes −0 into 0
