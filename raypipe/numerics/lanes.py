@@ -93,6 +93,12 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
     return vector(mask, chosen, otherwise), generate
 
 
+@intrinsic
+def in_all_lanes(typing: Any, number: Any) -> Any:
+    vector = _Vector(number, _COUNTS[number])
+    return vector(number), lambda context, builder, _, given: _in_lanes(context, builder, given[0], number, vector)
+
+
 def _of_each_lane(name: str) -> Any:
     @intrinsic
     def function(typing: Any, lanes: Any) -> Any:

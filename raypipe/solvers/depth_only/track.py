@@ -41,6 +41,7 @@ def track_columns(track: Track, used: int, distance_name: str) -> Columns:
 @kernel(inline=True)
 def put(track: Track, at: int, distance: float, depth: float, time: float, length: float, wave: int) -> int:
     """Write a point and return the next free place."""
-    track.distance[at], track.depth[at], track.time[at], track.length[at] = distance, depth, time, length
-    track.wave[at] = wave
+    place = np.uint64(at)  # which spares the check for a negative index
+    track.distance[place], track.depth[place], track.time[place], track.length[place] = distance, depth, time, length
+    track.wave[place] = wave
     return at + 1

@@ -122,11 +122,14 @@ def _zero(stack: Stack, pieces: Records, slowest: float, low: float, high: float
 @kernel()
 def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, fastest: float, rays: Records) -> int:
     """Put in `rays` each ray that covers the offset and turns between two speeds. Returns their number."""
-    least = 0.0  # a bound on the offset of any of them
+    least = 0.0  # a bound on the offset of any of them: that of the steepest, less the part in which it turns
     for piece in pieces:
         if piece["kind"] == THROUGH:
             slowest = max(slowest, piece["start_speed"], piece["end_speed"])
-            least += abs(piece["end"] - piece["start"]) * min(piece["start_speed"], piece["end_speed"]) / fastest
+            cosines = math.sqrt(max(1 - (piece["start_speed"] / fastest) ** 2, 0.0))
+            cosines += math.sqrt(max(1 - (piece["end_speed"] / fastest) ** 2, 0.0))
+            sines = (piece["start_speed"] + piece["end_speed"]) / fastest
+            least += abs(piece["end"] - piece["start"]) * sines / (cosines + _MISS)
         else:
             slowest = max(slowest, piece["start_speed"])
     top = fastest - slowest  # the largest u² to look at
@@ -134,7 +137,7 @@ def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, 
         if piece["kind"] != THROUGH:
             gain = abs(stack.gradient[piece["wave"], piece["layer"]]) * offset
             top = min(top, gain * gain / slowest)
-    if top <= 0 or least > offset:
+    if top <= 0 or least > offset * (1 + _MISS):
         return 0
     count, low = 0, 1e-9 * math.sqrt(top)
     low_reach, low_rate = reach(stack, pieces, _turning_ray(slowest, low))

@@ -15,8 +15,9 @@ from raypipe.solvers.depth_only.reference_rays.walk import Ray, totals, walk
 
 # Every third shot halves the bracket, so this many narrow it by a million at the least.
 _MOST_SHOTS = 60
-# An aimed ray lands within this many radians of the receiver: 6 cm on the Earth.
-_AIM = 1e-8
+# A ray lands on the receiver within this many radians, 6 cm on the Earth; or for a path, which is then stretched to
+# it, within the second.
+_AIM, _PATH_AIM = 1e-8, 5e-7
 
 
 class Search(NamedTuple):
@@ -25,7 +26,7 @@ class Search(NamedTuple):
     table: Table
     itinerary: Itinerary
     steps: Records  # room for a walk
-    aim: bool  # integrate rays until one lands on the receiver, as a path needs
+    aim: bool  # shoot rays until one lands on the receiver, as a path needs
 
 
 class Sample(NamedTuple):
@@ -51,8 +52,8 @@ def sample(shells: Shells, route: Records, node: Records, ends: Ends) -> Sample:
 
 @kernel()
 def shoot(search: Search, route: int, p: float, ends: Ends) -> Sample:
-    """A ray that is not in the table."""
-    count = walk(search.table, search.itinerary, Ray(route, p, ends), search.aim, search.steps)
+    """A ray that is not in the table. Where it is steep, it is interpolated among those that are."""
+    count = walk(search.table, search.itinerary, Ray(route, p, ends), False, search.steps)
     arc, tau = totals(search.steps, count)
     return Sample(p, arc, tau)
 
@@ -122,7 +123,7 @@ def _close_in(search: Search, route: int, ends: Ends, one: Sample, other: Sample
         if shot % 3 == 2 or (p == one.p or p == other.p):
             p = (one.p + other.p) / 2
         ray = shoot(search, route, p, ends)
-        if abs(ray.arc - arc) < _AIM:
+        if abs(ray.arc - arc) < (_PATH_AIM * min(arc, 1.0) + _AIM if search.aim else _AIM):
             return ray.tau + p * arc, p
         if (ray.arc > arc) == (one.arc > other.arc):
             one = ray

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.numerics.angles import angle_of
 from raypipe.numerics.hermite import hermite
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.results.columns import Columns
@@ -26,6 +27,9 @@ from raypipe.solvers.depth_only.track import (
 )
 from raypipe.solvers.shared.call import Sampling
 
+# Cubics of arc and radius are good to 10 cm on the Earth, over a step of up to this many radians.
+_WIDE_ARC = 0.03
+
 
 class _Here(NamedTuple):
     """How far along the ray a step starts."""
@@ -35,12 +39,19 @@ class _Here(NamedTuple):
     length: float
 
 
-class _Chord(NamedTuple):
-    """A step in a frame whose y axis points up through its start. Slopes are per whole step."""
+_Cubic = tuple[float, float, float, float]  # its start, its end, and the slopes there
 
-    x: tuple[float, float, float, float]  # start, end, and the slopes there
-    y: tuple[float, float, float, float]
-    time: tuple[float, float, float, float]
+
+class _Chord(NamedTuple):
+    """A step as cubics in the part of its length.
+
+    They are of arc and radius; or for a `wide` step, of x and y in a frame whose y axis points up through its start.
+    """
+
+    wide: bool
+    x: _Cubic
+    y: _Cubic
+    time: _Cubic
 
 
 def sample_paths(found: Found, sampling: Sampling, interfaces: tuple[float, ...]) -> tuple[Integers, Columns]:
@@ -64,19 +75,20 @@ def _chord(shells: Shells, step: Records, p: float) -> _Chord:
     start, start_eta, end, end_eta, rise = step["upper"], step["upper_eta"], step["lower"], step["lower_eta"], -1.0
     if step["course"] == UP:
         start, start_eta, end, end_eta, rise = end, end_eta, start, start_eta, 1.0
-    length, sine, cosine = step["length"], math.sin(step["arc"]), math.cos(step["arc"])
-    time = (
-        0.0,
-        step["tau"] + p * step["arc"],
-        length / speed_at(shells, step["wave"], step["shell"], start),
-        length / speed_at(shells, step["wave"], step["shell"], end),
-    )
+    length, arc = step["length"], step["arc"]
     # At the centre the ray counts as level: that is its limit as p goes to zero.
-    across0, up0 = (p / start_eta, rise * vertical(start_eta, p) / start_eta) if start else (1.0, 0.0)
-    across1, up1 = (p / end_eta, rise * vertical(end_eta, p) / end_eta) if end else (1.0, 0.0)
+    across0, across1 = p / start_eta if start else 1.0, p / end_eta if end else 1.0
+    up0, up1 = rise * vertical(1.0, across0), rise * vertical(1.0, across1)
+    duration = step["tau"] + p * arc
+    if length < _WIDE_ARC * step["lower"]:
+        per_start, per_end = length / start, length / end
+        turning, rising = (0.0, arc, across0 * per_start, across1 * per_end), (start, end, length * up0, length * up1)
+        return _Chord(False, turning, rising, (0.0, duration, start_eta * per_start, end_eta * per_end))
+    wave, shell, sine, cosine = step["wave"], step["shell"], math.sin(arc), math.cos(arc)
+    time = 0.0, duration, length / speed_at(shells, wave, shell, start), length / speed_at(shells, wave, shell, end)
     x = (0.0, end * sine, length * across0, length * (across1 * cosine + up1 * sine))
     y = (start, end * cosine, length * up0, length * (up1 * cosine - across1 * sine))
-    return _Chord(x, y, time)
+    return _Chord(True, x, y, time)
 
 
 @kernel(inline=True)
@@ -87,9 +99,10 @@ def _put_within(
     if step["course"] >= ALONG_TOP:
         arc, radius, time = fraction * step["arc"], step["upper"], fraction * chord.time[1]
     else:
-        x, y = hermite(fraction, *chord.x), hermite(fraction, *chord.y)
-        arc, time = math.atan2(x, y), hermite(fraction, *chord.time)
-        radius = min(max(math.sqrt(x * x + y * y), step["lower"]), step["upper"])
+        arc, radius, time = hermite(fraction, *chord.x), hermite(fraction, *chord.y), hermite(fraction, *chord.time)
+        if chord.wide:
+            arc, radius = angle_of(arc, radius), math.sqrt(arc * arc + radius * radius)
+        radius = min(max(radius, step["lower"]), step["upper"])
     depth, length = shells.radius[1] - radius, here.length + fraction * step["length"]
     return put(track, at, here.arc + arc, depth, here.time + time, length, step["wave"])
 
@@ -160,11 +173,12 @@ def _sample_all(found: Found, mode: int, step_km: float, radii: Floats, counts: 
         depth = found.table.shells.radius[1] - ray_of(found, index).ends.source.radius
         at = put(track, at, 0.0, depth if route["source_sign"] else 0.0, 0.0, 0.0, route["source_wave"])
         at = _sample_ray(found, count, p, mode, step_km, radii, track, at)
-        # The ray misses the receiver by centimetres, or by more on a branch that was continued.
+        # The ray misses the receiver by a few metres, or by more on a branch that was continued.
         walked = totals(found.steps, count)[0]
         stretch = arrival["arc"] / walked - 1 if walked > 0 else 0.0
-        for point in range(first, at):
-            track.time[point] += p * stretch * track.distance[point]
-            track.distance[point] = math.degrees(track.distance[point] * (1 + stretch))
+        times, distances = track.time[first:at], track.distance[first:at]
+        for point in range(len(times)):
+            times[point] += p * stretch * distances[point]
+            distances[point] = math.degrees(distances[point] * (1 + stretch))
         counts[index] = at - first
     return at

@@ -75,9 +75,15 @@ def _all_steep(table: Table, wave: int, first: int, at: _Between) -> bool:
 
 
 @kernel()
-def _descend(table: Table, wave: int, at: _Between, top: Point, bottom: Point, steps: Records, count: int) -> int:
-    """Add the steps from one point down to another, or to where the ray turns. Returns the new count."""
-    shells, stop = table.shells, top.level // 2
+def _descend(
+    table: Table, wave: int, at: _Between, top: Point, bottom: Point, steps: Records, count: int, known: int
+) -> tuple[int, int]:
+    """Add the steps from one point down to another, or to where the ray turns. Returns the new count.
+
+    The steps from `known` on are the ray's way down to where it turns. These end early if they get to one of those,
+    and the first that they share is returned too.
+    """
+    shells, stop, first = table.shells, top.level // 2, count
     while stop < (bottom.level + 1) // 2:
         shell, stop = stop, stop + 1
         span, whole = whole_shell(shells, wave, shell), True
@@ -87,6 +93,10 @@ def _descend(table: Table, wave: int, at: _Between, top: Point, bottom: Point, s
             span, whole = Span(span.upper, span.upper_eta, bottom.radius, bottom.eta), False
         if span.upper_eta < at.p:
             break
+        while known < first and steps[known]["upper"] > span.upper:
+            known += 1
+        if known < first and steps[known]["upper"] == span.upper:
+            return count, known
         step, turns = steps[count], span.lower_eta <= at.p < span.upper_eta or span.lower_eta < at.p
         if whole and min(span.upper_eta, span.lower_eta) > at.smooth_eta:
             if shell + _JOINED <= bottom.level // 2 and _all_steep(table, wave, shell, at):
@@ -101,7 +111,7 @@ def _descend(table: Table, wave: int, at: _Between, top: Point, bottom: Point, s
         count += span.upper > span.lower
         if turns and bottom.radius == 0:
             break
-    return count
+    return count, first
 
 
 @kernel(inline=True)
@@ -117,6 +127,18 @@ def _reverse(steps: Records, first: int, stop: int) -> None:
         steps[spare] = steps[first + offset]
         steps[first + offset] = steps[stop - 1 - offset]
         steps[stop - 1 - offset] = steps[spare]
+
+
+@kernel(inline=True)
+def _turn_back(steps: Records, shared: int, first: int, stop: int) -> int:
+    """Make a way up of the steps from `shared` to `first`, and then of those to `stop`. Returns the new count."""
+    _reverse(steps, first, stop)
+    copies = first - shared
+    for index in range(stop - 1, first - 1, -1):
+        steps[index + copies] = steps[index]
+    for offset in range(copies):
+        steps[first + offset] = steps[first - 1 - offset]
+    return stop + copies
 
 
 @kernel()
@@ -137,12 +159,14 @@ def walk(table: Table, itinerary: Itinerary, ray: Ray, exact: bool, steps: Recor
         leg = itinerary.legs[index]
         course, wave, number = leg["course"], leg["wave"], index - route["first"]
         start, end = leg_point(shells, leg["start"], ray.ends), leg_point(shells, leg["end"], ray.ends)
+        way_down = count
         if course in (DOWN, TURN):
-            first, count = count, _descend(table, wave, at, start, end if course == DOWN else centre, steps, count)
-            _label(steps, first, count, number, wave, DOWN)
+            count = _descend(table, wave, at, start, end if course == DOWN else centre, steps, count, count)[0]
+            _label(steps, way_down, count, number, wave, DOWN)
         if course in (UP, TURN):
-            first, count = count, _descend(table, wave, at, end, start if course == UP else centre, steps, count)
-            _reverse(steps, first, count)
+            first = count
+            count, shared = _descend(table, wave, at, end, start if course == UP else centre, steps, count, way_down)
+            count = _turn_back(steps, shared, first, count)
             _label(steps, first, count, number, wave, UP)
         if course >= ALONG_TOP:
             step = steps[count]
