@@ -3,8 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL
-from raypipe.models.gridded.spline import Splines, Taylor, evaluate
+from raypipe.models.gridded.spline import Splines, Taylor, constant_of, evaluate, is_constant, taylor_of, value_of
+from raypipe.numerics.angles import angle_of
 from raypipe.numerics.kernel import kernel
 from raypipe.numerics.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
 
@@ -16,9 +19,20 @@ _STEPS_ONTO_SURFACE = 5
 VANISHED_KM = 1e-5
 # A point this near to a surface is on it, even with some vanished layers in between.
 ON_SURFACE_KM = 10 * VANISHED_KM
+# In km or degrees, more than rounding can move a point that is on a side.
+HAIR = 1e-8
 # Solidity is 1 at a node with a speed and 0 at one without, and a hole's rim lies about half way between.
 # It is a little over a half, so that two holes which touch at a corner leave no gap.
 RIM = 0.6
+
+
+class Sides(NamedTuple):
+    """The sides of a spherical grid, a hair inside it, in a form that takes no angle to compare with."""
+
+    south: float  # the sines of the latitudes
+    north: float
+    west: tuple[float, float]  # the inward normals of the two meridians' planes; 0 if the grid goes round
+    east: tuple[float, float]
 
 
 class Medium(NamedTuple):
@@ -37,6 +51,7 @@ class Medium(NamedTuple):
     high: Vector
     scale_km: float  # the spacing of the grid where it is fine
     radius: float
+    sides: Sides
     holed: bool = False
     pinched: bool = False  # whether a layer pinches out somewhere
     first_kinked: int = 3  # along the axes from this one on, the speed's gradient jumps at the nodes
@@ -67,13 +82,15 @@ def locate(medium: Medium, x: Vector) -> Place:
     if medium.geometry == CARTESIAN:
         return Place(x, ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)), 1.0, 1.0, 0.0)
     level = max(math.sqrt(x[0] ** 2 + x[1] ** 2), 1e-6)  # the distance from the planet's axis
-    radius = math.sqrt(level**2 + x[2] ** 2)
-    longitude = medium.west + (math.atan2(x[1], x[0]) * _PER_RADIAN - medium.west) % 360
-    latitude = math.atan2(x[2], level) * _PER_RADIAN
-    cosine, sine = level / radius, x[2] / radius
-    east = -x[1] / level, x[0] / level, 0.0
+    radius = math.sqrt(max(x[0] ** 2 + x[1] ** 2, 1e-12) + x[2] ** 2)
+    longitude = angle_of(x[1], x[0]) * _PER_RADIAN
+    longitude -= 360 * np.floor((longitude - medium.west) * (1 / 360))
+    latitude = angle_of(x[2], level) * _PER_RADIAN
+    per_level, per_radius = 1 / level, 1 / radius
+    cosine, sine = level * per_radius, x[2] * per_radius
+    east = -x[1] * per_level, x[0] * per_level, 0.0
     north = -sine * east[1], sine * east[0], cosine
-    down = scaled(-1 / radius, x)
+    down = scaled(-per_radius, x)
     return Place((latitude, longitude, medium.radius - radius), (north, east, down), radius, cosine, sine)
 
 
@@ -118,7 +135,7 @@ def in_space(medium: Medium, place: Place, function: Taylor) -> Taylor:
 def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
     """A layer's speed, continued smoothly past its surfaces."""
     place = locate(medium, x)
-    v, g, h = evaluate(medium.splines, layer * medium.fields + wave, place.at)
+    v, g, h = taylor_of(medium.splines, layer * medium.fields + wave, place.at)
     if medium.geometry == SHELL:
         # A speed in proportion to radius keeps a level ray on its sphere, so the shell needs no equations of its own.
         s, k = place.radius / medium.radius, -1 / medium.radius
@@ -136,13 +153,52 @@ def below(medium: Medium, surface: int, x: Vector) -> Taylor:
     return in_space(medium, place, Taylor(place.at[DEPTH] - depth, (-g[0], -g[1], 1.0), turned))
 
 
+@kernel(inline=True)
+def depth_of(medium: Medium, x: Vector) -> float:
+    return x[DEPTH] if medium.geometry == CARTESIAN else medium.radius - math.sqrt(x[0] ** 2 + x[1] ** 2 + x[2] ** 2)
+
+
+@kernel()
+def _sheet_at(medium: Medium, sheet: int, x: Vector) -> float:
+    return value_of(medium.splines, sheet, locate(medium, x).at)
+
+
+@kernel(inline=True)
+def sheet_at(medium: Medium, sheet: int, x: Vector) -> float:
+    return constant_of(medium.splines, sheet) if is_constant(medium.splines, sheet) else _sheet_at(medium, sheet, x)
+
+
+@kernel(inline=True)
+def km_below(medium: Medium, surface: int, x: Vector) -> float:
+    """The value of `below` alone."""
+    return depth_of(medium, x) - sheet_at(medium, medium.layers * medium.fields + surface, x)
+
+
+@kernel(inline=True)
+def speed_at(medium: Medium, layer: int, wave: int, x: Vector) -> float:
+    """The value of `speed` alone."""
+    v = _sheet_at(medium, layer * medium.fields + wave, x)
+    return v * norm(x) / medium.radius if medium.geometry == SHELL else v
+
+
+@kernel(inline=True)
+def is_clear_of_sides(medium: Medium, x: Vector) -> bool:
+    """True only if a position is inside the grid's four sides, and not on one."""
+    if medium.geometry == CARTESIAN:
+        low, high = medium.low, medium.high
+        return low[0] + HAIR < x[0] < high[0] - HAIR and low[1] + HAIR < x[1] < high[1] - HAIR
+    south, north, west, east = medium.sides
+    is_between = west[0] * x[0] + west[1] * x[1] >= 0 and east[0] * x[0] + east[1] * x[1] >= 0
+    return is_between and south * norm(x) < x[2] < north * norm(x)
+
+
 @kernel()
 def onto(medium: Medium, surface: int, x: Vector) -> Vector:
     """The foot of a position on a surface."""
     for _ in range(_STEPS_ONTO_SURFACE):
-        depth, normal, _ = below(medium, surface, x)
-        if abs(depth) < 1e-10:
+        if abs(km_below(medium, surface, x)) < 1e-10:
             break
+        depth, normal, _ = below(medium, surface, x)
         x = plus(x, -depth / dot(normal, normal), normal)
     return x
 
@@ -158,7 +214,7 @@ def kept_inside(medium: Medium, x: Vector) -> Vector:
 @kernel()
 def has_vanished(medium: Medium, layer: int, x: Vector) -> bool:
     """Whether a layer has pinched out above or below a position."""
-    return medium.pinched and below(medium, layer, x).value - below(medium, layer + 1, x).value < 1.5 * VANISHED_KM
+    return medium.pinched and km_below(medium, layer, x) - km_below(medium, layer + 1, x) < 1.5 * VANISHED_KM
 
 
 @kernel()
@@ -186,14 +242,14 @@ def crosses_hole(medium: Medium, layer: int, wave: int, start: Vector, end: Vect
 @kernel(inline=True)
 def attenuation(medium: Medium, layer: int, wave: int, x: Vector) -> float:
     """1/Q; NaN if the model has none."""
-    return evaluate(medium.splines, (layer + 1) * medium.fields - 2 + min(wave, 1), locate(medium, x).at).value
+    return sheet_at(medium, (layer + 1) * medium.fields - 2 + min(wave, 1), x)
 
 
 @kernel()
 def layer_at(medium: Medium, x: Vector) -> int:
     """The layer that holds a position. On an interface it is the upper one."""
     layer = 0
-    while layer < medium.layers - 1 and below(medium, layer + 1, x).value > 1e-9:
+    while layer < medium.layers - 1 and km_below(medium, layer + 1, x) > 1e-9:
         layer += 1
     return layer
 

@@ -1,5 +1,6 @@
 """From a model's nodes to the splines of its medium."""
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +9,7 @@ from raypipe.models.gridded.bounded import bounded
 from raypipe.models.gridded.elastic import CONSTANTS
 from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.holes import Mask, nearest_filled, solid_nodes
-from raypipe.models.gridded.medium import Medium
+from raypipe.models.gridded.medium import HAIR, Medium, Sides
 from raypipe.models.gridded.spline import Sheet, make_splines
 from raypipe.models.gridded.surfaces import ordered_surfaces, pinch_out
 from raypipe.numerics.kernel import Floats
@@ -36,6 +37,17 @@ def _constant_sheet(value: float) -> Sheet:
     return Sheet((np.zeros(1),) * 3, np.full((1, 1, 1), value), (0, 0, 0))
 
 
+def _sides(grid: Grid) -> Sides:
+    (south, north), (west, east) = np.radians(np.nan_to_num(np.add(grid.bounds[:2], (HAIR, -HAIR)), posinf=0, neginf=0))
+    regional = float(not grid.wraps)
+    return Sides(
+        -math.inf if grid.polar[0] else math.sin(south),
+        math.inf if grid.polar[1] else math.sin(north),
+        (-regional * math.sin(west), regional * math.cos(west)),
+        (regional * math.sin(east), -regional * math.cos(east)),
+    )
+
+
 def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
     """Sheets on a grid, as a medium without layers."""
     low, high = map(tuple, grid.bounds.T.tolist())
@@ -49,6 +61,7 @@ def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
         high=high,
         scale_km=grid.scale_km,
         radius=grid.radius,
+        sides=_sides(grid),
     )
 
 

@@ -12,11 +12,12 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
+from raypipe.numerics.lanes import DOUBLE_LANES, Lanes, Mask, lane, load_lanes, where
 from raypipe.numerics.vectors import Matrix, Vector, load
 
-# Along one axis, four coefficients bear on a point. They have a weight in the value and in each of two derivatives.
-_Four = tuple[float, float, float, float]
-_Weights = tuple[_Four, _Four, _Four]
+# Along one axis, four coefficients bear on a point, one to a lane. They have a weight in the value and in each of two
+# derivatives.
+_Weights = tuple[Lanes, Lanes, Lanes]
 # A basis function's polynomial is fitted to its values at these parts of an interval.
 _SAMPLES = np.array([0.1, 0.4, 0.6, 0.9])
 
@@ -28,7 +29,7 @@ _INTERVAL = np.dtype(
         ("end", "f8"),
         ("first_coefficient", "i8"),
         ("per_unit", "f8"),  # the axis's intervals per unit of length, from which to guess an interval's number
-        ("basis", "f8", (4, 4)),  # (basis function, power of the distance from `start`)
+        ("basis", "f8", (4, 4)),  # (power of the distance from `start`, basis function)
     ]
 )
 
@@ -46,7 +47,7 @@ class Splines(NamedTuple):
 
     sheets: Records  # (sheet, axis)
     intervals: Records
-    values: Floats  # the coefficients
+    values: Floats  # the coefficients, and then room to read a whole vector from the last
 
 
 class Sheet(NamedTuple):
@@ -88,7 +89,7 @@ def _fit(axis: Floats, values: Floats, along: int, degree: int) -> tuple[Records
     basis = BSpline.design_matrix((edges[:-1, None] + width[:, None] * _SAMPLES).ravel(), knots, degree)
     sampled = basis.data.reshape(len(width), 4, order)[:, :order]
     powers = np.linalg.inv(np.vander(_SAMPLES[:order], increasing=True)) @ sampled
-    intervals["basis"][:, :order, :order] = powers.transpose(0, 2, 1) / width[:, None, None] ** np.arange(order)
+    intervals["basis"][:, :order, :order] = powers / width[:, None, None] ** np.arange(order)[:, None]
     intervals["first_coefficient"] = basis.indices.reshape(len(width), -1)[:, 0]
     return intervals, values
 
@@ -100,7 +101,7 @@ def _hermite_intervals(axis: Floats) -> Records:
     on_unit_interval = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]])
     is_slope = np.array([0, 1, 0, 1])[:, None]
     intervals["first_coefficient"] = 2 * np.arange(len(intervals))
-    intervals["basis"] = on_unit_interval * width ** (is_slope - np.arange(4))
+    intervals["basis"] = (on_unit_interval * width ** (is_slope - np.arange(4))).transpose(0, 2, 1)
     return intervals
 
 
@@ -130,27 +131,19 @@ def make_splines(sheets: Sequence[Sheet]) -> Splines:
     table["stride"] = [np.array(each.strides) // each.itemsize * (np.array(each.shape) > 1) for each in coefficients]
     table["first_value"] = (np.cumsum(sizes) - sizes)[:, None]
     every_axis = [own for each in intervals for own in each]
-    return Splines(table, np.concatenate(every_axis), np.concatenate([each.ravel() for each in coefficients]))
-
-
-@kernel(inline=True)
-def _basis(interval: Records, function: int, x: float, beyond: float) -> Vector:
-    """A basis function and its two derivatives, at x into an interval and then `beyond` along its tangent."""
-    basis = interval["basis"]
-    c0, c1, c2, c3 = basis[function, 0], basis[function, 1], basis[function, 2], basis[function, 3]
-    slope = c1 + x * (2 * c2 + 3 * x * c3)
-    return c0 + x * (c1 + x * (c2 + x * c3)) + beyond * slope, slope, (2 * c2 + 6 * x * c3) * (beyond == 0)
+    values = [*(each.ravel() for each in coefficients), np.zeros(DOUBLE_LANES)]
+    return Splines(table, np.concatenate(every_axis), np.concatenate(values))
 
 
 @kernel(inline=True)
 def _interval(intervals: Records, first: int, last: int, x: float) -> tuple[int, float]:
     """The interval that holds a coordinate, or is nearest to it; and the nearest coordinate in it."""
-    start = intervals[first]["start"]
-    inside = min(x, intervals[last]["end"]) if x > start else start
-    index = min(first + int((inside - start) * intervals[first]["per_unit"]), last)
-    while inside > intervals[index]["end"]:
+    start = intervals[np.uint64(first)]["start"]
+    inside = min(x, intervals[np.uint64(last)]["end"]) if x > start else start
+    index = min(first + int((inside - start) * intervals[np.uint64(first)]["per_unit"]), last)
+    while inside > intervals[np.uint64(index)]["end"]:
         index += 1
-    while inside < intervals[index]["start"]:
+    while inside < intervals[np.uint64(index)]["start"]:
         index -= 1
     return index, inside
 
@@ -167,94 +160,99 @@ def cell_faces(splines: Splines, sheet: int, axis: int, x: float) -> tuple[float
 
 @kernel(inline=True)
 def _weights(splines: Splines, sheet: int, axis: int, x: float) -> tuple[int, int, _Weights]:
-    """The offset and stride of four coefficients, and their weights in the value and its two derivatives."""
-    along = splines.sheets[sheet, axis]
+    """The offset and stride of four coefficients, and their weights. Past the last node they go on along the tangent.
+
+    An axis that the sheet does not vary along has one interval, whose first basis function is 1 and the others 0.
+    """
+    along = splines.sheets[np.uint64(sheet), axis]
     first, stride = along["first_interval"], along["stride"]
-    if stride == 0:
-        return 0, 0, ((1.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0))
-    index, inside = _interval(splines.intervals, first, first + along["interval_count"] - 1, x)
-    interval = splines.intervals[index]
-    local, beyond = inside - interval["start"], x - inside
-    a, b = _basis(interval, 0, local, beyond), _basis(interval, 1, local, beyond)
-    c, d = _basis(interval, 2, local, beyond), _basis(interval, 3, local, beyond)
-    weights = (a[0], b[0], c[0], d[0]), (a[1], b[1], c[1], d[1]), (a[2], b[2], c[2], d[2])
-    return interval["first_coefficient"] * stride, stride, weights
+    index, local, beyond = first, 0.0, 0.0
+    if stride:
+        index, inside = _interval(splines.intervals, first, first + along["interval_count"] - 1, x)
+        local, beyond = inside - splines.intervals[np.uint64(index)]["start"], x - inside
+    interval = splines.intervals[np.uint64(index)]
+    basis = interval["basis"]
+    c0, c1, c2, c3 = load_lanes(basis, 0), load_lanes(basis, 4), load_lanes(basis, 8), load_lanes(basis, 12)
+    slope = c1 + local * (2 * c2 + 3 * local * c3)
+    plain = c0 + local * (c1 + local * (c2 + local * c3)) + beyond * slope
+    second = (2 * c2 + 6 * local * c3) * np.float64(beyond == 0)
+    return interval["first_coefficient"] * stride, stride, (plain, slope, second)
 
 
 @kernel(inline=True)
-def _sum(w: _Four, a: float, b: float, c: float, d: float) -> float:
-    return (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d)
-
-
-class _Line(NamedTuple):
-    """A sum along the last axis, c, with its derivatives."""
-
-    f: float
-    f_c: float
-    f_cc: float
-
-
-class _Plane(NamedTuple):
-    """A sum over the last two axes, b and c, with its derivatives."""
-
-    f: float
-    f_b: float
-    f_c: float
-    f_bb: float
-    f_bc: float
-    f_cc: float
+def _sum(weights: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+    return (lane(weights, 0) * a + lane(weights, 1) * b) + (lane(weights, 2) * c + lane(weights, 3) * d)
 
 
 @kernel(inline=True)
-def _line(values: Floats, at: int, stride: int, weights: _Weights) -> _Line:
-    index = np.uint64  # which spares the check for a negative index
-    four = values[index(at)], values[index(at + stride)], values[index(at + 2 * stride)], values[index(at + 3 * stride)]
-    plain, first, second = weights
-    return _Line(_sum(plain, *four), _sum(first, *four), _sum(second, *four))
+def _total(weights: Lanes, four: Lanes) -> float:
+    terms = weights * four
+    return (lane(terms, 0) + lane(terms, 1)) + (lane(terms, 2) + lane(terms, 3))
 
 
 @kernel(inline=True)
-def _plane(values: Floats, at: int, stride_b: int, stride_c: int, along_b: _Weights, along_c: _Weights) -> _Plane:
-    p = _line(values, at, stride_c, along_c)
-    if stride_b == 0:
-        return _Plane(p.f, 0.0, p.f_c, 0.0, 0.0, p.f_cc)
-    q = _line(values, at + stride_b, stride_c, along_c)
-    r = _line(values, at + 2 * stride_b, stride_c, along_c)
-    s = _line(values, at + 3 * stride_b, stride_c, along_c)
+def _line(values: Floats, at: int, is_used: Mask) -> Lanes:
+    """Four coefficients along the last axis. Where the sheet has only one, the others belong to something else."""
+    return where(is_used, load_lanes(values, at), 0)
+
+
+@kernel(inline=True)
+def _plane(values: Floats, at: int, stride: int, is_used: Mask, along_b: _Weights) -> tuple[Lanes, Lanes, Lanes]:
+    """Four lines summed along the middle axis, b; and that sum's two derivatives."""
+    p, q = _line(values, at, is_used), _line(values, at + stride, is_used)
+    r, s = _line(values, at + 2 * stride, is_used), _line(values, at + 3 * stride, is_used)
     plain, first, second = along_b
-    f, f_c = (p.f, q.f, r.f, s.f), (p.f_c, q.f_c, r.f_c, s.f_c)
-    f_cc = _sum(plain, p.f_cc, q.f_cc, r.f_cc, s.f_cc)
-    return _Plane(_sum(plain, *f), _sum(first, *f), _sum(plain, *f_c), _sum(second, *f), _sum(first, *f_c), f_cc)
+    return _sum(plain, p, q, r, s), _sum(first, p, q, r, s), _sum(second, p, q, r, s)
+
+
+@kernel(inline=True)
+def taylor_of(splines: Splines, sheet: int, at: Vector) -> Taylor:
+    """`evaluate`, for a caller that is worth a copy of it. The compiler leaves out what the caller does not use."""
+    first_a, stride_a, along_a = _weights(splines, sheet, 0, at[0])
+    first_b, stride_b, along_b = _weights(splines, sheet, 1, at[1])
+    first_c, stride_c, (plain_c, slope_c, second_c) = _weights(splines, sheet, 2, at[2])
+    start = splines.sheets[np.uint64(sheet), 0]["first_value"] + first_a + first_b + first_c
+    is_used = plain_c + (np.inf if stride_c else 0.0) > 0  # all four lanes, or else the first
+    p = q = r = s = _plane(splines.values, start, stride_b, is_used, along_b)
+    if stride_a:
+        q = _plane(splines.values, start + stride_a, stride_b, is_used, along_b)
+        r = _plane(splines.values, start + 2 * stride_a, stride_b, is_used, along_b)
+        s = _plane(splines.values, start + 3 * stride_a, stride_b, is_used, along_b)
+    plain, first, second = along_a
+    planes, planes_b, planes_bb = (p[0], q[0], r[0], s[0]), (p[1], q[1], r[1], s[1]), (p[2], q[2], r[2], s[2])
+    f, f_a, f_b = _sum(plain, *planes), _sum(first, *planes), _sum(plain, *planes_b)
+    gradient = _total(plain_c, f_a), _total(plain_c, f_b), _total(slope_c, f)
+    aa, ab, ac = _total(plain_c, _sum(second, *planes)), _total(plain_c, _sum(first, *planes_b)), _total(slope_c, f_a)
+    bb, bc, cc = _total(plain_c, _sum(plain, *planes_bb)), _total(slope_c, f_b), _total(second_c, f)
+    return Taylor(_total(plain_c, f), gradient, ((aa, ab, ac), (ab, bb, bc), (ac, bc, cc)))
 
 
 @kernel()
 def evaluate(splines: Splines, sheet: int, at: Vector) -> Taylor:
     """A sheet at one point, with derivatives along the grid's axes a, b and c."""
-    first_a, stride_a, along_a = _weights(splines, sheet, 0, at[0])
-    first_b, stride_b, along_b = _weights(splines, sheet, 1, at[1])
-    first_c, stride_c, along_c = _weights(splines, sheet, 2, at[2])
-    start = splines.sheets[sheet, 0]["first_value"] + first_a + first_b + first_c
-    p = q = r = s = _plane(splines.values, start, stride_b, stride_c, along_b, along_c)
-    if stride_a:
-        q = _plane(splines.values, start + stride_a, stride_b, stride_c, along_b, along_c)
-        r = _plane(splines.values, start + 2 * stride_a, stride_b, stride_c, along_b, along_c)
-        s = _plane(splines.values, start + 3 * stride_a, stride_b, stride_c, along_b, along_c)
-    plain, first, second = along_a
-    f = p.f, q.f, r.f, s.f
-    f_b = p.f_b, q.f_b, r.f_b, s.f_b
-    f_c = p.f_c, q.f_c, r.f_c, s.f_c
-    gradient = _sum(first, *f), _sum(plain, *f_b), _sum(plain, *f_c)
-    aa, ab, ac = _sum(second, *f), _sum(first, *f_b), _sum(first, *f_c)
-    bb = _sum(plain, p.f_bb, q.f_bb, r.f_bb, s.f_bb)
-    bc = _sum(plain, p.f_bc, q.f_bc, r.f_bc, s.f_bc)
-    cc = _sum(plain, p.f_cc, q.f_cc, r.f_cc, s.f_cc)
-    return Taylor(_sum(plain, *f), gradient, ((aa, ab, ac), (ab, bb, bc), (ac, bc, cc)))
+    return taylor_of(splines, sheet, at)
+
+
+@kernel()
+def value_of(splines: Splines, sheet: int, at: Vector) -> float:
+    return taylor_of(splines, sheet, at).value
+
+
+@kernel(inline=True)
+def is_constant(splines: Splines, sheet: int) -> bool:
+    axes = splines.sheets[np.uint64(sheet)]
+    return not axes[0]["stride"] | axes[1]["stride"] | axes[2]["stride"]
+
+
+@kernel(inline=True)
+def constant_of(splines: Splines, sheet: int) -> float:
+    return splines.values[np.uint64(splines.sheets[np.uint64(sheet), 0]["first_value"])]
 
 
 @kernel()
 def _evaluate_all(splines: Splines, sheets: Integers, coordinates: Floats, values: Floats) -> None:
     for row in range(len(values)):
-        values[row] = evaluate(splines, sheets[row], load(coordinates[row])).value
+        values[row] = value_of(splines, sheets[row], load(coordinates[row]))
 
 
 def values_at(splines: Splines, sheets: int | Integers, coordinates: Floats) -> Floats:
@@ -267,28 +265,29 @@ def values_at(splines: Splines, sheets: int | Integers, coordinates: Floats) -> 
 @kernel()
 def _evaluate_mesh(splines: Splines, sheet: int, axes: tuple[Floats, ...], column: Floats, values: Floats) -> None:
     """Each vertical line's coefficients are summed once into `column`, and serve all its nodes."""
+    count = len(column) if splines.sheets[sheet, 2]["stride"] else 1
     for i in range(values.shape[0]):
         first_a, stride_a, (weights_a, _, _) = _weights(splines, sheet, 0, axes[0][i])
         for j in range(values.shape[1]):
             first_b, stride_b, (weights_b, _, _) = _weights(splines, sheet, 1, axes[1][j])
-            for at in range(len(column)):
+            for at in range(count):
                 column[at] = 0.0
             for a in range(4 if stride_a else 1):
                 for b in range(4 if stride_b else 1):
                     start = splines.sheets[sheet, 0]["first_value"] + first_a + a * stride_a + first_b + b * stride_b
-                    weight = weights_a[a] * weights_b[b]
-                    for at in range(len(column)):
+                    weight = lane(weights_a, a) * lane(weights_b, b)
+                    for at in range(count):
                         column[at] += weight * splines.values[np.uint64(start + at)]
             for k in range(values.shape[2]):
-                first_c, stride_c, along_c = _weights(splines, sheet, 2, axes[2][k])
-                values[i, j, k] = _line(column, first_c, stride_c, along_c).f
+                first_c, _, (weights_c, _, _) = _weights(splines, sheet, 2, axes[2][k])
+                values[i, j, k] = _total(weights_c, load_lanes(column, first_c))
 
 
 def values_on(splines: Splines, sheet: int, axes: Sequence[Floats]) -> Floats:
     """One sheet at every node of three axes."""
     vertical = splines.sheets[sheet, 2]
     last = splines.intervals[vertical["first_interval"] + vertical["interval_count"] - 1]
-    column = np.empty(last["first_coefficient"] + 4 if vertical["stride"] else 1)
+    column = np.zeros(last["first_coefficient"] + DOUBLE_LANES)
     values = np.empty([len(axis) for axis in axes])
     _evaluate_mesh(splines, sheet, tuple(np.array(axis, float) for axis in axes), column, values)
     return values

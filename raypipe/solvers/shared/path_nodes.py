@@ -9,20 +9,22 @@ import numpy as np
 
 from raypipe.models.gridded.grid import SHELL
 from raypipe.models.gridded.medium import (
+    HAIR,
     ON_SURFACE_KM,
     RIM,
     Medium,
-    below,
     crosses_hole,
     has_vanished,
+    is_clear_of_sides,
     kept_inside,
+    km_below,
     onto,
     outside_km,
     solidity,
-    speed,
+    speed_at,
 )
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.numerics.vectors import Vector, load, minus, mix, norm, store
+from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, store
 
 FREE = -1
 # `surface` is the one that the node is pinned to, or FREE. The others are those of the segment that ends at the node.
@@ -58,17 +60,33 @@ def _on_same_leg(one: Records, other: Records) -> bool:
     return one["leg"] == other["leg"] and one["wave"] == other["wave"]
 
 
-@kernel()
+@kernel(inline=True)
+def is_unconfined(medium: Medium, node: Records, x: Vector) -> bool:
+    """Whether a node at a position would touch no surface and no side, as most do not."""
+    if node["surface"] != FREE or medium.geometry == SHELL or not is_clear_of_sides(medium, x):
+        return False
+    return km_below(medium, node["layer"], x) > HAIR and km_below(medium, node["layer"] + 1, x) < -HAIR
+
+
+@kernel(inline=True)
 def move(medium: Medium, node: Records, x: Vector) -> None:
     """Put a node as near to a position as its surface, its layer and the grid's sides allow."""
+    if is_unconfined(medium, node, x):
+        store(node["x"], 0, x)
+    else:
+        _confine(medium, node, x)
+
+
+@kernel()
+def _confine(medium: Medium, node: Records, x: Vector) -> None:
     if outside_km(medium, x) > 0:
         x = kept_inside(medium, x)
     surface = 0 if medium.geometry == SHELL else node["surface"]
     if surface == FREE:
         layer = node["layer"]
-        if below(medium, layer, x).value < 0:
+        if km_below(medium, layer, x) < 0:
             surface = layer
-        elif below(medium, layer + 1, x).value > 0:
+        elif km_below(medium, layer + 1, x) > 0:
             surface = layer + 1
     store(node["x"], 0, x if surface == FREE else onto(medium, surface, x))
 
@@ -76,7 +94,7 @@ def move(medium: Medium, node: Records, x: Vector) -> None:
 @kernel()
 def _open_speed(medium: Medium, layer: int, wave: int, x: Vector) -> float:
     """0 where the layer has pinched out, or does not carry the wave."""
-    return 0.0 if has_vanished(medium, layer, x) else speed(medium, layer, wave, x).value
+    return 0.0 if has_vanished(medium, layer, x) else speed_at(medium, layer, wave, x)
 
 
 @kernel()
@@ -91,7 +109,7 @@ def _layer_of(medium: Medium, leg: Records, x: Vector) -> int:
     nearest, least = leg["top"], math.inf
     under_top = math.inf
     for layer in range(leg["top"], leg["bottom"]):
-        under_base = below(medium, layer + 1, x).value if layer + 1 < leg["bottom"] else -math.inf
+        under_base = km_below(medium, layer + 1, x) if layer + 1 < leg["bottom"] else -math.inf
         away = max(-under_top, under_base)  # how far the position is outside the layer
         under_top = under_base
         if away <= ON_SURFACE_KM or medium.holed:
@@ -140,7 +158,7 @@ def from_points(medium: Medium, legs: Records, points: Records, nodes: Records) 
 @kernel(inline=True)
 def _crossing(medium: Medium, surface: int, start: Vector, end: Vector) -> Vector:
     """Where a straight line meets a surface."""
-    one, other = below(medium, surface, start).value, below(medium, surface, end).value
+    one, other = km_below(medium, surface, start), km_below(medium, surface, end)
     fraction = min(max(one / (one - other), 0.0), 1.0) if one != other else 0.5
     return onto(medium, surface, mix(1 - fraction, start, fraction, end))
 
@@ -210,9 +228,32 @@ def _divide_run(medium: Medium, run: Records, length: float, out: Records) -> No
     out[parts - 1] = pin
 
 
+@kernel(inline=True)
+def _curvature(nodes: Records, index: int) -> Vector:
+    """The path's turn per km at a node; 0 at a pin or an end."""
+    if not 0 < index < len(nodes) - 1 or nodes[index]["surface"] != FREE:
+        return 0.0, 0.0, 0.0
+    before, after = minus(at(nodes, index), at(nodes, index - 1)), minus(at(nodes, index + 1), at(nodes, index))
+    one, other = max(norm(before), 1e-9), max(norm(after), 1e-9)
+    return mix(2 / (other * (one + other)), after, -2 / (one * (one + other)), before)
+
+
+@kernel(inline=True)
+def _middle_of_arc(nodes: Records, index: int) -> Vector:
+    """Of the segment that ends at a node. The path's curvature is the mean of those that its two ends have."""
+    start, end = at(nodes, index - 1), at(nodes, index)
+    one, other = _curvature(nodes, index - 1), _curvature(nodes, index)
+    share = 0.5 if dot(one, one) and dot(other, other) else 1.0
+    chord = minus(end, start)
+    return plus(mix(0.5, start, 0.5, end), -share * dot(chord, chord) / 8, plus(one, 1.0, other))
+
+
 @kernel()
 def halved(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> int:
-    """Put a node in the middle of each segment of a mesh with some spacing. Returns the number of nodes."""
+    """Put a node in the middle of each segment of a mesh with some spacing. Returns the number of nodes.
+
+    It lies on the arc that the segment's neighbours show, and so is near to where bending will put it.
+    """
     out[0] = nodes[0]
     count = 1
     for index in range(1, len(nodes)):
@@ -220,7 +261,7 @@ def halved(medium: Medium, nodes: Records, spacing_km: float, out: Records) -> i
         if norm(minus(end, start)) > _THIN * spacing_km:
             out[count] = nodes[index]
             out[count]["surface"] = FREE
-            move(medium, out[count], mix(0.5, start, 0.5, end))
+            move(medium, out[count], _middle_of_arc(nodes, index))
             count += 1
         out[count] = nodes[index]
         count += 1
@@ -273,7 +314,7 @@ def segment_time(medium: Medium, nodes: Records, index: int) -> float:
     for part in range(parts):
         for offset in (-_GAUSS_POINT, _GAUSS_POINT):
             fraction = (part + 0.5 + offset) / parts
-            total += 1 / max(speed(medium, layer, wave, mix(1 - fraction, start, fraction, end)).value, 0.0)
+            total += 1 / max(speed_at(medium, layer, wave, mix(1 - fraction, start, fraction, end)), 0.0)
     return length * total / (2 * parts)
 
 

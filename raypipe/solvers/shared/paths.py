@@ -66,6 +66,10 @@ class Paths(NamedTuple):
             within = np.repeat(counts, counts) - 1 - within
         return Paths(counts, self.points.take(np.repeat(self.starts[rays], counts) + within))
 
+    def ends_alone(self) -> "Paths":
+        has_points = self.counts > 0
+        return Paths(2 * has_points, self.points[np.column_stack([self.starts, self.ends])[has_points].ravel()])
+
     def replaced(self, rays: Integers, others: "Paths") -> "Paths":
         """With other paths for some of the rays."""
         kept = np.setdiff1d(np.arange(len(self.counts)), rays)

@@ -3,6 +3,8 @@
 A sweep sees the whole model, so its ray is in the right valley of time unless two valleys differ by less than the
 sweep's own error. That error shows in how far the field, and the path traced back through it, are from the bent ray.
 Where they are not close the sweep is made again on a finer grid, and a field that still disagrees leaves a flag.
+
+In a mild model most pairs can do without the sweep: see survey.py.
 """
 
 from collections.abc import Callable
@@ -17,6 +19,7 @@ from raypipe.solvers.shared.rays import Rays
 from raypipe.solvers.sweeps.pairs.solver import FINE, MEDIUM, SweptPairs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
 from raypipe.solvers.two_point.results import earliest, no_results
+from raypipe.solvers.two_point.survey import Survey
 
 # The integral along a swept path, whose steps are long, may be short by this part.
 _QUADRATURE_ERROR = 1e-3
@@ -42,7 +45,24 @@ class FirstArrivals:
     def __init__(self, results: Records, paths: Paths, bend: Callable[[Paths], tuple[Records, Paths]]) -> None:
         self.results, self.paths, self._bend = results, paths, bend
 
-    def check_by_sweeping(self, sweeps: SweptPairs, pairs: PhaseBetween) -> None:
+    def check_by_survey(self, survey: Survey, pairs: PhaseBetween) -> Integers:
+        """Returns the pairs that still need a sweep."""
+        every = np.arange(len(self.results))
+        settled, owners, valleys = survey.of(pairs.sources, pairs.receivers, self.results["time"])
+        bent, bent_paths = self._bend(valleys)
+        owners = np.append(every, owners)
+        order = np.argsort(owners, kind="stable")
+        both = np.append(self.results, bent)[order], concatenate_paths(self.paths, bent_paths).take(order)
+        self.results, self.paths = earliest(owners[order], *both)
+        return np.setdiff1d(every, settled)
+
+    def check_by_sweeping(self, sweeps: SweptPairs, pairs: PhaseBetween, rows: Integers) -> None:
+        if len(rows):
+            some = FirstArrivals(self.results[rows], self.paths.take(rows), self._bend)
+            some._sweep_for_all(sweeps, pairs.take(rows))
+            self.results[rows], self.paths = some.results, self.paths.replaced(rows, some.paths)
+
+    def _sweep_for_all(self, sweeps: SweptPairs, pairs: PhaseBetween) -> None:
         # Unless time is stationary at a bounce, any path of the phase bounds the first arrival from above.
         is_bound = not turning_bounces(pairs.legs)
         swept = sweeps.once(MEDIUM, *pairs)

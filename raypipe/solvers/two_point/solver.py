@@ -1,7 +1,9 @@
 """The two-point methods. Each starts from the same first guesses, and gives the earliest ray that it finds."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
+
+import numpy as np
 
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Records
@@ -20,6 +22,7 @@ from raypipe.solvers.two_point.first_arrival import FirstArrivals, PhaseBetween
 from raypipe.solvers.two_point.guesses import Guesser
 from raypipe.solvers.two_point.results import as_rays, earliest
 from raypipe.solvers.two_point.shooting.aiming import Shooter
+from raypipe.solvers.two_point.survey import Survey
 
 # The guesses and paths of this many pairs are held at once.
 _PAIRS_PER_BLOCK = 1000
@@ -99,6 +102,10 @@ class CheckedBending(Bending):
     def __init__(self, model: GriddedModel, settings: SweepSettings) -> None:
         super().__init__(model, settings)
         self._sweep_from = settings.sweep_from
+        self._survey = cache(lambda leg: Survey(model, leg, partial(self._bent_times, leg)))
+
+    def _bent_times(self, leg: GridLeg, sources: Floats, receivers: Floats) -> Floats:
+        return super()._solve(PhaseBetween((leg,), sources, receivers, backward=False), with_paths=False)[0]["time"]
 
     @cached_property
     def _swept(self) -> SweptPairs:
@@ -114,7 +121,10 @@ class CheckedBending(Bending):
             return results, paths
         bend = partial(self._bend, pairs.legs, with_paths=with_paths, guesses_are_clear=True)
         first = FirstArrivals(results, paths, bend)
-        first.check_by_sweeping(self._swept, pairs)
+        unsure = np.arange(len(results))
+        if len(pairs.legs) == 1 and len(results) and (survey := self._survey(pairs.legs[0])).is_worth_trying:
+            unsure = first.check_by_survey(survey, pairs)
+        first.check_by_sweeping(self._swept, pairs, unsure)
         return first.results, first.paths
 
 

@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 import raypipe
+from raypipe.solvers.sweeps.pairs.solver import SweptPairs
+from raypipe.solvers.two_point.survey import Survey
 from tests.helpers import each_ray, flagged, gradient_time, layers, meanings, on_grid, on_sphere, two_layers
 
 AXIS, OBLIQUE = np.linspace(0, 100, 11), np.array([0.01, -0.008, 0.04])
@@ -146,3 +148,23 @@ def test_sweeping_from_the_receiver_gives_the_same_reflection(method):
     for ray, source in zip(each_ray(backward), sources, strict=True):
         assert (ray["x_km"][0], ray["wave"][0], ray["wave"][-1]) == (source[0], 0, 1)
         assert np.abs(ray["depth_km"] - 20 - 0.2 * ray["x_km"]).min() < 1e-6
+
+
+def test_a_survey_finds_the_quicker_valley_without_a_sweep(monkeypatch):
+    """A slow lens lies across the straight way, and nearer to one side, so the way round the other is the quicker."""
+    axes = {"x": np.arange(0, 121.0, 5), "y": np.arange(-50, 51.0, 5), "z": np.arange(0, 41.0, 5)}
+    model = raypipe.load_model(on_grid(lambda x, y, z: 6 - 0.9 * np.exp(-((x - 60) ** 2 + (y - 1) ** 2) / 200), **axes))
+    ends = (5, 0, 20), [(115, 0, 20), (115, 3, 20), (110, 9, 5)]
+    monkeypatch.setattr(Survey, "is_worth_trying", False)
+    swept = raypipe.trace(model, *ends, paths=True)
+    monkeypatch.undo()
+    monkeypatch.delattr(SweptPairs, "once")
+    surveyed = raypipe.trace(model, *ends, paths=True)
+    np.testing.assert_allclose(surveyed["time"], swept["time"], atol=2e-4)
+    np.testing.assert_allclose(surveyed["takeoff_azimuth"], swept["takeoff_azimuth"], atol=0.1)
+
+
+def test_no_survey_is_trusted_beside_a_thin_fast_dike():
+    axes = {"x": np.arange(0, 101.0, 2), "y": np.arange(-30, 31.0, 2), "z": np.arange(0, 11.0, 2)}
+    model = raypipe.load_model(on_grid(lambda x, y, z: 4 + 2 * (y == 14), **axes), interpolation="linear")
+    assert raypipe.trace(model, (0, 0, 4), (100, 0, 4))["time"].item() < 100 / 6 + 28 * 5**0.5 / 12

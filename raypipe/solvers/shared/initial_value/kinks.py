@@ -95,6 +95,21 @@ def kink_between(medium: Medium, layer: int, wave: int, axis: int, start: Vector
 
 
 @kernel()
+def missed_by_midpoint(medium: Medium, layer: int, wave: int, start: Vector, end: Vector) -> float:
+    """The time along a straight segment, less its length times the slowness at its middle, that its kinks make."""
+    before, after, excess = locate(medium, start).at, locate(medium, end).at, 0.0
+    for axis in range(medium.first_kinked, 3):
+        faces = cell_faces(medium.splines, layer * medium.fields + wave, axis, before[axis])
+        if faces[0] <= after[axis] <= faces[1]:
+            continue
+        jump, normal = kink_between(medium, layer, wave, axis, start, end)
+        part = (faces[int(after[axis] > faces[1])] - before[axis]) / (after[axis] - before[axis])
+        chord = minus(end, start)
+        excess += jump * abs(dot(chord, normal)) * norm(chord) * min(part, 1 - part) ** 2 / 2
+    return excess
+
+
+@kernel()
 def pass_kinks(tracer: Tracer, layer: int, wave: int, y: Floats, ahead: Floats) -> bool:
     """Bend the paraxial rays of the state `ahead` at any face between it and y. Returns whether there was one."""
     medium, slowness = tracer.medium, load(ahead, P)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.models.gridded.grid import SHELL
-from raypipe.models.gridded.medium import Medium, below, locate
+from raypipe.models.gridded.medium import HAIR, Medium, below, is_kinked, km_below, locate
 from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.numerics.vectors import Vector, across, apply, cross, dot, load, mix, norm, plus, store, unit
-from raypipe.solvers.shared.path_nodes import FREE, at
+from raypipe.solvers.shared.path_nodes import FREE, at, is_unconfined
 from raypipe.solvers.two_point.bending.second_variation import (
     END,
     START,
@@ -24,7 +24,8 @@ from raypipe.solvers.two_point.bending.second_variation import (
     first_unknown,
     force_on,
     has_tail,
-    second_derivative,
+    move_of,
+    response,
 )
 
 ROW = np.dtype(
@@ -73,26 +74,23 @@ def determinant(block: Block) -> float:
     return block.ee * block.ff - block.ef * block.fe
 
 
-@kernel()
+@kernel(inline=True)
 def _block(segment: Records, row: Records, end: float, other_row: Records, other_end: float, damping: float) -> Block:
     """The second derivatives of a segment's time, in the frames of the nodes at one of its ends and at another."""
     e, f = load(row["e"]), load(row["f"])
-    other_e, other_f = load(other_row["e"]), load(other_row["f"])
-    return Block(
-        second_derivative(segment, e, end, other_e, other_end, damping),
-        second_derivative(segment, e, end, other_f, other_end, damping),
-        second_derivative(segment, f, end, other_e, other_end, damping),
-        second_derivative(segment, f, end, other_f, other_end, damping),
-    )
+    to_e = response(segment, move_of(segment, load(other_row["e"]), other_end), end, damping)
+    to_f = response(segment, move_of(segment, load(other_row["f"]), other_end), end, damping)
+    return Block(dot(e, to_e), dot(e, to_f), dot(f, to_e), dot(f, to_f))
 
 
 @kernel(inline=True)
 def _holding_surface(medium: Medium, node: Records, force: Vector, threshold: float) -> int:
     """The top or the bottom of its layer, if a free node is pressed against it; or else FREE."""
     for side in range(2):
-        depth, normal, _ = below(medium, node["layer"] + side, load(node["x"]))
-        if abs(depth) < 1e-8 and (1 - 2 * side) * dot(force, normal) > threshold:
-            return node["layer"] + side
+        surface, x = node["layer"] + side, load(node["x"])
+        is_on = abs(km_below(medium, surface, x)) < HAIR
+        if is_on and (1 - 2 * side) * dot(force, below(medium, surface, x).gradient) > threshold:
+            return surface
     return FREE
 
 
@@ -137,13 +135,31 @@ def _tail_block(tail: Records, x: Vector, row: Records) -> Block:
     return Block(entry.second_across + extra * e * e, extra * e * f, extra * e * f, entry.second_across + extra * f * f)
 
 
+@kernel(inline=True)
+def _heading(before: Records, after: Records) -> Vector:
+    return unit(plus(load(before["along"]), 1.0 + 1e-9, load(after["along"])))  # even if the path turns right back
+
+
+@kernel(inline=True)
+def _free_diagonal(system: System, index: int, damping: float) -> Block:
+    """`diagonal` for a node that touches nothing."""
+    row, before, after = system.rows[index], system.segments[index], system.segments[index + 1]
+    e, f = across(_heading(before, after))
+    store(row["e"], 0, e)
+    store(row["f"], 0, f)
+    row["held"] = False
+    incoming, outgoing = _block(before, row, END, row, END, damping), _block(after, row, START, row, START, damping)
+    mixed = incoming.ef + outgoing.ef
+    return Block(incoming.ee + outgoing.ee, mixed, mixed, incoming.ff + outgoing.ff)
+
+
 @kernel()
 def diagonal(system: System, nodes: Records, index: int, damping: float) -> Block:
     """Choose a node's frame, and return its own block."""
     medium, node, row = system.medium, nodes[index], system.rows[index]
     before, after = system.segments[max(index, 1)], system.segments[index + 1]
     x, force = at(nodes, index), force_on(system, nodes, index)
-    heading = unit(plus(load(before["along"]), 1.0 + 1e-9, load(after["along"])))  # even if the path turns right back
+    heading = _heading(before, after)
     threshold = _LEAST_FORCE * after["slowness"]
     is_shell = medium.geometry == SHELL
 
@@ -172,7 +188,8 @@ def factorise(system: System, nodes: Records, damping: float) -> bool:
     rows, first = system.rows, first_unknown(system)
     for index in range(first, len(nodes) - 1):
         row = rows[index]
-        ee, ef, _, ff = diagonal(system, nodes, index, damping)
+        is_free = is_unconfined(system.medium, nodes[index], at(nodes, index))
+        ee, ef, _, ff = _free_diagonal(system, index, damping) if is_free else diagonal(system, nodes, index, damping)
         if index > first:  # the pivot is the block less coupling · inverse · couplingᵀ
             coupling = _block(system.segments[index], row, END, rows[index - 1], START, damping)
             _store(row["coupling"], coupling)
@@ -184,7 +201,8 @@ def factorise(system: System, nodes: Records, damping: float) -> bool:
         size = determinant(Block(ee, ef, ef, ff))
         if not (ee > 0 and size > 0):
             return False
-        _store(row["inverse"], Block(ff / size, -ef / size, -ef / size, ee / size))
+        per_size = 1 / size
+        _store(row["inverse"], Block(ff * per_size, -ef * per_size, -ef * per_size, ee * per_size))
     return True
 
 
@@ -221,11 +239,13 @@ def step_of(system: System, nodes: Records, index: int) -> Vector:
 
 
 @kernel()
-def spreading(system: System, nodes: Records) -> float:
+def spreading(system: System, nodes: Records, is_factorised: bool) -> float:
     """From the mixed derivative of time in the two ends, which is a product of the factorisation's blocks."""
     rows, last = system.rows, len(nodes) - 1
+    if has_tail(system):
+        return math.nan
     add_kinks(system, nodes)
-    if has_tail(system) or not factorise(system, nodes, 0.0):
+    if (is_kinked(system.medium) or not is_factorised) and not factorise(system, nodes, 0.0):
         return math.nan
     for index in (0, last):
         e, f = across(load(system.segments[max(index, 1)]["along"]))

@@ -57,29 +57,38 @@ def _displace(system: System, nodes: Records, out: Records) -> None:
 class Relaxed(NamedTuple):
     """How bending on one mesh has ended."""
 
+    first_time: float  # before any step
     time: float
     steps: int
     unsettled_s: float  # roughly what more steps would save
+    is_factorised: bool  # whether the system is still that of the path, with nothing learnt or damped
 
 
 @kernel()
 def relax_by_newton(system: System, nodes: Records, spare: Records, enough_s: float, most: int) -> Relaxed:
-    """Damped steps, until one promises to save less than `enough_s`. No step is kept that does not save time."""
+    """Damped steps, until one promises to save less than `enough_s`. No larger one is kept that saves no time."""
     count = len(nodes)
-    time = measure(system, nodes, system.segments)
+    time = first = measure(system, nodes, system.segments)
+    if not time < math.inf:
+        return Relaxed(first, time, 0, math.inf, False)
+    is_smooth = not (system.medium.holed or system.medium.pinched)
     damping = saved = 0.0
-    failures = 0
+    failures, has_learnt = 0, False
     for step in range(most):
         while not factorise(system, nodes, damping):
             damping = max(_DAMPING_FACTOR * damping, _DAMPING_IF_INDEFINITE)
             if damping > _MOST_DAMPING:
-                return Relaxed(time, step, math.inf)
+                return Relaxed(first, time, step, math.inf, False)
         promised = solve_steps(system, nodes)
         _displace(system, nodes, spare)
+        if promised < enough_s and is_smooth and not damping and not failures:  # too small a step to need a trial
+            copy_nodes(spare[:count], nodes)
+            return Relaxed(first, time - promised, step + 1, 0.0, not has_learnt)
         trial = measure(system, spare[:count], system.trial)
         is_poor = not time - trial > _POOR_STEP * promised
         if is_poor:
             learn_from_trial(system, count)
+            has_learnt = True
         saved = _FADING * saved + max(time - trial, 0.0) if trial < math.inf else saved
         if trial < time:
             adopt_trial(system, count)
@@ -91,5 +100,5 @@ def relax_by_newton(system: System, nodes: Records, spare: Records, enough_s: fl
             failures += 1
             damping = max(_FAILURE_FACTOR * damping, _DAMPING_IF_FAILING) if failures > 1 else damping
         if promised * (1 if failures else 1 + damping) < enough_s or failures > _MOST_FAILURES:
-            return Relaxed(time, step + 1, 0.0)
-    return Relaxed(time, most, _SAVINGS_LEFT * saved)
+            return Relaxed(first, time, step + 1, 0.0, False)
+    return Relaxed(first, time, most, _SAVINGS_LEFT * saved, False)

@@ -7,10 +7,10 @@ towards Snell's law, as in Zhao et al. (1992).
 
 import math
 
-from raypipe.models.gridded.medium import Medium, speed
+from raypipe.models.gridded.medium import Medium, speed, speed_at
 from raypipe.numerics.kernel import Records, kernel
 from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, unit
-from raypipe.solvers.shared.path_nodes import FREE, at, copy_nodes, move
+from raypipe.solvers.shared.path_nodes import FREE, at, copy_nodes, move, run_end
 from raypipe.solvers.two_point.bending.banded import determinant, diagonal
 from raypipe.solvers.two_point.bending.newton import Relaxed
 from raypipe.solvers.two_point.bending.second_variation import System, force_on, measure
@@ -30,7 +30,7 @@ def _best_position(medium: Medium, node: Records, before: Vector, after: Vector)
     layer, wave = node["layer"], node["wave"]
     middle = mix(0.5, before, 0.5, after)
     v, gradient, _ = speed(medium, layer, wave, middle)
-    c = (1 / speed(medium, layer, wave, before).value + 1 / speed(medium, layer, wave, after).value) / 2
+    c = (1 / speed_at(medium, layer, wave, before) + 1 / speed_at(medium, layer, wave, after)) / 2
     tangent = unit(minus(after, before))  # equation 52
     half_length = norm(minus(after, before)) / 2  # L
     normal = plus(gradient, -dot(gradient, tangent), tangent)  # equation 51, times n·∇v
@@ -63,7 +63,9 @@ def _three_point_sweep(system: System, nodes: Records, enhancement: float) -> fl
         if node["surface"] == FREE:
             best = _best_position(system.medium, node, at(nodes, index - 1), at(nodes, index + 1))
             move(system.medium, node, mix(enhancement, best, 1 - enhancement, at(nodes, index)))
-    measure(system, nodes, system.segments)
+    time = measure(system, nodes, system.segments)
+    if run_end(nodes, 0) == len(nodes) - 1:
+        return time
     for index in range(1, len(nodes) - 1):
         if nodes[index]["surface"] != FREE:
             _move_pin(system, nodes, index)
@@ -77,11 +79,11 @@ def relax_by_sweeps(system: System, nodes: Records, spare: Records, enough_s: fl
     The steps are enhanced as in successive over-relaxation. At a kink in the model they overshoot, so each sweep
     that loses time cuts the enhancement, to below 1 if need be.
     """
-    time = best = measure(system, nodes, system.segments)
+    time = best = first = measure(system, nodes, system.segments)
     enhancement = max(2 / (1 + _CHAIN_FACTOR / len(nodes) ** _CHAIN_POWER), 1.0)
     copy_nodes(nodes, spare)
     sweeps = 0
-    while sweeps < most:
+    while sweeps < most and first < math.inf:
         later = _three_point_sweep(system, nodes, enhancement)
         sweeps += 1
         if later < best:
@@ -95,4 +97,4 @@ def relax_by_sweeps(system: System, nodes: Records, spare: Records, enough_s: fl
             enhancement *= _ENHANCEMENT_CUT
         time = later
     copy_nodes(spare[: len(nodes)], nodes)
-    return Relaxed(best, sweeps, 0.0)
+    return Relaxed(first, best, sweeps, 0.0, False)

@@ -13,7 +13,7 @@ from raypipe.models.gridded.medium import Medium, attenuation, is_kinked
 from raypipe.numerics.kernel import Integers, Records, kernel
 from raypipe.numerics.vectors import load, store
 from raypipe.results.status import Status
-from raypipe.solvers.shared.initial_value.kinks import is_on_ridge
+from raypipe.solvers.shared.initial_value.kinks import is_on_ridge, missed_by_midpoint
 from raypipe.solvers.shared.path_nodes import (
     FREE,
     NODE,
@@ -24,6 +24,7 @@ from raypipe.solvers.shared.path_nodes import (
     enters_hole,
     from_points,
     halved,
+    is_unconfined,
     length_of,
     remesh,
     rim_for,
@@ -38,6 +39,7 @@ from raypipe.solvers.two_point.bending.second_variation import (
     SEGMENT,
     START,
     System,
+    at_entry,
     fixed_ends,
     has_tail,
     measure,
@@ -57,15 +59,20 @@ _NEWTON_ENOUGH, _SWEEP_ENOUGH = 0.05, 0.1
 # Pseudo-bending gains little from fine meshes, on which it crawls, so it stops at this many times the tolerance, or
 # at this many nodes. So many Newton steps then show how far it has stalled.
 _PSEUDO_SLACK, _MOST_PSEUDO_NODES, _CHECKING_STEPS = 10, _MOST_NODES // 8, 10
+# A ray that takes longer than this has the tolerance for each such time, up to the part of its time that is steady.
+_LONG_RAY_S, _STEADY = 100.0, 1e-6
 # The time of the last mesh itself is within this part of the time that is extrapolated from it.
 _PATH_SLACK = 1e-4
 # The coarsest mesh is laid anew up to this many times, while the path changes its length and its crossings.
 _MOST_ROUNDS = 10
-# It is good enough once a round saves less than this part of the time.
-_ROUND_GAIN = 1e-4
+# It is good enough once a round saves less than this part of the time; or the second part, if Newton's method has
+# converged on it and there is no interface or hole for the path to meet.
+_ROUND_GAIN, _PLAIN_ROUND_GAIN = 1e-4, 0.02
 # It has about one segment to a cell of the model, and between these many in all.
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 128
-# If that mesh steps over a narrow hole, one this many times finer is tried.
+# A mesh for bending `roughly` has this many cells to a segment.
+_ROUGH_CELLS = 3
+# If the usual mesh steps over a narrow hole, one this many times finer is tried.
 _FINER_BY_HOLES = 4.0
 # A segment is on a ridge if its middle is within this part of its length from it.
 _RIDGE_WIDTH = 0.02
@@ -81,6 +88,8 @@ class BendingProblem(NamedTuple):
     with_paths: bool
     pseudo: bool = False
     guesses_are_clear: bool = False  # whether they are known to go round the holes
+    with_spreading: bool = True
+    roughly: bool = False  # whether to bend on one wide mesh, and halve it once: enough to tell one ray from another
 
 
 @kernel()
@@ -95,12 +104,12 @@ def _relax(problem: BendingProblem, system: System, nodes: Records, spare: Recor
 
 @kernel()
 def _is_held(system: System, nodes: Records) -> bool:
-    """Whether a surface, a side of the grid or a hole keeps the path from going where it would."""
-    measure(system, nodes, system.segments)
+    """Whether a surface, a side of the grid or a hole keeps a measured path from going where it would."""
     for index in range(1, len(nodes) - 1):
-        diagonal(system, nodes, index, 0.0)
-        if system.rows[index]["held"]:
-            return True
+        if not is_unconfined(system.medium, nodes[index], at(nodes, index)):
+            diagonal(system, nodes, index, 0.0)
+            if system.rows[index]["held"]:
+                return True
     return enters_hole(system.medium, nodes, system.rim - 1e-9)
 
 
@@ -134,6 +143,18 @@ class _Room(NamedTuple):
     points: Records
 
 
+class _Mesh(NamedTuple):
+    """A path in `room.nodes`."""
+
+    nodes: int  # how many it has; 0 if it has no finite time
+    relaxed: Relaxed
+
+
+@kernel(inline=True)
+def _no_mesh() -> _Mesh:
+    return _Mesh(0, Relaxed(math.inf, math.inf, 0, math.inf, False))
+
+
 @kernel()
 def _lay(problem: BendingProblem, system: System, points: Records, nodes: Records) -> int:
     """Nodes from points. With a tail, the first is pinned to the grid's bottom."""
@@ -145,19 +166,26 @@ def _lay(problem: BendingProblem, system: System, points: Records, nodes: Record
 @kernel()
 def _bend_coarsely(
     problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records
-) -> int:
-    """Bend the path in `room.spare` into `room.nodes`, and return their number; 0 if it has no finite time."""
+) -> _Mesh:
+    """Bend the path in `room.spare` into `room.nodes`."""
     medium = problem.medium
     nodes, spare, points = room
     may_cross = medium.layers > 1
+    is_plain = not (may_cross or medium.holed or problem.pseudo)
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         count = remesh(medium, spare[:count], spacing, nodes[:_MOST_COARSE_NODES]) if count else 0
-        before = measure(system, nodes[:count], system.segments) if count >= 3 else math.inf
-        if not before < math.inf:
-            return 0
+        if count < 3:
+            return _no_mesh()
         relaxed = _relax(problem, system, nodes[:count], spare, _ROUGH_SHARE)
+        before = relaxed.first_time
+        if not before < math.inf:
+            return _no_mesh()
         result["iterations"] += relaxed.steps
+        if is_plain and not relaxed.unsettled_s and before - relaxed.time < _PLAIN_ROUND_GAIN * before:
+            return _Mesh(count, relaxed)
         is_settled = max(before - relaxed.time, relaxed.unsettled_s) < _ROUND_GAIN * before
+        if is_settled and may_cross:
+            measure(system, nodes[:count], system.segments)
         if not rounds_left or (is_settled and not (may_cross and _is_held(system, nodes[:count]))):
             break
         copy_nodes(nodes[:count], spare)
@@ -165,16 +193,28 @@ def _bend_coarsely(
             _as_points(nodes[:count], points)
             count = _lay(problem, system, points[:count], spare)
             may_cross = False
-    return count
+    return _Mesh(count, _relax(problem, system, nodes[:count], spare, _COARSE_SHARE))
 
 
 @kernel()
-def _refine(problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records) -> int:
-    """Halve the mesh until its time meets the tolerance. Returns the number of nodes; 0 if it has no finite time."""
+def _in_kinks(medium: Medium, nodes: Records) -> float:
+    """What a mesh's time lacks for the kinks of a linear model. That does not fall smoothly with the spacing."""
+    time = 0.0
+    for index in range(1, len(nodes) if is_kinked(medium) else 0):
+        node = nodes[index]
+        time += missed_by_midpoint(medium, node["layer"], node["wave"], at(nodes, index - 1), at(nodes, index))
+    return time
+
+
+@kernel()
+def _refine(
+    problem: BendingProblem, system: System, coarse: _Mesh, spacing: float, room: _Room, result: Records
+) -> _Mesh:
+    """Halve the mesh until its time meets the tolerance."""
     medium, nodes, spare = problem.medium, room.nodes, room.spare
     enough_s = problem.tolerance_s * (_PSEUDO_SLACK if problem.pseudo else 1)
     most_nodes = _MOST_PSEUDO_NODES if problem.pseudo else _MOST_NODES
-    time = _relax(problem, system, nodes[:count], spare, _COARSE_SHARE).time
+    count, time = coarse.nodes, coarse.relaxed.time + _in_kinks(medium, nodes[: coarse.nodes])
     estimate = math.nan
     while True:
         copy_nodes(nodes[:count], spare)
@@ -183,16 +223,18 @@ def _refine(problem: BendingProblem, system: System, count: int, spacing: float,
         relaxed = _relax(problem, system, nodes[:count], spare, _FULL_SHARE)
         result["iterations"] += relaxed.steps
         if not relaxed.time < math.inf:
-            return 0
+            return _no_mesh()
         # The error goes as the square of the spacing, so two meshes give a better time than either.
-        previous, estimate = estimate, relaxed.time + (relaxed.time - time) / 3
-        time = relaxed.time
-        is_fine = abs(estimate - previous) < enough_s and abs(estimate - time) < _PATH_SLACK * time
+        coarser, time = time, relaxed.time + _in_kinks(medium, nodes[:count])
+        previous, estimate = estimate, time + (time - coarser) / 3
+        is_steady = abs(estimate - previous) < max(enough_s, min(enough_s / _LONG_RAY_S, _STEADY) * time)
+        is_fine = problem.roughly or (is_steady and abs(estimate - time) < _PATH_SLACK * time)
         if is_fine or 2 * count > most_nodes:
             break
     result["time"] = estimate
     result["error"] = max(abs(estimate - (time if math.isnan(previous) else previous)), relaxed.unsettled_s)
-    if not is_fine and not has_tail(system):  # there is no telling what finer meshes would give
+    is_steady = abs(estimate - previous) < _STEADY * time
+    if not (is_fine or is_steady or has_tail(system)):  # there is no telling what finer meshes would give
         result["time"] = 0.0
         for index in range(1, count):
             result["time"] += segment_time(medium, nodes, index)
@@ -200,36 +242,44 @@ def _refine(problem: BendingProblem, system: System, count: int, spacing: float,
     if problem.pseudo:  # its sweeps can stall, and what Newton's steps would still save shows by how much
         copy_nodes(nodes[:count], spare)
         further = relax_by_newton(system, spare[:count], spare[count:], problem.tolerance_s, _CHECKING_STEPS)
-        result["error"] += time - further.time
-    return count
+        result["error"] += relaxed.time - further.time
+    return _Mesh(count, relaxed)
 
 
 @kernel()
 def _bend(
     problem: BendingProblem, system: System, guess: Records, fineness: float, room: _Room, result: Records
-) -> int:
+) -> _Mesh:
     count = _lay(problem, system, guess, room.spare)
     length = length_of(room.spare[:count])
-    usual_spacing = min(length / _FEWEST_SEGMENTS, max(problem.medium.scale_km, length / _MOST_SEGMENTS))
+    cell_km = problem.medium.scale_km * (_ROUGH_CELLS if problem.roughly else 1)
+    usual_spacing = min(length / _FEWEST_SEGMENTS, max(cell_km, length / _MOST_SEGMENTS))
     spacing = max(usual_spacing / fineness, 1e-9)
-    count = _bend_coarsely(problem, system, count, spacing, room, result)
-    return _refine(problem, system, count, spacing, room, result) if count else 0
+    coarse = _bend_coarsely(problem, system, count, spacing, room, result)
+    return _refine(problem, system, coarse, spacing, room, result) if coarse.nodes else coarse
 
 
 @kernel()
-def _report(system: System, nodes: Records, result: Records, points: Records) -> None:
+def _report(problem: BendingProblem, system: System, mesh: _Mesh, room: _Room, result: Records) -> None:
     """Fill in all of a bent ray but its time and error."""
+    nodes, points, is_factorised = room.nodes[: mesh.nodes], room.points, mesh.relaxed.is_factorised
+    if not is_factorised:
+        measure(system, nodes, system.segments)
     result["diffracted"] = _is_held(system, nodes) or _follows_ridge(system, nodes)
-    mesh_time = measure(system, nodes, system.segments)
-    result["spreading"] = spreading(system, nodes)
+    result["spreading"] = spreading(system, nodes, is_factorised) if problem.with_spreading else math.nan
     result["length"] = length_of(nodes)
     result["miss"] = 0.0
     first, last = end_segments(nodes)
+    for end in (first, last):  # the last step has turned them, though it has changed no time
+        measure(system, nodes[end - 1 : end + 1], system.segments[end - 1 :])
     store(result["leaving"], 0, slowness_at(system.segments[first], START))
     store(result["arriving"], 0, slowness_at(system.segments[last], END))
     _as_points(nodes, points)
     # From the receiver back, since a path with a tail does not start at zero. Times are scaled to the ray's own.
     to_go = result["t_star"] = 0.0
+    mesh_time = at_entry(system.tail, at(nodes, 0)).time if has_tail(system) else 0.0
+    for segment in system.segments[1 : len(nodes)]:
+        mesh_time += segment["length"] * segment["slowness"]
     for index in range(len(nodes) - 1, -1, -1):
         if to_go < mesh_time * (1 - 1e-12):
             points[index]["time"] = (mesh_time - to_go) * result["time"] / mesh_time
@@ -242,15 +292,15 @@ def _report(system: System, nodes: Records, result: Records, points: Records) ->
 
 
 @kernel()
-def _bend_round_holes(problem: BendingProblem, system: System, guess: Records, room: _Room, result: Records) -> int:
-    """The number of nodes of the bent path; 0 if there is none that keeps out of the holes."""
+def _bend_round_holes(problem: BendingProblem, system: System, guess: Records, room: _Room, result: Records) -> _Mesh:
+    """The bent path, if there is one that keeps out of the holes."""
     for fineness in (1.0, _FINER_BY_HOLES):
-        count = _bend(problem, system, guess, fineness, room, result)
-        if not enters_hole(problem.medium, room.nodes[:count], system.rim - RIM_SLACK):
-            return count
+        mesh = _bend(problem, system, guess, fineness, room, result)
+        if not enters_hole(problem.medium, room.nodes[: mesh.nodes], system.rim - RIM_SLACK):
+            return mesh
         if not problem.guesses_are_clear:
             break
-    return 0
+    return _no_mesh()
 
 
 @kernel(allocates=True)
@@ -263,14 +313,16 @@ def _bend_all(problem: BendingProblem, starts: Integers, guesses: Records, tails
         result["status"] = _FAILED
         if len(guess) < 2:
             continue
-        rim = rim_for(problem.medium, room.spare[: from_points(problem.medium, problem.legs, guess, room.spare)])
+        laid = from_points(problem.medium, problem.legs, guess, room.spare) if problem.medium.holed else 0
+        rim = rim_for(problem.medium, room.spare[:laid])
         system = System(problem.medium, tails[index], rim, segments, trial, rows)
-        count = _bend_round_holes(problem, system, guess, room, result)
+        mesh = _bend_round_holes(problem, system, guess, room, result)
+        count = mesh.nodes
         if not count:
             result["time"] = np.nan
             continue
         result["status"] = _OK
-        _report(system, room.nodes[:count], result, room.points)
+        _report(problem, system, mesh, room, result)
         if problem.with_paths:
             result["points"] = count
             kept = append_points(kept, used, room.points[:count])

@@ -219,22 +219,37 @@ def slowness_at(segment: Records, end: float) -> Vector:
     return mix(segment["slowness"], load(segment["along"]), end * segment["length"] / 2, load(segment["gradient"]))
 
 
+class Move(NamedTuple):
+    """A direction in which one end of a segment may move, as that segment sees it."""
+
+    direction: Vector
+    end: float  # START or END
+    lengthwise: float  # its product with the segment's direction
+    uphill: float  # and with the gradient of slowness
+
+
 @kernel(inline=True)
-def second_derivative(segment: Records, e: Vector, e_end: float, f: Vector, f_end: float, damping: float) -> float:
-    """The second derivative of a segment's time in moves e and f of its START or END.
+def move_of(segment: Records, direction: Vector, end: float) -> Move:
+    return Move(direction, end, dot(load(segment["along"]), direction), dot(load(segment["gradient"]), direction))
+
+
+@kernel(inline=True)
+def response(segment: Records, move: Move, end: float, damping: float) -> Vector:
+    """How a move changes the derivative of a segment's time with the position of its START or END.
 
     Damping adds to the segment's resistance to turning, which shortens smooth and jagged steps alike.
     """
-    u, g = load(segment["along"]), load(segment["gradient"])
-    lengthwise = dot(u, e) * dot(u, f)
-    strain = (1 + damping) * (dot(e, f) - lengthwise) + (segment["taut"] + _LENGTHWISE_DAMPING * damping) * lengthwise
-    bend = e_end * f_end * segment["slowness"] * strain / segment["length"]
-    drift = (e_end * dot(u, e) * dot(g, f) + f_end * dot(u, f) * dot(g, e)) / 2
-    curving = dot(e, apply(_matrix(segment["second"]), f)) + dot(e, apply(_matrix(segment["learnt"]), f))
-    return bend + drift + segment["length"] / 4 * curving
+    tension = end * move.end * segment["slowness"] / segment["length"]
+    turning, stretching = tension * (1 + damping), tension * (segment["taut"] + _LENGTHWISE_DAMPING * damping)
+    along = (stretching - turning) * move.lengthwise + end * move.uphill / 2
+    second, learnt = _matrix(segment["second"]), _matrix(segment["learnt"])
+    whole = plus(second[0], 1.0, learnt[0]), plus(second[1], 1.0, learnt[1]), plus(second[2], 1.0, learnt[2])
+    change = mix(turning, move.direction, segment["length"] / 4, apply(whole, move.direction))
+    change = plus(change, move.end * move.lengthwise / 2, load(segment["gradient"]))
+    return plus(change, along, load(segment["along"]))
 
 
-@kernel()
+@kernel(inline=True)
 def force_on(system: System, nodes: Records, index: int) -> Vector:
     """The derivative of the path's time with a node's position."""
     if index:

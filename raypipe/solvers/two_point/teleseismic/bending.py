@@ -18,7 +18,7 @@ from raypipe.results.status import Flag
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest
 from raypipe.solvers.shared.initial_value.equations import leg_records
-from raypipe.solvers.shared.paths import Paths, assemble_paths
+from raypipe.solvers.shared.paths import Paths, assemble_paths, make_points
 from raypipe.solvers.two_point.bending.refinement import BendingProblem, bend
 from raypipe.solvers.two_point.bending.second_variation import TAIL, fixed_ends
 from raypipe.solvers.two_point.teleseismic.perturbation import Perturbed, reference_paths
@@ -48,6 +48,7 @@ class TeleseismicBending:
     reference: ReferenceSolver
     request: PhaseRequest  # for the first arrival's time and angles alone
     tolerance_s: float
+    with_paths: bool  # or else each path is just its two ends
 
     @property
     def _bottom_km(self) -> float:
@@ -67,6 +68,8 @@ class TeleseismicBending:
 
         usable = np.flatnonzero(is_usable)
         results, bent_paths = bend(self._problem(), guesses.take(usable), tails[usable])
+        if not self.with_paths:
+            bent_paths = bent_paths.ends_alone()
         # The reference path is one path among all, so its time bounds the ray's (Fermat).
         gains = np.flatnonzero(results["time"] <= (perturbed.reference_time + perturbed.delay)[rows[usable]])
         kept = usable[gains]
@@ -75,7 +78,9 @@ class TeleseismicBending:
 
     def _problem(self) -> BendingProblem:
         direct = GridLeg(wave=int(self.request.phase[0] in "Ss"), top=0, bottom=len(self.model.slabs))
-        return BendingProblem(self.model.medium, leg_records((direct,)), self.tolerance_s, with_paths=True)
+        return BendingProblem(
+            self.model.medium, leg_records((direct,)), self.tolerance_s, with_paths=True, with_spreading=False
+        )
 
     def _within_grid(self, paths: Paths) -> tuple[Paths, np.ndarray]:
         """Each path from its last point outside the grid on, and whether it has such a point."""
@@ -139,7 +144,11 @@ class TeleseismicBending:
         leaving = np.column_stack([horizontal * np.sin(azimuth), horizontal * np.cos(azimuth), downward])
         bent.results["leaving"][entered] = np.einsum("ni,nij->nj", leaving, frames)
 
-        outer = reference_paths(self.model, self.reference, self.request, to_entry).paths
+        if self.with_paths:
+            outer = reference_paths(self.model, self.reference, self.request, to_entry).paths
+        else:
+            is_found = np.isfinite(found["time"][:, 0])
+            outer = Paths(is_found.astype(np.int64), make_points(source[is_found]))
         every = np.arange(len(bent.rows))
         paths = assemble_paths([(entered, outer), (every, bent.paths)], len(every))
         kept = np.setdiff1d(every, entered[outer.counts == 0])

@@ -54,7 +54,7 @@ class AnomalySolver:
         perturbed = perturbed_rays(self.model, self.reference, request, pairs)
         paths = perturbed.paths
         if self._bending:
-            bent = self._bent(request, pairs, perturbed, self._bending)
+            bent = self._bent(request, pairs, perturbed, self._bending, with_paths=True)
             paths = paths.replaced(bent.rows, bent.paths)
         paths = stepped(paths, sampling)
         points = point_columns(self.model.grid, paths)
@@ -67,7 +67,7 @@ class AnomalySolver:
         columns["anomaly_delay"][:] = perturbed.delay
         flags = np.where(np.isnan(perturbed.delay), Flag.CORRECTION_MISSING, 0).astype(FLAGS_DTYPE)
         if self._bending:
-            rows, results, _ = bent = self._bent(request, pairs, perturbed, self._bending)
+            rows, results, _ = bent = self._bent(request, pairs, perturbed, self._bending, with_paths=False)
             columns["anomaly_delay"][rows] = results["time"] - perturbed.reference_time[rows]
             flags[np.setdiff1d(np.flatnonzero(perturbed.paths.counts), rows)] |= Flag.NOT_BENT.value
             flags[rows[results["diffracted"] > 0]] |= Flag.DIFFRACTED.value
@@ -75,9 +75,12 @@ class AnomalySolver:
             _take_angles(bent, columns)
         columns["flags"] |= flags
 
-    def _bent(self, request: PhaseRequest, pairs: Pairs, perturbed: Perturbed, settings: RaySettings) -> Bent:
+    def _bent(
+        self, request: PhaseRequest, pairs: Pairs, perturbed: Perturbed, settings: RaySettings, with_paths: bool
+    ) -> Bent:
         plain = PhaseRequest(request.phase, request.naming)
-        return TeleseismicBending(self.model, self.reference, plain, settings.tolerance_s).bend(pairs, perturbed)
+        bending = TeleseismicBending(self.model, self.reference, plain, settings.tolerance_s, with_paths)
+        return bending.bend(pairs, perturbed)
 
 
 def _take_angles(bent: Bent, columns: Columns) -> None:
