@@ -9,7 +9,19 @@ from pathlib import Path
 
 from raypipe.runtime.cluster import ONE_THREAD
 
-NAMES = ("bulletins", "readers", "reference", "layered", "sweeps", "two_point", "wavefronts", "cross_check", "pipeline")
+NAMES = (
+    "bulletins",
+    "readers",
+    "reference",
+    "layered",
+    "sweeps",
+    "vector_sweeps",
+    "two_point",
+    "released",
+    "wavefronts",
+    "cross_check",
+    "pipeline",
+)
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
 

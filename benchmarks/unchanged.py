@@ -80,7 +80,7 @@ def _ends(model: object, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _two_point(grids: dict[str, object]) -> Iterator[Case]:
     for name, model in grids.items():
-        for method in (*RAY_METHODS, "fmm", *["spr"] * (name in ("smooth", "interface"))):
+        for method in (*RAY_METHODS, "fmm", "fsm", *["spr"] * (name in ("smooth", "interface"))):
             yield f"{method} {name}", partial(raypipe.trace, model, *_ends(model, 20), method=method, paths=True)
     for name, phase in (("interface", "Pv1S"), ("smooth", "pP"), ("smooth", "PP"), ("region", "sP")):
         source, receivers = _ends(grids[name], 4)
@@ -101,7 +101,7 @@ def _sweeps(grids: dict[str, object]) -> Iterator[Case]:
         return raypipe.sample_field(field, points, paths=True).assign(nodes=("node", field["time"].values.ravel()))
 
     for name, model in grids.items():
-        for method in ("fmm", "spr"):
+        for method in ("fmm", "fsm", "spr"):
             yield f"sweep {method} {name}", partial(sampled, model, method=method)
     for options in ({"order": 1}, {"factored": False}, {"refine": 3}, {"method": "spr", "face_nodes": 2}):
         yield f"sweep {options}", partial(sampled, grids["smooth"], **options)

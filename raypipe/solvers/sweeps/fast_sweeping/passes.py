@@ -220,8 +220,12 @@ def _sweep_strip(
     # The strip three planes on is fetched meanwhile, with the two lines on either side of it.
     ahead = ((plane + 3 * ways[0]) * lines + min(first, first + ways[1] * (abreast - 1)) - _PAD) * length
     for step in range(_inner(length) + abreast - 1):
-        for node in range(ahead + step * (abreast + 2 * _PAD), ahead + (step + 1) * (abreast + 2 * _PAD)):
+        fetched = ahead + step * (abreast + 2 * _PAD)
+        for node in range(fetched, fetched + abreast + 2 * _PAD):
             prefetch(sweep.taus, node * sweep.width)
+        prefetch(sweep.slowness, fetched)
+        prefetch(work.seed_row, fetched)
+        prefetch(work.due, fetched)
         count = 0
         for behind in range(max(step - _inner(length) + 1, 0), min(step + 1, abreast)):
             in_plane, in_line = first + ways[1] * behind, _nth(length, ways[2], step - behind)

@@ -12,7 +12,17 @@ import numpy as np
 
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
-from raypipe.numerics.lanes import SINGLE_LANES, Lanes, Mask, load_lanes, magnitude, root, store_lanes, where
+from raypipe.numerics.lanes import (
+    SINGLE_LANES,
+    Lanes,
+    Mask,
+    in_all_lanes,
+    load_lanes,
+    magnitude,
+    root,
+    store_lanes,
+    where,
+)
 from raypipe.solvers.sweeps.differences import FAR, OWN, difference_weights
 from raypipe.solvers.sweeps.lattice import Lattice
 
@@ -127,7 +137,7 @@ class Factor(NamedTuple):
 def factor_at(sweep: Sweeping, i: int, j: int, k: int) -> Factor:
     first, second, down = _term(sweep, 0, i, _OFFSET), _term(sweep, 1, j, _OFFSET), _term(sweep, 2, k, _OFFSET)
     if not sweep.factored:
-        zero = first * 0
+        zero = in_all_lanes(np.float32(0))
         return Factor(zero + 1, (zero, zero, zero))
     if sweep.spherical:
         of_longitude = _term(sweep, 1, j, _VERSINE)

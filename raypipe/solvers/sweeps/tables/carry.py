@@ -24,8 +24,6 @@ from raypipe.solvers.sweeps.tables.meshes import Mesh
 # The values that are carried, by their places.
 ELLIPTICITY, DIP, MOMENT = range(3)
 CARRIED = MOMENT + 3
-# Their rates are with time; and the ellipticity term has one more, with depth.
-_ELLIPTICITY_BY_DEPTH = CARRIED
 
 
 class _Nodes(NamedTuple):
@@ -35,7 +33,6 @@ class _Nodes(NamedTuple):
     geometry: int
     positions: Floats
     basis: Floats
-    depths: Floats
     ellipticity: Floats  # of the level surface at each depth
     ellipticity_rate: Floats  # its derivative with the logarithm of radius
 
@@ -50,14 +47,23 @@ def carried(model: GriddedModel, mesh: Mesh, station: Floats, speed: Floats, tau
         grid.geometry,
         mesh.coarse_positions,
         mesh.coarse_basis,
-        grid.axes[DEPTH],
         here,
         (here - below) / 0.01,
     )
     log_slowness = -np.log(speed, out=np.full(grid.shape, np.nan), where=speed > 0)
-    rates, values = np.zeros((grid.size, CARRIED + 1), np.float32), np.zeros((grid.size, CARRIED), np.float32)
-    _rates(nodes, grid.position(station), tau.ravel(), _slopes(grid, tau), _slopes(grid, log_slowness), rates)
+    rates, values = np.zeros((2, grid.size, CARRIED), np.float32)
+    by_depth = np.zeros(grid.shape)
+    _rates(
+        nodes,
+        grid.position(station),
+        tau.ravel(),
+        _slopes(grid, tau),
+        _slopes(grid, log_slowness),
+        rates,
+        by_depth.ravel(),
+    )
     _carry(nodes, times.ravel(), np.argsort(times.ravel().astype(np.float32)), rates, values)
+    values[:, ELLIPTICITY] += (by_depth * (grid.axes[DEPTH] - station[DEPTH])).ravel()
     values[:, ELLIPTICITY] /= np.fmax(times.ravel(), 1e-300)
     return values.reshape(*grid.shape, CARRIED)
 
@@ -79,16 +85,25 @@ def lever(geometry: int, station: Vector, x: Vector) -> Vector:
 
 @kernel(inline=True)
 def _strain(x: Vector, slowness: Vector, ellipticity: float, rate: float) -> tuple[float, float]:
-    """What a ray gains as the planet is flattened, per s and per km that it sinks: see `ellipticity_terms`."""
+    """What a ray gains as the planet is flattened, per s and per km that it sinks: see `ellipticity_terms`.
+
+    The second goes with the poleward slowness, which changes little along a ray, and so needs no carrying.
+    """
     up = unit(x)
     figure, upward = 1 / 3 - up[2] ** 2, dot(slowness, up)
     poleward = slowness[2] - up[2] * upward
-    return ellipticity * figure, 2 * ellipticity * up[2] * poleward - rate * figure * upward
+    return figure * (ellipticity + rate * upward**2 / dot(slowness, slowness)), 2 * ellipticity * up[2] * poleward
 
 
 @kernel()
 def _rates(
-    nodes: _Nodes, station: Vector, taus: Singles, tau_slopes: Floats, log_slowness_slopes: Floats, rates: Singles
+    nodes: _Nodes,
+    station: Vector,
+    taus: Singles,
+    tau_slopes: Floats,
+    log_slowness_slopes: Floats,
+    rates: Singles,
+    by_depth: Floats,
 ) -> None:
     """The derivatives of what is carried, with time along the ray."""
     down = lever(nodes.geometry, station, station)
@@ -107,8 +122,8 @@ def _rates(
         # The first dip is constant along the ray, so what is carried changes against the straight line's.
         rate[DIP] = -dot(plus(heading, -dot(heading, away), away), down) / (d * norm(slowness))
         if nodes.ellipticity[level]:
-            by_time, by_depth = _strain(x, slowness, nodes.ellipticity[level], nodes.ellipticity_rate[level])
-            rate[ELLIPTICITY], rate[_ELLIPTICITY_BY_DEPTH] = by_time, by_depth
+            ellipticity, its_rate = nodes.ellipticity[level], nodes.ellipticity_rate[level]
+            rate[ELLIPTICITY], by_depth[node] = _strain(x, slowness, ellipticity, its_rate)
 
 
 @kernel()
@@ -131,9 +146,5 @@ def _carry(nodes: _Nodes, times: Floats, order: Integers, rates: Singles, values
                 here, there = rates[node], rates[other if times[other] else node]
                 for each in range(CARRIED):
                     values[node, each] += weight * (values[other, each] + lapse * (here[each] + there[each]) / 2)
-                if axis == DEPTH:
-                    drop = nodes.depths[index] - nodes.depths[index + other - node]
-                    by_depth = (here[_ELLIPTICITY_BY_DEPTH] + there[_ELLIPTICITY_BY_DEPTH]) / 2
-                    values[node, ELLIPTICITY] += weight * drop * by_depth
         for each in range(CARRIED):
             values[node, each] = values[node, each] / total if total else times[node] * rates[node, each]

@@ -28,7 +28,7 @@ from raypipe.solvers.sweeps.tables.table import Table
 _USUAL_NODES, _MOST_NODES = 2_500_000, 16_000_000
 # A mesh will do if no more than this share of its nodes misses the tolerance, or the second share if that is in
 # seconds. Picks at those nodes get a flag.
-_USUAL_MISSES, _FEWEST_MISSES = 0.1, 0.01
+_USUAL_MISSES, _FEWEST_MISSES = 0.2, 0.01
 # Grids that differ by more than this part are far from converging, and only so much is extrapolated.
 _LARGEST_DIFFERENCE = 0.01
 # A tolerance that is a part of the time stops shrinking with it this many of the first mesh's cells from the station.
@@ -79,7 +79,7 @@ class TableMaker:
                     left.append(row)
                     continue
                 along = carried(self.model, mesh, stations[row], speed, mesh.on_coarse(tau), times)
-                yield int(row), Table(mesh, stations[row], tau, np.append(along, error[..., None], axis=-1))
+                yield int(row), Table.of(mesh, stations[row], tau, along, error)
             if not len(rows := np.array(left, np.int64)):
                 return
 

@@ -91,14 +91,14 @@ class TabledPairs:
         if self._shelf is None:
             return self._kept.get(name)
         values = self._shelf.get(name)
-        return None if values is None else Table.from_flat(self._maker.meshes, station, values)
+        return None if values is None else Table.from_values(self._maker.meshes, station, values)
 
     def _keep(self, name: str, table: Table) -> None:
         if self._shelf is not None:
-            self._shelf.put(name, table.flat())
+            self._shelf.put(name, table.values)
             return
         self._kept[name], room = table, _SHARE_OF_MEMORY * memory_bytes()
-        while sum(each.tau.nbytes + each.coarse.nbytes for each in self._kept.values()) > room:
+        while sum(each.values.nbytes for each in self._kept.values()) > room:
             self._kept.popitem(last=False)
 
     def _looked_up(self, table: Table, wave: int, events: Floats) -> Rays:

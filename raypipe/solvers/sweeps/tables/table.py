@@ -10,7 +10,8 @@ from raypipe.models.gridded.medium import Medium, in_space, locate
 from raypipe.models.gridded.spline import Taylor
 from raypipe.numerics.hermite import interval_of
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
-from raypipe.numerics.vectors import Vector, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.numerics.lanes import Lanes, in_all_lanes, lane, load_lanes
+from raypipe.numerics.vectors import Vector, cross, dot, load, minus, mix, norm, plus, store, unit
 from raypipe.solvers.sweeps.tables.carry import CARRIED, DIP, ELLIPTICITY, MOMENT, lever
 from raypipe.solvers.sweeps.tables.meshes import Mesh
 
@@ -20,6 +21,7 @@ _ERROR, _COARSE_VALUES = CARRIED, CARRIED + 1
 ENTRY = np.dtype([("time", "f8"), ("error", "f8"), ("ellipticity", "f8"), ("leaving", "f8", 3), ("arriving", "f8", 3)])
 # Snell's law gives the sine of a ray's dip if that is over the second of these, and has no say under the first.
 _GRAZING, _STEEP = 0.2, 0.4
+_LEAST_WEIGHT = 1e-12
 
 
 class Table(NamedTuple):
@@ -27,30 +29,31 @@ class Table(NamedTuple):
 
     mesh: Mesh
     station: Floats  # its coordinates
-    tau: Singles
-    coarse: Singles  # over (*the coarse nodes, value)
+    values: Singles  # those of each coarse node, and then τ at each fine one
+
+    @classmethod
+    def of(cls, mesh: Mesh, station: Floats, tau: Singles, carried: Singles, error: Singles) -> "Table":
+        return cls(mesh, station, np.append(np.append(carried, error[..., None], axis=-1), tau))
+
+    @classmethod
+    def from_values(cls, meshes: list[Mesh], station: Floats, values: Singles) -> "Table | None":
+        """The table on whichever mesh has that many values; None if none has."""
+        fitting = (mesh for mesh in meshes if len(values) == mesh.fine.size + _COARSE_VALUES * mesh.coarse.size)
+        return next((cls(mesh, station, values) for mesh in fitting), None)
+
+    @property
+    def tau(self) -> Singles:
+        return self.values[-self.mesh.fine.size :].reshape(self.mesh.fine.shape)
 
     @property
     def median_error_s(self) -> float:
-        errors = self.coarse[..., _ERROR]
+        errors = self.values[_ERROR : -self.mesh.fine.size : _COARSE_VALUES]
         return math.nan if np.isnan(errors).all() else float(np.nanmedian(errors))
-
-    def flat(self) -> Singles:
-        return np.concatenate([self.tau.ravel(), self.coarse.ravel()])
-
-    @classmethod
-    def from_flat(cls, meshes: list[Mesh], station: Floats, values: Singles) -> "Table | None":
-        """The table on whichever mesh has that many values; None if none has."""
-        for mesh in meshes:
-            if len(values) == mesh.fine.size + _COARSE_VALUES * mesh.coarse.size:
-                tau, coarse = values[: mesh.fine.size], values[mesh.fine.size :]
-                return cls(mesh, station, tau.reshape(mesh.fine.shape), coarse.reshape(*mesh.coarse.shape, -1))
-        return None
 
     def at(self, medium: Medium, slowness: float, positions: Floats) -> Records:
         """An `ENTRY` for each Cartesian position in the grid, given the slowness at the station."""
         fine, entries = self.mesh.fine, np.empty(len(positions), ENTRY)
-        arrays = _Arrays(fine.position(self.station), fine.axes, self.tau, self.mesh.coarse.axes, self.coarse)
+        arrays = _Arrays(fine.position(self.station), fine.axes, self.tau.ravel(), self.mesh.coarse.axes, self.values)
         _look_up(medium, arrays, slowness, positions, entries)
         return entries
 
@@ -68,69 +71,85 @@ class _Arrays(NamedTuple):
 class _Span(NamedTuple):
     """Where a point is along one axis."""
 
+    nodes: int  # how many the axis has
     first: int
-    last: int  # the same node, if the axis has but one
+    step: int  # to the cell's other end: 0 if the axis has but one node
     part: float
     per_unit: float
 
 
+_Cell = tuple[_Span, _Span, _Span]
+
+
 @kernel(inline=True)
 def _span(axis: Floats, x: float) -> _Span:
-    if len(axis) == 1:
-        return _Span(0, 0, 0.0, 0.0)
-    cell = interval_of(axis, x)
-    per_unit = 1 / (axis[cell + 1] - axis[cell])
-    return _Span(cell, cell + 1, min(max((x - axis[cell]) * per_unit, 0.0), 1.0), per_unit)
-
-
-class _Corner(NamedTuple):
-    i: int
-    j: int
-    k: int
-    weight: float  # in the value
-    slopes: Vector  # and in its derivative along each axis
+    """The cell is first guessed as if the axis were even."""
+    last = len(axis) - 2
+    if last < 0:
+        return _Span(1, 0, 0, 0.0, 0.0)
+    cell = min(max(int((x - axis[0]) / (axis[np.uint64(last + 1)] - axis[0]) * (last + 1)), 0), last)
+    if not axis[np.uint64(cell)] <= x < axis[np.uint64(cell + 1)]:
+        cell = interval_of(axis, x)
+    start = axis[np.uint64(cell)]
+    per_unit = 1 / (axis[np.uint64(cell + 1)] - start)
+    return _Span(len(axis), cell, 1, min(max((x - start) * per_unit, 0.0), 1.0), per_unit)
 
 
 @kernel(inline=True)
-def _end(span: _Span, is_last: int) -> tuple[int, float, float]:
-    return (span.last, span.part, span.per_unit) if is_last else (span.first, 1 - span.part, -span.per_unit)
-
-
-@kernel(inline=True)
-def _corner(cell: tuple[_Span, _Span, _Span], number: int) -> _Corner:
-    i, a, a_slope = _end(cell[0], number & 4)
-    j, b, b_slope = _end(cell[1], number & 2)
-    k, c, c_slope = _end(cell[2], number & 1)
-    return _Corner(i, j, k, a * b * c, (a_slope * b * c, a * b_slope * c, a * b * c_slope))
-
-
-@kernel(inline=True)
-def _cell(axes: tuple[Floats, ...], at: Vector) -> tuple[_Span, _Span, _Span]:
+def _cell(axes: tuple[Floats, ...], at: Vector) -> _Cell:
     return _span(axes[0], at[0]), _span(axes[1], at[1]), _span(axes[2], at[2])
 
 
-# A corner counts for at least this much, so that a point on a node without a value takes its neighbours'.
-_LEAST_WEIGHT = 1e-12
+@kernel(inline=True)
+def _corner(cell: _Cell, number: int) -> tuple[int, float]:
+    """Its node, in C order, and its weight. None has no weight, so a point on a node without a value has its cell's."""
+    a, b, c = cell
+    i, j, k = number >> 2, number >> 1 & 1, number & 1
+    node = ((a.first + i * a.step) * b.nodes + b.first + j * b.step) * c.nodes + c.first + k * c.step
+    weight = (a.part if i else 1 - a.part) * (b.part if j else 1 - b.part) * (c.part if k else 1 - c.part)
+    return node, weight + _LEAST_WEIGHT
+
+
+@kernel()
+def _mean_of_reached(cell: _Cell, taus: Singles) -> float:
+    total = share = 0.0
+    for number in range(8):
+        node, weight = _corner(cell, number)
+        if not math.isnan(taus[node]):
+            total, share = total + weight * taus[node], share + weight
+    return total / share
 
 
 @kernel(inline=True)
-def _tau_at(axes: tuple[Floats, ...], taus: Singles, at: Vector) -> Taylor:
-    """Trilinear, among the corners that the wave gets to."""
-    cell, total, share = _cell(axes, at), 0.0, 0.0
-    for number in range(8):
-        corner = _corner(cell, number)
-        own = taus[corner.i, corner.j, corner.k]
-        if not math.isnan(own):
-            total += (corner.weight + _LEAST_WEIGHT) * own
-            share += corner.weight + _LEAST_WEIGHT
-    tau, gradient = total / share, (0.0, 0.0, 0.0)
-    for number in range(8):
-        corner = _corner(cell, number)
-        own = taus[corner.i, corner.j, corner.k]
-        if not math.isnan(own):
-            gradient = plus(gradient, own - tau, corner.slopes)
+def _along(span: _Span, first: float, last: float) -> tuple[float, float]:
+    """A line's value and slope."""
+    return first + span.part * (last - first), (last - first) * span.per_unit
+
+
+@kernel(inline=True)
+def _edge(cell: _Cell, taus: Singles, number: int, otherwise: float) -> tuple[float, float]:
+    """Along the vertical edge from a corner."""
+    upper, lower = taus[np.uint64(_corner(cell, number)[0])], taus[np.uint64(_corner(cell, number + 1)[0])]
+    return _along(cell[DEPTH], otherwise if math.isnan(upper) else upper, otherwise if math.isnan(lower) else lower)
+
+
+@kernel(inline=True)
+def _trilinear(cell: _Cell, taus: Singles, otherwise: float) -> Taylor:
+    p, q = _edge(cell, taus, 0, otherwise), _edge(cell, taus, 2, otherwise)
+    r, s = _edge(cell, taus, 4, otherwise), _edge(cell, taus, 6, otherwise)
+    a, b, _ = cell
+    (near, near_by_b), (far, far_by_b) = _along(b, p[0], q[0]), _along(b, r[0], s[0])
+    tau, by_a = _along(a, near, far)
+    by_c = _along(a, _along(b, p[1], q[1])[0], _along(b, r[1], s[1])[0])[0]
     none = (0.0, 0.0, 0.0)
-    return Taylor(tau, gradient, (none, none, none))
+    return Taylor(tau, (by_a, _along(a, near_by_b, far_by_b)[0], by_c), (none, none, none))
+
+
+@kernel(inline=True)
+def _tau_at(cell: _Cell, taus: Singles) -> Taylor:
+    """A corner that the wave does not get to has the mean of the others."""
+    tau = _trilinear(cell, taus, math.nan)
+    return _trilinear(cell, taus, _mean_of_reached(cell, taus)) if math.isnan(tau.value) else tau
 
 
 class _Coarse(NamedTuple):
@@ -141,21 +160,24 @@ class _Coarse(NamedTuple):
 
 
 @kernel(inline=True)
-def _coarse_at(axes: tuple[Floats, ...], values: Singles, at: Vector) -> _Coarse:
-    cell, share = _cell(axes, at), 0.0
-    error, ellipticity, dip, moment = 0.0, 0.0, 0.0, (0.0, 0.0, 0.0)
+def _coarse_at(cell: _Cell, values: Singles) -> _Coarse:
+    """A node's values are summed as the lanes of one vector."""
+    sums, share = in_all_lanes(np.float32(0)), 0.0
     for number in range(8):
-        corner = _corner(cell, number)
-        own, weight = values[corner.i, corner.j, corner.k], corner.weight + _LEAST_WEIGHT
-        if not math.isnan(own[_ERROR]):
-            share += weight
-            error += weight * own[_ERROR]
-            ellipticity += weight * own[ELLIPTICITY]
-            dip += weight * own[DIP]
-            moment = plus(moment, weight, load(own, MOMENT))
+        node, weight = _corner(cell, number)
+        own = load_lanes(values, node * _COARSE_VALUES)
+        if not math.isnan(lane(own, _ERROR)):
+            sums, share = sums + weight * own, share + weight
     if share == 0:
-        return _Coarse(math.inf, 0.0, 0.0, moment)
-    return _Coarse(error / share, ellipticity / share, dip / share, scaled(1 / share, moment))
+        return _Coarse(math.inf, 0.0, 0.0, (0.0, 0.0, 0.0))
+    means = sums / share
+    moment = _in_lane(means, MOMENT), _in_lane(means, MOMENT + 1), _in_lane(means, MOMENT + 2)
+    return _Coarse(_in_lane(means, _ERROR), _in_lane(means, ELLIPTICITY), _in_lane(means, DIP), moment)
+
+
+@kernel(inline=True)
+def _in_lane(lanes: Lanes, index: int) -> float:
+    return np.float64(lane(lanes, index))
 
 
 @kernel(inline=True)
@@ -176,12 +198,12 @@ def _look_up(medium: Medium, table: _Arrays, slowness: float, positions: Floats,
     for row in range(len(entries)):
         entry, x = entries[row], load(positions[row])
         place = locate(medium, x)
-        tau, tau_gradient, _ = in_space(medium, place, _tau_at(table.axes, table.tau, place.at))
+        tau, tau_gradient, _ = in_space(medium, place, _tau_at(_cell(table.axes, place.at), table.tau))
         d, away = norm(minus(x, table.station)), unit(minus(x, table.station))
         arriving = mix(d, tau_gradient, tau, away)
         if medium.geometry == SHELL:
             arriving = plus(arriving, -dot(arriving, place.axes[DEPTH]), place.axes[DEPTH])
-        coarse = _coarse_at(table.coarse_axes, table.coarse, place.at)
+        coarse = _coarse_at(_cell(table.coarse_axes, place.at), table.coarse)
         entry["time"] = tau * d
         entry["error"] = coarse.error if tau > 0 else math.nan
         entry["ellipticity"] = coarse.ellipticity * tau * d

@@ -1,0 +1,92 @@
+"""Station tables, against closed forms and against rays."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import raypipe
+from benchmarks.real_models import REAL_MODELS, parkfield, parkfield_picks
+from benchmarks.vector_sweeps import station_picks
+from raypipe.solvers.sweeps.tables.maker import TableMaker
+from tests.helpers import each_ray, flagged, gradient_time, meanings, on_grid, picks_at, two_layers
+
+SECTION = {"x": np.arange(0, 101.0, 5), "z": np.arange(0, 51.0, 5)}
+
+
+def turn_deg(one, other):
+    return np.abs((one - other + 180) % 360 - 180)
+
+
+def test_times_derivatives_and_angles_in_a_gradient(random):
+    gradient = np.array([0.01, -0.005, 0.05])
+    model = on_grid(lambda *at: 4 + np.stack(at, -1) @ gradient, **dict.fromkeys("xyz", np.arange(0, 61.0, 5)))
+    events, stations = random.uniform(10, (50, 50, 30), (300, 3)), np.tile([(20.3, 31, 0), (40, 15, 12)], (150, 1))
+    found, rays = (raypipe.trace(model, events, stations, method=each) for each in ("fsm", "bending"))
+    np.testing.assert_allclose(found["time"], gradient_time(events, stations, 4, gradient), atol=5e-4)
+    np.testing.assert_allclose(found["dt_dsource"], rays["dt_dsource"], atol=2e-3)
+    assert np.abs(found["incidence_angle"] - rays["incidence_angle"]).max() < 2.5
+    assert np.quantile(turn_deg(found["back_azimuth"], rays["back_azimuth"]), 0.95) < 1
+    assert not found["flags"].any()
+
+
+def test_a_tolerance_refines_the_grid_and_what_misses_it_is_flagged(random):
+    model = raypipe.load_model(on_grid(lambda x, z: 1 + 0.3 * z + 0.1 * np.sin(x / 5), **SECTION))
+    events = random.uniform((5, 1), (95, 20), (200, 2))
+    exact = raypipe.trace(model, events, (50, 0))["time"]
+    usual, fine = (raypipe.trace(model, events, (50, 0), method="fsm", tolerance_s=each) for each in (0.1, 2e-3))
+    assert np.abs(fine["time"] - exact).max() < min(2e-3, np.abs(usual["time"] - exact).max() / 2)
+    assert (flagged(fine["flags"], "tolerance_missed") == (fine["time_error"] > 2e-3)).all()
+
+
+def test_a_head_wave_arrives_at_the_critical_angle_and_its_ray_is_traced_if_asked():
+    model = two_layers(lambda x: 10 + 0 * x, **SECTION)
+    found = raypipe.trace(model, [(90, 4), (95, 2)], (5, 0), method="fsm", paths=True)
+    np.testing.assert_allclose(found["time"], np.array([85, 90]) / 6 + np.array([16, 18]) * 5**0.5 / 12, atol=0.01)
+    np.testing.assert_allclose(found["incidence_angle"], np.degrees(np.arcsin(4 / 6)), atol=0.5)
+    for ray, event, time in zip(each_ray(found), [(90, 4), (95, 2)], found["time"].values, strict=True):
+        np.testing.assert_allclose(np.column_stack([ray["x_km"], ray["depth_km"]])[[0, -1]], [event, (5, 0)], atol=1e-6)
+        assert ray["depth_km"].max() == pytest.approx(10, abs=0.3)
+        assert ray["path_time"][-1] == pytest.approx(time, abs=1e-3)
+
+
+def test_pairs_without_a_time_say_why_and_other_phases_are_swept():
+    model = two_layers(lambda x: 10 + 0 * x, **SECTION)
+    found = raypipe.trace(model, [(200, 4), (np.nan, 2), (5, 0), (25, 0)], (5, 0), method="fsm")
+    assert meanings(found["status"]) == ["outside_model", "missing_coordinate", "ok", "ok"]
+    np.testing.assert_allclose(found["time"][2:], [0, 5], atol=1e-4)
+    reflected = raypipe.trace(model, (25, 0), (5, 0), method="fsm", phase="Pv1P")
+    assert reflected["time"].item() == pytest.approx(np.hypot(20, 20) / 4, rel=3e-3)
+
+
+def test_each_station_is_swept_once_for_each_wave_whatever_the_picks(random, monkeypatch):
+    swept, tables = [], TableMaker.tables
+    monkeypatch.setattr(TableMaker, "tables", lambda *given: swept.append(len(given[2])) or tables(*given))
+    model = two_layers(lambda x: 11 + 0.01 * x, **SECTION)
+    ends = {"event_x_km": random.uniform(0, 100, 600), "event_depth_km": random.uniform(0, 30, 600)}
+    ends |= {"station_x_km": np.tile([3.0, 50, 77], 200), "station_elevation_m": 0.0}
+    picks = picks_at(phase=np.tile(["P", "S"], 300), event_y_km=0.0, station_y_km=0.0, **ends)
+    few = raypipe.residuals(picks.isel(pick=slice(6)), model, method="fsm")
+    every = raypipe.residuals(picks, model, method="fsm")
+    assert swept == [3, 3]
+    xr.testing.assert_equal(few, every.isel(pick=slice(6)))
+
+
+def test_svi_against_auto(reference_data):
+    picks = station_picks(20).isel(pick=np.arange(1000) % 50 < 8)
+    model = REAL_MODELS["SVI_EQTOMO"].load(reference_data)
+    found, rays = (raypipe.residuals(picks, model, method=each) for each in ("fsm", "auto"))
+    names = ["residual", "ellipticity_correction", "takeoff_angle", "incidence_angle"]
+    apart = np.abs(found[names] - rays[names])
+    assert np.quantile(apart["residual"], 0.99) < 0.04
+    assert apart["ellipticity_correction"].max() < 0.005
+    assert np.quantile(apart["takeoff_angle"], 0.9) < 1.5
+    assert np.quantile(apart["incidence_angle"], 0.9) < 3
+
+
+def test_parkfields_own_picks_against_bending(reference_data):
+    picks = parkfield_picks(reference_data)
+    picks = picks.isel(pick=np.isin(picks["station"], np.unique(picks["station"])[:4]) & (picks["phase"] == "P"))
+    picks, model = picks.isel(pick=slice(150)), parkfield(reference_data)
+    found, rays = (raypipe.residuals(picks, model, method=each) for each in ("fsm", "bending"))
+    assert meanings(found["status"]) == meanings(rays["status"])
+    assert np.nanquantile(np.abs(found["residual"] - rays["residual"]), 0.9) < 0.04
