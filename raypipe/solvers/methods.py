@@ -140,13 +140,12 @@ def _marched_tables(model: "GriddedModel", settings: TableSettings) -> "GridMeth
 
 def _swept_tables(model: "GriddedModel", settings: TableSettings) -> "GridMethod":
     """No table meets the usual tolerance of a ray. Any other is the user's own, and is taken at its word."""
-    from raypipe.solvers.sweeps.schemes import SETTLED_FOR_TABLES, FastSweeping
     from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
     from raypipe.solvers.sweeps.tables.maker import Tolerance
     from raypipe.solvers.sweeps.tables.solver import TabledPairs
 
     tolerance = Tolerance(USUAL_TOLERANCE * (settings.tolerance_s == USUAL_TOLERANCE_S), settings.tolerance_s)
-    return TabledPairs(model, FastSweeping(settled=SETTLED_FOR_TABLES), settings, tolerance, sources=True)
+    return TabledPairs(model, _fast_sweeping({}), settings, tolerance, sources=True)
 
 
 def _wavefronts(model: "GriddedModel", settings: FrontSettings) -> "GridMethod":

@@ -21,7 +21,7 @@ from raypipe.runtime.arrays import stream_columns
 from raypipe.runtime.writer import StoreWriter
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest
-from raypipe.stages.project import STAGES, Project
+from raypipe.stages.project import Project
 from tests.helpers import cli, flagged, in_process, made, meanings
 
 ARCHIVE = Path(__file__).parent / "4c6629a" / "project.tar.xz"
@@ -46,7 +46,16 @@ def opened(project, label):
 @pytest.mark.filterwarnings("error")
 def test_every_store_opens_and_is_sound(project):
     stores = sorted(project.glob("results/*/*.zarr"))
-    assert {path.parent.name for path in stores} >= {folder for folder, *_ in STAGES.values()}
+    assert {path.parent.name for path in stores} == {
+        "models",
+        "tables",
+        "catalogues",
+        "arrivals",
+        "residuals",
+        "rays",
+        "tomography",
+        "fields",
+    }
     for path in stores:
         data = xr.open_zarr(path, chunks=None).load()
         assert data.attrs["format_version"] == 1

@@ -48,6 +48,5 @@ def test_tables_are_swept_once_and_shared(tmp_path, random):
     other.write_bytes(other.read_bytes()[:5000])
     shutil.rmtree(tmp_path / "results/arrivals/first.zarr")
     run("first", "second")
-    np.testing.assert_array_equal(
-        xr.open_zarr(tmp_path / "results/arrivals/first.zarr")["time"], in_memory["predicted_time"]
-    )
+    again = xr.open_zarr(tmp_path / "results/arrivals/first.zarr")
+    np.testing.assert_array_equal(again["time"] + again["elevation_term"], in_memory["predicted_time"])

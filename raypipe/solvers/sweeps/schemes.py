@@ -18,8 +18,8 @@ from raypipe.solvers.sweeps.shortest_paths.forward_star import shortest_paths
 
 # By the number of dimensions. These stars have 80 and 290 edges; a wider one is more accurate, and slower.
 _USUAL_STAR = {2: 5, 3: 3}
-# Changes under this add up to a few hundredths of the time across a cell, which is less than a table's grid makes.
-SETTLED_FOR_TABLES = 1e-3
+# A swept time that changes by less than this part of that across a fine cell has not moved.
+_SETTLED = 1e-4
 
 
 class Scheme:
@@ -73,15 +73,13 @@ class FastSweeping(FastMarching):
     lanes = SINGLE_LANES
     bytes_per_lane = BYTES_PER_NODE_AND_SOURCE
 
-    settled: float = 1e-4  # a time that changes by less than this part of that across a fine cell has not moved
-
     def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
         return self.times_of_each(grid, speed, [seeds], None if source is None else source[None])[0]
 
     def times_of_each(self, grid: Grid, speed: Floats, seeds: Sequence[Seeds], sources: Floats | None) -> list[Floats]:
         fields: list[Any] = [None] * len(seeds)
         if not grid.wraps:
-            fields = fast_sweep(grid, speed, seeds, sources if self.factored else None, self.order, self.settled)
+            fields = fast_sweep(grid, speed, seeds, sources if self.factored else None, self.order, _SETTLED)
         for at, field in enumerate(fields):
             if field is None:
                 fields[at] = super().times(grid, speed, seeds[at], None if sources is None else sources[at])

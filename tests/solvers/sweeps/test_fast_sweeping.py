@@ -97,7 +97,7 @@ def test_a_source_has_the_same_bits_in_any_company_and_in_little_memory(random, 
     xr.testing.assert_equal(raypipe.sweep(model, sources[5], method="fsm"), together.isel(source=5))
 
     widths = []
-    monkeypatch.setattr(memory, "memory_bytes", lambda: 2_000_000)
+    monkeypatch.setattr(memory, "memory_bytes", lambda: 4_000_000)
     monkeypatch.setattr(schemes, "fast_sweep", lambda *given: widths.append(len(given[2])) or passes.fast_sweep(*given))
     xr.testing.assert_equal(raypipe.sweep(model, sources, method="fsm"), together)
     assert 1 < max(widths) < 16

@@ -83,10 +83,17 @@ def test_svi_against_auto(reference_data):
     assert np.quantile(apart["incidence_angle"], 0.9) < 3
 
 
-def test_parkfields_own_picks_against_bending(reference_data):
-    picks = parkfield_picks(reference_data)
-    picks = picks.isel(pick=np.isin(picks["station"], np.unique(picks["station"])[:4]) & (picks["phase"] == "P"))
-    picks, model = picks.isel(pick=slice(150)), parkfield(reference_data)
-    found, rays = (raypipe.residuals(picks, model, method=each) for each in ("fsm", "bending"))
-    assert meanings(found["status"]) == meanings(rays["status"])
-    assert np.nanquantile(np.abs(found["residual"] - rays["residual"]), 0.9) < 0.04
+def test_parkfields_own_picks_against_auto_even_in_its_padding(reference_data):
+    picks, model = parkfield_picks(reference_data), parkfield(reference_data)
+    for stations in (["NCPMM", "NCPST", "NCPHA"], ["BKFRI", "CIABL", "CIARV", "CIBCH"]):
+        some = picks.isel(pick=np.isin(picks["station"], stations) & (picks["phase"] == "P")).isel(pick=slice(30))
+        found, rays = (raypipe.residuals(some, model, method=each) for each in ("fsm", "auto"))
+        assert meanings(found["status"]) == meanings(rays["status"])
+        assert (np.abs(found["residual"] - rays["residual"]) < np.maximum(0.04, 3e-3 * rays["predicted_time"])).all()
+
+
+def test_a_station_or_an_event_far_out_in_padding_gets_the_head_wave():
+    x = np.array([-800, *np.arange(0, 41.0, 4), 800])
+    model = two_layers(lambda x: 10 + 0 * x, x=x, z=SECTION["z"])
+    found = raypipe.trace(model, [(20, 0), (190, 0)], [(170, 0), (20, 0)], method="fsm")
+    np.testing.assert_allclose(found["time"], np.array([150, 170]) / 6 + 20 * 5**0.5 / 12, rtol=3e-3)

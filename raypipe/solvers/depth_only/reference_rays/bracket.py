@@ -17,7 +17,7 @@ from raypipe.solvers.depth_only.reference_rays.walk import Ray, totals, walk
 _MOST_SHOTS = 60
 # A ray lands on the receiver within this many radians, 6 cm on the Earth; or for a path, which is then stretched to
 # it, within the second.
-_AIM, _PATH_AIM = 1e-8, 5e-7
+_AIM, _PATH_AIM = 1e-8, 5e-8
 
 
 class Search(NamedTuple):

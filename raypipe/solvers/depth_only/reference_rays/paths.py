@@ -29,6 +29,11 @@ from raypipe.solvers.shared.call import Sampling
 
 # Cubics of arc and radius are good to 10 cm on the Earth, over a step of up to this many radians.
 _WIDE_ARC = 0.03
+# In radians, a ray that misses by less than the first has landed, 50 cm away on the Earth; by over the second, it is
+# on a branch that was continued.
+_LANDED, _NEAR_MISS = 8e-8, 1e-4
+# As parts of p: the move for a finite difference, and the longest that is trusted.
+_NUDGE, _LONGEST_MOVE = 1e-7, 0.05
 
 
 class _Here(NamedTuple):
@@ -162,18 +167,37 @@ def _sample_ray(
 
 
 @kernel()
+def _walk_to_receiver(found: Found, index: int) -> int:
+    """The ray was aimed among interpolated ones. If it misses, one step of the secant method mends its p."""
+    arrival, count = found.arrivals[index], retrace(found, index, True)
+    p, miss = arrival["p"], totals(found.steps, count)[0] - arrival["arc"]
+    if not _LANDED < abs(miss) < _NEAR_MISS or arrival["node"] < 0:
+        return count
+    arrival["p"] = p * (1 - _NUDGE)
+    other_miss = totals(found.steps, retrace(found, index, True))[0] - arrival["arc"]
+    arrival["p"] = p * (1 - _NUDGE * miss / (miss - other_miss))
+    if abs(arrival["p"] - p) < _LONGEST_MOVE * p:
+        count = retrace(found, index, True)
+        if abs(totals(found.steps, count)[0] - arrival["arc"]) < abs(miss):
+            return count
+    arrival["p"] = p
+    return retrace(found, index, True)
+
+
+@kernel()
 def _sample_all(found: Found, mode: int, step_km: float, radii: Floats, counts: Integers, track: Track) -> int:
     at = 0
     for index in range(len(found.arrivals)):
         arrival = found.arrivals[index]
         if arrival["route"] < 0:
             continue
-        first, p, count = at, arrival["p"], retrace(found, index, True)
+        count = _walk_to_receiver(found, index)
+        first, p = at, arrival["p"]
         route = found.itinerary.routes[arrival["route"]]
         depth = found.table.shells.radius[1] - ray_of(found, index).ends.source.radius
         at = put(track, at, 0.0, depth if route["source_sign"] else 0.0, 0.0, 0.0, route["source_wave"])
         at = _sample_ray(found, count, p, mode, step_km, radii, track, at)
-        # The ray misses the receiver by a few metres, or by more on a branch that was continued.
+        # The ray misses the receiver by under a metre, or by more on a branch that was continued.
         walked = totals(found.steps, count)[0]
         stretch = arrival["arc"] / walked - 1 if walked > 0 else 0.0
         times, distances = track.time[first:at], track.distance[first:at]

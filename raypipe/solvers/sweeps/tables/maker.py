@@ -13,15 +13,15 @@ import numpy as np
 
 from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.numerics.kernel import Floats, Singles
+from raypipe.numerics.kernel import Floats, Integers, Singles
 from raypipe.phases.grid_legs import GridLeg
 from raypipe.solvers.sweeps.fields.estimate import largest_nearby
 from raypipe.solvers.sweeps.fields.field import Field, straight_distances
-from raypipe.solvers.sweeps.schemes import Scheme
+from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
 from raypipe.solvers.sweeps.speeds import leg_speeds
 from raypipe.solvers.sweeps.sweeper import Sweeper
 from raypipe.solvers.sweeps.tables.carry import carried
-from raypipe.solvers.sweeps.tables.meshes import Mesh, meshes
+from raypipe.solvers.sweeps.tables.meshes import Mesh, in_wide_cells, meshes
 from raypipe.solvers.sweeps.tables.table import Table
 
 # A table has no more nodes than the first of these, unless a tolerance in seconds asks for them.
@@ -45,10 +45,15 @@ class Tolerance(NamedTuple):
 class TableMaker:
     def __init__(self, model: GriddedModel, scheme: Scheme, tolerance: Tolerance) -> None:
         self.model, self.scheme, self.tolerance = model, scheme, tolerance
+        self._most_nodes = _USUAL_NODES if tolerance.part else _MOST_NODES
 
     @cached_property
     def meshes(self) -> list[Mesh]:
-        return meshes(self.model, _USUAL_NODES if self.tolerance.part else _MOST_NODES)
+        return meshes(self.model, self._most_nodes)
+
+    def meshes_of(self, station: Floats) -> list[Mesh]:
+        is_apart = in_wide_cells(self.model, station[None]).item()
+        return meshes(self.model, self._most_nodes, station) if is_apart else self.meshes
 
     def allowed_s(self, wave: int, times: Floats) -> Floats:
         near_s = _NEAR_CELLS * self._cell_km * self.model.mean_slowness(wave)
@@ -65,23 +70,31 @@ class TableMaker:
 
     def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
         """Each station's row and table, in no set order."""
-        legs, rows = (GridLeg(wave, 0, len(self.model.slabs)),), np.arange(len(stations))
-        for mesh in self.meshes:
+        is_apart = in_wide_cells(self.model, stations)
+        yield from self._on(self.meshes, self.scheme, wave, stations, np.flatnonzero(~is_apart))
+        for row in np.flatnonzero(is_apart):
+            yield from self._on(self.meshes_of(stations[row]), FastMarching(), wave, stations, np.array([row]))
+
+    def _on(
+        self, tried: list[Mesh], scheme: Scheme, wave: int, stations: Floats, rows: Integers
+    ) -> Iterator[tuple[int, Table]]:
+        legs = (GridLeg(wave, 0, len(self.model.slabs)),)
+        for mesh in tried:
+            if not len(rows):
+                return
             fines, coarses = (
-                Sweeper(self.model, self.scheme, grid).sweep_each(stations[rows], legs)
-                for grid in (mesh.fine, mesh.coarse)
+                Sweeper(self.model, scheme, grid).sweep_each(stations[rows], legs) for grid in (mesh.fine, mesh.coarse)
             )
             speed, left = leg_speeds(self.model, legs[0], mesh.coarse), []
             for row, (fine,), (coarse,) in zip(rows, fines, coarses, strict=True):
                 tau, error = _extrapolated(mesh, fine, coarse)
                 times = mesh.on_coarse(fine.times).astype(float)
-                if mesh is not self.meshes[-1] and not self._will_do(wave, times, error):
+                if mesh is not tried[-1] and not self._will_do(wave, times, error):
                     left.append(row)
                     continue
                 along = carried(self.model, mesh, stations[row], speed, mesh.on_coarse(tau), times)
                 yield int(row), Table.of(mesh, stations[row], tau, along, error)
-            if not len(rows := np.array(left, np.int64)):
-                return
+            rows = np.array(left, np.int64)
 
 
 def _tau(grid: Grid, field: Field) -> Singles:

@@ -1,6 +1,7 @@
 """The grids of a model's station tables, from the first that is tried to the finest.
 
-They depend on the model alone. So sixteen stations can share a sweep, and a table serves any catalogue.
+They depend on the model alone. So sixteen stations can share a sweep, and a table serves any catalogue. Only a station
+in a very wide cell has meshes of its own.
 """
 
 import math
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.kernel import Floats, Integers
 from raypipe.solvers.sweeps.speeds import with_level_interfaces
 from raypipe.solvers.sweeps.sweeper import finer_axis
 
@@ -24,6 +25,8 @@ _GROWTH = 3
 _VERTICAL_WEIGHT = 4
 # An outer cell that is this many times as wide as the next is padding.
 _PADDING = 6
+# A cell that is this many times the median along its axis is too wide for the common meshes.
+_WIDE = 4
 
 
 class Mesh:
@@ -66,9 +69,23 @@ class Mesh:
         return np.stack([north * degrees_per_km, east * degrees_per_km / cosine, down], axis=1)
 
 
-def meshes(model: GriddedModel, most_nodes: int) -> list[Mesh]:
-    """The first is no coarser than the model, whatever its size. The axis with the longest steps is halved in turn."""
-    grid = model.grid.on(_graded(np.unique(axis)) for axis in model.grid.axes)
+def in_wide_cells(model: GriddedModel, points: Floats) -> NDArray[np.bool_]:
+    """Which points lie in cells, such as those of padding, that the common meshes leave too wide to serve them."""
+    is_wide = np.zeros(len(points), bool)
+    for place in model.grid.places:
+        axis = _graded(np.unique(model.grid.axes[place]))
+        for cell in _wide_cells(axis):
+            is_wide |= (points[:, place] > axis[cell]) & (points[:, place] <= axis[cell + 1])
+    return is_wide
+
+
+def meshes(model: GriddedModel, most_nodes: int, station: Floats | None = None) -> list[Mesh]:
+    """The first is no coarser than the model, whatever its size. The axis with the longest steps is halved in turn.
+
+    With a `station`, they are its own, and are graded towards it.
+    """
+    axes = [_graded(np.unique(axis)) for axis in model.grid.axes]
+    grid = model.grid.on(axes if station is None else map(_graded_towards, axes, station))
     weights = (1, 1, _VERTICAL_WEIGHT) * grid.km_per_unit
     wanted, grids = _FEWEST_NODES[len(grid.dims)], list[Grid]()
     while grid.size <= most_nodes or not grids:
@@ -89,6 +106,24 @@ def _graded(axis: Floats) -> Floats:
     first = [axis[1] - _PADDING / 2 * widths[1]] * int(widths[0] > _PADDING * widths[1])
     last = [axis[-2] + _PADDING / 2 * widths[-2]] * int(widths[-1] > _PADDING * widths[-2])
     return np.union1d(axis, first + last)
+
+
+def _wide_cells(axis: Floats) -> Integers:
+    widths = np.diff(axis)
+    return np.flatnonzero(widths > _WIDE * np.median(widths)) if len(widths) else np.empty(0, np.int64)
+
+
+def _graded_towards(axis: Floats, x: float) -> Floats:
+    """If x is in a wide cell, with cells there that are of the usual width at x and at its ends, and double away."""
+    cell = np.searchsorted(axis, x) - 1
+    if cell not in _wide_cells(axis):
+        return axis
+    usual, nodes = np.median(np.diff(axis)), [x]
+    for end in axis[cell : cell + 2]:
+        steps = usual * (2.0 ** np.arange(1, 60) - 1)
+        steps = np.sign(end - x) * steps[steps < abs(end - x) / 2 - usual / 2]
+        nodes += [*(x + steps), *([] if end in axis[[0, -1]] else end - steps)]
+    return np.union1d(axis, [each for each in nodes if np.abs(axis - each).min() > usual / 2])
 
 
 def _each_depth_once(grid: Grid) -> Grid:

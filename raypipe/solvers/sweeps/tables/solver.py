@@ -19,6 +19,7 @@ from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.pairs.solver import SweptPairs
 from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
 from raypipe.solvers.sweeps.tables.maker import TableMaker, Tolerance
+from raypipe.solvers.sweeps.tables.meshes import in_wide_cells
 from raypipe.solvers.sweeps.tables.table import Table
 
 # A station's coordinates are rounded to this many decimals, so that rounding cannot give it two tables.
@@ -28,7 +29,8 @@ _SHARE_OF_MEMORY = 0.1
 
 
 class TabledPairs:
-    """Tables hold the first P and the first S. Other phases, and a grid round the globe, go to `SweptPairs`.
+    """Tables hold the first P and the first S. Other phases, a grid round the globe, and events in
+    very wide cells go to `SweptPairs`.
 
     The tables are those of the `sweep_from` ends, or else of whichever are fewer. Unless it may tabulate `sources`, it
     leaves a sweep from those to `SweptPairs` too.
@@ -44,6 +46,7 @@ class TabledPairs:
         self.model, self._shelf, self._tabulates_sources = model, settings.shelf, sources
         self._maker = TableMaker(model, scheme, tolerance)
         self._swept = SweptPairs(model, FastMarching(), settings.sweep_from, settings.tolerance_s)
+        self._tolerance_s = settings.tolerance_s
         self._kept: OrderedDict[str, Table] = OrderedDict()
 
     def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
@@ -56,8 +59,14 @@ class TabledPairs:
             yield from self._swept.batches(legs, sources, receivers, with_paths)
             return
         stations, events = (receivers, sources) if backward else (sources, receivers)
-        groups = list(by_end(rounded(stations)))
+        is_apart = in_wide_cells(self.model, events)
+        apart, tabled = np.flatnonzero(is_apart), np.flatnonzero(~is_apart)
+        groups = [(station, tabled[rows]) for station, rows in by_end(rounded(stations[tabled]))]
         yield np.empty(0, np.int64), Rays.none(0, time_error=float, ellipticity_term=float), no_paths(0)
+        if len(apart):
+            swept = SweptPairs(self.model, FastMarching(), "receivers" if backward else "sources", self._tolerance_s)
+            for rows, rays, paths in swept.batches(legs, sources[apart], receivers[apart], True):
+                yield apart[rows], rays, paths
         for at, table in self.tables(legs[0].wave, np.array([station for station, _ in groups])):
             rows = groups[at][1]
             rays = self._looked_up(table, legs[0].wave, events[rows])
@@ -91,7 +100,7 @@ class TabledPairs:
         if self._shelf is None:
             return self._kept.get(name)
         values = self._shelf.get(name)
-        return None if values is None else Table.from_values(self._maker.meshes, station, values)
+        return None if values is None else Table.from_values(self._maker.meshes_of(station), station, values)
 
     def _keep(self, name: str, table: Table) -> None:
         if self._shelf is not None:

@@ -44,7 +44,12 @@ def bend_phase(
         return bend(problem, guesses)
     cuts = [number for number in bounces if legs[number].turns]
     problem = problem._replace(with_paths=True)
-    results, paths = _Bouncing(model, legs, cuts, problem).bend(guesses) if cuts else bend(problem, guesses)
+    if cuts:  # pseudo-bending leaves a ray's ends too unsettled to place a bounce by
+        results, paths = _Bouncing(model, legs, cuts, problem._replace(pseudo=False)).bend(guesses)
+        if problem.pseudo:
+            results, paths = _Bouncing(model, legs, cuts, problem).bend_between_bounces(results, paths)
+    else:
+        results, paths = bend(problem, guesses)
     lost = np.flatnonzero(paths.counts)[~_are_as_named(model.grid, legs, results[paths.counts > 0], paths)]
     results["time"][lost], results["status"][lost] = np.nan, Status.NOT_CONVERGED
     return results, paths.replaced(lost, no_paths(len(lost)))
@@ -110,6 +115,15 @@ class _Bouncing:
             if not len(rows):
                 break
         return results, paths
+
+    def bend_between_bounces(self, results: Records, paths: Paths) -> tuple[Records, Paths]:
+        """Bend the sections of some rays anew, and leave their bounces where they are."""
+        rows = np.flatnonzero(paths.counts)
+        sections = [section.take(rows) for section in self._cut(paths)]
+        bent = self._bend_sections(sections, np.zeros((len(rows), len(self.surfaces) * self.directions)))
+        alive = np.flatnonzero(np.isfinite(bent.mismatch).all(axis=1))
+        results[rows[alive]], joined = self._joined(_taken(bent, alive), results["error"][rows[alive]])
+        return results, paths.replaced(rows[alive], joined)
 
     def _cut(self, paths: Paths) -> list[Paths]:
         """Each section's points, from the bounce before it on, with its legs numbered from 0."""
