@@ -25,7 +25,7 @@ from raypipe.solvers.sweeps.sweeper import Sweeper
 
 CLOSE = 0.003
 CAVEATS = Flag.DIFFRACTED | Flag.TOLERANCE_MISSED | Flag.LATER_ARRIVAL
-OTHER_METHODS = ("bending", "pseudo_bending", "shooting", "fmm")
+OTHER_METHODS = ("bending", "pseudo_bending", "shooting", "fmm", "fsm")
 # Sources, and receivers for each.
 SIZES = dict.fromkeys(("Parkfield", "SVI_EQTOMO", "Delph", "Delph, filled", "CRUST1.0"), (20, 250))
 USUAL_SIZE, SUBSET = (8, 50), 100
@@ -129,7 +129,8 @@ def _check(name: str) -> tuple[tuple[object, ...], list[tuple[object, ...]]]:
         is_ray = found["flags"].values[rows] & Flag.DIFFRACTED == 0
         for method in ("auto", *OTHER_METHODS):
             rays = sample.take(rows).trace(method, paths=True)
-            own.append(_largest_part(along_own_path(sample.model, rays), rays["time"].values))
+            if method != "fsm":  # whose time is its table's, and not its path's
+                own.append(_largest_part(along_own_path(sample.model, rays), rays["time"].values))
             late = rays["time"].values / time[rows] - 1
             is_covered = late * time[rows] <= rays["time_error"].values + 1e-3
             others.get(method, []).append(
@@ -144,7 +145,7 @@ def _check(name: str) -> tuple[tuple[object, ...], list[tuple[object, ...]]]:
     for method, parts in others.items():
         late, has_flag, is_ray, is_covered = np.concatenate(parts).T
         shares = np.isnan(late[is_ray > 0]), late > CLOSE, (late > CLOSE) & (has_flag == 0), late < -CLOSE
-        covered = f"{is_covered[np.isfinite(late)].mean():.0%}" if method == "fmm" else ""
+        covered = f"{is_covered[np.isfinite(late)].mean():.0%}" if method in ("fmm", "fsm") else ""
         second.append((name, method, *(f"{share.mean():.0%}" for share in shares), covered))
     print(first, *second, sep="\n", file=sys.stderr, flush=True)
     return first, second

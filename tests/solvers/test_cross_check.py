@@ -42,6 +42,12 @@ def test_every_time_is_earned_and_none_beats_auto(sample, first, method):
         assert ((late < CLOSE) | (found["flags"].values & Flag.TOLERANCE_MISSED > 0)).all()
 
 
+def test_a_table_is_near_auto_or_says_that_it_is_not(sample, first):
+    found = sample.trace("fsm")
+    apart = np.abs(found["time"] - first["time"]).values
+    assert ((apart < 3 * CLOSE * first["time"].values) | ((found["flags"] | first["flags"]).values & CAVEATS > 0)).all()
+
+
 @pytest.mark.parametrize("method", ["auto", "fmm"])
 def test_no_pair_depends_on_the_others(reference_data, method):
     sample = next(samples("SVI_EQTOMO", 2, 4))
