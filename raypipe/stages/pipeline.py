@@ -1,6 +1,7 @@
 """What the Snakemake rules call: paths, settings and resources, and the one function that runs a job."""
 
 import atexit
+import importlib
 import os
 import re
 from collections.abc import Callable, Mapping
@@ -110,6 +111,8 @@ class Pipeline:
         hold(run_lock(self.project.output), str(self.project.output))
         self.due = self.waiting()
         if self.due:
+            # Jobs in two threads can enter dask by two of its modules at once, and one then finds it half imported.
+            importlib.import_module("dask")
             tell(f"To make: {', '.join(self.due)}")
 
     def finish(self) -> None:
