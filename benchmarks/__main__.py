@@ -11,6 +11,7 @@ from raypipe.runtime.cluster import ONE_THREAD
 
 NAMES = (
     "bulletins",
+    "location",
     "readers",
     "reference",
     "layered",

@@ -13,13 +13,23 @@ if TYPE_CHECKING:
     from raypipe.api.arrivals import pierce_points, ray_paths, travel_times
     from raypipe.api.coefficients import interface_coefficients
     from raypipe.api.fields import sample_field, sweep
+    from raypipe.api.location import relocate
     from raypipe.api.matrix import sensitivity_matrix
     from raypipe.api.picks import read_catalogue, residuals, write_quakeml
     from raypipe.api.rays import shoot, trace, wavefronts
     from raypipe.models.load import load_model
 
 # Imported on first use, so that the command line starts without numba and xarray.
-_HOMES = ("models.load", "api.arrivals", "api.picks", "api.matrix", "api.coefficients", "api.fields", "api.rays")
+_HOMES = (
+    "models.load",
+    "api.arrivals",
+    "api.picks",
+    "api.matrix",
+    "api.coefficients",
+    "api.fields",
+    "api.rays",
+    "api.location",
+)
 
 __all__ = [
     "InputError",
@@ -29,6 +39,7 @@ __all__ = [
     "pierce_points",
     "ray_paths",
     "read_catalogue",
+    "relocate",
     "residuals",
     "sample_field",
     "sensitivity_matrix",

@@ -8,27 +8,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from raypipe.api.arguments import positive
+from raypipe.api.pick_arguments import given_terms, phase_request, picks_solver, residual_bound, with_terms
 from raypipe.catalogues.formats.recognise import common_naming, read_picks
 from raypipe.catalogues.formats.table import read_events_table
 from raypipe.catalogues.picks import pick_columns
 from raypipe.catalogues.stations.recognise import read_stations
+from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.errors import InputError
-from raypipe.export.quakeml import write_arrivals
+from raypipe.export.quakeml import LOCATED, with_located, write_arrivals
 from raypipe.files.inputs import Input
 from raypipe.files.options import CATALOGUE_OPTIONS, read_options
 from raypipe.files.paths import find_files
 from raypipe.models.load import ModelSource, load_model
-from raypipe.models.planet import unknown_radius
-from raypipe.models.radial import RadialModel
-from raypipe.models.topography import Topography, TopographySource
-from raypipe.phases import Naming, check_name
-from raypipe.prediction.predict import Predictor
+from raypipe.models.topography import TopographySource
+from raypipe.phases import Naming
 from raypipe.prediction.residuals import residual_columns
+from raypipe.prediction.settings import make_predictor
+from raypipe.prediction.statics import EventMeans, median_terms
 from raypipe.results.corrections import chosen_corrections
 from raypipe.results.datasets import dataset
-from raypipe.solvers.methods import choose, solver_for
-from raypipe.solvers.shared.call import PhaseRequest
 
 PathLike = str | os.PathLike[str]
 
@@ -103,7 +101,7 @@ def write_quakeml(picks: xr.Dataset, residuals: xr.Dataset, path: PathLike) -> N
     """Write picks and their residuals as QuakeML: for each event its origin, its picks and an arrival for each.
 
     Args:
-        picks: What `read_catalogue` gives.
+        picks: What `read_catalogue` gives; or what `relocate` gives, whose origins have their errors.
         residuals: What `residuals` gives for them.
         path: The file to write.
 
@@ -124,7 +122,14 @@ def write_quakeml(picks: xr.Dataset, residuals: xr.Dataset, path: PathLike) -> N
         or residuals["residual"].size != len(columns["line"])
     ):
         raise InputError("write_quakeml takes picks, and then what `residuals` gives for them")
-    columns |= {str(name): np.atleast_1d(array.values) for name, array in residuals.items() if name not in columns}
+    columns |= {
+        str(name): np.atleast_1d(array.values)
+        for name, array in residuals.items()
+        if name not in columns and "term" not in array.dims
+    }
+    if "event_index" in picks and "event" in picks.dims:
+        of_picks = {name: picks[name].values for name in ("event_index", "residual_after", "location_weight")}
+        columns = with_located(columns | of_picks, {name: picks[name].values for name in LOCATED})
     write_arrivals([columns], Path(path), "the residuals")
 
 
@@ -138,6 +143,11 @@ def residuals(
     topography: TopographySource | None = None,
     amplitudes: bool = False,
     tolerance_s: float = 1e-4,
+    identify: bool = False,
+    max_residual_s: float | None = None,
+    crust: ModelSource | None = None,
+    station_terms: Any = None,
+    relative: bool = False,
 ) -> xr.Dataset:
     """Observed less predicted time for every pick, as the ISC takes it.
 
@@ -148,9 +158,17 @@ def residuals(
             and looks the picks up, which is the quickest for a large catalogue.
         naming: How phase names are read: "iaspei", "isc" or "taup". By default, as the catalogue's format has them.
         corrections: True, False, or some of "ellipticity", "elevation" and "bounce".
-        topography: A grid of heights in m, which the bounce correction needs.
+        topography: A grid of heights in m, or CRUST1.0, which the bounce correction needs.
         amplitudes: Whether to add `t_star` (s), `spreading` and the products of coefficients.
         tolerance_s: In a gridded model, the error in s to which times are refined, as in `trace`.
+        identify: Whether to give each pick the phase that best explains its time. `branch` is then the name chosen.
+        max_residual_s: With `identify`, the largest residual that a phase may leave. By default ten times its usual
+            error, which is 8 s for P and 15 s for S.
+        crust: CRUST1.0's folder, or a gridded model like it, for `crust_correction`. Without `topography`, its surface
+            serves as that.
+        station_terms: True takes each station's median residual of each phase as `station_correction`, and adds the
+            terms over `term`. Or terms to apply: such a result, its store, or a table of station, phase and term.
+        relative: Whether to add `relative_residual`, which is less the mean of the event's residuals of that phase.
 
     Returns:
         Over `pick`: `residual`, `observed_time`, `predicted_time` and each correction (s), `distance_deg`, `azimuth`,
@@ -166,12 +184,14 @@ def residuals(
         array([0.9])
     """
     columns, chosen = pick_columns(picks), chosen_corrections(corrections)
-    request = PhaseRequest("P", naming or picks.attrs.get("naming", "iaspei"), amplitudes=amplitudes, corrections=True)
-    check_name(request.phase, request.naming)
-    relief = Topography(topography) if topography is not None and "bounce" in chosen else None
-    model = load_model(model)
-    if isinstance(model, RadialModel) and model.radius_in_doubt:
-        raise InputError(unknown_radius(model.name, model.radius))
-    choice = choose(model.kind, method, tolerance_s=positive("tolerance_s", tolerance_s))
-    arrivals = Predictor(solver_for(model, choice), request, relief).predict(columns)
-    return dataset("pick", residual_columns(columns, arrivals, chosen), {"naming": request.naming})
+    request = phase_request(picks, naming, identify, amplitudes)
+    bound, terms = residual_bound(identify, max_residual_s), given_terms(station_terms)
+    topography = topography if "bounce" in chosen else None
+    predictor = make_predictor(picks_solver(load_model(model), method, tolerance_s), request, topography, crust)
+    arrivals = predictor.predict(columns, predictor.identify(columns, bound) if identify else None)
+    if station_terms is True:
+        terms = StationTerms(median_terms([columns | residual_columns(columns, arrivals, chosen)]))
+    found = residual_columns(columns, arrivals, chosen, terms)
+    if relative:
+        found["relative_residual"] = EventMeans([columns | found]).relative(columns | found)
+    return with_terms(dataset("pick", found, {"naming": request.naming}), terms if station_terms is True else None)

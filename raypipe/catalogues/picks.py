@@ -54,6 +54,11 @@ def complete(columns: Columns) -> Columns:
     }
 
 
+def map_axes(picks: Columns) -> tuple[str, str]:
+    """How the names of an event's or a station's two coordinates end."""
+    return ("x_km", "y_km") if "station_x_km" in picks or "event_x_km" in picks else ("latitude", "longitude")
+
+
 def observed_time(picks: Columns) -> NDArray[np.float64]:
     """Seconds from origin to arrival."""
     return np.asarray((picks["arrival_time"] - picks["origin_time"]) / np.timedelta64(1, "s"))

@@ -1,6 +1,6 @@
-"""A store's picks as CSV or Parquet."""
+"""A store's picks, events or station terms as CSV or Parquet."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -12,29 +12,24 @@ from pyarrow.parquet import ParquetWriter
 
 from raypipe.files.stores import store_arrays
 from raypipe.results.columns import Columns
-from raypipe.results.status import Flag, Status
+from raypipe.results.status import Flag, Held, Status
 from raypipe.results.variables import in_usual_order
 from raypipe.runtime.arrays import read_columns, stream_columns
 from raypipe.runtime.files import replacing
 
-_WORDS = {
-    "status": np.array([status.name.lower() for status in Status], object),
-    "flags": np.array(
-        [
-            " ".join(name.lower() for name, bit in Flag.__members__.items() if bits & bit)
-            for bits in range(2 ** len(Flag))
-        ],
-        object,
-    ),
+_IN_WORDS: dict[str, Callable[[int], str]] = {
+    "status": lambda code: Status(code).name.lower(),
+    "depth_held": lambda code: Held(code).name.lower(),
+    "flags": lambda bits: " ".join(name.lower() for name, bit in Flag.__members__.items() if bits & bit),
 }
 # A spreadsheet runs a cell that starts like this.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
-def write_table(store: Path, path: Path, as_csv: bool) -> str:
-    """One row for each pick. In CSV an apostrophe goes before text that would be taken for a formula."""
+def write_table(store: Path, path: Path, as_csv: bool, dim: str = "pick") -> str:
+    """One row for each along `dim`. In CSV an apostrophe goes before text that would be taken for a formula."""
     arrays = store_arrays(store)
-    names = in_usual_order(name for name, sizes in arrays.items() if list(sizes) == ["pick"])
+    names = in_usual_order(name for name, sizes in arrays.items() if list(sizes) == [dim])
     table = partial(_table, guarded=as_csv)
     with (
         replacing(path) as draft,
@@ -42,7 +37,7 @@ def write_table(store: Path, path: Path, as_csv: bool) -> str:
     ):
         for batch in stream_columns(store, names):
             file.write_table(table(batch))
-    return f"{arrays[names[0]]['pick']:,} picks"
+    return f"{arrays[names[0]][dim]:,} {dim}s"
 
 
 def _table(batch: Columns, guarded: bool) -> pa.Table:
@@ -51,8 +46,9 @@ def _table(batch: Columns, guarded: bool) -> pa.Table:
 
 def _columns(batch: Columns, guarded: bool) -> Iterator[tuple[str, pa.Array]]:
     for name, values in batch.items():
-        if name in _WORDS:
-            yield name, pa.array(_WORDS[name][values], pa.string())
+        if name in _IN_WORDS:
+            codes, index = np.unique(values, return_inverse=True)
+            yield name, pa.array(map(_IN_WORDS[name], codes.tolist()), pa.string()).take(index)
         elif values.dtype == object:
             text = pa.array(values, pa.string())
             yield name, pc.replace_substring_regex(text, _FORMULA, r"'\1") if guarded else text

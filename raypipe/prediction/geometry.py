@@ -3,6 +3,7 @@
 import numpy as np
 import pyproj
 
+from raypipe.catalogues.picks import map_axes
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import FLATTENING, along_circle, distance_azimuth, great_circle, is_earth, km_per_degree
 from raypipe.models.base import Model
@@ -22,12 +23,16 @@ def ellipsoid(model: Model) -> pyproj.Geod:
     return pyproj.Geod(a=1000 * equatorial_km, f=model.flattening)
 
 
+def positions(picks: Columns, end: str) -> np.ndarray:
+    """Latitude and longitude, or x and y, of each pick's "event" or "station"."""
+    return np.column_stack([picks[f"{end}_{axis}"] for axis in map_axes(picks)])
+
+
 def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
     """The pairs, and for each pick its distance, azimuth, flags, and a status if it cannot be traced."""
     model = solver.model
     local = "event_x_km" in picks
-    axes = ("x_km", "y_km") if local else ("latitude", "longitude")
-    source, receiver = (np.column_stack([picks[f"{end}_{axis}"] for axis in axes]) for end in ("event", "station"))
+    source, receiver = positions(picks, "event"), positions(picks, "station")
     flat = solver.distance_name == "distance_km"
     if local and not flat:
         raise InputError("the catalogue is in local km, and a spherical model needs latitudes and longitudes")

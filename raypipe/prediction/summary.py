@@ -61,13 +61,13 @@ def _median(values: np.ndarray, counts: np.ndarray) -> float:
 
 
 def summarise(batches: Iterable[Columns]) -> dict[str, Any]:
-    """Picks, counts by status and by flag, and residuals by phase to the millisecond."""
+    """Picks, counts by status and by flag, and residuals to the millisecond: by `branch` if given, or by phase."""
     statuses, flags, phases = np.zeros(len(Status), np.int64), Counter[str](), Medians(1e-3)
     for batch in batches:
         statuses += np.bincount(batch["status"], minlength=len(Status))
         bits = batch["flags"].astype(FLAGS_DTYPE)  # one byte, as in format version 1, cannot be asked for a high bit
         flags += Counter({name.lower(): int(np.count_nonzero(bits & bit)) for name, bit in Flag.__members__.items()})
-        phases.add(batch["phase"], batch["residual"])
+        phases.add(batch.get("branch", batch["phase"]), batch["residual"])
     by_status = {status.name.lower(): int(statuses[status]) for status in Status if statuses[status]}
     return {
         "picks": int(statuses.sum()),

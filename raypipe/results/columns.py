@@ -1,5 +1,6 @@
 """Results and picks in memory: arrays by name, which share their first dimension."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,29 @@ Columns = dict[str, NDArray[Any]]
 def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """What a variable of a given type holds where it has no value."""
     return np.full(shape, {"O": "", "f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
+
+
+def take(columns: Columns, rows: Any) -> Columns:
+    return {name: values[rows] for name, values in columns.items()}
+
+
+def spread_out(columns: Columns, rows: Any, length: int) -> Columns:
+    """The reverse of `take`, with blanks in the other rows."""
+    whole = {name: blank((length, *values.shape[1:]), values.dtype) for name, values in columns.items()}
+    for name, values in columns.items():
+        whole[name][rows] = values
+    return whole
+
+
+def joined(parts: Sequence[Columns]) -> Columns:
+    """The rows of one part after another."""
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def by_text(function: Callable[[str], Any], text: NDArray[np.object_], dtype: type = object) -> NDArray[Any]:
+    """A function of each row's text, which is called once for each distinct one."""
+    codes, distinct = factorized(text)
+    return np.array([function(each) for each in distinct], dtype)[codes]
 
 
 def factorized(text: NDArray[np.object_]) -> tuple[NDArray[np.intp], NDArray[np.object_]]:

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from raypipe.results.columns import Columns
-from raypipe.results.variables import attributes, public_name
+from raypipe.results.variables import attributes, dims_over, public_name
 
 
 def variable(name: str, dims: str | tuple[str, ...], values: NDArray[Any]) -> xr.Variable:
@@ -23,6 +23,10 @@ def dataset(
     return xr.Dataset(
         {public_name(name): variable(name, dims, values) for name, values in columns.items()}, attrs=attrs
     )
+
+
+def over_events(columns: Columns) -> xr.Dataset:
+    return xr.Dataset({name: variable(name, dims_over("event", values), values) for name, values in columns.items()})
 
 
 def over_pairs(columns: Columns, all_arrivals: bool, last: str = "layer") -> xr.Dataset:

@@ -27,6 +27,10 @@ class Status(IntEnum):
     SHEAR_SINGULARITY = 12
     RAY_LIMIT = 13
     NOT_FOLLOWED = 14
+    UNIDENTIFIED = 15
+    TOO_FEW_PICKS = 16
+    UNRESOLVED = 17
+    POOR_FIT = 18
 
 
 class Flag(IntFlag):
@@ -44,13 +48,24 @@ class Flag(IntFlag):
     LATER_ARRIVAL = 512
     REJECTED = 1024
     SENSOR_UNSURE = 2048
+    RENAMED = 4096
+    NOT_RELOCATED = 8192
+
+
+class Held(IntEnum):
+    """Why a relocated event's depth was not free."""
+
+    FREE = 0
+    AS_ASKED = 1
+    UNRESOLVED = 2
+    AT_LIMIT = 3
 
 
 MEANINGS = {
     "not_computed": "nothing was asked for this row",
     "ok": "there is a result",
     "no_such_ray": "the model has no ray of that name between those points",
-    "outside_model": "the source or the receiver lies outside the model",
+    "outside_model": "the source or the receiver lies outside the model, or the picks draw an event out of it",
     "missing_coordinate": "a distance, a depth or a position is not a number",
     "unknown_phase": "the name is not that of a phase which this model can have",
     "no_phase_name": "the pick has no phase name",
@@ -62,6 +77,10 @@ MEANINGS = {
     "shear_singularity": "the ray met a direction in which the two shear waves have one speed",
     "ray_limit": "the wavefront grew past max_rays before it got here",
     "not_followed": "this method cannot follow that phase between those points, though there may be a ray",
+    "unidentified": "no phase that is allowed for the pick, and is free in its reading, comes near enough in time",
+    "too_few_picks": "the event has fewer than four usable picks, or they are at fewer than three stations",
+    "unresolved": "the stations lie so that the picks do not settle the epicentre",
+    "poor_fit": "no origin was found that explains most of the event's picks",
     "branch_extended": "the named branch ends short of this distance, and is continued along its tangent",
     "first_arrival_used": "the first arrival stands in for the named branch",
     "reported_geometry": "the station has no coordinates, so the bulletin's distance and azimuth are used",
@@ -74,4 +93,6 @@ MEANINGS = {
     "later_arrival": "the ray is a true one, but a quicker path of the same phase is known",
     "rejected": "the file marks the pick, or its event's location, as rejected",
     "sensor_unsure": "the station has sensors at several places and the pick does not say which; the highest is used",
+    "renamed": "the pick is identified as another phase than the one reported; `branch` has its name",
+    "not_relocated": "the event could not be relocated, and keeps its origin",
 }

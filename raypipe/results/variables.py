@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from typing import Any
 
-from raypipe.results.status import Flag, Status
+from numpy.typing import NDArray
+
+from raypipe.results.status import Flag, Held, Status
 
 # Dates have no units here: xarray gives them theirs when it stores them.
 _DECLARED: dict[str, tuple[str | None, str]] = {
@@ -95,6 +97,7 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "ellipticity_term": ("s", "change of time in the flattened planet"),
     "elevation_term": ("s", "change of time for the height of the station"),
     "bounce_term": ("s", "change of time for the height of the bounce point"),
+    "crust_term": ("s", "change of time for the crust at the station, the source and the bounce points"),
     # Residuals
     "observed_time": ("s", "arrival time less origin time"),
     "predicted_time": ("s", "travel time in the model, corrections included"),
@@ -102,6 +105,39 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "ellipticity_correction": ("s", "ellipticity correction"),
     "elevation_correction": ("s", "station elevation correction"),
     "bounce_correction": ("s", "bounce-point correction"),
+    "crust_correction": ("s", "crustal correction"),
+    "station_correction": ("s", "the station's term for the phase"),
+    "relative_residual": ("s", "residual less the mean of the event's residuals of that phase"),
+    # Station terms
+    "term_network": ("1", "network code"),
+    "term_station": ("1", "station code"),
+    "term_phase": ("1", "phase name"),
+    "station_term": ("s", "delay of the phase at the station"),
+    "term_pick_count": ("1", "number of residuals that the term is estimated from"),
+    # Relocated events
+    "event": ("1", "event identifier"),
+    "event_time": (None, "origin time, UTC"),
+    "event_index": ("1", "place of the pick's event along `event`"),
+    "pick_index": ("1", "place of the pick in its catalogue"),
+    "shift_km": ("km", "distance by which the epicentre has moved"),
+    "shift_azimuth": ("degree", "direction in which the epicentre has moved, clockwise from north"),
+    "shift_depth_km": ("km", "change of depth"),
+    "shift_time": ("s", "change of origin time"),
+    "depth_held": ("1", "free, or why the depth was held"),
+    "ellipse_major_km": ("km", "semi-major axis of the epicentre's 90% ellipse"),
+    "ellipse_minor_km": ("km", "semi-minor axis of the epicentre's 90% ellipse"),
+    "ellipse_azimuth": ("degree", "direction of the ellipse's major axis, clockwise from north"),
+    "depth_error_km": ("km", "half width of the depth's 90% interval"),
+    "origin_time_error": ("s", "half width of the origin time's 90% interval"),
+    "covariance": ("km2, km s, s2", "covariance of the origin: east, north and down in km, and time in s"),
+    "rms_before": ("s", "weighted root mean square of the residuals at the given origin"),
+    "rms_after": ("s", "weighted root mean square of the residuals at the new origin"),
+    "pick_count": ("1", "number of picks that locate the event"),
+    "station_count": ("1", "number of stations that those picks are at"),
+    "gap": ("degree", "largest gap in azimuth between those stations"),
+    "residual_before": ("s", "residual at the given origin, without station terms"),
+    "residual_after": ("s", "residual at the new origin"),
+    "location_weight": ("1", "weight of the pick in its event's location, from 0 to 1"),
     # Paths
     "point_count": ("1", "number of points on the ray"),
     "path_time": ("s", "travel time from the source to the point"),
@@ -147,6 +183,10 @@ _EXTRA_ATTRS: dict[str, dict[str, Any]] = {
         "flag_masks": [int(flag) for flag in Flag],
         "flag_meanings": " ".join(name.lower() for name in Flag.__members__),
     },
+    "depth_held": {
+        "flag_values": [int(held) for held in Held],
+        "flag_meanings": " ".join(name.lower() for name in Held.__members__),
+    },
     "wave": {"flag_values": [0, 1], "flag_meanings": "P S"},
     "entry_count": {"sample_dimension": "entry"},
     "arrival_count": {"sample_dimension": "arrival"},
@@ -161,10 +201,25 @@ def attributes(name: str) -> dict[str, Any]:
 
 def in_usual_order(names: Iterable[str]) -> list[str]:
     """What names a pick; then its residual, if it has one; then the rest as they are declared."""
-    first = ("event_id", "station", "phase", "status", "residual", "observed_time", "predicted_time")
+    first: tuple[str, ...] = (
+        "event_id",
+        "station",
+        "phase",
+        "event",
+        "status",
+        "residual",
+        "observed_time",
+        "predicted_time",
+    )
+    first += ("event_time", "latitude", "longitude", "x_km", "y_km", "depth_km")
     return sorted(names, key=[*first, *_DECLARED].index)
 
 
 def public_name(name: str) -> str:
     """The name under which a column is shown. Slowness has one name for its two units."""
     return "slowness" if name == "slowness_km" else name
+
+
+def dims_over(dim: str, values: NDArray[Any]) -> tuple[str, ...]:
+    """Those of a column, of a vector for each row, or of an origin's covariance."""
+    return (dim, "unknown", "other_unknown") if values.ndim == 3 else (dim, "component")[: values.ndim]

@@ -1,0 +1,100 @@
+"""Station terms: the delay of each phase at each station, as a table."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from raypipe.errors import InputError
+from raypipe.files.arrays import open_arrays
+from raypipe.files.headers import Column
+from raypipe.files.inputs import Input
+from raypipe.files.options import ReadOptions
+from raypipe.files.tables import read_whole_table
+from raypipe.numerics.kernel import Floats, Integers
+from raypipe.phases.expected import direct_wave
+from raypipe.phases.spellings import modern_spelling
+from raypipe.results.columns import Columns, blank, by_text, factorized
+
+NAMES = ("term_network", "term_station", "term_phase")
+_COLUMNS = (
+    Column("term_network", "text", "termnetwork network net"),
+    Column("term_station", "text", "termstation station sta code", required=True),
+    Column("term_phase", "text", "termphase phase", required=True),
+    Column("station_term", "number", "stationterm term delay correction stationcorrection", True, bounds=(-100, 100)),
+    Column("term_pick_count", "number", "termpickcount pickcount picks count"),
+)
+
+
+class StationTerms:
+    """`table` has the `NAMES` and `station_term`. A blank network, in it or in a pick, stands for any."""
+
+    def __init__(self, table: Columns) -> None:
+        self.table = table
+        keys = list(zip(*(table[name] for name in NAMES), strict=True))
+        self._rows = {key: row for row, key in enumerate(keys)}
+        is_alone = ~pd.DataFrame({name: table[name] for name in NAMES[1:]}).duplicated(keep=False).to_numpy()
+        self._in_any_network = {key[1:]: row for row, key in enumerate(keys) if is_alone[row]}
+
+    def of(self, picks: Columns, names: np.ndarray, branches: np.ndarray) -> Floats:
+        """Each pick's term; NaN where there is none."""
+        return np.append(self.table["station_term"], np.nan)[self.rows(picks, names, branches)]
+
+    def rows(self, picks: Columns, names: np.ndarray, branches: np.ndarray) -> Integers:
+        """A term goes by the pick's name; failing that by its branch, or for a direct wave by P or S. −1 for none."""
+        codes, distinct = distinct_rows(picks["network"], picks["station"], names, branches)
+        return np.array([self._row(*each) for each in distinct], np.int64)[codes]
+
+    def _row(self, network: str, station: str, name: str, branch: str) -> int:
+        for phase in (modern_spelling(name), branch, direct_wave(branch)):
+            for own in (network, ""):
+                if (own, station, phase) in self._rows:
+                    return self._rows[own, station, phase]
+            if not network and (station, phase) in self._in_any_network:
+                return self._in_any_network[station, phase]
+        return -1
+
+
+def distinct_rows(*texts: np.ndarray) -> tuple[Integers, list[tuple[str, ...]]]:
+    """A code for each row of some columns of text, and the texts of each code."""
+    codes = np.zeros(len(texts[0]), np.int64)
+    for text in texts:
+        own, labels = factorized(text)
+        codes = pd.factorize(codes * len(labels) + own)[0]
+    rows = np.empty(codes.max(initial=-1) + 1, np.int64)
+    rows[codes] = np.arange(len(codes))
+    return codes, list(zip(*(text[rows] for text in texts), strict=True))
+
+
+def terms_table(keys: list[tuple[str, ...]], terms: Floats, counts: Integers) -> Columns:
+    """In the order of the keys, which are network, station and phase."""
+    order = sorted(range(len(keys)), key=keys.__getitem__)
+    table = {name: np.array([keys[row][at] for row in order], object) for at, name in enumerate(NAMES)}
+    return table | {"station_term": terms[order], "term_pick_count": counts[order]}
+
+
+def read_station_terms(given: Any) -> StationTerms:
+    """From a result or a store that has terms, or from a table of `station`, `phase` and `term`."""
+    if isinstance(given, xr.Dataset):
+        return _of_dataset(given, "the dataset")
+    if not (isinstance(given, str | pd.DataFrame) or hasattr(given, "__fspath__")):
+        raise InputError(f"station_terms must be True, a result that has terms, a table or a path, not {given!r:.60}")
+    source = Input.of(given, ReadOptions())
+    if source.content is None and (source.path.is_dir() or source.path.suffix == ".nc"):
+        return _of_dataset(open_arrays(Path(given)), str(given))
+    rows, table = read_whole_table(source, _COLUMNS, "a table of station terms")
+    table.setdefault("term_network", blank(len(rows.lines), np.dtype(object)))
+    table["term_phase"] = by_text(modern_spelling, table["term_phase"])
+    again = pd.DataFrame({name: table[name] for name in NAMES}).duplicated().to_numpy()
+    rows.refuse(again, lambda row: f"{table['term_station'][row]!r} has two terms for {table['term_phase'][row]!r}")
+    source.finish()
+    return StationTerms(table)
+
+
+def _of_dataset(data: xr.Dataset, name: str) -> StationTerms:
+    if not {*NAMES, "station_term"} <= set(data.variables):
+        raise InputError(f"{name} has no station terms; they come with `station_terms` set to true")
+    table = {name: data[name].values.astype(object) for name in NAMES}
+    return StationTerms(table | {"station_term": data["station_term"].values})

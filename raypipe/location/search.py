@@ -1,0 +1,127 @@
+"""Other starts, for an event that may not have reached its best origin from the given one."""
+
+import numpy as np
+
+from raypipe.location.descent import Solution, descend, linear, within_limits
+from raypipe.location.problem import Mask, Problem
+from raypipe.location.region import DOWN, EAST, NORTH, TIME
+from raypipe.location.robust import UNKNOWNS, Freedom, best_steps, gains_of
+from raypipe.numerics.kernel import Floats, Integers
+from raypipe.solvers.shared.call import blocks
+
+# The coarse search has rings about the first station, with radii in units of the distance to the farthest.
+_RADII, _HEADINGS = np.array([0.03, 0.08, 0.16, 0.3, 0.5, 0.8, 1.3, 2.2]), 9
+_COARSE_PICKS, _STARTS, _ROUGH_STEPS = 24, 4, 12
+_EVENTS_AT_ONCE = 100
+# Other depths are tried at these parts of the depth, or of the nearest station's distance if that is more.
+_DEPTH_PARTS = (-0.3, 0.3, -0.7, 0.8, 1.6)
+_FAR_PART, _FEW_PICKS = 0.5, 60  # those beyond this part, only for an event with so few picks
+_STEP_PART = 0.25  # how far up or down a step from there may go
+_MOST_DEPTH_SEARCHES = 3
+_CRUST_KM = 30.0  # no station counts as further than this
+# An event within the first such part of an interface descends from the third part beyond it; within the second, only
+# if a step from there promises a gain.
+_BY_INTERFACE, _NEAR_INTERFACE, _ACROSS = 0.05, 0.3, 0.05
+# Time is nearly linear in depth for an event that has no station nearer than this.
+_LOCAL_KM = 300.0
+_WORTH_A_RESTART = 0.5
+
+
+def keep_better(problem: Problem, found: Solution, events: Integers, other: Solution) -> None:
+    """Put some events' other solutions in the place of those found, where they fit better."""
+    some, own = problem.take(events), found.take(problem, events)
+    scatter = np.fmin(own.scatter, other.scatter)
+    gain = gains_of(linear(some, own.fit), other.fit.residual, scatter)
+    has_most = some.sums(np.isfinite(other.fit.residual)) > 2 * some.sums(np.isfinite(own.fit.residual))
+    is_better = (gain > 0) | has_most
+    found.put(problem, events[is_better], other.take(some, np.flatnonzero(is_better)))
+
+
+def search_map(problem: Problem, found: Solution, events: Integers, depths: Floats, is_held: Mask) -> None:
+    """Descend from the best few nodes of a coarse net that each event's stations span."""
+    for part in blocks(len(events), _EVENTS_AT_ONCE) if len(events) else ():
+        own = events[part]
+        few = problem.take(own).thinned(_COARSE_PICKS)
+        starts, each = _best_nodes(few, depths[own], is_held[own]), np.arange(len(own))
+        best = descend(few, starts[:, 0], is_held[own], _ROUGH_STEPS)
+        for rank in range(1, _STARTS):
+            keep_better(few, best, each, descend(few, starts[:, rank], is_held[own], _ROUGH_STEPS))
+        keep_better(problem, found, own, descend(problem.take(own), best.origins, is_held[own]))
+
+
+def _best_nodes(problem: Problem, depths: Floats, is_held: Mask) -> Floats:
+    """Origins over (event, rank), by the sum of absolute residuals."""
+    count, region = len(depths), problem.region
+    centres = problem.at_first_stations(depths)
+    reach = problem.farthest_km(centres)
+    headings = 2 * np.pi * (np.arange(_HEADINGS) + np.arange(len(_RADII))[:, None] / 2) / _HEADINGS
+    net = np.zeros((headings.size, UNKNOWNS))
+    net[:, EAST] = (_RADII[:, None] * np.sin(headings)).ravel()
+    net[:, NORTH] = (_RADII[:, None] * np.cos(headings)).ravel() * (not region.is_planar)
+    event = np.repeat(np.arange(count), len(net))
+    trials = problem.take(event)
+    nodes = within_limits(
+        trials, region.moved(centres[event], np.tile(net, (count, 1)) * reach[event, None]), is_held[event]
+    )
+
+    residual = trials.at(nodes).residual
+    nodes[:, TIME] = trials.medians(residual)
+    misses = np.abs(residual - trials.each_pick(nodes[:, TIME]))
+    # A pick without a ray counts as if it missed by the time that its event's picks span.
+    span = trials.each_pick(trials.greatest(trials.picks["observed"]) - trials.least(trials.picks["observed"]))
+    misfit = trials.sums(np.fmin(misses, span) / trials.picks["error_s"]).reshape(count, -1)
+    ranks = np.argsort(misfit, axis=1, kind="stable")[:, :_STARTS]
+    return np.nan_to_num(np.take_along_axis(nodes.reshape(count, -1, UNKNOWNS), ranks[..., None], axis=1))
+
+
+def search_depths(problem: Problem, found: Solution, events: Integers) -> None:
+    """Interfaces and changes of branch make minima at other depths. An event that finds a better one looks again."""
+    for _ in range(_MOST_DEPTH_SEARCHES):
+        nearest = problem.least(found.fit.distance_km)[events]
+        events, nearest = events[nearest < _LOCAL_KM], nearest[nearest < _LOCAL_KM]
+        if not len(events):
+            return
+        depths = found.origins[events, DOWN]
+        scale_km = np.maximum(np.minimum(nearest, _CRUST_KM), depths)
+        for part in _DEPTH_PARTS:
+            some = np.flatnonzero((abs(part) < _FAR_PART) | (problem.counts[events] <= _FEW_PICKS))
+            tried = (depths + part * scale_km)[some]
+            starts, is_promising = _step_from_depth(problem, found, events[some], tried, scale_km[some])
+            _restart(problem, found, events[some[is_promising]], starts[is_promising])
+        _try_beyond_interface(problem, found, events, scale_km)
+        events = events[np.abs(found.origins[events, DOWN] - depths) > _ACROSS * scale_km]
+
+
+def _try_beyond_interface(problem: Problem, found: Solution, events: Integers, scale_km: Floats) -> None:
+    """Just under an interface the time hardly changes with depth, so no step promises what lies there."""
+    interface = problem.region.nearest_interface(found.origins[events])
+    way = (interface - found.origins[events, DOWN]) / scale_km
+    near = np.flatnonzero(np.abs(way) < _NEAR_INTERFACE)
+    beyond = interface + np.copysign(_ACROSS * scale_km, way)
+    starts, is_promising = _step_from_depth(problem, found, events[near], beyond[near], scale_km[near])
+    is_close = ~is_promising & (np.abs(way[near]) < _BY_INTERFACE)
+    starts[is_close] = found.origins[events[near[is_close]]]
+    starts[is_close, DOWN] = beyond[near[is_close]]
+    _restart(problem, found, events[near[is_promising | is_close]], starts[is_promising | is_close])
+
+
+def _restart(problem: Problem, found: Solution, events: Integers, starts: Floats) -> None:
+    if len(events):
+        keep_better(problem, found, events, descend(problem.take(events), starts, np.zeros(len(events), bool)))
+
+
+def _step_from_depth(
+    problem: Problem, found: Solution, events: Integers, depths: Floats, scale_km: Floats
+) -> tuple[Floats, Mask]:
+    """Where one step leads from some events' epicentres at other depths, and whether it promises a better fit."""
+    here, problem = found.take(problem, events), problem.take(events)
+    trial, limits = here.origins.copy(), problem.depth_limits(here.origins)
+    trial[:, DOWN] = np.clip(depths, *limits.T)
+    fit, reach = problem.at(trial), _STEP_PART * scale_km[:, None]
+    depth_range = np.clip(limits - trial[:, DOWN, None], -reach, reach)
+    freedom = Freedom(np.zeros(len(events)), depth_range, problem.region.is_planar)
+    steps = np.nan_to_num(best_steps(linear(problem, fit), freedom).steps)
+    each = problem.each_pick(steps)
+    promised = fit.residual - (fit.derivatives * each[:, :TIME]).sum(axis=1) - each[:, TIME]
+    gain = gains_of(linear(problem, here.fit), promised, here.scatter)
+    return problem.region.moved(trial, steps), gain > _WORTH_A_RESTART

@@ -1,0 +1,126 @@
+"""From given origins to the best ones: the descent, the searches, and the choice whether to hold the depth."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from raypipe.location.descent import Solution, descend, linear
+from raypipe.location.problem import Fit, Forward, Mask, Problem
+from raypipe.location.region import DOWN, TIME
+from raypipe.location.robust import gains_of
+from raypipe.location.search import search_depths, search_map
+from raypipe.location.uncertainty import Uncertainty, uncertainty
+from raypipe.numerics.kernel import Floats, Integers
+from raypipe.phases.expected import prior_error_s
+from raypipe.results.columns import by_text
+from raypipe.results.status import Held, Status
+
+FEWEST_PICKS, FEWEST_STATIONS = 4, 3
+# The depth of an event that has none, if the picks do not settle it. It is the agencies' usual one.
+_USUAL_DEPTH_KM = 10.0
+# A depth is unresolved if its interval reaches further than both of these, or than the farthest station is.
+_LOOSE_KM, _LOOSE_PART = 20.0, 0.25
+# A depth is ruled out if it adds this much to the loss, as one five standard errors away does.
+_RULED_OUT = 12.5
+
+
+class _Misfit(NamedTuple):
+    """An event's median residual is too large if it is over either."""
+
+    usual_errors: float
+    part_of_time: float
+
+
+# Over the first there may be a better origin elsewhere. Over the second the origin is none.
+_DOUBTFUL, _POOR = _Misfit(1.5, 0.02), _Misfit(5.0, 0.15)
+
+
+class Located(NamedTuple):
+    found: Solution
+    before: Fit  # at the given origins, and without station terms
+    held: np.ndarray
+    errors: Uncertainty
+    status: np.ndarray
+
+
+def solve(
+    problem: Problem, given: Floats, starts: Floats, fix_depth: bool, has_stated_errors: Mask, quick: Forward | None
+) -> Located:
+    """Origins have NaN for what is not known. With a `quick` forward model, the problem's own takes the last steps."""
+    rough, before = problem if quick is None else replace(problem, forward=quick), problem.at(given)
+    has_spare_pick = problem.counts > FEWEST_PICKS - problem.region.is_planar
+    held = np.where(has_spare_pick, Held.FREE, Held.UNRESOLVED).astype(np.uint8)
+    if fix_depth or not problem.region.has_depth:
+        held[:] = Held.AS_ASKED
+    depths = _depths_to_hold(problem, given, fix_depth)
+    starts = np.column_stack([starts[:, :2], depths, np.nan_to_num(starts[:, TIME])])
+
+    is_known = quick is None and np.array_equal(starts, given)
+    found = descend(rough, starts, held != Held.FREE, fit=before if is_known else None)
+    is_doubtful = ~found.is_settled | found.is_blocked | _misses(rough, found, _DOUBTFUL)
+    search_map(rough, found, np.flatnonzero(is_doubtful), depths, held != Held.FREE)
+    search_depths(rough, found, np.flatnonzero((held == Held.FREE) & (found.scatter > 0)))
+    if quick is not None:
+        found = descend(problem, found.origins, held != Held.FREE)
+
+    errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors)
+    loose = np.flatnonzero((held == Held.FREE) & _is_depth_loose(problem, found, errors))
+    if len(loose):
+        _hold(problem, found, loose, depths)
+        held[loose] = Held.UNRESOLVED
+        errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors)
+    is_at_limit = np.isclose(found.origins[:, DOWN, None], problem.depth_limits(found.origins), 0, 1e-5).any(axis=1)
+    held[(held == Held.FREE) & is_at_limit] = Held.AT_LIMIT
+    before = before._replace(residual=before.residual + problem.picks["term"])
+    return Located(found, before, held, errors, _status(problem, found, errors))
+
+
+def _depths_to_hold(problem: Problem, given: Floats, fix_depth: bool) -> Floats:
+    """The given ones, or else the usual one: in a small network, no more than a quarter of its width."""
+    depths, lacking = given[:, DOWN].copy(), np.flatnonzero(np.isnan(given[:, DOWN]))
+    some = problem.take(lacking)
+    depths[lacking] = np.minimum(_USUAL_DEPTH_KM, some.farthest_km(some.at_first_stations(depths[lacking])) / 4)
+    return depths if fix_depth else np.clip(depths, *problem.depth_limits(given).T)
+
+
+def _misses(problem: Problem, found: Solution, limit: _Misfit) -> Mask:
+    """Whether most of the picks that have rays miss by too much, or too few have."""
+    size = np.abs(found.fit.residual)
+    travel = problem.picks["observed"] - problem.each_pick(found.origins[:, TIME]) - found.fit.residual
+    mean_travel = problem.sums(np.nan_to_num(travel)) / np.maximum(problem.sums(np.isfinite(travel)), 1)
+    usual = by_text(prior_error_s, problem.picks["phase"], float)
+    allowed = np.minimum(limit.usual_errors * usual, limit.part_of_time * problem.each_pick(mean_travel))
+    fitting, missing = problem.sums(size <= allowed), problem.sums(size > allowed)
+    fewest = FEWEST_PICKS - problem.region.is_planar  # an origin can fit nearly so many, whatever they are
+    return (fitting < fewest) | (fitting - fewest < missing)
+
+
+def _is_depth_loose(problem: Problem, found: Solution, errors: Uncertainty) -> Mask:
+    allowed = np.maximum(_LOOSE_KM, _LOOSE_PART * found.origins[:, DOWN])
+    is_wide = ~(errors.half_width(DOWN) <= np.minimum(allowed, problem.greatest(found.fit.distance_km)))
+    return is_wide & (found.scatter > 0)
+
+
+def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats) -> None:
+    """At those depths; or where the picks rule that out, at the one that was found."""
+    some, free = problem.take(events), found.take(problem, events)
+    starts = free.origins.copy()
+    starts[:, DOWN] = depths[events]
+    held = descend(some, starts, np.ones(len(events), bool))
+    allowed = np.flatnonzero(gains_of(linear(some, free.fit), held.fit.residual, free.scatter) > -_RULED_OUT)
+    found.put(problem, events[allowed], held.take(some, allowed))
+
+
+def _status(problem: Problem, found: Solution, errors: Uncertainty) -> np.ndarray:
+    rays = problem.sums(np.isfinite(found.fit.residual))
+    farthest = problem.greatest(found.fit.distance_km)
+    faults = {
+        Status.NO_SUCH_RAY: rays == 0,
+        Status.TOO_FEW_PICKS: rays < FEWEST_PICKS - problem.region.is_planar,
+        Status.OUTSIDE_MODEL: found.is_blocked,
+        Status.POOR_FIT: _misses(problem, found, _POOR),
+        Status.UNRESOLVED: ~(errors.ellipse(problem.region.is_planar)["ellipse_major_km"] < farthest),
+        Status.NOT_CONVERGED: ~found.is_settled,
+    }
+    return np.select(list(faults.values()), list(faults), Status.OK).astype(np.uint8)
