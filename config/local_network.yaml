@@ -24,11 +24,14 @@ catalogues:
       longitude: [7.4, 8.6]
       depth_km: [2, 20]
       noise_s: 0.05
+  # The same events, located anew on station tables.
+  moved:
+    relocate: {catalogue: network, model: crust_grid, method: fsm, tolerance_s: 0.05}
 
 residuals:
   network_crust: {catalogue: network, model: crust, rays: true, amplitudes: true}
   # As for any 3-D model: each station is swept once, and the picks are looked up in its table.
-  network_grid: {catalogue: network, model: crust_grid, method: fsm}
+  network_grid: {catalogue: network, model: crust_grid, method: fsm, tolerance_s: 0.05}
 
 fields:
   station_tables: {model: crust_grid, method: fsm, phase: P, sources: stations.csv}

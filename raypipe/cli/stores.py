@@ -78,9 +78,9 @@ def verify(
 
 # The products that each format can hold.
 _FORMATS = {
-    "csv": ("residuals", "catalogues", "arrivals"),
-    "parquet": ("residuals", "catalogues", "arrivals"),
-    "quakeml": ("residuals",),
+    "csv": ("residuals", "catalogues", "arrivals", "events", "station_terms"),
+    "parquet": ("residuals", "catalogues", "arrivals", "events", "station_terms"),
+    "quakeml": ("residuals", "events", "catalogues"),
     "geojson": ("rays",),
     "vtk": ("rays",),
     "nonlinloc": ("fields",),
@@ -94,7 +94,7 @@ def export(
         str | None, typer.Option("--format", "-f", help=f"{', '.join(_FORMATS)}, netcdf.  [default: by name]")
     ] = None,
 ) -> None:
-    """Write residuals as CSV, Parquet or QuakeML; rays as GeoJSON or VTK; fields for NonLinLoc, and any as netCDF."""
+    """Write picks or events as CSV, Parquet or QuakeML; rays as GeoJSON or VTK; fields for NonLinLoc; any as netCDF."""
     attrs = store_attrs(store)
     product = attrs["product"]
     fitting = [name for name, products in _FORMATS.items() if product in products] + ["netcdf"]
@@ -120,12 +120,7 @@ def export(
 
         written = write_geojson(store, output)
     elif kind == "quakeml":
-        from raypipe.export.quakeml import write_arrivals
-        from raypipe.runtime.arrays import array_names, stream_columns
-
-        written = write_arrivals(
-            stream_columns(store, array_names(store, along="pick")), output, f"the residuals of {store}"
-        )
+        written = _as_quakeml(store, product, output)
     elif kind == "vtk":
         from raypipe.export.vtk import write_vtk
 
@@ -133,5 +128,23 @@ def export(
     else:
         from raypipe.export.tables import write_table
 
-        written = write_table(store, output, as_csv=kind == "csv")
+        written = write_table(
+            store, output, kind == "csv", {"events": "event", "station_terms": "term"}.get(product, "pick")
+        )
     print(f"{output}: {written}")
+
+
+def _as_quakeml(store: Path, product: str, output: Path) -> str:
+    from raypipe.export.quakeml import LOCATED, with_located, write_arrivals, write_origins
+    from raypipe.runtime.arrays import array_names, read_columns, stream_columns
+
+    if product == "events":
+        names = [name for name in array_names(store, along="event") if name != "covariance"]
+        return write_origins(stream_columns(store, names), output, f"the events of {store}")
+    batches = stream_columns(store, array_names(store, along="pick"))
+    if product == "catalogues":
+        if "event_index" not in store_arrays(store):
+            raise file_error(store, None, "is not relocated; write a residual set of it as QuakeML")
+        events = read_columns(store, slice(None), LOCATED)
+        batches = (with_located(picks, events) for picks in batches)
+    return write_arrivals(batches, output, f"the {'picks' if product == 'catalogues' else product} of {store}")

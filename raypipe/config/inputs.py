@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from raypipe.config.base import Count, Edges, File, Files, Name, Positive, Section, Span, existing
+from raypipe.config.prediction import Relocate
 from raypipe.files.inputs import Input
 from raypipe.files.options import ReadOptions
 from raypipe.files.shipped import STANDARD_MODELS, standard_model_file
@@ -112,9 +113,12 @@ class Catalogue(StationReading):
     stations: File | None = None
     events: File | None = None
     synthetic: Synthetic | None = None
+    relocate: Relocate | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if bool(self.picks) == bool(self.synthetic):
-            raise ValueError("a catalogue needs either `picks` or `synthetic`")
+        if bool(self.picks) + bool(self.synthetic) + bool(self.relocate) != 1:
+            raise ValueError("a catalogue needs either `picks` or `synthetic`, or else `relocate`")
+        if self.relocate and (self.stations or self.events):
+            raise ValueError("`stations` and `events` go with the `picks` of the catalogue that is relocated")
         return self

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -11,11 +12,10 @@ from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 from raypipe.config.base import Count, Edges, File, Folder, Name, Positive, Section
 from raypipe.config.cluster import Cluster
 from raypipe.config.inputs import Catalogue, Model, StationReading
+from raypipe.config.prediction import Prediction, Relocate, is_name
 from raypipe.errors import InputError
 from raypipe.files.shipped import obspy_file
 from raypipe.limits.sizes import TOMOGRAPHY_CELLS
-from raypipe.phases import Naming
-from raypipe.results.corrections import CORRECTIONS, chosen_corrections
 from raypipe.solvers.methods import FIELD_METHODS, METHODS, choose
 
 Keys = tuple[str | int, ...]
@@ -26,19 +26,13 @@ class Rays(Section):
     step_km: Positive | None = None
 
 
-class ResidualSet(Section):
-    catalogue: Name
-    model: Name
-    method: str = "auto"
-    naming: Naming | None = None
-    corrections: Annotated[tuple[str, ...], BeforeValidator(chosen_corrections)] = CORRECTIONS
-    topography: File | None = None
+class ResidualSet(Prediction):
     rays: Annotated[
         Rays | None, BeforeValidator(lambda given: {} if given is True else None if given is False else given)
     ] = None
     amplitudes: bool = False
+    relative: bool = False
     # In a gridded model
-    tolerance_s: float = Field(1e-4, ge=1e-7, le=1)
     sweep_from: Literal["events", "stations"] | None = None
     arrival: Literal["earliest", "nearest"] = "earliest"
     front_rays: int | None = Field(None, ge=8, le=1_000_000)
@@ -112,6 +106,15 @@ class Config(Section):
         """The project's folder, which paths are relative to."""
         return self._folder
 
+    @property
+    def relocations(self) -> dict[str, Relocate]:
+        return {name: each.relocate for name, each in self.catalogues.items() if each.relocate}
+
+    def predictions(self) -> Iterator[tuple[Keys, Prediction]]:
+        """Each residual set and each relocation, with the keys that lead to it."""
+        yield from ((("residuals", name), each) for name, each in self.residuals.items())
+        yield from ((("catalogues", name, "relocate"), each) for name, each in self.relocations.items())
+
     def place_in(self, folder: Path, nearby: set[str]) -> None:
         self._folder, self._nearby = folder, nearby
 
@@ -135,22 +138,45 @@ class Config(Section):
         for keys, section, name in self._references():
             if name not in (known := getattr(self, section)):
                 yield keys, f"{name!r} is not among the {section} ({', '.join(known) or 'there are none'})"
-        for section in ("residuals", "fields"):
-            for name, each in getattr(self, section).items():
-                try:
-                    if each.model in self.models:
-                        choose(self.models[each.model].kind, each.method)
-                except InputError as error:
-                    yield (section, name, "method"), str(error)
+        with_methods: dict[Keys, Prediction | Fields] = {("fields", name): each for name, each in self.fields.items()}
+        for keys, each in (dict(self.predictions()) | with_methods).items():
+            try:
+                if each.model in self.models:
+                    choose(self.models[each.model].kind, each.method)
+            except InputError as error:
+                yield (*keys, "method"), str(error)
+        yield from self._faults_of_terms()
+
+    def _faults_of_terms(self) -> Iterator[tuple[Keys, str]]:
+        """Terms go by the name of the entry that estimates them. No entry may be made from itself."""
+        makers: dict[object, Keys] = {}
+        for keys, each in self.predictions():
+            if each.station_terms is True and makers.setdefault(keys[1], keys[:2]) != keys[:2]:
+                yield (*keys, "station_terms"), f"a residual set and a catalogue both estimate terms as {keys[1]!r}"
+        needs: TopologicalSorter[Keys] = TopologicalSorter()
+        for keys, each in self.predictions():
+            needs.add(keys[:2], ("catalogues", each.catalogue))
+            if each.station_terms in makers:
+                needs.add(keys[:2], makers[each.station_terms])
+            elif is_name(each.station_terms):
+                cause = f"{each.station_terms!r} is neither a file nor an entry that has `station_terms: true`"
+                yield (*keys, "station_terms"), cause
+        try:
+            needs.prepare()
+        except CycleError as error:
+            circle = error.args[1]
+            yield circle[0], f"is made from itself: {' from '.join(str(name) for _, name in circle[::-1])}"
 
     def _references(self) -> Iterator[tuple[Keys, str, str]]:
         """Each place where one entry names another: its keys, the section that it refers to, and the name."""
         for name, catalogue in self.catalogues.items():
             if catalogue.synthetic:
                 yield ("catalogues", name, "synthetic", "model"), "models", catalogue.synthetic.model
-        for name, each in self.residuals.items():
-            yield ("residuals", name, "catalogue"), "catalogues", each.catalogue
-            yield ("residuals", name, "model"), "models", each.model
+        for keys, each in self.predictions():
+            yield (*keys, "catalogue"), "catalogues", each.catalogue
+            yield (*keys, "model"), "models", each.model
+            if each.crust and is_name(each.crust):
+                yield (*keys, "crust"), "models", each.crust
         for name, fields in self.fields.items():
             yield ("fields", name, "model"), "models", fields.model
         for name, grid in self.tomography.items():

@@ -53,3 +53,8 @@ def store_arrays(path: Path) -> dict[str, dict[str, int]]:
 def store_sizes(path: Path) -> str:
     sizes = {dim: size for array in store_arrays(path).values() for dim, size in array.items()}
     return ", ".join(f"{dim} {size:,}" for dim, size in sizes.items())
+
+
+def state_of(store: Path | None) -> str:
+    """A digest of all that one of our stores was made from."""
+    return "" if store is None else str(store_attrs(store)["state"])

@@ -1,6 +1,6 @@
 """The report: one page that holds its own figures."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from raypipe.models.load import load_model
 from raypipe.report.canvas import data_uri
 from raypipe.report.grids import field_figure, hits_figure, model_figure, stored_rays_figure
 from raypipe.report.profiles import Profile, speeds_figure
+from raypipe.report.relocation import relocation
 from raypipe.report.residual_figures import agreement_figure, map_figure, phases_figure, stations_figure
 from raypipe.report.tally import AGREEMENT_S, EVENTS_DRAWN, Tally
 from raypipe.results.status import MEANINGS, Status
@@ -97,4 +98,10 @@ def _tomography(store: Path) -> dict[str, str]:
     return {"figure": data_uri(hits_figure(open_arrays(store))), "caption": "Coverage, from above and from the south."}
 
 
-_FIGURES = {"models": _model, "rays": _rays, "fields": _fields, "tomography": _tomography}
+_FIGURES: dict[str, Callable[[Path], Mapping[str, Any]]] = {
+    "models": _model,
+    "rays": _rays,
+    "fields": _fields,
+    "tomography": _tomography,
+    "events": relocation,
+}

@@ -14,35 +14,39 @@ from raypipe.report.tally import DIFFERENCE_EDGES, Tally
 
 
 def _map(tally: Tally) -> tuple[Figure, Any, Any]:
+    places = pd.concat([tally.events, tally.stations]).fillna(0)
+    return map_axes(tally.axes, places["east"].to_numpy(), places["north"].to_numpy())
+
+
+def map_axes(names: tuple[str, str], east: np.ndarray, north: np.ndarray) -> tuple[Figure, Any, Any]:
     """Empty axes, and a function that puts longitudes on the side of the dateline where they lie closer together."""
     figure, (axes,) = panels(size=(9.6, 4.6))
-    places = pd.concat([tally.events, tally.stations]).fillna(0)
-    axes.set(xlabel=AXIS_LABELS[tally.axes[0]], ylabel=AXIS_LABELS[tally.axes[1]], axisbelow=True)
+    axes.set(xlabel=AXIS_LABELS[names[0]], ylabel=AXIS_LABELS[names[1]], axisbelow=True)
     axes.grid(color="0.92")
-    if tally.axes[0] != "longitude":
+    if names[0] != "longitude":
         axes.set_aspect("equal", adjustable="datalim")
         return figure, axes, np.asarray
-    spans = {west: np.ptp((places["east"].to_numpy() - west) % 360) for west in (-180, 0)}
+    spans = {west: np.ptp((east - west) % 360) for west in (-180, 0)}
     west = 0 if spans[0] < min(spans[-180] - 1, 180) else -180
     if spans[west] > 180:
         axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), aspect=1)
     else:
-        axes.set_aspect(1 / max(np.cos(np.radians(places["north"].median())), 0.1), adjustable="datalim")
+        axes.set_aspect(1 / max(np.cos(np.radians(np.median(north))), 0.1), adjustable="datalim")
     return figure, axes, lambda east: (east - west) % 360 + west
 
 
-def _dot_size(count: int) -> float:
+def dot_size(count: int) -> float:
     return float(np.clip(900 / np.sqrt(count + 1) - 4, 2, 40))
 
 
 def map_figure(tally: Tally) -> Figure:
     (figure, axes, turned), events, stations = _map(tally), tally.events.fillna(0), tally.stations.fillna(0)
-    size, layer = _dot_size(len(stations)), 2 if len(stations) < len(events) else 1  # the fewer lie on top
+    size, layer = dot_size(len(stations)), 2 if len(stations) < len(events) else 1  # the fewer lie on top
     axes.scatter(
         turned(stations["east"]), stations["north"], size, "0.45", "^", linewidths=0, label="stations", zorder=layer
     )
     style = {"cmap": "plasma", "edgecolors": "black", "linewidths": 0.6 * (len(events) < 500), "label": "events"}
-    dots = axes.scatter(turned(events["east"]), events["north"], _dot_size(len(events)), events["depth"], **style)
+    dots = axes.scatter(turned(events["east"]), events["north"], dot_size(len(events)), events["depth"], **style)
     figure.colorbar(dots, label="event depth (km)").ax.invert_yaxis()
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
     return figure
@@ -54,7 +58,7 @@ def stations_figure(tally: Tally, medians: Mapping[str, Mapping[str, float]]) ->
     limit = max(np.nan_to_num(stations["median"].abs().quantile(0.9)), 0.01)
     style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "0.4", "linewidths": 0.2, "marker": "^"}
     dots = axes.scatter(
-        turned(stations["east"]), stations["north"], 2 * _dot_size(len(stations)), stations["median"], **style
+        turned(stations["east"]), stations["north"], 2 * dot_size(len(stations)), stations["median"], **style
     )
     figure.colorbar(dots, label="median residual (s)", extend="both")
     return figure

@@ -26,6 +26,8 @@ class Tally:
     def __init__(self, residuals: Path, catalogue: Path, summary: Mapping[str, Any]) -> None:
         self.axes = ("x_km", "y_km") if (catalogue / "event_x_km").exists() else ("longitude", "latitude")
         self.flattening = store_attrs(residuals).get("flattening", FLATTENING)
+        self._named_by = "branch" if store_attrs(residuals)["settings"].get("identify") else "phase"
+        self._is_relocated = (catalogue / "event_index").exists()  # a bulletin's residuals are from its own origins
         self.distance = "distance_km" if (residuals / "distance_km").exists() else "distance_deg"
         reaches = stream_columns(residuals, (self.distance, "residual"))
         farthest = max(
@@ -49,12 +51,13 @@ class Tally:
         found = stream_columns(residuals, {*_OF_RESIDUALS, self.distance})
         for batch, picks in zip(found, stream_columns(catalogue, [*places, "event_depth_km"]), strict=True):
             self._add_residuals(batch)
-            self._add_agreement(batch)
+            if not self._is_relocated:
+                self._add_agreement(batch)
             self._add_places(batch | picks)
             self._add_failures(batch)
 
     def _add_residuals(self, batch: Columns) -> None:
-        codes, names = factorized(batch["phase"])
+        codes, names = factorized(batch[self._named_by])
         for code in np.flatnonzero(np.isin(names, list(self.densities))):
             rows, edges = codes == code, (self.distance_edges, self.residual_edges[names[code]])
             self.densities[names[code]] += np.histogram2d(batch[self.distance][rows], batch["residual"][rows], edges)[0]

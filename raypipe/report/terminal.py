@@ -29,8 +29,14 @@ def print_table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 def print_summary(stores: Iterable[Path]) -> None:
-    """For each residual store: its picks, counts by status and flag, and residuals by phase."""
+    """For each residual store: its picks, counts by status and flag, and residuals by phase. For events, the like."""
     for store in stores:
+        if moved := check_format(store).get("relocation"):
+            print(f"\n{store.stem}: {moved['events']:,} events in {store}")
+            print("  status: " + ", ".join(f"{name} {count:,}" for name, count in moved["status"].items()))
+            if "rms_after" in moved:
+                before = f"{moved['rms_before']:.3f} s before, " if "rms_before" in moved else ""
+                print(f"  median RMS: {before}{moved['rms_after']:.3f} s after")
         if not (summary := check_format(store).get("summary")):
             continue
         print(f"\n{store.stem}: {summary['picks']:,} picks in {store}")

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.results.columns import Columns
-from raypipe.results.variables import attributes, public_name
+from raypipe.results.variables import attributes, dims_over, public_name
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.columns import chunking, decoded, encoded, metadata
 from raypipe.runtime.digests import sha256
@@ -37,7 +37,9 @@ Layout = dict[str, tuple[list[str], list[int], str, dict[str, Any]]]
 
 def along(dim: str, columns: Columns) -> dict[str, Array]:
     """Declared variables as a batch."""
-    return {public_name(name): Array((dim,), values, attributes(name)) for name, values in columns.items()}
+    return {
+        public_name(name): Array(dims_over(dim, values), values, attributes(name)) for name, values in columns.items()
+    }
 
 
 class Work(NamedTuple):

@@ -1,17 +1,21 @@
-"""A residual set as tasks: its catalogue in chunks, and the recipe of the predictor that each chunk is given."""
+"""A residual set or a relocation as tasks: its catalogue in chunks, and the recipe of their predictor."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
+from raypipe.catalogues.events import EVENT_KEY, keys_of
+from raypipe.catalogues.picks import LOCAL_TYPES, PICK_TYPES
+from raypipe.config.prediction import Prediction, Relocate
 from raypipe.files.stores import store_attrs
+from raypipe.prediction.settings import naming_to_identify, side_to_relocate
 from raypipe.results.columns import Columns
-from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, stream_columns
+from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, read_rows, stream_columns
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
 from raypipe.runtime.shelf import FolderShelf
@@ -28,28 +32,37 @@ Step = Literal["correct", "predict", "follow"]
 _SECONDS_PER_PICK, _GRID_SECONDS_PER_PICK = {"correct": 2e-7, "predict": 1e-6, "follow": 5e-5}, 3e-3
 _LOOK_UP_S = 3e-6
 _TABLES_MODULE = "raypipe.solvers.sweeps.tables.solver"
-# What tracing does not read.
-_UNUSED = ("line", "weight", "time_uncertainty", "time_defining", "reported_residual")
 _TEXT = ("event_id", "station", "network", "location", "channel", "pick_id")
+# What tracing does not read.
+_UNUSED = ("line", "weight", "time_uncertainty", "time_defining", "reported_residual", *_TEXT)
 
 
 class Chunks:
-    def __init__(self, task: Task, name: str) -> None:
-        self._task, self.settings = task, task.config.residuals[name]
-        self._kind, self._method = task.project.kinds[self.settings.model], METHODS[self.settings.method]
-        self._gridded = self._kind == "gridded"
+    def __init__(self, task: Task, settings: Prediction) -> None:
+        self._task, self.settings = task, settings
+        self._kind, self._method = task.project.kinds[settings.model], METHODS[settings.method]
+        self.is_gridded = self._kind == "gridded"
         self.catalogue = task.input("catalogue")
-        self.naming = self.settings.naming or store_attrs(self.catalogue)["naming"]
+        self.reported_naming = settings.naming or store_attrs(self.catalogue)["naming"]
+        self.naming = naming_to_identify(self.reported_naming) if settings.identify else self.reported_naming
 
     @cached_property
     def recipe(self) -> Recipe:
-        given = self.settings
-        request = PhaseRequest("P", self.naming, self._method.all_arrivals, given.amplitudes, corrections=True)
-        own = {"sweep_from": self.side, "shelf": self.shelf if self._method.tables else None}
-        method = choose(self._kind, given.method, **given.model_dump() | own)
-        return Recipe(
-            self._task.input("solver"), self._task.state, request, method, given.topography, given.arrival == "nearest"
+        given = self.settings.model_dump()
+        request = PhaseRequest(
+            "P", self.naming, self._method.all_arrivals, given.get("amplitudes", False), corrections=True
         )
+        own = {"sweep_from": self.side, "shelf": self.shelf if self._method.tables else None}
+        method = choose(self._kind, self.settings.method, **given | own)
+        crust = next(map(str, (*self._task.inputs.get("crust_model", ()), *self._task.inputs.get("crust", ()))), None)
+        nearest = given.get("arrival") == "nearest"
+        return Recipe(
+            self._task.input("solver"), self._task.state, request, method, given["topography"], nearest, crust
+        )
+
+    def recipe_by(self, method: str) -> Recipe:
+        """With another method, as that usually is."""
+        return replace(self.recipe, method=choose(self._kind, method, shelf=self.shelf), topography=None, crust=None)
 
     @cached_property
     def shelf(self) -> FolderShelf:
@@ -57,58 +70,99 @@ class Chunks:
         version = digest(store_attrs(self._task.input("solver"))["recipe"], code_digest(_TABLES_MODULE))
         return FolderShelf(private_folder(self._task.project.output) / "station_tables" / self.settings.model / version)
 
-    def add_rows(self, writer: StoreWriter, make: Callable[[slice], Iterable[Batch]], step: Step) -> None:
-        """Make the rows of every chunk. Solvers on grids keep a state of their own, so threads cannot share one."""
-        self._task.add_rows(writer, self._works(make, step), in_threads=step == "correct" or not self._gridded)
+    def add_rows(
+        self,
+        writer: StoreWriter,
+        make: Callable[..., Iterable[Batch]],
+        step: Step,
+        depends_on: str = "",
+        around: Callable[[slice], slice] | None = None,
+    ) -> None:
+        """Make the rows of every chunk. Solvers on grids keep a state of their own, so threads cannot share one.
 
-    def _works(self, make: Callable[[slice], Iterable[Batch]], step: Step) -> list[Work]:
-        """One task for each chunk. No chunk spans two files, so a new file changes no other's."""
-        traces = step != "correct"
-        is_looked_up = step == "predict" and self._method.tables is not None and self.side == "receivers"
-        is_slow = traces and self._gridded and not is_looked_up
-        seconds = _GRID_SECONDS_PER_PICK if is_slow else _LOOK_UP_S if is_looked_up else _SECONDS_PER_PICK[step]
-        size = self._task.config.cluster.chunk_size or (self._method.picks_per_task if is_slow else ROWS_PER_CHUNK)
+        `depends_on` is a digest of any data that all the rows depend on. With `around`, a chunk also needs the other
+        rows that it gives, and `make` takes those too.
+        """
         works = []
-        for key, rows in piece_rows(self.catalogue, "pick"):
-            cuts = {*range(rows.start, rows.stop, size), *(self._new_events(rows) if traces else ())}
+        for key, rows, seconds in self._chunks(step):
+            more = (around(rows),) if around else ()
+            chunk = digest(self._task.recipe, self.naming, self.side, key, depends_on, *map(self.content_of, more))
+            works.append(Work(chunk, partial(make, rows, *more), seconds))
+        self._task.add_rows(writer, works, in_threads=step == "correct" or not self.is_gridded)
+
+    @cached_property
+    def _pieces(self) -> list[tuple[str, slice]]:
+        return list(piece_rows(self.catalogue, "pick"))
+
+    def content_of(self, rows: slice) -> str:
+        """A digest of some rows of the catalogue, which stays the same when files are added before or after them."""
+        own = [(key, each) for key, each in self._pieces if each.start < rows.stop and rows.start < each.stop]
+        return digest([(key, rows.start - each.start, rows.stop - each.start) for key, each in own])
+
+    def cost(self, step: Step) -> tuple[float, int]:
+        """Roughly the seconds that a pick takes, and the picks to a task."""
+        is_looked_up = step == "predict" and self._method.tables is not None and self.side == "receivers"
+        is_slow = step != "correct" and self.is_gridded and not is_looked_up
+        seconds = _GRID_SECONDS_PER_PICK if is_slow else _LOOK_UP_S if is_looked_up else _SECONDS_PER_PICK[step]
+        usual = self._method.picks_per_task if is_slow else ROWS_PER_CHUNK
+        return seconds, self._task.config.cluster.chunk_size or usual
+
+    def _chunks(self, step: Step) -> Iterator[tuple[str, slice, float]]:
+        """The key, the rows and the cost of each. No chunk spans two files, so a new file changes no other's."""
+        seconds, size = self.cost(step)
+        for key, rows in self._pieces:
+            cuts = {*range(rows.start, rows.stop, size), *(self._new_events(rows) if step != "correct" else ())}
             for start, stop in itertools.pairwise([*sorted(cuts | {rows.start}), rows.stop]):
-                chunk = digest(self._task.recipe, self.naming, self.side, key, start - rows.start, stop - start)
-                works.append(Work(chunk, partial(make, slice(start, stop)), seconds * (stop - start)))
-        return works
+                yield digest(key, start - rows.start, stop - start), slice(start, stop), seconds * (stop - start)
 
     @cached_property
     def side(self) -> str | None:
         """The end to sweep from is chosen for the whole catalogue, so that chunking changes no result."""
-        if not (self._gridded and self._method.sweeps):
+        if not (self.is_gridded and self._method.sweeps):
             return None
-        if self.settings.sweep_from:
-            return "sources" if self.settings.sweep_from == "events" else "receivers"
+        if isinstance(self.settings, Relocate):
+            return side_to_relocate(
+                self._method, self._count(list(EVENT_KEY)), self._count(self._position_names("station"))
+            )
+        if sweep_from := getattr(self.settings, "sweep_from", None):
+            return "sources" if sweep_from == "events" else "receivers"
         if self._method.usual_side:
             return self._method.usual_side
-        return "sources" if len(self._distinct("event")) <= len(self._distinct("station")) else "receivers"
+        events, stations = (self._count(self._position_names(end)) for end in ("event", "station"))
+        return "sources" if events <= stations else "receivers"
 
     def _position_names(self, end: str) -> list[str]:
-        return [name for name in array_names(self.catalogue) if name.startswith(end) and name not in _TEXT]
+        return [name for name in pick_names(self.catalogue) if name.startswith(end) and name not in _TEXT]
 
-    def _distinct(self, end: str) -> np.ndarray:
+    def _count(self, names: list[str]) -> int:
+        """Of the distinct rows of some columns."""
         seen = np.empty(0, np.uint64)
-        for columns in stream_columns(self.catalogue, self._position_names(end)):
-            seen = np.union1d(seen, _hashes(columns))
-        return seen
+        for columns in stream_columns(self.catalogue, names):
+            seen = np.union1d(seen, keys_of(columns.values()))
+        return len(seen)
 
     def _new_events(self, rows: slice) -> Iterator[int]:
         """Wavefronts take one source to a task, if the file has each event's picks together."""
         if self._method.all_arrivals:
-            events = _hashes(read_columns(self.catalogue, rows, self._position_names("event")))
+            events = keys_of(read_columns(self.catalogue, rows, self._position_names("event")).values())
             changes = np.flatnonzero(events[1:] != events[:-1]) + 1
             if len(changes) < 2 * len(np.unique(events)):
                 yield from (rows.start + changes).tolist()
 
 
-def _hashes(columns: Columns) -> np.ndarray:
-    return np.asarray(pd.util.hash_pandas_object(pd.DataFrame(columns), index=False))
+def pick_names(catalogue: Path) -> list[str]:
+    """The variables that any catalogue has, and not those that a relocation adds."""
+    return [name for name in array_names(catalogue) if name in PICK_TYPES or name in LOCAL_TYPES]
 
 
-def picks_to_trace(catalogue: Path, rows: slice) -> Columns:
-    """A chunk of a catalogue, less the text that tracing has no use for."""
-    return read_columns(catalogue, rows, [name for name in array_names(catalogue) if name not in (*_TEXT, *_UNUSED)])
+def traced_names(catalogue: Path) -> list[str]:
+    return [name for name in pick_names(catalogue) if name not in _UNUSED]
+
+
+def picks_to_trace(catalogue: Path, rows: slice, named_by: Path | None = None) -> Columns:
+    """A chunk of a catalogue, less the text that tracing has no use for.
+
+    They have the phases that a store of their arrivals or residuals has identified, if they are `named_by` one.
+    """
+    picks = read_columns(catalogue, rows, traced_names(catalogue))
+    return picks if named_by is None else picks | {"phase": read_rows(named_by / "branch", rows)}

@@ -8,9 +8,9 @@ from raypipe.models.planet import unknown_radius
 from raypipe.stages.task import Task
 
 
-def planet_attrs(task: Task) -> dict[str, float]:
-    """`radius_km` and `flattening` of the set's model. A radial model whose radius is in doubt is refused."""
-    name, store = task.config.residuals[task.name].model, task.input("solver")
+def planet_attrs(task: Task, name: str) -> dict[str, float]:
+    """`radius_km` and `flattening` of a model. A radial model whose radius is in doubt is refused."""
+    store = task.input("solver")
     attrs = store_attrs(store)
     if attrs["kind"] == "radial" and "radius_km" not in attrs:
         raise InputError(unknown_radius(name, float(open_arrays(store)["depth"][-1])))

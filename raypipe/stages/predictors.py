@@ -8,8 +8,8 @@ from pathlib import Path
 from raypipe.files.arrays import open_arrays
 from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
-from raypipe.models.topography import Topography
 from raypipe.prediction.predict import Predictor
+from raypipe.prediction.settings import make_predictor
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from raypipe.solvers.methods import Choice, solver_for
 from raypipe.solvers.shared.call import PhaseRequest, Solver
@@ -27,6 +27,7 @@ class Recipe:
     method: Choice | None = None
     topography: str | None = None
     nearest: bool = False
+    crust: str | None = None
 
 
 def predictor(recipe: Recipe) -> Predictor:
@@ -34,7 +35,7 @@ def predictor(recipe: Recipe) -> Predictor:
         return _made(recipe)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _made(recipe: Recipe) -> Predictor:
     data = open_arrays(recipe.store)
     model = load_model(data)
@@ -42,6 +43,4 @@ def _made(recipe: Recipe) -> Predictor:
         solver: Solver = ReferenceSolver.from_dataset(data, model)
     else:
         solver = solver_for(model, recipe.method)
-    return Predictor(
-        solver, recipe.request, Topography(recipe.topography) if recipe.topography else None, recipe.nearest
-    )
+    return make_predictor(solver, recipe.request, recipe.topography, recipe.crust, recipe.nearest)

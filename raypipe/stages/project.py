@@ -12,20 +12,26 @@ from raypipe.runtime.digests import FileDigests, digest, extent_on_disk
 from raypipe.solvers.methods import METHODS
 from raypipe.version import code_digest
 
+_AFTER_TRACING = {"corrections", "rays", "station_terms", "relative"}
+_OF_TIMES = {"topography", "crust", "amplitudes"}
 # For each stage: the folder that it writes to, the section of its settings, and the keys there that are not its own.
 STAGES = {
     "model": ("models", "models", {"tolerance_s"}),
     "table": ("tables", "models", set()),
-    "catalogue": ("catalogues", "catalogues", {"synthetic"}),
+    "catalogue": ("catalogues", "catalogues", {"synthetic", "relocate"}),
     "synthetic": ("catalogues", "catalogues", set()),
-    "station_tables": ("station_tables", "residuals", {"corrections", "rays", "topography", "amplitudes"}),
-    "trace": ("arrivals", "residuals", {"corrections", "rays"}),
+    "joint_terms": ("station_terms", "relocations", set()),
+    "events": ("events", "relocations", set()),
+    "relocated": ("catalogues", "relocations", set()),
+    "station_tables": ("station_tables", "residuals", _AFTER_TRACING | _OF_TIMES),
+    "trace": ("arrivals", "residuals", _AFTER_TRACING),
+    "median_terms": ("station_terms", "residuals", {"rays", "relative"}),
     "residuals": ("residuals", "residuals", {"rays"}),
-    "rays": ("rays", "residuals", {"corrections", "topography", "amplitudes"}),
+    "rays": ("rays", "residuals", _AFTER_TRACING - {"rays"} | _OF_TIMES),
     "tomography": ("tomography", "tomography", set()),
     "fields": ("fields", "fields", set()),
 }
-PATH_KEYS = ("source", "reference", "picks", "stations", "events", "topography", "sources")
+PATH_KEYS = ("source", "reference", "picks", "stations", "events", "topography", "crust", "station_terms", "sources")
 REPORT = "report.html"
 
 
@@ -54,7 +60,9 @@ class Project:
         if stage == "table":
             return [name for name in entries if self.kinds[name] == "radial"]
         if stage in ("catalogue", "synthetic"):
-            return [name for name, each in entries.items() if bool(each.synthetic) == (stage == "synthetic")]
+            return [name for name, each in entries.items() if (each.synthetic if stage == "synthetic" else each.picks)]
+        if stage in ("joint_terms", "median_terms"):
+            return [name for name, each in entries.items() if each.station_terms is True]
         if stage == "station_tables":
             return [
                 name for name, each in entries.items() if METHODS[each.method].tables and each.sweep_from != "events"
@@ -83,12 +91,10 @@ class Project:
             mode="json", exclude=STAGES[stage][2]
         )
         for key in settings.keys() & PATH_KEYS if stage != "synthetic" else ():
-            given = settings[key]
-            settings[key] = (
-                list(map(self.config.portable, given))
-                if isinstance(given, list)
-                else given and self.config.portable(given)
-            )
+            if isinstance(given := settings[key], list):
+                settings[key] = list(map(self.config.portable, given))
+            elif isinstance(given, str):
+                settings[key] = self.config.portable(given)
         return dict(settings)
 
     def code(self, stage: str) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from raypipe.config.prediction import Relocate
 from raypipe.errors import PhaseError
 from raypipe.numerics.kernel import Floats
 from raypipe.numerics.lanes import SINGLE_LANES
@@ -29,24 +30,32 @@ from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
 
 _SECONDS_PER_SWEEP = 2.0
+# The picks that need a table: for residuals, and for a relocation.
+_WANTED = (Status.NOT_COMPUTED,), (Status.NOT_COMPUTED, Status.NO_ORIGIN, Status.NO_DEPTH)
 
 
 def run(task: Task) -> None:
-    chunks = Chunks(task, task.name)
+    chunks = Chunks(task, task.config.residuals[task.name])
+    with task.writer() as writer:
+        needed = sweep_lacking(task, chunks, chunks.recipe) if chunks.side == "receivers" else {}
+        writer.add_dataset(dataset("table", _listed(*_solvers(chunks.recipe), needed)))
+
+
+def sweep_lacking(task: Task, chunks: Chunks, recipe: Recipe) -> dict[int, Floats]:
+    """Returns, for each wave, the stations whose tables the catalogue needs."""
     _clear_outdated(chunks.shelf.folder)
-    solver, tabled = _solvers(chunks.recipe)
-    needed = _needed(chunks, solver, tabled) if chunks.side == "receivers" else {}
+    solver, tabled = _solvers(recipe)
+    needed = _needed(chunks, solver, tabled)
     lacking = {wave: ends[tabled.lacking(wave, ends)] for wave, ends in needed.items()}
     tell(f"{task.label}: {sum(map(len, lacking.values()))} of {sum(map(len, needed.values()))} tables are to be swept")
     sweeps = [
-        partial(_sweep, chunks.recipe, wave, ends[part])
+        partial(_sweep, recipe, wave, ends[part])
         for wave, ends in lacking.items()
         for part in blocks(len(ends), SINGLE_LANES)
         if len(ends)
     ]
-    with task.writer() as writer:
-        task.runner([_SECONDS_PER_SWEEP] * len(sweeps))(sweeps, task.label)
-        writer.add_dataset(dataset("table", _listed(solver, tabled, needed)))
+    task.runner([_SECONDS_PER_SWEEP] * len(sweeps))(sweeps, task.label)
+    return needed
 
 
 def _clear_outdated(shelf: Path) -> None:
@@ -67,13 +76,14 @@ def _needed(chunks: Chunks, solver: GridSolver, tabled: TabledPairs) -> dict[int
     needed: dict[int, Floats] = {}
     for picks in _one_pick_each(chunks.catalogue):
         pairs, geometry = pick_geometry(picks, solver)
+        is_wanted = np.isin(geometry["status"], _WANTED[isinstance(chunks.settings, Relocate)])
         for name in set(picks["phase"]):
             try:
                 legs = solver.model.legs(name, chunks.naming)
             except PhaseError:
                 continue
             if tabled.has_tables(legs):
-                own = pairs.take((picks["phase"] == name) & (geometry["status"] == Status.NOT_COMPUTED))
+                own = pairs.take((picks["phase"] == name) & is_wanted)
                 ends = np.concatenate([needed.get(legs[0].wave, np.empty((0, 3))), rounded(solver.ray_ends(legs, own))])
                 needed[legs[0].wave] = np.unique(ends, axis=0)
     return dict(sorted(needed.items()))

@@ -19,9 +19,20 @@ from raypipe.stages.project import PATH_KEYS, Project, label_of, private_folder
 from raypipe.version import __version__
 
 # The rules' names for inputs that are our own stores, and for files whose rows each chunk accounts for by itself.
-_STORES = ("model", "solver", "catalogue", "tables", "arrivals", "residuals", "stores")
+_STORES = (
+    "model",
+    "solver",
+    "catalogue",
+    "tables",
+    "arrivals",
+    "residuals",
+    "stores",
+    "located",
+    "terms",
+    "crust_model",
+)
 _ROW_FILES = ("picks", "sources")
-_TRACING_STAGES = ("station_tables", "trace", "rays", "tomography", "fields")
+_TRACING_STAGES = ("station_tables", "trace", "rays", "tomography", "fields", "joint_terms", "events")
 # Local workers take about this long to start and to load their kernels.
 _CLUSTER_START_S = 5.0
 # Threads share the interpreter, which leaves work for about so many.

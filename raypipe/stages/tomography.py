@@ -7,7 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from raypipe.config.schema import ResidualSet
 from raypipe.errors import InputError
+from raypipe.files.stores import state_of
 from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import array_layout, read_columns, read_rows
 from raypipe.runtime.pieces import Batch, along
@@ -25,15 +27,17 @@ _ROWS_PER_BATCH = 1 << 14
 
 def run(task: Task) -> None:
     settings = task.config.tomography[task.name]
-    chunks, local = Chunks(task, settings.residuals), settings.x_km is not None
+    of_set, residuals = task.config.residuals[settings.residuals], task.input("residuals")
+    chunks, local = Chunks(task, of_set), settings.x_km is not None
     if (chunks.catalogue / "event_x_km").exists() != local:
         needed = "latitude and longitude" if local else "x_km and y_km"
         raise InputError(f"tomography {task.name}: like its catalogue, the grid must be in {needed}")
     depth, north, east = map(np.array, settings.edges)
     cells = Cells(depth, north, east, local)
-    make = partial(_rows, chunks.catalogue, task.input("residuals"), chunks.recipe, cells, settings.phases)
+    make = partial(_rows, chunks.catalogue, residuals, of_set, chunks.recipe, cells, settings.phases)
     with task.writer() as writer:
-        chunks.add_rows(writer, make, "follow")
+        depends_on_others = of_set.identify or of_set.relative or of_set.station_terms
+        chunks.add_rows(writer, make, "follow", state_of(residuals if depends_on_others else None))
         projection, first = BackProjection(cells, settings.max_residual_s), 0
         for rows in blocks(array_layout(writer.draft / "residual")[1][0], _ROWS_PER_BATCH):
             rays = read_columns(writer.draft, rows, ("entry_count", "ray_length_km", "residual"))
@@ -43,13 +47,16 @@ def run(task: Task) -> None:
 
 
 def _rows(
-    catalogue: Path, residuals: Path, recipe: Recipe, cells: Cells, phases: tuple[str, ...] | None, rows: slice
+    catalogue: Path,
+    residuals: Path,
+    of_set: ResidualSet,
+    recipe: Recipe,
+    cells: Cells,
+    phases: tuple[str, ...] | None,
+    rows: slice,
 ) -> Iterator[Batch]:
-    tracer, picks, residual = (
-        predictor(recipe),
-        picks_to_trace(catalogue, rows),
-        read_rows(residuals / "residual", rows),
-    )
+    tracer, picks = predictor(recipe), picks_to_trace(catalogue, rows, residuals if of_set.identify else None)
+    residual = read_rows(residuals / ("relative_residual" if of_set.relative else "residual"), rows)
     if phases is not None:
         picks["phase"] = np.where(pd.Series(picks["phase"]).isin(phases), picks["phase"], "")
     sampling = Sampling(_FINER * tracer.solver.usual_step_km, corners=True)

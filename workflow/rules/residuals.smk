@@ -22,10 +22,8 @@ rule station_tables:
 rule trace:
     """Predict the arrival of each pick, with the terms of every correction."""
     input:
-        catalogue=catalogue_of_set,
-        solver=solver_of_set,
+        unpack(prediction_of(SETS)),
         tables=tables_of_set,
-        topography=files_of(SETS, "topography"),
     output:
         store("arrivals"),
     log:
@@ -42,9 +40,31 @@ rule trace:
         pipeline.run("trace", wildcards, input, threads, log)
 
 
+rule station_terms:
+    """Take each station's median residual of each phase."""
+    input:
+        catalogue=catalogue_of_set,
+        arrivals=f"{OUTPUT}/arrivals/{{name}}.zarr",
+    output:
+        store("station_terms"),
+    log:
+        f"{OUTPUT}/logs/median_terms/{{name}}.log",
+    wildcard_constraints:
+        name=pipeline.names("median_terms"),
+    threads: 1
+    resources:
+        mem_mb=pipeline.memory_mb,
+    params:
+        settings=pipeline.settings("median_terms"),
+        code=pipeline.code("median_terms"),
+    run:
+        pipeline.run("median_terms", wildcards, input, threads, log)
+
+
 rule residuals:
     """Take the predicted time, corrected, from the observed one."""
     input:
+        unpack(terms_of(SETS)),
         catalogue=catalogue_of_set,
         arrivals=f"{OUTPUT}/arrivals/{{name}}.zarr",
     output:
@@ -69,6 +89,7 @@ rule rays:
         catalogue=catalogue_of_set,
         solver=solver_of_set,
         tables=tables_of_set,
+        arrivals=names_of_set,
     output:
         store("rays"),
     log:

@@ -1,0 +1,103 @@
+"""Relocate a catalogue's events, a group of whole events to a task."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from raypipe.catalogues.events import EVENT_KEY, event_keys, numbered
+from raypipe.catalogues.stations.terms import StationTerms
+from raypipe.config.prediction import Relocate
+from raypipe.location.locator import Locator, Relocation
+from raypipe.location.problem import Forward
+from raypipe.numerics.kernel import Integers
+from raypipe.prediction.settings import quick_method
+from raypipe.results.columns import take
+from raypipe.results.status import Status
+from raypipe.runtime.arrays import read_rows
+from raypipe.runtime.digests import digest
+from raypipe.runtime.pieces import Batch, Work, along
+from raypipe.solvers.methods import METHODS
+from raypipe.stages.chunks import Chunks, pick_names
+from raypipe.stages.given_terms import given_terms
+from raypipe.stages.planet import planet_attrs
+from raypipe.stages.predictors import Recipe, predictor
+from raypipe.stages.spans import EventSpans, Group, picks_among
+from raypipe.stages.station_tables import sweep_lacking
+from raypipe.stages.task import Task
+
+# A relocation costs about so many predictions.
+_PREDICTIONS = 10
+_UNUSED = ("line", "location", "channel", "pick_id", "reported_residual")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs to relocate a group."""
+
+    catalogue: Path
+    settings: Relocate
+    recipe: Recipe
+    quick: Recipe | None
+    terms: StationTerms | None
+
+    def relocate(self, group: Group) -> tuple[Integers, Integers, Relocation]:
+        """The place of each of the group's picks in the catalogue, its event in the group, and the result."""
+        names = [name for name in pick_names(self.catalogue) if name not in _UNUSED]
+        places, picks = picks_among(
+            self.catalogue, group.rows, EVENT_KEY, lambda keys: np.isin(event_keys(keys), group.keys), names
+        )
+        given, quick = self.settings, predictor(self.quick) if self.quick else None
+        forward = Forward(predictor(self.recipe), given.corrections, self.terms)
+        locator = Locator(forward, quick, given.fix_depth, given.identify, given.max_residual_s)
+        return places, numbered(event_keys(picks))[0], locator.relocate(picks)
+
+
+class Groups:
+    """A relocation's tasks. Any station tables that they need are swept first."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._settings = task, task.config.relocations[task.name]
+        self.chunks = chunks = Chunks(task, self._settings)
+        self.planet = planet_attrs(task, self._settings.model)
+        rough = quick_method(predictor(chunks.recipe).solver.model, self._settings.method)
+        self._quick = chunks.recipe_by(rough) if rough else None
+        if METHODS[rough or self._settings.method].tables:
+            sweep_lacking(task, chunks, self._quick or chunks.recipe)
+        self._seconds, size = chunks.cost("predict")
+        self._groups = list(EventSpans(chunks.catalogue).groups(size))
+
+    def works(
+        self, make: Callable[[Plan, Group], Iterable[Batch]], terms: StationTerms | None, state: str
+    ) -> list[Work]:
+        """`state` is a digest of the terms."""
+        chunks, works = self.chunks, []
+        plan = Plan(chunks.catalogue, self._settings, chunks.recipe, self._quick, terms)
+        for group in self._groups:
+            place = group.first_event, len(group.keys), group.rows.start
+            key = digest(self._task.recipe, chunks.naming, chunks.side, chunks.content_of(group.rows), place, state)
+            works.append(Work(key, partial(make, plan, group), _PREDICTIONS * self._seconds * group.picks))
+        return works
+
+
+def run(task: Task) -> None:
+    groups = Groups(task)
+    with task.writer() as writer:
+        task.add_rows(writer, groups.works(_rows, *given_terms(task)), in_threads=not groups.chunks.is_gridded)
+        status = read_rows(writer.draft / "status")
+        counts = {Status(code).name.lower(): int(count) for code, count in enumerate(np.bincount(status)) if count}
+        rms = {name: read_rows(writer.draft / name)[status == Status.OK] for name in ("rms_before", "rms_after")}
+        medians = {
+            name: round(float(np.median(each[~np.isnan(each)])), 6)
+            for name, each in rms.items()
+            if np.isfinite(each).any()
+        }
+        writer.add_attrs({"relocation": {"events": len(status), "status": counts, **medians}, **groups.planet})
+
+
+def _rows(plan: Plan, group: Group) -> Iterator[Batch]:
+    places, event, relocation = plan.relocate(group)
+    of_picks = relocation.picks | {"pick_index": places, "event_index": group.first_event + event}
+    yield along("event", relocation.events) | along("arrival", take(of_picks, np.argsort(event, kind="stable")))

@@ -1,0 +1,14 @@
+"""The station terms that a job applies."""
+
+from raypipe.catalogues.stations.terms import StationTerms, read_station_terms
+from raypipe.files.stores import state_of
+from raypipe.stages.task import Task
+
+
+def given_terms(task: Task) -> tuple[StationTerms | None, str]:
+    """From a store of this run or from the user's file; and a digest of what the job's recipe does not cover."""
+    for store in task.inputs.get("terms", ()):
+        return read_station_terms(store), state_of(store)
+    for file in task.inputs.get("terms_file", ()):
+        return read_station_terms(file), ""
+    return None, ""
