@@ -62,6 +62,7 @@ def relocate(
 
     Example:
         >>> import pandas as pd
+        >>> from raypipe import read_catalogue
         >>> event = {"event_id": "synthetic", "origin_time": "2020-01-01", "event_x_km": 0, "event_y_km": 0}
         >>> stations = {"station": list("ABCDE"), "station_x_km": [3, 6, 0, 3, 3], "station_y_km": [0, 0, 0, 3, -3]}
         >>> times = pd.Timestamp("2020-01-01") + pd.to_timedelta([0.8, 1, 1, 1, 1], "s")

@@ -1,29 +1,37 @@
 """netCDF files and zarr stores that users give, and the usual names of their axes."""
 
+import threading
 from pathlib import Path
 
 import xarray as xr
 
-from raypipe.errors import file_error
+from raypipe.errors import InputError, file_error
 from raypipe.files.stores import check_format
 from raypipe.limits.sizes import GRID_NODES
 
 _AXES = {"lat": "latitude", "lon": "longitude", "long": "longitude", "dep": "depth", "depth_km": "depth"}
 _MAP_AXES = {"easting": "x", "northing": "y"}
+# HDF5 crashes if two threads are in it, and xarray guards neither its opening of a file nor its closing.
+_READING_NETCDF = threading.Lock()
 
 
 def open_arrays(path: Path) -> xr.Dataset:
-    """The file, opened lazily. Fill values read as NaN."""
+    """A store is opened lazily, and a file read whole. Fill values read as NaN."""
     try:
         if path.is_dir():
             is_ours = "raypipe_version" in check_format(path)
-            data = xr.open_zarr(path, chunks=None, consolidated=is_ours, decode_times=False)
-        else:
-            raw = xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False)
-            data = xr.decode_cf(_with_numbers_for_text(raw), decode_times=False, decode_timedelta=False)
+            return _within_limit(path, xr.open_zarr(path, chunks=None, consolidated=is_ours, decode_times=False))
+        with _READING_NETCDF, xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False) as file:
+            raw = _within_limit(path, file).load()
+        return xr.decode_cf(_with_numbers_for_text(raw), decode_times=False, decode_timedelta=False)
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         cause = str(error).removeprefix(f"{path}: ")
         raise file_error(path, None, f"cannot be opened as netCDF or zarr: {cause}") from error
+
+
+def _within_limit(path: Path, data: xr.Dataset) -> xr.Dataset:
     if (size := max((array.size for array in data.variables.values()), default=0)) > GRID_NODES:
         raise file_error(path, None, f"has an array of {size:,} values, and the limit is {GRID_NODES:,}")
     return data

@@ -9,19 +9,19 @@ import numpy as np
 from raypipe.files.stores import state_of
 from raypipe.location.origins import ORIGIN, moved_picks
 from raypipe.results.columns import spread_out, take
-from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, stream_columns
+from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_layout, array_names, read_columns, read_rows
 from raypipe.runtime.pieces import Batch, along
 from raypipe.stages.chunks import Chunks, pick_names
 from raypipe.stages.predictors import Recipe, predictor
-from raypipe.stages.spans import picks_among
+from raypipe.stages.spans import in_chunks, picks_among
 from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
     chunks, events = Chunks(task, task.config.relocations[task.name]), task.input("located")
-    reaches = np.array(
-        [(each["pick_index"].min(), each["pick_index"].max()) for each in stream_columns(events, ["pick_index"])]
-    )
+    rows = slice(0, array_layout(events / "pick_index")[1][0])
+    indices = (read_rows(events / "pick_index", part) for part in in_chunks(rows))
+    reaches = np.array([(each.min(), each.max()) for each in indices])
     make = partial(_moved, chunks.catalogue, events, reaches.reshape(-1, 2), chunks.recipe)
     with task.writer() as writer:
         chunks.add_rows(writer, make, "correct", state_of(events))
@@ -32,7 +32,7 @@ def run(task: Task) -> None:
 
 
 def _moved(catalogue: Path, events: Path, reaches: np.ndarray, recipe: Recipe, rows: slice) -> Iterator[Batch]:
-    """`reaches` has the first and the last pick in each chunk of the events' arrivals."""
+    """`reaches` has the first and the last pick among each `ROWS_PER_CHUNK` of the events' arrivals."""
     meeting = np.flatnonzero((reaches[:, 0] < rows.stop) & (reaches[:, 1] >= rows.start))
     among = slice(ROWS_PER_CHUNK * meeting.min(initial=len(reaches)), ROWS_PER_CHUNK * (meeting.max(initial=-1) + 1))
 

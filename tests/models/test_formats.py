@@ -1,11 +1,14 @@
 """Model files as they are published, and what is refused rather than guessed."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import raypipe
+from raypipe.files.arrays import open_arrays
 from raypipe.models.gridded.placing import map_of
 from tests.helpers import layers, meanings, on_grid, picks_at
 from tests.models import samples
@@ -286,3 +289,15 @@ def test_a_global_nonlinloc_grid_is_in_degrees(tmp_path):
     np.full(24, 6, "<f4").tofile(tmp_path / "g.buf")
     axes = raypipe.load_model(tmp_path / "g.hdr").grid.named
     assert (axes["longitude"].tolist(), axes["latitude"][-1]) == ([170, 171, 172], -17)
+
+
+def test_threads_read_netcdf_files_at_once(tmp_path):
+    """HDF5 would crash."""
+    paths = [tmp_path / f"{number}.nc" for number in range(4)]
+    for number, path in enumerate(paths):
+        xr.Dataset({"vp": (("x", "z"), np.full((3, 3), 4.0 + number))}, {"x": [0, 1, 2], "z": [0, 1, 2]}).to_netcdf(
+            path
+        )
+    with ThreadPoolExecutor(4) as pool:
+        speeds = list(pool.map(lambda path: open_arrays(path)["vp"].max().item(), paths * 50))
+    assert speeds == [4, 5, 6, 7] * 50

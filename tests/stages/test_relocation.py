@@ -9,6 +9,7 @@ from obspy.io.quakeml.core import _validate
 
 import raypipe
 from raypipe.config.file import load_config
+from raypipe.runtime.arrays import ROWS_PER_CHUNK
 from tests.helpers import cli, gradient_time, in_process, layers, made, on_grid, write_config
 from tests.location.samples import BOX, LAYERS, NETWORK, REGION, synthetic
 from tests.prediction.test_crust import crust
@@ -128,3 +129,12 @@ def test_faults_of_the_configuration(tmp_path, relocate, cause):
     sets = {"after": {"catalogue": "moved", "model": "m", "station_terms": True}}
     with pytest.raises(raypipe.InputError, match=cause):
         load_config(write_config(tmp_path, models={"m": {"source": "ak135"}}, catalogues=catalogues, residuals=sets))
+
+
+def test_more_picks_than_a_chunk_of_the_store_holds(tmp_path):
+    given = {"synthetic": {"model": "ak135", "events": 1500, "stations": 88, "phases": ["P", "S"], "noise_s": 0}}
+    catalogues = {"given": given, "moved": {"relocate": {"catalogue": "given", "model": "ak135"}}}
+    cli("run", write_config(tmp_path, models={"ak135": {"source": "ak135"}}, catalogues=catalogues))
+    before, after = (opened(tmp_path, f"catalogues/{name}") for name in catalogues)
+    assert after.sizes["pick"] > ROWS_PER_CHUNK
+    np.testing.assert_allclose(after["event_latitude"], before["event_latitude"], atol=1e-3)
