@@ -19,6 +19,7 @@ NAMES = (
     "vector_sweeps",
     "two_point",
     "released",
+    "first_arrivals",
     "wavefronts",
     "cross_check",
     "pipeline",

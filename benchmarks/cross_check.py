@@ -25,6 +25,7 @@ from raypipe.solvers.sweeps.sweeper import Sweeper
 
 CLOSE = 0.003
 CAVEATS = Flag.DIFFRACTED | Flag.TOLERANCE_MISSED | Flag.LATER_ARRIVAL
+SEARCHES = ("annealing", "simplex", "genetic")
 OTHER_METHODS = ("bending", "pseudo_bending", "shooting", "fmm", "fsm")
 # Sources, and receivers for each.
 SIZES = dict.fromkeys(("Parkfield", "SVI_EQTOMO", "Delph", "Delph, filled", "CRUST1.0"), (20, 250))

@@ -116,6 +116,13 @@ def on_grid(speed, **axes):
     return xr.Dataset({"vp": (tuple(axes), speed(*mesh) + 0.0 * mesh[0])}, coords=axes)
 
 
+def rough_section(seed):
+    """Synthetic, and like the review's Fig. 10b: a gradient, with random speeds of σ = 1.4 km/s at knots 5 km apart."""
+    x, z = np.linspace(0, 100, 21), np.linspace(0, 40, 9)
+    noise = np.random.default_rng(seed).normal(0, 1.4, (len(x), len(z)))
+    return on_grid(lambda _, depth: np.maximum(4.5 + 0.05 * depth + noise, 1.5), x=x, z=z)
+
+
 def nodes_of(data):
     return np.stack(np.meshgrid(*(data[dim].values for dim in data["time"].dims), indexing="ij"), axis=-1)
 

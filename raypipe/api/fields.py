@@ -20,13 +20,20 @@ from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 _TAKE_A_LIST_OF_ONE_AS_A_POINT = ("fmm", "spr")
 
 
+class _UsualOrder(int):
+    """2, as the first release had it. Since it can be told from a 2 that is given, a method can have its own."""
+
+
+_USUAL_ORDER = _UsualOrder(2)
+
+
 def sweep(
     model: ModelSource,
     source: ArrayLike,
     *,
     method: str = "fmm",
     phase: str = "P",
-    order: int = 2,
+    order: int = _USUAL_ORDER,
     factored: bool = True,
     refine: int = 1,
     star: int | None = None,
@@ -34,24 +41,28 @@ def sweep(
     reference: ModelSource | None = None,
     tolerance_s: float | None = None,
     geometry: str = "sphere",
+    post_sweep: bool = True,
+    amplitudes: bool = False,
 ) -> xr.Dataset:
     """The first arrival of a phase at every node of a gridded model.
 
     Args:
         model: A gridded model, or whatever `load_model` takes for one.
         source: A point in km and degrees, in the order of the model's dimensions; or an array of such points.
-        method: "fmm" for fast marching; "fsm" for fast sweeping, which takes sixteen sources at once; or "spr" for
-            shortest paths.
+        method: "fmm" for fast marching; "fsm" for fast sweeping, which takes sixteen sources at once; "spr" for
+            shortest paths; "gmm" for group marching; or "vidale" or "weno" for an expanding box.
         phase: Its name. Interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
-        order: Of fast marching and fast sweeping: 1 or 2.
-        factored: Whether those factor out the source's singularity.
-        refine: They start on a grid this many times finer round the source.
+        order: Of marching and fast sweeping: 1 or 2. Of "weno": 3, unless it is given as 2, which is ENO.
+        factored: Whether differences factor out the source's singularity.
+        refine: Marching and fast sweeping start on a grid this many times finer round the source.
         star: How many nodes a shortest path's edges reach: by default 3 in 3-D, and 5 in 2-D.
         face_nodes: In the place of a star, this many nodes on each edge of a block model's cells.
         reference: The radial model through which a source outside a spherical grid is traced to it.
         tolerance_s: The grid is refined until every error is under this, in s, as far as that is feasible.
         geometry: "sphere"; or "geographic", which is that of `residuals`: geocentric latitudes, ellipticity, and a
             source that may stand above the grid.
+        post_sweep: Whether an expanding box is swept again until it has every first arrival.
+        amplitudes: With "weno", whether to add `spreading` and `t_star` (s).
 
     Returns:
         Over the model's dimensions: `time` (s), which is NaN where no wave gets; `time_error` (s), an estimate; and
@@ -68,19 +79,19 @@ def sweep(
     sources = points_on(model.grid, "source", source)
     if not len(sources):
         raise InputError("a sweep needs at least one source")
-    if order not in (1, 2):
-        raise InputError(f"a sweep is of order 1 or 2, not {order!r}")
+    ordered = {} if order is _USUAL_ORDER else {"order": order}
     counts = {"refine": refine, "star": star, "face_nodes": face_nodes}
     for name, given in counts.items():
         if given not in (None, *range(1, 21)):
             raise InputError(f"{name} must be a whole number from 1 to 20, not {given!r}")
     recipe = FieldRecipe(
         model,
-        field_scheme(method, order=order, factored=factored, **counts),
+        field_scheme(method, factored=factored, post_sweep=post_sweep, **ordered, **counts),
         phase,
         model.reference if reference is None else load_model(reference),
         is_geographic(geometry),
         optional_positive("tolerance_s", tolerance_s),
+        amplitudes,
     )
     fields = field_labels(recipe, sources).assign(field_variables(recipe, sources))
     is_one = np.ndim(source) == 1 or (len(sources) == 1 and method in _TAKE_A_LIST_OF_ONE_AS_A_POINT)

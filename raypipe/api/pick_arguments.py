@@ -13,7 +13,7 @@ from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming, check_name
 from raypipe.prediction.settings import naming_to_identify
 from raypipe.results.datasets import dataset
-from raypipe.solvers.methods import choose, solver_for
+from raypipe.solvers.methods import choose_for_picks, solver_for
 from raypipe.solvers.shared.call import PhaseRequest, Solver
 
 
@@ -26,7 +26,9 @@ def phase_request(picks: xr.Dataset, naming: Naming | None, identify: bool, ampl
 def picks_solver(model: Model, method: str, tolerance_s: float, sweep_from: str | None = None) -> Solver:
     if isinstance(model, RadialModel) and model.radius_in_doubt:
         raise InputError(unknown_radius(model.name, model.radius))
-    choice = choose(model.kind, method, tolerance_s=positive("tolerance_s", tolerance_s), sweep_from=sweep_from)
+    choice = choose_for_picks(
+        model.kind, method, tolerance_s=positive("tolerance_s", tolerance_s), sweep_from=sweep_from
+    )
     return solver_for(model, choice)
 
 

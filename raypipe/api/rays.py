@@ -40,8 +40,9 @@ def trace(
         model: A model, or whatever `load_model` takes.
         sources: Points in km and degrees, in the order of the model's dimensions; (x, y, z) in layers.
         receivers: The same. One source or one receiver serves all the pairs.
-        method: "shooting", "false_position", "bending", "pseudo_bending", "fmm", "fsm" or "spr"; or "auto", which
-            bends the ray of a sweep and so finds the first arrival.
+        method: "shooting", "false_position", "bending", "pseudo_bending", "fmm", "fsm", "gmm" or "spr"; the global
+            searches "annealing", "simplex" or "genetic"; "mesh", in a model that has one; or "auto", which bends
+            the ray of a sweep and so finds the first arrival.
         phase: Its name. In a grid, interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
         paths: Whether to add the points, as in `ray_paths`.
         tolerance_s: The error, in s, to which a time is refined. A sweep is allowed 0.3% if that is more; but

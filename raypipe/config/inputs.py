@@ -63,6 +63,11 @@ class Model(Reading):
     vp_vs: float | None = Field(None, gt=1)
     projection: str | None = None
     reference: str | None = None
+    scattered: bool | None = None
+    size_km: Positive | tuple[Positive, ...] | None = None
+    normalisation: Literal["orthonormal", "4pi", "schmidt"] | None = None
+    condon_shortley: bool | None = None
+    grid_tolerance: float | None = Field(None, gt=0, lt=1)
     # Preparation
     grid: dict[Axis, Edges] | None = None
     crop: dict[Axis, tuple[float, float]] | None = None

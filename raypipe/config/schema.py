@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
@@ -16,7 +16,7 @@ from raypipe.config.prediction import Prediction, Relocate, is_name
 from raypipe.errors import InputError
 from raypipe.files.shipped import obspy_file
 from raypipe.limits.sizes import TOMOGRAPHY_CELLS
-from raypipe.solvers.methods import FIELD_METHODS, METHODS, choose
+from raypipe.solvers.methods import FIELD_METHODS, METHODS, choose, choose_for_picks
 
 Keys = tuple[str | int, ...]
 _Small = Annotated[int, Field(ge=1, le=20)]
@@ -52,13 +52,20 @@ class Fields(StationReading):
     sources: File
     method: Literal[FIELD_METHODS] = "fmm"  # type: ignore[valid-type]
     phase: str = "P"
-    order: Literal[1, 2] = 2
+    order: Literal[1, 2, 3] = 2
+    post_sweep: bool = True
+    amplitudes: bool = False
     factored: bool = True
     refine: _Small = 1
     star: _Small | None = None
     face_nodes: _Small | None = None
     tolerance_s: Positive | None = None
     geometry: Literal["geographic", "sphere"] = "geographic"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _weno_is_of_third_order(cls, given: Any) -> Any:
+        return {"order": 3} | given if isinstance(given, dict) and given.get("method") == "weno" else given
 
 
 class Tomography(Section):
@@ -142,7 +149,9 @@ class Config(Section):
         for keys, each in (dict(self.predictions()) | with_methods).items():
             try:
                 if each.model in self.models:
-                    choose(self.models[each.model].kind, each.method)
+                    (choose if isinstance(each, Fields) else choose_for_picks)(
+                        self.models[each.model].kind, each.method
+                    )
             except InputError as error:
                 yield (*keys, "method"), str(error)
         yield from self._faults_of_terms()

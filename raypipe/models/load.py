@@ -16,7 +16,8 @@ from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
 from raypipe.models.checks import with_speeds_told
 from raypipe.models.formats.kinds import LAYERS
-from raypipe.models.formats.recognise import ModelRead, Told, read_model
+from raypipe.models.formats.recognise import ModelRead, read_model
+from raypipe.models.formats.told import Told
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
 from raypipe.models.gridded.prepare import cropped, gridded_profile, inner_steps, on_reference, resampled, smoothed
@@ -25,7 +26,7 @@ from raypipe.models.on_planet import gridded_on_planet, layered_on_planet, plane
 from raypipe.models.planet import Planet, unknown_radius
 from raypipe.models.radial import RadialModel
 
-ModelSource: TypeAlias = Model | xr.Dataset | pd.DataFrame | str | os.PathLike[str]
+ModelSource: TypeAlias = Model | xr.Dataset | pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def load_model(
@@ -51,6 +52,11 @@ def load_model(
     map_origin: Sequence[float] | None = None,
     rotation_deg: float | None = None,
     reference: ModelSource | None = None,
+    scattered: bool | None = None,
+    size_km: float | Sequence[float] | None = None,
+    normalisation: str | None = None,
+    condon_shortley: bool | None = None,
+    grid_tolerance: float | None = None,
     grid: Mapping[str, Any] | None = None,
     crop: Mapping[str, Sequence[float]] | None = None,
     resample_km: float | Sequence[float] | None = None,
@@ -65,9 +71,11 @@ def load_model(
       `vp_gradient` and `vs_gradient`.
     - Gridded: a file such as netCDF, or `vp` and `vs` over (x, y, z), (x, z), (depth, latitude, longitude) or
       (latitude, longitude).
+    - Put on a grid: scattered nodes, a mesh, blocks, spherical harmonics or a Fourier series.
 
     Args:
-        source: A name, a path, a dataset, a DataFrame, or a model that is loaded already.
+        source: A name, a path, a dataset, a DataFrame, meshio's Mesh, a dictionary of blocks, or a model
+            that is loaded already.
         interpolation: Between knots or nodes: "linear" or "spline"; on a grid also "cells".
         radius_km: The planet's. By default a radial model's last depth; with 6371, a shallow one goes on as ak135.
         flattening: The planet's. By default the ISC's for the Earth, and 0 for any other.
@@ -78,12 +86,17 @@ def load_model(
         columns: Titles for a table without a header, as "longitude latitude depth vs".
         variables: Which of a file's variables is which, as {"vp": "vpv"}.
         vp_vs: The ratio that makes the missing speed from the other.
-        axes: The order of a `.npy` file's axes, as "zx".
+        axes: The order of a `.npy` file's axes, as "zx"; or of a mesh's, as "xy-z" if the last is a height.
         spacing_km, origin_km: Its spacing and its first node, in km and in that order.
         latitude_positive: "north" or "south".
         projection: The map of a Cartesian grid, so that it takes latitudes and longitudes.
         map_origin, rotation_deg: The same for SIMULPS: (latitude, longitude) and its own angle, in degrees.
         reference: The radial model that anomalies are measured from, and that lies outside the grid.
+        scattered: Whether a table's rows are scattered nodes. By default, if they fill under a fifth of a grid.
+        size_km: Of a Fourier series' box, from `origin_km`; or the range of depth of Chebyshev polynomials.
+        normalisation, condon_shortley: Of spherical harmonics: "orthonormal", "4pi" or "schmidt"; and whether they have
+            the factor (−1)ᵐ.
+        grid_tolerance: The mean part by which speeds may be out once they are put on a grid. By default 0.0005.
         grid: Axes, in km and degrees, to put a radial or a layered model on, as {"x": ..., "z": ...}.
         crop: Ranges to keep, as {"latitude": (45, 50)}.
         resample_km: The spacing of even axes, in km: one number, or one for each dimension.
@@ -108,7 +121,7 @@ def model_with_account(source: ModelSource, settings: Mapping[str, Any]) -> tupl
     planet = Planet(given.pop("radius_km", None), given.pop("flattening", None))
     for_grid = {name: given.pop(name) for name in GridOptions.__annotations__ if name in given}
     how = GridOptions(**for_grid)
-    told = Told(how, given.pop("vp_vs", None), is_linear=interpolation == "linear")
+    told = Told(how, given.pop("vp_vs", None), interpolation)
     account = Input.of(source, read_options(given, MODEL_OPTIONS))
     read = read_model(account, told, is_name=isinstance(source, str))
     account.finish()
@@ -169,6 +182,8 @@ def _reference(model: GriddedModel, how: GridOptions, planet: Planet) -> RadialM
 
 def _prepared(model: GriddedModel, told: Told, reference: RadialModel | None) -> GriddedModel:
     how = told.grid
+    if how.crop or how.resample_km is not None or how.smooth_km is not None:
+        model = replace(model, mesh=None)
     if how.crop:
         model = cropped(model, how.crop)
     if reference is not None:

@@ -21,6 +21,7 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "x": ("km", "position, east"),
     "y": ("km", "position, north"),
     "z": ("km", "depth"),
+    "mesh_corners": ("km", "position of a corner of a cell"),
     "interface_depth": ("km", "depth of the interface"),
     **{f"c{i}{j}": ("km2/s2", "elastic constant over density") for i in range(1, 7) for j in range(i, 7)},
     # Reference-ray tables

@@ -54,6 +54,10 @@ class Method:
 
 
 def _auto(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
+    return _on_nodes(model, settings) if model.mesh is None else _through_mesh(model, settings)
+
+
+def _on_nodes(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
     from raypipe.solvers.two_point.solver import CheckedBending
 
     if model.blocky:
@@ -97,22 +101,37 @@ def _perturbation(model: "GriddedModel", settings: NoSettings) -> "Solver":
     return AnomalySolver(model, bending=None)
 
 
-def _fast_marching(options: Mapping[str, Any]) -> "Scheme":
-    from raypipe.solvers.sweeps.schemes import FastMarching
+def _scheme(name: str) -> Callable[[Mapping[str, Any]], "Scheme"]:
+    """The scheme of that name in sweeps/schemes.py, with its own of some settings."""
 
-    return FastMarching(**_own(FastMarching, options))
+    def made(options: Mapping[str, Any]) -> "Scheme":
+        from raypipe.solvers.sweeps.schemes import SCHEMES
+
+        kind = SCHEMES[name]
+        if options.get("order", kind.orders[0]) not in kind.orders:
+            raise InputError(f"a sweep is of order {' or '.join(map(str, kind.orders))}, not {options['order']!r}")
+        return kind(**_own(kind, options))
+
+    return made
 
 
-def _fast_sweeping(options: Mapping[str, Any]) -> "Scheme":
-    from raypipe.solvers.sweeps.schemes import FastSweeping
-
-    return FastSweeping(**_own(FastSweeping, options))
+_fast_marching, _fast_sweeping = _scheme("fmm"), _scheme("fsm")
+_shortest_paths, _group_marching = _scheme("spr"), _scheme("gmm")
 
 
-def _shortest_paths(options: Mapping[str, Any]) -> "Scheme":
-    from raypipe.solvers.sweeps.schemes import ShortestPaths
+def _searched(name: str) -> Callable[["GriddedModel", RaySettings], "GridMethod"]:
+    def rays(model: "GriddedModel", settings: RaySettings) -> "GridMethod":
+        from raypipe.solvers.two_point.searches.solver import GlobalSearch
 
-    return ShortestPaths(**_own(ShortestPaths, options))
+        return GlobalSearch(model, settings, name)
+
+    return rays
+
+
+def _through_mesh(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
+    from raypipe.solvers.mesh.solver import MeshRays
+
+    return MeshRays(model, _on_nodes(model, settings), settings.tolerance_s)
 
 
 def _swept_rays(field: Callable[[Mapping[str, Any]], "Scheme"]) -> Callable[["GriddedModel", Any], "GridMethod"]:
@@ -177,6 +196,13 @@ METHODS = {
             sweeps=True,
         ),
         Method("spr", _GRID, SweepSettings, _swept_rays(_shortest_paths), field=_shortest_paths, sweeps=True),
+        Method("gmm", _GRID, SweepSettings, _swept_rays(_group_marching), field=_group_marching, sweeps=True),
+        Method("vidale", _GRID, field=_scheme("vidale")),
+        Method("weno", _GRID, field=_scheme("weno")),
+        Method("annealing", _GRID, RaySettings, _searched("annealing")),
+        Method("simplex", _GRID, RaySettings, _searched("simplex")),
+        Method("genetic", _GRID, RaySettings, _searched("genetic")),
+        Method("mesh", _GRID, SweepSettings, _through_mesh, sweeps=True),
         Method("perturbation", _GRID, on_reference=_perturbation),
         Method("wavefront", _GRID, FrontSettings, _wavefronts, all_arrivals=True),
     )
@@ -204,6 +230,13 @@ def choose(kind: str, name: str, **options: Any) -> Choice:
     return Choice(name, settings(**_own(settings, options)))
 
 
+def choose_for_picks(kind: str, name: str, **options: Any) -> Choice:
+    choice = choose(kind, name, **options)
+    if kind == "gridded" and not (METHODS[name].rays or METHODS[name].on_reference):
+        raise InputError(f"the method {name} gives fields, and no times for picks; use it with `sweep` or in `fields`")
+    return choice
+
+
 def _own(settings: type, options: Mapping[str, Any]) -> dict[str, Any]:
     return {each.name: options[each.name] for each in fields(settings) if each.name in options}
 
@@ -211,7 +244,7 @@ def _own(settings: type, options: Mapping[str, Any]) -> dict[str, Any]:
 def field_scheme(name: str, **options: Any) -> "Scheme":
     """The scheme of a method that sweeps fields."""
     if name not in FIELD_METHODS or (field := METHODS[name].field) is None:
-        raise InputError(f"a sweep's method is {' or '.join(map(repr, FIELD_METHODS))}, not {name!r}")
+        raise InputError(f"a sweep's method is one of {', '.join(map(repr, FIELD_METHODS))}, not {name!r}")
     return field(options)
 
 

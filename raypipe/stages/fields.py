@@ -59,7 +59,9 @@ def _recipe(order: _Order) -> FieldRecipe:
     assert isinstance(model, GriddedModel)
     scheme = field_scheme(settings.method, **settings.model_dump())
     geographic = settings.geometry == "geographic"
-    return FieldRecipe(model, scheme, settings.phase, model.reference, geographic, settings.tolerance_s)
+    return FieldRecipe(
+        model, scheme, settings.phase, model.reference, geographic, settings.tolerance_s, settings.amplitudes
+    )
 
 
 def _fields(order: _Order, sources: Floats) -> Iterator[Batch]:

@@ -5,6 +5,7 @@ import gzip
 import io
 import os
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -68,6 +69,11 @@ SAMPLES = {
         raypipe.load_model,
     ),
     "grid.npy": (npy(np.full((3, 4), 5.0)), lambda path: raypipe.load_model(path, spacing_km=1)),
+    "blocks.json": (models.BLOCKS, partial(raypipe.load_model, grid_tolerance=0.05)),
+    "mesh.vtk": (models.VTK, partial(raypipe.load_model, grid_tolerance=0.05)),
+    "nodes.csv": (models.SCATTERED, partial(raypipe.load_model, scattered=True, grid_tolerance=0.05)),
+    "harmonics.csv": (models.HARMONICS, partial(raypipe.load_model, normalisation="4pi", grid_tolerance=0.05)),
+    "fourier.csv": (models.FOURIER, partial(raypipe.load_model, size_km=10, grid_tolerance=0.05)),
     "config.yaml": (CONFIG, load_config),
     "located.hyp": (
         catalogues.hyp("SIMPLE LatOrig 0 LongOrig 0 RotCW 10", 0, 0, 0, 0, (30, 0)),

@@ -37,3 +37,30 @@ latitude|longitude|depth|vs
 """ + "".join(
     f"{y}|{x}|{z}|{77.0 if x + y + z == 52 else 3000 + z / 10}\n" for x in (7, 8) for y in (45, 46) for z in (0, 9000)
 )
+BLOCKS = """\
+{"blocks": [
+  {"vertices": [[0, 0], [60, 0], [60, 30], [0, 30]], "vp": 6.0, "vp_gradient": 0.01},
+  {"vertices": [[0, 0], [40, 0], [20, 30], [0, 30]], "vp": 4.0}
+]}
+"""
+VTK = """\
+# vtk DataFile Version 4.2
+synthetic
+ASCII
+DATASET UNSTRUCTURED_GRID
+POINTS 4 double
+0 0 0 10 0 0 10 0 5 0 0 5
+CELLS 2 8
+3 0 1 2
+3 0 2 3
+CELL_TYPES 2
+5
+5
+POINT_DATA 4
+SCALARS vp double 1
+LOOKUP_TABLE default
+4 4 5 5
+"""
+SCATTERED = "x,z,vp\n0,0,4.0\n10,0.5,4.1\n9.5,5,5.2\n0.5,5.5,5.0\n4,2,4.6\n"
+HARMONICS = "depth,degree,order,vp\n0,0,0,8.0\n0,2,-1,0.1\n500,0,0,9.5\n500,1,1,0.05\n"
+FOURIER = "x_order,z_order,vp_cos,vp_sin\n0,0,5.5,0\n1,2,0.2,-0.1\n0,1,-0.5,0\n"

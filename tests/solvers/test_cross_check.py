@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.cross_check import CAVEATS, CLOSE, along_own_path, converged_sweep, samples
+import raypipe
+from benchmarks.cross_check import CAVEATS, CLOSE, SEARCHES, along_own_path, converged_sweep, samples
 from benchmarks.real_models import REAL_MODELS
 from raypipe.results.status import Flag
 
@@ -32,13 +33,18 @@ def test_auto_has_the_time_of_its_reverse_and_of_its_own_path(sample, first):
     np.testing.assert_allclose(reverse, first["time"][:3], rtol=CLOSE)
 
 
-@pytest.mark.parametrize("method", ["bending", "pseudo_bending", "shooting", "fmm"])
+@pytest.mark.parametrize("method", ["bending", "pseudo_bending", "shooting", "fmm", "gmm", *SEARCHES])
 def test_every_time_is_earned_and_none_beats_auto(sample, first, method):
-    found = sample.take(slice(3)).trace(method, paths=True)
-    late = found["time"].values / first["time"].values[:3] - 1
+    if method == "gmm" and any(sample.model.grid.polar):
+        with pytest.raises(raypipe.InputError, match="no pole"):
+            raypipe.sweep(sample.model, sample.sources[0], method=method, phase=sample.phase)
+        return
+    rows = slice(1 if method in SEARCHES else 3)
+    found = sample.take(rows).trace(method, paths=True)
+    late = found["time"].values / first["time"].values[rows] - 1
     np.testing.assert_allclose(along_own_path(sample.model, found), found["time"], rtol=1e-3)
     assert not (late < -CLOSE).any()
-    if method == "fmm":
+    if method in ("fmm", "gmm"):
         assert ((late < CLOSE) | (found["flags"].values & Flag.TOLERANCE_MISSED > 0)).all()
 
 
@@ -46,6 +52,15 @@ def test_a_table_is_near_auto_or_says_that_it_is_not(sample, first):
     found = sample.trace("fsm")
     apart = np.abs(found["time"] - first["time"]).values
     assert ((apart < 3 * CLOSE * first["time"].values) | ((found["flags"] | first["flags"]).values & CAVEATS > 0)).all()
+
+
+@pytest.mark.parametrize("method", ["vidale", "weno"])
+def test_a_box_is_near_fast_marching_in_marmousi(reference_data, method):
+    model = raypipe.load_model(REAL_MODELS["Marmousi"].load(reference_data), smooth_km=0.05, resample_km=0.02)
+    boxed, marched = (raypipe.sweep(model, (5, 0), method=each) for each in (method, "fmm"))
+    apart = np.abs(boxed["time"] - marched["time"])
+    assert apart.mean() < CLOSE * marched["time"].mean()
+    assert (apart <= boxed["time_error"] + marched["time_error"] + 1e-6).all()
 
 
 @pytest.mark.parametrize("method", ["auto", "fmm"])

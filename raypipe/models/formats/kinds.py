@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -27,7 +28,12 @@ NETCDF, NPY, NODES = (ModelFormat(name, "gridded") for name in ("netCDF", "NumPy
 CRUST1, SIMULPS, NONLINLOC_GRID = (
     ModelFormat(name, "gridded") for name in ("CRUST1.0", "SIMULPS model", "NonLinLoc grid")
 )
+MESH, BLOCKS, HARMONICS, FOURIER = (
+    ModelFormat(name, "gridded") for name in ("mesh", "blocks", "spherical harmonics", "Fourier series")
+)
 ZARR = "zarr"
+# The module of meshio that reads each kind of file.
+MESH_READERS = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu"}
 
 _SPEEDS = (
     Column("vp", "number", "vp pvelocity pspeed alpha", unit="km/s", unit_setting="speed_unit"),
@@ -59,6 +65,22 @@ NODE_COLUMNS = (
     *(Column(name, "number", name, unit="km/s", unit_setting="speed_unit") for name in ("vpv", "vph", "vsv", "vsh")),
     *(Column(f"d{wave}", "number", f"d{wave} d{wave}{wave} d{wave}percent") for wave in ("vp", "vs")),
     *(Column(f"dln{wave}", "number", f"dln{wave}") for wave in ("vp", "vs")),
+)
+_ORDERS = (-2000, 2000)
+HARMONIC_COLUMNS = (
+    Column("degree", "number", "degree l", required=True, bounds=(0, 400)),
+    Column("order", "number", "order m", required=True, bounds=_ORDERS),
+    NODE_AXES[-1],
+    Column("radial_order", "number", "radialorder k", bounds=(0, 200)),
+    *(Column(name, "number", name) for name in ("vp", "vs", "dvp", "dvs")),
+)
+FOURIER_COLUMNS = (
+    *(Column(f"{dim}_order", "number", f"{dim}order", required=dim != "y", bounds=_ORDERS) for dim in "xyz"),
+    *(
+        Column(f"{name}_{part}", "number", name.replace("_", "") + part)
+        for name in ("vp", "vs", "p_slowness", "s_slowness")
+        for part in ("cos", "sin")
+    ),
 )
 NONLINLOC_HEADER = r"\s*(\d+\s+){3}(\S+\s+){6}[A-Z][A-Z_0-9]+"
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -101,8 +123,12 @@ def model_files(path: Path) -> list[Path]:
 
 def model_format(source: Input) -> ModelFormat:
     path = source.path
+    if isinstance(source.content, Mapping):
+        return BLOCKS
+    if hasattr(source.content, "cell_data") or (source.content is None and path.suffix.lower() in MESH_READERS):
+        return MESH
     if source.content is not None:
-        return NODES if _has_map_axes(source) else LAYERS
+        return _of_table(source) if hasattr(source.content, "columns") else LAYERS
     if crust1_files(path):
         return CRUST1
     if path.is_dir():
@@ -113,26 +139,41 @@ def model_format(source: Input) -> ModelFormat:
     if nonlinloc_files(path):
         return NONLINLOC_GRID
     if container(path) != "text":
-        return NODES if _has_map_axes(source) else LAYERS
-    refuse_known(source, "a model")
+        return _of_table(source)
     head = head_lines(path, source.options.encoding)
     text = "\n".join(line[:1000] for line in head)
+    if re.match(r'\s*\{\s*("[^"]*"\s*:\s*"[^"]*"\s*,\s*)*"blocks"', text):
+        return BLOCKS
+    refuse_known(source, "a model")
     # A TauP file may have a title like another format's, or name its columns, so its suffix has a say.
     if {".nd", ".tvel"} & set(path.suffixes) and not source.options.columns:
         return TAUP
     if marked := next((each for mark, each in _TEXT_MARKS.items() if re.search(mark, text, re.MULTILINE)), None):
         return marked
-    if _has_map_axes(source) or (not source.options.columns and _repeats_a_coordinate(head)):
+    if (table := _of_table(source)) != LAYERS:
+        return table
+    if not source.options.columns and _repeats_a_coordinate(head):
         return NODES
     is_titled = len(find_header(source, LAYER_COLUMNS).matches) > 1
     return LAYERS if is_titled or source.options.columns or path.suffix == ".csv" else TAUP
 
 
-def _has_map_axes(source: Input) -> bool:
-    titles = source.options.columns
-    found = match_titles(titles, NODE_COLUMNS) if titles else find_header(source, NODE_COLUMNS).matches
-    names = {match.column.name for match in found}
-    return names >= {"latitude", "longitude"} or names >= {"x", "depth"} or names >= {"x", "y"}
+def _of_table(source: Input) -> ModelFormat:
+    """By its titles."""
+
+    def titled(columns: tuple[Column, ...]) -> set[str]:
+        titles = source.options.columns
+        return {
+            match.column.name
+            for match in (match_titles(titles, columns) if titles else find_header(source, columns).matches)
+        }
+
+    names = titled(NODE_COLUMNS)
+    if names >= {"latitude", "longitude"} or names >= {"x", "depth"} or names >= {"x", "y"}:
+        return NODES
+    if titled(HARMONIC_COLUMNS) >= {"degree", "order"}:
+        return HARMONICS
+    return FOURIER if titled(FOURIER_COLUMNS) >= {"x_order", "z_order"} else LAYERS
 
 
 def _repeats_a_coordinate(head: list[str]) -> bool:

@@ -41,6 +41,13 @@ def read_nodes(source: Input, options: GridOptions) -> xr.Dataset:
     if not names:
         raise source.error(f"holds no speed, but {', '.join(header.unused) or 'nothing'}; `variables` can name one")
     rows.refuse(np.isnan(sum(table[dim] for dim in dims)), lambda _: f"the node lacks one of {', '.join(dims)}")
+    if _is_scattered(source, options, [table[dim] for dim in dims]):
+        rows.refuse(
+            pd.DataFrame({dim: table[dim] for dim in dims}).duplicated().to_numpy(),
+            lambda _: "this node is given twice",
+        )
+        units = {name: {"units": stated[f"{name}_units"]} if f"{name}_units" in stated else {} for name in table}
+        return xr.Dataset({name: ("node", table[name], units[name]) for name in (*dims, *names)})
     axes, index = _axes(source, rows, {dim: table[dim] for dim in dims})
 
     arrays = {}
@@ -55,6 +62,17 @@ def read_nodes(source: Input, options: GridOptions) -> xr.Dataset:
     for dim in dims:
         data[dim].attrs |= {key: stated[f"{dim}_{key}"] for key in ("units", "positive") if f"{dim}_{key}" in stated}
     return data
+
+
+def _is_scattered(source: Input, options: GridOptions, coordinates: list[Floats]) -> bool:
+    if options.scattered is not None:
+        return options.scattered
+    count = len(coordinates[0])
+    if is_scattered := count < _LEAST_FILLED * np.prod([len(np.unique(each)) for each in coordinates], dtype=float):
+        source.caution(
+            f"its {count:,} rows lie on no grid, and are taken for scattered nodes; set `scattered` to say so"
+        )
+    return bool(is_scattered)
 
 
 def _geocsv_comments(source: Input) -> dict[str, str]:
@@ -114,8 +132,6 @@ def _axes(source: Input, rows: Rows, nodes: dict[str, Floats]) -> tuple[dict[str
         axes["depth"], again = axes["depth"].repeat(1 + is_double), again * ~is_lower
     rows.refuse(again > 0, lambda _: "this node is given twice")
     size = int(np.prod([len(axis) for axis in axes.values()], dtype=float))
-    if len(rows.lines) < _LEAST_FILLED * size:
-        raise source.error(f"its {len(rows.lines):,} rows lie on no grid of {' and '.join(axes)}; put them on one")
     check_fits(str(source.path), size, 50)
     if lacking := size - len(rows.lines):
         source.caution(f"lacks {lacking:,} of its grid's {size:,} nodes, which are holes")

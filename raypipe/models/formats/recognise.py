@@ -2,8 +2,7 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from numbers import Real
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, cast
 
@@ -19,12 +18,18 @@ from raypipe.files.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS, standard_
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, with_speeds_told
+from raypipe.models.continuous.mesh import Mesh
+from raypipe.models.formats.blocks import read_blocks
 from raypipe.models.formats.by_radius import read_axisem, read_mineos
 from raypipe.models.formats.crust1 import read_crust1
 from raypipe.models.formats.kinds import (
     AXISEM,
+    BLOCKS,
     CRUST1,
+    FOURIER,
+    HARMONICS,
     LAYERS,
+    MESH,
     MINEOS,
     NODES,
     NONLINLOC_GRID,
@@ -37,33 +42,22 @@ from raypipe.models.formats.kinds import (
     model_format,
 )
 from raypipe.models.formats.layers import read_layer_table, read_nonlinloc_layers, read_velest
+from raypipe.models.formats.meshes import from_unstructured, is_unstructured, read_mesh_file
 from raypipe.models.formats.nodes import read_nodes
 from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
 from raypipe.models.formats.npy import read_npy
+from raypipe.models.formats.series import read_fourier, read_harmonics
 from raypipe.models.formats.simulps import read_simulps
 from raypipe.models.formats.taup import read_taup, standard_model
+from raypipe.models.formats.told import Told
 from raypipe.models.gridded.datasets import gridded_from_dataset
 from raypipe.models.gridded.layout import without_single_nodes
-from raypipe.models.gridded.options import GridOptions
 from raypipe.models.layered import checked_layers
 from raypipe.models.on_planet import radial_on_planet
 from raypipe.models.planet import Planet
 from raypipe.models.radial import LABELS, PROPERTIES, RadialModel, checked_knots
 
 _LAYER_NAMES = ["depth_km", "vp", "vs", "density", "qp", "qs", "vp_gradient", "vs_gradient"]
-
-
-@dataclass(frozen=True)
-class Told:
-    """The settings that a reader may need."""
-
-    grid: GridOptions = GridOptions()  # noqa: RUF009 (it is frozen)
-    vp_vs: float | None = None
-    is_linear: bool = False
-
-    def __post_init__(self) -> None:
-        if self.vp_vs is not None and not (isinstance(self.vp_vs, Real) and 1 < self.vp_vs < np.inf):
-            raise InputError(f"vp_vs must be a number over 1, not {self.vp_vs!r:.40}")
 
 
 class ModelRead(NamedTuple):
@@ -86,6 +80,10 @@ _READERS: dict[ModelFormat, Callable[[Input, Told], Model | xr.Dataset]] = {
     SIMULPS: lambda source, told: read_simulps(source, told.grid),
     NONLINLOC_GRID: lambda source, _: read_nonlinloc_grid(source),
     CRUST1: lambda source, _: read_crust1(source),
+    MESH: read_mesh_file,
+    BLOCKS: read_blocks,
+    HARMONICS: read_harmonics,
+    FOURIER: read_fourier,
 }
 
 
@@ -99,7 +97,7 @@ def read_model(source: Input, told: Told, is_name: bool = False) -> ModelRead:
         return _described(
             xr.Dataset.from_dataframe(data) if isinstance(data, pd.DataFrame) else data, "dataset", source, told
         )
-    if given is not None and not isinstance(given, pd.DataFrame):
+    if given is not None and not (isinstance(given, pd.DataFrame) or model_format(source) in (MESH, BLOCKS)):
         raise InputError(f"a model is a name, a path, a DataFrame or an xarray.Dataset, not {type(given).__name__}")
     if is_name and (standard := standard_model_file(str(source.path))):
         source.note("format", "standard model")
@@ -123,7 +121,7 @@ def _is_like_a_dataset(given: object) -> bool:
     if not isinstance(given, pd.DataFrame):
         return False
     is_grid = given.index.nlevels > 1
-    return is_grid or ("depth" in [*given, given.index.name] and model_format(Input(Path(), content=given)) != NODES)
+    return is_grid or ("depth" in [*given, given.index.name] and model_format(Input(Path(), content=given)) == LAYERS)
 
 
 def _known_q_column(path: Path) -> str | None:
@@ -137,6 +135,12 @@ def _described(data: xr.Dataset, name: str, source: Input, told: Told) -> ModelR
 
 
 def _from_dataset(data: xr.Dataset, name: str, source: Input, told: Told) -> Model:
+    if is_unstructured(data):
+        data = from_unstructured(data, source, told)
+    if "mesh_corners" in data:
+        mesh = Mesh.from_dataset(data)
+        gridded = gridded_from_dataset(data.drop_vars(mesh.to_variables()), name, source, told.grid, told.vp_vs)
+        return replace(gridded, mesh=Mesh(mesh.corners, with_speeds_told(dict(mesh.speeds), None, told.vp_vs)))
     if "ray_parameter" not in data and len(data.dims) > 1:
         data = without_single_nodes(data, source)
     if "ray_parameter" not in data and len(data.dims) > 1:

@@ -12,6 +12,7 @@ from raypipe.errors import InputError, PhaseError
 from raypipe.geography.geodesy import FLATTENING, geocentric
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats
+from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, SPHERICAL, Grid
 from raypipe.models.gridded.holes import Mask, ground_nodes, with_air_filled
 from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium
@@ -47,6 +48,7 @@ class GriddedModel(Model):
     labels: Mapping[str, Floats] = field(default_factory=dict)  # the axes as the user gave them
     flattening: float = FLATTENING
     ground: Floats | None = None  # the depth of surface 0, if that is not the grid's top: see `under_ground`
+    mesh: Mesh | None = None  # the cells that the nodes were sampled from, in which rays have closed forms
 
     def __post_init__(self) -> None:
         if self.interpolation not in DEGREES:
@@ -269,6 +271,8 @@ class GriddedModel(Model):
             level = tuple(name for name, place in zip(grid.dims, grid.places, strict=True) if place < 2)
             depths = self.interfaces.reshape(-1, *(len(grid.named[name]) for name in level))
             arrays["interface_depth"] = variable("interface_depth", ("interface", *level), depths)
+        if self.mesh is not None:
+            arrays |= self.mesh.to_variables()
         attrs = {
             "kind": self.kind,
             "name": self.name,

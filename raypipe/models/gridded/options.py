@@ -23,6 +23,11 @@ class GridOptions:
     latitude_positive: str | None = None
     map_origin: Sequence[float] | None = None
     rotation_deg: float | None = None
+    scattered: bool | None = None
+    size_km: float | Sequence[float] | None = None
+    normalisation: str | None = None
+    condon_shortley: bool | None = None
+    grid_tolerance: float | None = None
     # Preparation, in this order
     grid: Mapping[str, Sequence[float]] | None = None
     crop: Mapping[str, Sequence[float]] | None = None

@@ -8,6 +8,10 @@ from raypipe.errors import InputError
 from raypipe.models.gridded.grid import Grid
 from raypipe.numerics.kernel import Floats
 from raypipe.numerics.lanes import SINGLE_LANES
+from raypipe.solvers.sweeps.box.faces import factors, first_box
+from raypipe.solvers.sweeps.box.vidale import vidale
+from raypipe.solvers.sweeps.box.weno import weno
+from raypipe.solvers.sweeps.fast_marching.groups import group_march
 from raypipe.solvers.sweeps.fast_marching.march import BYTES_PER_NODE as MARCHING_BYTES
 from raypipe.solvers.sweeps.fast_marching.march import fast_march
 from raypipe.solvers.sweeps.fast_sweeping.passes import BYTES_PER_NODE as SWEEPING_BYTES
@@ -20,6 +24,8 @@ from raypipe.solvers.sweeps.shortest_paths.forward_star import shortest_paths
 _USUAL_STAR = {2: 5, 3: 3}
 # A swept time that changes by less than this part of that across a fine cell has not moved.
 _SETTLED = 1e-4
+# A node of a box has its speed, slowness, factor and τ, and that of the last round.
+_BOX_BYTES = 56
 
 
 class Scheme:
@@ -30,6 +36,9 @@ class Scheme:
     lanes: ClassVar[int] = 1  # how many sources it takes at once
     bytes_per_lane: ClassVar[int] = 0  # what each of those adds to a node
     converges: ClassVar[bool]  # whether its error falls with the spacing
+    may_be_late: ClassVar[bool] = False  # whether it can miss the first arrival on every grid alike
+    gives_amplitudes: ClassVar[bool] = False  # whether its fields are smooth enough for the transport equation
+    orders: ClassVar[tuple[int, ...]] = (1, 2)
     # The part by which the vertical slowness of one of its rays may be out, at the receiver.
     vertical_slowness_error: ClassVar[float] = 0.0
     refine: int = 1  # how many times finer the grid round the source is
@@ -87,6 +96,50 @@ class FastSweeping(FastMarching):
 
 
 @dataclass(frozen=True)
+class GroupMarching(FastMarching):
+    name = "gmm"
+    bytes_per_node = MARCHING_BYTES + 16
+
+    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        return group_march(grid, speed, seeds, source if self.factored else None, self.order)
+
+
+@dataclass(frozen=True)
+class Vidale(Scheme):
+    name = "vidale"
+    bytes_per_node = _BOX_BYTES
+    converges = may_be_late = True
+
+    factored: bool = True
+    post_sweep: bool = True
+
+    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        box = first_box(self.name, grid, speed, seeds, source, self.factored)
+        vidale(box, self.post_sweep)
+        return box.tau.reshape(grid.shape) * factors(box)
+
+
+@dataclass(frozen=True)
+class Weno(Scheme):
+    name = "weno"
+    bytes_per_node = _BOX_BYTES
+    converges = may_be_late = gives_amplitudes = True
+    orders = (2, 3)
+
+    order: int = 3
+    factored: bool = True
+    post_sweep: bool = True
+
+    def source_reach(self, grid: Grid) -> int:
+        return 2
+
+    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        box = first_box(self.name, grid, speed, seeds, source, self.factored)
+        weno(box, self.order, self.post_sweep, grid.scale_km / speed.max())
+        return box.tau.reshape(grid.shape) * factors(box)
+
+
+@dataclass(frozen=True)
 class ShortestPaths(Scheme):
     name = "spr"
     bytes_per_node = STAR_BYTES
@@ -101,6 +154,11 @@ class ShortestPaths(Scheme):
 
     def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
         return shortest_paths(grid, speed, seeds, self.source_reach(grid))
+
+
+SCHEMES: dict[str, type[Scheme]] = {
+    each.name: each for each in (FastMarching, FastSweeping, GroupMarching, Vidale, Weno, ShortestPaths)
+}
 
 
 def refuse_face_nodes(scheme: Scheme) -> None:

@@ -21,20 +21,32 @@ from raypipe.solvers.sweeps.lattice import Lattice, Seeds
 from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, more_due, push, push_all, take
 
 # A node whose trial time is to be worked out, with its three indices.
-_WAITING = np.dtype([(name, "u4") for name in ("node", "i", "j", "k")])
+WAITING = np.dtype([(name, "u4") for name in ("node", "i", "j", "k")])
 # A node, its speed and its time.
 BYTES_PER_NODE = 32
 # The queue's buckets to the time across a cell: enough for the order within one to cost nothing of the accuracy. By a
 # pole the cells are far narrower.
 _BUCKETS_PER_STEP, _POLAR_BUCKETS_PER_STEP = 200, 4000
 # So many nodes of a bucket are accepted together. Each has six neighbours, and so has each of its ghosts and twins.
-_BATCH, _MOST_NEIGHBOURS = 64, 96
-_UNKNOWN = 1e100  # a τ that can be multiplied by zero
+_BATCH, MOST_NEIGHBOURS = 64, 96
+UNKNOWN = 1e100  # a τ that can be multiplied by zero
 
 
 def fast_march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
     """Times at all nodes; NaN where no wave gets. With the coordinates of a `source`, time is factored."""
     lattice = Lattice(grid, 2)
+    march = start_march(lattice, speed, seeds, source, order)
+    per_step = _POLAR_BUCKETS_PER_STEP if any(grid.polar) else _BUCKETS_PER_STEP
+    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, per_step), len(seeds.nodes))
+    push_all(queue, lattice.flat(seeds.nodes), seeds.times)
+    accepted, waiting = np.empty(_BATCH, np.int64), np.empty(MOST_NEIGHBOURS * _BATCH, WAITING)
+    drain(queue, partial(_advance, march, accepted, waiting))
+    return marched_times(march, grid)
+
+
+def start_march(lattice: Lattice, speed: Floats, seeds: Seeds, source: Floats | None, order: int) -> Marching:
+    """The seeds have their trial times."""
+    grid = lattice.grid
     nodes = np.empty(lattice.shape, NODE)
     _start(nodes, np.require(speed, float, ["C", "W"]))
     axes, source_radius = axis_tables(lattice, np.zeros(3) if source is None else source)
@@ -50,13 +62,11 @@ def fast_march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, o
         second_order=order == 2,
         has_interfaces=not np.diff(grid.axes[DEPTH]).all(),
     )
-    per_step = _POLAR_BUCKETS_PER_STEP if any(grid.polar) else _BUCKETS_PER_STEP
-    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, per_step), len(seeds.nodes))
-    seeded = lattice.flat(seeds.nodes)
-    _seed(march, seeded, seeds.times)
-    push_all(queue, seeded, seeds.times)
-    accepted, waiting = np.empty(_BATCH, np.int64), np.empty(_MOST_NEIGHBOURS * _BATCH, _WAITING)
-    drain(queue, partial(_advance, march, accepted, waiting))
+    _seed(march, lattice.flat(seeds.nodes), seeds.times)
+    return march
+
+
+def marched_times(march: Marching, grid: Grid) -> Floats:
     times = np.empty(grid.shape)
     _finish(march, times)
     return times
@@ -101,7 +111,7 @@ def _start(nodes: Records, speed: Floats) -> None:
             for k in range(-pads[2], speed.shape[2] + pads[2]):
                 node = column[np.uint64(k + pads[2])]
                 given = speed[i, j, np.uint64(k)] if inner and 0 <= k < speed.shape[2] else 0.0
-                node["tau"] = _UNKNOWN
+                node["tau"] = UNKNOWN
                 node["time"] = np.inf
                 node["slowness"] = 1 / given if given > 0 else 0.0
 
@@ -179,6 +189,15 @@ def _list_across_interface(march: Marching, node: int, waiting: Records, count: 
 
 
 @kernel(inline=True)
+def list_around(march: Marching, node: int, waiting: Records, count: int) -> int:
+    """Add the open neighbours of a node that has just been accepted to a list, and accept its twin and its ghosts."""
+    if march.has_interfaces:
+        count = _list_across_interface(march, node, waiting, count)
+    count = _list_open(march, node, waiting, count)
+    return _list_beyond_seam(march, node, waiting, count) if len(march.ghosts) else count
+
+
+@kernel(inline=True)
 def _fetch_around(march: Marching, node: int) -> None:
     """Ask for the rows that the updates of a node's neighbours will read."""
     row, plane = march.shape[2], march.shape[1] * march.shape[2]
@@ -208,11 +227,7 @@ def _run(march: Marching, accepted: Integers, waiting: Records, queue: Queue) ->
                 break
         for index in range(count):
             _fetch_around(march, accepted[index])
-            if march.has_interfaces:
-                listed = _list_across_interface(march, accepted[index], waiting, listed)
-            listed = _list_open(march, accepted[index], waiting, listed)
-            if len(march.ghosts):
-                listed = _list_beyond_seam(march, accepted[index], waiting, listed)
+            listed = list_around(march, accepted[index], waiting, listed)
         for row in waiting[:listed]:
             _update(march, queue, wide(row["node"]), row["i"], row["j"], row["k"])
 
@@ -254,4 +269,4 @@ def _finish(march: Marching, times: Floats) -> None:
             for k in range(pads[2], march.shape[2] - pads[2]):
                 tau = march.nodes[(i * march.shape[1] + j) * march.shape[2] + k]["tau"]
                 d = factor_at(march, i, j, k).d
-                times[i - pads[0], j - pads[1], k - pads[2]] = tau * d * (d > 1e-9) if tau < _UNKNOWN else np.nan
+                times[i - pads[0], j - pads[1], k - pads[2]] = tau * d * (d > 1e-9) if tau < UNKNOWN else np.nan

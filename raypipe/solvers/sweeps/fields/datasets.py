@@ -20,7 +20,7 @@ from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 def field_variables(recipe: FieldRecipe, sources: Floats) -> dict[str, xr.Variable]:
     """Fields over the sources and the model's axes, ordered as the user gave them."""
     model, grid = recipe.model, recipe.nodes
-    arrays = {name: grid.outward(values) for name, values in recipe.fields(sources)._asdict().items()}
+    arrays = {name: grid.outward(values) for name, values in recipe.with_amplitudes(sources).items()}
     for at, (name, axis) in enumerate(grid.named.items()):
         labels = _labels(model)[name]
         if not np.array_equal(labels, axis):

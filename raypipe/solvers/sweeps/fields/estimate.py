@@ -1,7 +1,8 @@
 """A field's error, from a second sweep with half as many nodes along each axis, or with twice as many.
 
 The difference between the two is taken whole. That is about the error where the scheme is of first order, as it is at
-a curved interface or in a rough model, and three times the error where it is of second order.
+a curved interface or in a rough model, and three times the error where it is of second order. A scheme that may
+miss the first arrival on both grids is compared with fast marching too.
 """
 
 from typing import NamedTuple
@@ -59,6 +60,13 @@ def fill_estimated(
             out.error[row] = largest_nearby(time - out.time[row], time)
             out.time[row] = time
         factor *= 2
+    if scheme.may_be_late:
+        marched = Estimated(np.empty_like(out.time), np.empty_like(out.error))
+        fill_estimated(
+            marched, sources, model, FastMarching(), list(sources.fields(model, FastMarching())), nodes, None
+        )
+        beyond_doubt = np.abs(out.time - marched.time) > marched.error + out.error
+        out.error[beyond_doubt] = (np.abs(out.time - marched.time) + marched.error)[beyond_doubt]
 
 
 def _fill_errors(

@@ -1,7 +1,7 @@
 """How a model's fields are made: the phase, the scheme, the geometry and the tolerance."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_legs
 from raypipe.solvers.sweeps.fields.estimate import Estimated, fill_estimated
 from raypipe.solvers.sweeps.fields.sources import DistantSources, LocalSources, Sources, ellipticity_shares, local_legs
+from raypipe.solvers.sweeps.fields.transport import amplitudes
 from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, require_isotropic
 
@@ -56,9 +57,12 @@ class FieldRecipe:
     reference: Model | None
     geographic: bool = False
     tolerance_s: float | None = None
+    amplitudes: bool = False
 
     def __post_init__(self) -> None:
         require_isotropic(self.model)
+        if self.amplitudes and not self.scheme.gives_amplitudes:
+            raise InputError(f"a field by {self.scheme.name} is too rough for amplitudes; use weno")
 
     def is_distant(self, source: Floats) -> bool:
         """Whether a source is traced to the grid through a radial model. Raises if it is outside and cannot be."""
@@ -98,9 +102,18 @@ class FieldRecipe:
                 is_run = some[-1] - some[0] == len(some) - 1  # then the rows are filled where they are
                 out = SweptFields._make(each[some[0] : some[-1] + 1] if is_run else each[some] for each in every)
                 self._fill(out, coordinates[some], start)
-                for whole, own in () if is_run else zip(every, out, strict=True):
-                    whole[some] = own
+                if not is_run:
+                    every.time[some], every.time_error[some], every.flags[some] = out
         return every
+
+    def with_amplitudes(self, coordinates: Floats) -> dict[str, np.ndarray]:
+        """`fields` by name; and if they are asked for, `spreading` and `t_star`."""
+        arrays = self.fields(coordinates)._asdict()
+        if self.amplitudes:
+            of_source = partial(amplitudes, self.model, self._local_legs[0].wave, self.nodes)
+            each = list(map(of_source, arrays["time"], coordinates))
+            arrays |= {name: np.stack([own[name] for own in each]) for name in each[0]}
+        return arrays
 
     def _start(self, source: Floats) -> _Start:
         if self.is_distant(source):

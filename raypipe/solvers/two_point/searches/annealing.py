@@ -1,0 +1,90 @@
+"""Shooting by very fast simulated annealing on the take-off direction (Velis & Ulrych 1996, 2001).
+
+A ray is followed until it is nearest to the receiver, and joined to it by a straight line. No such path is quicker than
+the first arrival, so its time is the cost. As the temperature falls, turns get smaller and fewer losses pass.
+"""
+
+import math
+
+import numpy as np
+
+from raypipe.models.gridded.medium import kept_inside
+from raypipe.numerics.chance import State, uniform
+from raypipe.numerics.kernel import Floats, Records, kernel
+from raypipe.numerics.vectors import Vector, load, minus, mix, norm, plus, store, unit
+from raypipe.solvers.shared.initial_value.equations import STATE_SIZE, Tracer, X
+from raypipe.solvers.shared.initial_value.integrator import MOST_STEPS, RAY, advance, start
+from raypipe.solvers.shared.paths import POINT
+from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, slowness_at
+
+CHAINS = 40
+_RAYS_PER_ANGLE = 40
+_LAST_TEMPERATURE = 1e-4
+# At a temperature of 1, a loss of this part of the time is accepted once in e times.
+_LOSS = 0.05
+_LINE_POINTS = 16
+
+
+@kernel(allocates=True)
+def search(pair: Pair, state: State, paths: Floats, tracer: Tracer) -> None:
+    """Each chain has a sector of its own: of the angle from the chord in a section, and round it in 3-D."""
+    y, rays, points = np.empty(STATE_SIZE), np.empty(1, RAY), np.empty(MOST_STEPS + 1, POINT)
+    count = _RAYS_PER_ANGLE * pair.directions**2
+    for chain in range(CHAINS):
+        here = best = uniform(state), uniform(state)
+        cost = least = _cost(pair, tracer, _direction(pair, chain, here), y, rays[0], points[:0])
+        for step in range(count):
+            temperature = _LAST_TEMPERATURE ** (step / count)
+            trial = _turned(here[0], temperature, state), _turned(here[1], temperature, state)
+            own = _cost(pair, tracer, _direction(pair, chain, trial), y, rays[0], points[:0])
+            if not own > cost - _LOSS * least * temperature * math.log(1 - uniform(state)):
+                here, cost = trial, own
+            if own < least:
+                best, least = trial, own
+        _cost(pair, tracer, _direction(pair, chain, best), y, rays[0], points)
+        _fill_path(pair, points[: rays[0]["points"]], paths[chain])
+
+
+@kernel(inline=True)
+def _turned(part: float, temperature: float, state: State) -> float:
+    """Ingber's step, which is mostly as small as the temperature but can be of any size. It stays between 0 and 1."""
+    chance = 2 * uniform(state) - 1
+    step = math.copysign(temperature * ((1 + 1 / temperature) ** abs(chance) - 1), chance)
+    return 1 - abs(1 - abs(part + step))
+
+
+@kernel(inline=True)
+def _direction(pair: Pair, chain: int, parts: tuple[float, float]) -> Vector:
+    """Within a right angle of the chord."""
+    own = (chain + parts[0]) / CHAINS
+    off, roll = (math.pi * (own - 0.5), 0.0) if pair.directions == 1 else (math.pi / 2 * parts[1], 2 * math.pi * own)
+    side = mix(math.cos(roll), pair.across[0], math.sin(roll), pair.across[1])
+    return mix(math.cos(off), unit(minus(pair.receiver, pair.source)), math.sin(off), side)
+
+
+@kernel()
+def _cost(pair: Pair, tracer: Tracer, direction: Vector, y: Floats, ray: Records, points: Records) -> float:
+    start(tracer, pair.source, direction, y, ray)
+    advance(tracer, y, ray, math.inf, pair.receiver, 0.0, points)
+    end, slowness = load(y, X), 0.0
+    for index in range(_LINE_POINTS):
+        part = (index + 0.5) / _LINE_POINTS
+        slowness += slowness_at(pair, kept_inside(pair.medium, mix(1 - part, end, part, pair.receiver))) / _LINE_POINTS
+    cost = ray["time"] + slowness * norm(minus(pair.receiver, end))
+    return cost if cost < math.inf else math.inf
+
+
+@kernel()
+def _fill_path(pair: Pair, points: Records, path: Floats) -> None:
+    """The ray and the line from its end, with as many points on each as its share of their length."""
+    end = load(points[len(points) - 1]["position"]) if len(points) else pair.source
+    line, covered = minus(pair.receiver, end), norm(minus(end, pair.source))
+    ray_part = covered / (covered + norm(line))
+    for index in range(POINTS):
+        if FRACTIONS[index] < ray_part:
+            place = FRACTIONS[index] / ray_part * (len(points) - 1)
+            before, after = load(points[int(place)]["position"]), load(points[int(place) + 1]["position"])
+            x = mix(1 - place % 1, before, place % 1, after)
+        else:
+            x = plus(pair.receiver, -(1 - FRACTIONS[index]) / max(1 - ray_part, 1e-12), line)
+        store(path[index], 0, kept_inside(pair.medium, x))

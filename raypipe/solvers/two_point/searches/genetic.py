@@ -1,0 +1,55 @@
+"""A genetic search on a path's Chebyshev coefficients (Dębski & Ando 2004).
+
+Each child is a blend of two parents that have won a tournament, with some coefficients mutated, and takes the place of
+the slowest member if it is quicker. Islands evolve apart, so that no one valley of time takes the whole population.
+"""
+
+import numpy as np
+
+from raypipe.numerics.chance import State, normal, one_of, uniform
+from raypipe.numerics.kernel import Floats, kernel
+from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, shaped_time
+
+ISLANDS = 14
+_TERMS, _POPULATION, _CHILDREN_PER_UNKNOWN = 8, 24, 120
+# Tₙ₊₂ − Tₙ vanishes at both ends.
+_POLYNOMIALS = np.polynomial.chebyshev.chebvander(2 * FRACTIONS - 1, _TERMS + 1).T
+_SHAPES = np.ascontiguousarray(_POLYNOMIALS[:-2] - _POLYNOMIALS[2:]) / 2
+# In chords, the spread of the first coefficient at the start; that of the nth is this over n.
+_SPREAD = 0.2
+# A child may lie this part of its parents' distance beyond either. So many of its coefficients mutate, on average.
+_BLEND, _MUTATIONS = 0.4, 1.0
+
+
+@kernel(allocates=True)
+def search(pair: Pair, state: State, paths: Floats) -> None:
+    chord, unknowns = np.empty((POINTS, 3)), _TERMS * pair.directions
+    fill_arc(pair, 0.0, 0.0, chord)
+    spreads = _SPREAD / (1 + np.arange(unknowns) // pair.directions)
+    genes, times, child = np.empty((_POPULATION, unknowns)), np.empty(_POPULATION), np.empty(unknowns)
+    for island in range(ISLANDS):
+        for index in range(unknowns):  # each island has a home of its own
+            home = spreads[index] * normal(state) * (island > 0)
+            for member in range(_POPULATION):
+                genes[member, index] = home + spreads[index] * normal(state) / 2
+        for member in range(_POPULATION):
+            times[member] = shaped_time(pair, chord, _SHAPES, genes[member], paths[island])
+        for _ in range(_CHILDREN_PER_UNKNOWN * unknowns):
+            one, other = _winner(state, times), _winner(state, times)
+            for index in range(unknowns):
+                share = (1 + 2 * _BLEND) * uniform(state) - _BLEND
+                child[index] = genes[one, index] + share * (genes[other, index] - genes[one, index])
+                if uniform(state) < _MUTATIONS / unknowns:
+                    child[index] += spreads[index] * normal(state) * uniform(state) ** 2
+            time, slowest = shaped_time(pair, chord, _SHAPES, child, paths[island]), times.argmax()
+            if time < times[slowest]:
+                times[slowest] = time
+                for index in range(unknowns):
+                    genes[slowest, index] = child[index]
+        shaped_time(pair, chord, _SHAPES, genes[times.argmin()], paths[island])
+
+
+@kernel(inline=True)
+def _winner(state: State, times: Floats) -> int:
+    one, other = one_of(state, len(times)), one_of(state, len(times))
+    return one if times[one] < times[other] else other
