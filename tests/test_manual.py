@@ -20,7 +20,7 @@ DOCS = ROOT / "docs"
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/methods.md", "docs/taup.md", "docs/relocation.md"]
+    "page", ["README.md", "docs/tutorial.md", "docs/methods.md", "docs/models.md", "docs/taup.md", "docs/relocation.md"]
 )
 def test_examples(page, tmp_path, monkeypatch):
     """A YAML block is saved under the name on its first line. Of the shell's lines, raypipe's are run."""

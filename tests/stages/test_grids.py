@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import raypipe
+from tests.models.samples import BLOCKS
 from tests.helpers import cli, each_ray, hypodd_model, local_table, made, meanings, on_grid, write_config
 
 
@@ -133,3 +134,22 @@ def test_a_matrix_in_local_km(tmp_path, random):
     share = np.abs(np.maximum(start, 20) - np.maximum(end, 20)) / np.abs(start - end)
     inside = raypipe.sensitivity_matrix(tmp_path / "results" / "tomography" / "t.zarr").sum(axis=1)
     assert inside == pytest.approx(5 * opened(tmp_path, "residuals/r")["predicted_time"].values * share.ravel())
+
+
+def test_blocks_and_amplitudes_from_the_configuration(tmp_path):
+    (tmp_path / "blocks.json").write_text(BLOCKS)
+    (tmp_path / "waves.csv").write_text("x_order,z_order,vp_cos,vp_sin\n0,0,5,0\n")
+    (tmp_path / "shots.csv").write_text("station,x_km,y_km,depth_km\nA,10,0,5\n")
+    models = {
+        "blocks": {"source": "blocks.json", "grid_tolerance": 0.005},
+        "waves": {"source": "waves.csv", "size_km": [60, 30]},
+    }
+    fields = {
+        "grouped": {"model": "blocks", "sources": "shots.csv", "method": "gmm"},
+        "smooth": {"model": "waves", "sources": "shots.csv", "method": "weno", "amplitudes": True},
+    }
+    cli("run", write_config(tmp_path, models=models, fields=fields, report=False))
+    assert opened(tmp_path, "fields/grouped")["time"].sel(x=0, z=0).item() == pytest.approx(125**0.5 / 4, rel=1e-3)
+    assert opened(tmp_path, "fields/smooth")["spreading"].sel(x=60, z=0).item() == pytest.approx(2525**0.5, rel=1e-3)
+    stored = raypipe.load_model(tmp_path / "results" / "models" / "blocks.zarr")
+    assert raypipe.trace(stored, (10, 5), (0, 0))["time"].item() == pytest.approx(125**0.5 / 4, abs=1e-7)
