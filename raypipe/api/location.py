@@ -75,9 +75,11 @@ def relocate(
     request, topography = phase_request(picks, naming, identify), topography if "bounce" in chosen else None
     event, firsts = numbered(event_keys(columns))
     side = _side(model, method, len(firsts), columns)
-    predictor = make_predictor(picks_solver(model, method, tolerance_s, side), request, topography, crust)
+    predictor = make_predictor(
+        picks_solver(model, method, tolerance_s, side, for_trials=True), request, topography, crust
+    )
     rough = quick_method(model, method)
-    quick = make_predictor(picks_solver(model, rough, USUAL_TOLERANCE_S), request) if rough else None
+    quick = make_predictor(picks_solver(model, rough, USUAL_TOLERANCE_S, for_trials=True), request) if rough else None
     forward = Forward(predictor, chosen, given_terms(station_terms))
     locator = Locator(forward, quick, bool(fix_depth), identify, residual_bound(identify, max_residual_s))
     chunks = _whole_events(event)

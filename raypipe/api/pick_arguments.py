@@ -23,11 +23,17 @@ def phase_request(picks: xr.Dataset, naming: Naming | None, identify: bool, ampl
     return PhaseRequest("P", naming_to_identify(chosen) if identify else chosen, False, amplitudes, corrections=True)
 
 
-def picks_solver(model: Model, method: str, tolerance_s: float, sweep_from: str | None = None) -> Solver:
+def picks_solver(
+    model: Model, method: str, tolerance_s: float, sweep_from: str | None = None, for_trials: bool = False
+) -> Solver:
     if isinstance(model, RadialModel) and model.radius_in_doubt:
         raise InputError(unknown_radius(model.name, model.radius))
     choice = choose_for_picks(
-        model.kind, method, tolerance_s=positive("tolerance_s", tolerance_s), sweep_from=sweep_from
+        model.kind,
+        method,
+        tolerance_s=positive("tolerance_s", tolerance_s),
+        sweep_from=sweep_from,
+        for_trials=for_trials,
     )
     return solver_for(model, choice)
 

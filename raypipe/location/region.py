@@ -16,6 +16,9 @@ from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats
 from raypipe.prediction.crust import radial_solver
 from raypipe.solvers.shared.call import Solver
+from raypipe.solvers.shared.grid_solver import GridSolver
+from raypipe.solvers.sweeps.tables.meshes import in_wide_cells
+from raypipe.solvers.sweeps.tables.solver import TabledPairs
 
 EAST, NORTH, DOWN, TIME = range(4)
 # No earthquake is deeper than this.
@@ -29,6 +32,8 @@ class Region:
         self.model: Model = (radial_solver(solver) or solver).model
         self.local, self.is_planar = local, solver.planar
         self.has_depth = not (isinstance(self.model, GriddedModel) and self.model.grid.geometry == SHELL)
+        method = solver.direct_method if isinstance(solver, GridSolver) else None
+        self._is_tabled = isinstance(method, TabledPairs) and method.for_trials
         self.km_per_degree = km_per_degree(self.model.radius_km)
 
     def moved(self, origins: Floats, steps: Floats) -> Floats:
@@ -61,6 +66,12 @@ class Region:
             each = [np.full(len(origins), depth) for depth in model.landmarks.interfaces]
         depths = np.array(each or [np.full(len(origins), np.nan)])
         return np.asarray(depths[np.abs(depths - origins[:, DOWN]).argmin(axis=0), np.arange(len(origins))])
+
+    def is_beyond_tables(self, origins: Floats) -> np.ndarray:
+        """Which lie in cells that are too wide for the station tables that they were found by."""
+        if not (self._is_tabled and isinstance(self.model, GriddedModel)):
+            return np.zeros(len(origins), bool)
+        return in_wide_cells(self.model, self._in_grid(self.model, origins))
 
     def _in_grid(self, model: GriddedModel, origins: Floats) -> Floats:
         coordinates = np.nan_to_num(placed(model, origins[:, :2], origins[:, DOWN], self.local))

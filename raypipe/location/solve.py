@@ -118,7 +118,7 @@ def _status(problem: Problem, found: Solution, errors: Uncertainty) -> np.ndarra
     faults = {
         Status.NO_SUCH_RAY: rays == 0,
         Status.TOO_FEW_PICKS: rays < FEWEST_PICKS - problem.region.is_planar,
-        Status.OUTSIDE_MODEL: found.is_blocked,
+        Status.OUTSIDE_MODEL: found.is_blocked | problem.region.is_beyond_tables(found.origins),
         Status.POOR_FIT: _misses(problem, found, _POOR),
         Status.UNRESOLVED: ~(errors.ellipse(problem.region.is_planar)["ellipse_major_km"] < farthest),
         Status.NOT_CONVERGED: ~found.is_settled,

@@ -34,6 +34,8 @@ class Shelf(Protocol):
 @dataclass(frozen=True)
 class TableSettings(SweepSettings):
     shelf: Shelf | None = None
+    # Whether the events are a relocation's trials. Those are looked up even in padding, where a sweep costs minutes.
+    for_trials: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -52,7 +52,8 @@ class Chunks:
         request = PhaseRequest(
             "P", self.naming, self._method.all_arrivals, given.get("amplitudes", False), corrections=True
         )
-        own = {"sweep_from": self.side, "shelf": self.shelf if self._method.tables else None}
+        own: dict[str, Any] = {"sweep_from": self.side, "shelf": self.shelf if self._method.tables else None}
+        own["for_trials"] = isinstance(self.settings, Relocate)
         method = choose(self._kind, self.settings.method, **given | own)
         crust = next(map(str, (*self._task.inputs.get("crust_model", ()), *self._task.inputs.get("crust", ()))), None)
         nearest = given.get("arrival") == "nearest"
@@ -61,8 +62,13 @@ class Chunks:
         )
 
     def recipe_by(self, method: str) -> Recipe:
-        """With another method, as that usually is."""
-        return replace(self.recipe, method=choose(self._kind, method, shelf=self.shelf), topography=None, crust=None)
+        """With another method, as that usually is, for a relocation's first steps."""
+        return replace(
+            self.recipe,
+            method=choose(self._kind, method, shelf=self.shelf, for_trials=True),
+            topography=None,
+            crust=None,
+        )
 
     @cached_property
     def shelf(self) -> FolderShelf:

@@ -222,3 +222,17 @@ def test_a_bulletin_without_station_coordinates_and_its_quakeml(tmp_path):
         1000 * moved["ellipse_major_km"].item()
     )
     assert origin.quality.azimuthal_gap == moved["gap"].item()
+
+
+def test_tables_do_not_vouch_for_an_event_in_padding(random):
+    x, z = np.array([*np.arange(0, 61.0, 5), 600]), np.arange(0, 41.0, 5)
+    section = raypipe.load_model(on_grid(lambda x, z: 5 + 0 * z, x=x, z=z))
+    for east_km, statuses in ((30, ["ok", "ok"]), (85, ["outside_model", "ok"])):
+        boxes = ((east_km, 0, 20), (east_km + 1, 0, 21)), ((2, 0, 0), (58, 0, 0))
+        made = synthetic(
+            random, lambda one, other, *_: np.linalg.norm(one - other, axis=-1) / 5, boxes, 1, 8, "P", LOCAL
+        )
+        picks = made.observed(random, 0, (2, 1)).assign(event_y_km=made.picks["event_y_km"])
+        assert [
+            meanings(raypipe.relocate(picks, section, method=each)["status"])[0] for each in ("fsm", "bending")
+        ] == statuses

@@ -47,6 +47,7 @@ class TabledPairs:
         self._maker = TableMaker(model, scheme, tolerance)
         self._swept = SweptPairs(model, FastMarching(), settings.sweep_from, settings.tolerance_s)
         self._tolerance_s = settings.tolerance_s
+        self.for_trials = settings.for_trials and (sources or settings.sweep_from != "sources")
         self._kept: OrderedDict[str, Table] = OrderedDict()
 
     def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
@@ -59,7 +60,7 @@ class TabledPairs:
             yield from self._swept.batches(legs, sources, receivers, with_paths)
             return
         stations, events = (receivers, sources) if backward else (sources, receivers)
-        is_apart = in_wide_cells(self.model, events)
+        is_apart = in_wide_cells(self.model, events) & (not self.for_trials)
         apart, tabled = np.flatnonzero(is_apart), np.flatnonzero(~is_apart)
         groups = [(station, tabled[rows]) for station, rows in by_end(rounded(stations[tabled]))]
         yield np.empty(0, np.int64), Rays.none(0, time_error=float, ellipticity_term=float), no_paths(0)
