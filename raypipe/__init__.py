@@ -12,6 +12,7 @@ from raypipe.version import __version__
 if TYPE_CHECKING:
     from raypipe.api.arrivals import pierce_points, ray_paths, travel_times
     from raypipe.api.coefficients import interface_coefficients
+    from raypipe.api.conversions import conversion_delays
     from raypipe.api.fields import sample_field, sweep
     from raypipe.api.location import relocate
     from raypipe.api.matrix import sensitivity_matrix
@@ -29,11 +30,13 @@ _HOMES = (
     "api.fields",
     "api.rays",
     "api.location",
+    "api.conversions",
 )
 
 __all__ = [
     "InputError",
     "__version__",
+    "conversion_delays",
     "interface_coefficients",
     "load_model",
     "pierce_points",

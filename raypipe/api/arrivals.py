@@ -1,32 +1,20 @@
 """Times and paths of named phases in models that vary with depth alone."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import distance_in, flattened, numbers, positive
+from raypipe.api.arguments import numbers, positive
+from raypipe.api.questions import Phases, Question, Where
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
 from raypipe.models.radial import RadialModel
-from raypipe.phases import Naming, check_name
+from raypipe.phases import Naming
 from raypipe.results.columns import Columns
-from raypipe.results.datasets import over_pairs, with_points
-from raypipe.solvers.methods import solver_for
-from raypipe.solvers.shared.by_phase import arrivals_by_phase, paths_by_phase
-from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver
-
-Phases = str | Sequence[str] | NDArray[Any]
-
-
-class _Question(NamedTuple):
-    solver: Solver
-    request: PhaseRequest
-    names: NDArray[Any] | None  # one per pair, unless the request's phase serves them all
-    pairs: Pairs
+from raypipe.results.datasets import dataset, over_pairs, with_points
+from raypipe.solvers.shared.call import PhaseRequest, Sampling
 
 
 def travel_times(
@@ -37,6 +25,9 @@ def travel_times(
     distance_km: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
+    source: ArrayLike | None = None,
+    receiver: ArrayLike | None = None,
+    geometry: str = "geographic",
     naming: Naming = "iaspei",
     all_arrivals: bool = False,
     amplitudes: bool = False,
@@ -48,11 +39,16 @@ def travel_times(
 
     Args:
         model: A model, or whatever `load_model` takes.
-        phase: A name, or one for each pair.
+        phase: A name, or one for each pair. "ttp", "tts", "ttp+", "tts+", "ttbasic" and "ttall" are TauP's groups.
         distance_deg: In degrees. One over 180 asks for the ray along the major arc.
         distance_km: In km, in the place of `distance_deg`.
         source_depth_km: In km below sea level.
         receiver_depth_km: The same.
+        source: (depth, latitude, longitude), in the place of a distance and depths. Each of the three may be an
+            array; or give a list or an array of points.
+        receiver: The same.
+        geometry: How those are placed: "geographic" as in `residuals`, though with no correction for ellipticity;
+            or "sphere", as in TauP.
         naming: How names are read: "iaspei", "isc" or "taup".
         all_arrivals: Whether to give every arrival, earliest first along the dimension `arrival`, or only the first.
         amplitudes: Whether to add `t_star` (s), `spreading`, `coefficient` and `normalised_coefficient`.
@@ -61,19 +57,17 @@ def travel_times(
     Returns:
         `time` (s), `slowness` (s/degree, or s/km in layers), `takeoff_angle` (degrees from straight down),
         `incidence_angle` (from straight up), `dt_ddepth` (s/km), `branch`, `status` and `flags`. A pair without an
-        arrival has NaN, and a `status` that says why.
+        arrival has NaN, and a `status` that says why. Coordinates add the distance, `azimuth` and `back_azimuth`.
 
     Example:
         >>> travel_times("ak135", "P", distance_deg=[30, 60], source_depth_km=100)["time"].values.round(1)
         array([359.1, 596. ])
     """
+    where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
     request = PhaseRequest("P", naming, all_arrivals, amplitudes, derivatives)
-    solver, request, names, pairs = _question(
-        model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km
-    )
-    if names is None:
-        return over_pairs(solver.arrivals(request, pairs), request.all_arrivals)
-    return over_pairs(arrivals_by_phase(solver, request, names, pairs), request.all_arrivals)
+    question = Question(load_model(model), phase, request, where)
+    found = over_pairs(question.arrivals(), all_arrivals)
+    return found.assign(dataset("pair", question.bearings).data_vars) if question.on_map else found
 
 
 def ray_paths(
@@ -84,37 +78,44 @@ def ray_paths(
     distance_km: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
+    source: ArrayLike | None = None,
+    receiver: ArrayLike | None = None,
+    geometry: str = "geographic",
     step_km: float | None = None,
     naming: Naming = "iaspei",
     all_arrivals: bool = False,
     method: Literal["auto", "fan"] = "auto",
+    corners: bool = False,
 ) -> xr.Dataset:
     """Points along the rays of `travel_times`, at equal steps from the source, and at the receiver.
 
     Args:
-        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, naming, all_arrivals: As in
-            `travel_times`.
+        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry,
+            naming, all_arrivals: As in `travel_times`.
         step_km: The path length between points: by default 50 km in a radial model, and 1 km in layers.
         method: "fan" is Comer's scheme as published, for direct P and S beyond the triplications.
+        corners: Whether to keep every point at which a ray turns, reflects or refracts. Steps are then uneven, and
+            none is longer than `step_km`.
 
     Returns:
         The rays one after another along the dimension `point`; `point_count` says how many points each has. A point
-        has `distance_deg` or `distance_km` from the source, `depth_km`, `time` (s), `path_length_km` and `wave`.
+        has `distance_deg` or `distance_km` from the source, `depth_km`, `time` (s), `path_length_km` and `wave`;
+        and with coordinates, `latitude` and `longitude`.
 
     Example:
         >>> round(ray_paths("ak135", "P", distance_deg=60)["depth_km"].max().item(), -2)
         1500.0
     """
-    request = PhaseRequest("P", naming, all_arrivals)
-    question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
+    where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
+    question = Question(model := load_model(model), phase, PhaseRequest("P", naming, all_arrivals), where)
     step = question.solver.usual_step_km if step_km is None else positive("step_km", step_km)
     if method == "auto":
-        return _paths(question, Sampling(step))
-    if method != "fan" or not isinstance(radial := load_model(model), RadialModel):
-        raise InputError(f"method must be 'auto', or 'fan' in a radial model, not {method!r}")
+        return _ragged(question, *question.paths(Sampling(step, bool(corners))))
+    if method != "fan" or corners or not isinstance(model, RadialModel):
+        raise InputError(f"method must be 'auto', or 'fan' in a radial model and without corners, not {method!r}")
     from raypipe.solvers.depth_only.takeoff_fan.paths import fan_paths
 
-    return _ragged(*fan_paths(radial, phase, question.pairs, step), request)
+    return _ragged(question, *fan_paths(model, phase, question.pairs, step))
 
 
 def pierce_points(
@@ -125,6 +126,9 @@ def pierce_points(
     distance_km: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
+    source: ArrayLike | None = None,
+    receiver: ArrayLike | None = None,
+    geometry: str = "geographic",
     depths_km: ArrayLike = (),
     naming: Naming = "iaspei",
     all_arrivals: bool = False,
@@ -132,8 +136,8 @@ def pierce_points(
     """Where rays start, turn, reflect and end, and where they cross an interface or a given depth.
 
     Args:
-        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, naming, all_arrivals: As in
-            `travel_times`.
+        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry,
+            naming, all_arrivals: As in `travel_times`.
         depths_km: Depths, in km, whose crossings are wanted as well as the interfaces'.
 
     Returns:
@@ -143,45 +147,19 @@ def pierce_points(
         >>> pierce_points("ak135", "PcP", distance_deg=40)["depth_km"].max().item()
         2891.5
     """
-    request = PhaseRequest("P", naming, all_arrivals)
-    question = _question(model, phase, request, (distance_deg, distance_km), source_depth_km, receiver_depth_km)
-    return _paths(question, Sampling(pierce_km=tuple(numbers("depths_km", depths_km).ravel())))
+    where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
+    question = Question(load_model(model), phase, PhaseRequest("P", naming, all_arrivals), where)
+    return _ragged(question, *question.paths(Sampling(pierce_km=tuple(numbers("depths_km", depths_km).ravel()))))
 
 
-def _question(
-    model: ModelSource,
-    phase: Phases,
-    request: PhaseRequest,
-    distances: tuple[Any, Any],
-    source: ArrayLike,
-    receiver: ArrayLike,
-) -> _Question:
-    check_name(phase if isinstance(phase, str) else request.phase, request.naming)
-    model = load_model(model)
-    if model.kind == "gridded":
-        raise InputError(f"model {model.name} is gridded: use trace or sweep")
-    if request.derivatives and model.kind != "layered":
-        raise InputError("derivatives are for layered models; a tomography store gives those of a radial one")
-    arrays = {
-        "source_depth_km": numbers("source_depth_km", source),
-        "receiver_depth_km": numbers("receiver_depth_km", receiver),
-    }
-    arrays["distance"], solver = distance_in(model, *distances), solver_for(model)
-    if isinstance(phase, str):
-        names, request, columns = None, replace(request, phase=phase), flattened(**arrays)
-    else:
-        names, *columns = flattened(phase=np.asarray(phase, object), **arrays)
-    return _Question(solver, request, names, Pairs(columns[0], columns[1], columns[2]))
+def _ragged(question: Question, rays: Columns, points: Columns) -> xr.Dataset:
+    found = over_pairs(rays, question.request.all_arrivals)
+    if question.on_map:
+        from raypipe.prediction.paths import placed
 
-
-def _paths(question: _Question, sampling: Sampling) -> xr.Dataset:
-    solver, request, names, pairs = question
-    if names is None:
-        rays, points = solver.paths(request, pairs, sampling)
-    else:
-        rays, points = paths_by_phase(solver, request, names, pairs, sampling)
-    return _ragged(rays, points, request)
-
-
-def _ragged(rays: Columns, points: Columns, request: PhaseRequest) -> xr.Dataset:
-    return with_points(over_pairs(rays, request.all_arrivals), points)
+        count, slots = rays["point_count"].shape
+        each_ray = {"arc_deg": np.zeros(count * slots)} | {name: values.ravel() for name, values in rays.items()}
+        points = placed(question.planet, question.pairs.take(np.arange(count).repeat(slots)), each_ray, points)
+        directions = {name: question.bearings[name] for name in ("azimuth", "back_azimuth")}
+        found = found.assign(dataset("pair", directions).data_vars)
+    return with_points(found, points)

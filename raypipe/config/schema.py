@@ -24,6 +24,7 @@ _Small = Annotated[int, Field(ge=1, le=20)]
 
 class Rays(Section):
     step_km: Positive | None = None
+    corners: bool = False
 
 
 class ResidualSet(Prediction):
@@ -127,8 +128,9 @@ class Config(Section):
 
     def portable(self, path: str) -> str:
         """A path as it stays true when the project is moved: relative, ObsPy's own, or else absolute."""
-        if Path(path).is_relative_to(shipped := obspy_file("").resolve()):
-            return f"obspy:{Path(path).relative_to(shipped)}"
+        for shipped in (obspy_file(""), obspy_file("").resolve()):
+            if Path(path).is_relative_to(shipped):
+                return f"obspy:{Path(path).relative_to(shipped)}"
         moves = (
             Path(path).is_relative_to(self._folder)
             or path in self._nearby

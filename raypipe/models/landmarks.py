@@ -10,6 +10,7 @@ from raypipe.phases.routes import Landmarks
 
 Floats = NDArray[np.float64]
 
+STANDARD_LABELS = ("moho", "cmb", "icb")
 MANTLE_VP = 7.6
 # No rock of the Earth's mantle is slower than this, even where it is hot.
 SLOWEST_MANTLE_VP = 7.2
@@ -59,6 +60,7 @@ def find_landmarks(depth: Floats, vp: Profile, vs: Profile, labels: Mapping[str,
         lids,
         sharp_moho=sharp_moho,
         solid_core=solid_core,
+        named=tuple((label, at) for label, at in labels.items() if label not in STANDARD_LABELS),
     )
 
 

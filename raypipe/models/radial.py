@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PROPERTIES = ("vp", "vs", "density", "qp", "qs")
-LABELS = ("moho", "cmb", "icb")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from raypipe.errors import PhaseError
 from raypipe.phases import Naming, check_name
-from raypipe.phases.grammar import Grammar
+from raypipe.phases.grammar import Grammar, with_depths
 from raypipe.phases.iaspei import taup_spelling
 from raypipe.phases.routes import Course, End, Landmarks
 from raypipe.phases.spellings import modern_spelling
@@ -45,7 +45,7 @@ def first_arrival_alias(name: str, naming: Naming) -> str:
 
 def parse_legs(name: str, naming: Naming, landmarks: Landmarks, anisotropic: bool = False) -> tuple[GridLeg, ...]:
     check_name(name, naming)
-    layers, plain = len(landmarks.interfaces) + 1, _plain(name, naming)
+    layers, plain = len(landmarks.interfaces) + 1, _plain(with_depths(name, landmarks), naming)
     if plain in _DIRECT and (anisotropic or plain != "qS2"):
         return (GridLeg(_DIRECT[plain], 0, layers),)
     if anisotropic:
@@ -55,6 +55,8 @@ def parse_legs(name: str, naming: Naming, landmarks: Landmarks, anisotropic: boo
     except PhaseError as error:
         numbered = f"in a grid the interfaces go by their numbers, of which this model has {layers - 1}"
         raise PhaseError(f"phase {name!r}: {numbered}" if "no interface" in str(error) else str(error)) from None
+    if route.critical:
+        raise PhaseError(f"phase {name!r}: a grid does not tell critical reflections from others; write v for V")
     for route_leg in route.legs:
         if route_leg.course > Course.TURN or math.inf in (route_leg.start, route_leg.end):
             raise PhaseError(f"phase {name!r} needs a core, a Moho or a head wave, which a grid does not name")

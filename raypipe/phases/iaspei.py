@@ -20,8 +20,11 @@ ISC_FIRST_ARRIVAL_DEG = 23.0
 # It names diffractions from further short of the core's shadow, where their tangent is still within 0.3 s of the ray.
 ISC_DIFFRACTION_REACH_DEG = 4.0
 
+# The usual group velocities of the crust's guided waves, in km/s.
+GROUP_VELOCITIES = {"Lg": 3.5, "Rg": 3.0}
+
 _BRANCH_NAME = re.compile(r"(?P<depth>[ps]?)(?P<legs>(?:[PS][gbn]?)+)")
-_CORE_NAME = re.compile(r"(?P<stem>.*[PS'])(?P<branch>ab|bc|ac|df|dif)?")
+_CORE_NAME = re.compile(r"(?P<stem>.*(?:[PS']|'[2-9]))(?P<branch>ab|bc|ac|df|dif)?")
 _TOP_SIDE_NAME = re.compile(rf"(?P<down>[ps]?(?P<wave>[PS]){NUMBER})(?P=wave)")
 _CAUSTIC_SIDE = {"ab": 1, "bc": -1}
 
@@ -30,6 +33,8 @@ def iaspei_phase(name: str, landmarks: Landmarks, *, isc: bool) -> Phase:
     """The routes of an IASPEI name, in today's spelling or an old one."""
     grammar = Grammar(name, landmarks, sea_surface_reflects=False)
     modern = modern_spelling(name)
+    if modern in GROUP_VELOCITIES:
+        return Phase((replace(grammar.route(f"{GROUP_VELOCITIES[modern]}kmps"), name=modern, creep_deg=180.0),))
     # The list has P660P for P660+P. In flat layers, which have no centre, it passes through as P30S does.
     if math.isfinite(landmarks.centre) and (top_side := _TOP_SIDE_NAME.fullmatch(modern)):
         modern = f"{top_side['down']}+{top_side['wave']}"
@@ -61,9 +66,12 @@ def _routes(name: str, grammar: Grammar, deep: bool) -> tuple[Route, ...]:
 
 
 def taup_spelling(name: str) -> str:
+    name = re.sub(r"(PcP|ScS|PmP|SmS|[PS]')([2-9])$", lambda match: match[1] * int(match[2]), name)
     name = re.sub(r"([PS])'", r"\1K\1", name)
-    name = re.sub(r"([2-9])K", lambda match: "K" * int(match[1]), name)
-    name = re.sub(r"(PcP|ScS)([2-9])$", lambda match: match[1] * int(match[2]), name)
+    name = re.sub(r"(?<=[PSK])([2-9])([KI])", lambda match: match[2] * int(match[1]), name)
+    name = re.sub(r"^([ps])m(?=[PS])", r"\1^m", name)
+    # SKS with a stretch of P along the core, on its way in or out.
+    name = name.replace("SPdifK", "SedPdifK").replace("KPdifS", "KPdifs")
     name = re.sub(rf"({NUMBER})\+", r"v\1", name)
     name = re.sub(rf"({NUMBER})-", r"^\1", name)
     name = re.sub(r"(?<=[PS])m(?=[PS])", "vm", name)

@@ -45,6 +45,7 @@ class Route:
     caustic_side: int = 0  # +1 keeps the slownesses above that of the least distance, −1 those below
     creep_deg: float = 0.0  # how far the route may run along interfaces
     speed: float = 0.0  # km/s along the surface, for a route that is given by its speed alone
+    critical: tuple[tuple[float, int], ...] = ()  # interfaces that a wave must be unable to pass, and those waves
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Landmarks:
     tolerance: float = 1.0  # a depth in a name stands for an interface this near to it
     sharp_moho: bool = True  # whether speed jumps at the Moho, so that it reflects and converts
     solid_core: bool = False  # whether there is a core, and no fluid in it
+    named: tuple[tuple[str, float], ...] = ()  # interfaces that the model's file gives names
 
     @property
     def floor(self) -> float:

@@ -13,6 +13,8 @@ _RENAMED = {
     "SKIKS": "SKSdf",
     "PKPPKP": "P'P'",
     "SKSSKS": "S'S'",
+    "LG": "Lg",
+    "RG": "Rg",
 }
 # Bulletins in capitals marked the up-going leg of a depth phase with a letter or a star.
 _DEPTH_PREFIXES = {"A": "p", "X": "s", "*P": "p", "*S": "s"}

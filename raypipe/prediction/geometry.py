@@ -38,7 +38,7 @@ def pick_geometry(picks: Columns, solver: Solver) -> tuple[Pairs, Columns]:
         raise InputError("the catalogue is in local km, and a spherical model needs latitudes and longitudes")
     if local and solver.planar:
         source[:, 1], receiver[:, 1] = np.nan_to_num(source[:, 1]), np.nan_to_num(receiver[:, 1])
-    degrees, km, azimuth = _local(source, receiver, model) if local else _geographic(source, receiver, model, flat)
+    degrees, km, azimuth = _local(source, receiver, model) if local else between_places(source, receiver, model, flat)
 
     reported = picks["reported_distance_deg"]
     borrowed = np.isnan(receiver).any(axis=1) & ~np.isnan(reported)
@@ -72,10 +72,10 @@ def _local(source: np.ndarray, receiver: np.ndarray, model: Model) -> tuple[np.n
     return km / km_per_degree(model.radius_km), km, np.degrees(np.arctan2(east, north)) % 360
 
 
-def _geographic(
+def between_places(
     source: np.ndarray, receiver: np.ndarray, model: Model, flat: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For a flat model, distance and azimuth are those of the geodesic on the planet's ellipsoid."""
+    """Degrees, km and azimuth. For a flat model, the last two are those of the geodesic on the planet's ellipsoid."""
     degrees, azimuth = distance_azimuth(source[:, 0], source[:, 1], receiver[:, 0], receiver[:, 1], model.flattening)
     if not flat:
         return degrees, degrees * km_per_degree(model.radius_km), azimuth

@@ -36,10 +36,10 @@ def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iter
             points = {name: values[kept] for name, values in points.items()}
         rays, counts = {name: values[chosen] for name, values in rays.items()}, np.zeros(len(status[part]), np.int64)
         counts[rows], status[part][rows] = rays["point_count"], rays["status"]
-        yield part, {"point_count": counts, "status": status[part]}, _placed(solver.model, traced, rays, points)
+        yield part, {"point_count": counts, "status": status[part]}, placed(solver.model, traced, rays, points)
 
 
-def _placed(model: Model, pairs: Pairs, rays: Columns, points: Columns) -> Columns:
+def placed(model: Model, pairs: Pairs, rays: Columns, points: Columns) -> Columns:
     """Points with all three coordinates. Those of a depth-only model lie in the vertical planes of their pairs."""
     if points.keys() & {"x_km", "latitude"}:
         lacking = {"y_km" if pairs.local else "latitude", "depth_km"} - points.keys()

@@ -85,7 +85,7 @@ MEANINGS = {
     "first_arrival_used": "the first arrival stands in for the named branch",
     "reported_geometry": "the station has no coordinates, so the bulletin's distance and azimuth are used",
     "distance_mismatch": "the bulletin's distance differs from ours by more than 0.02°; the station may have moved",
-    "correction_missing": "a correction lacks its input, and counts as zero",
+    "correction_missing": "a correction counts as zero, for want of an input such as a station's height or topography",
     "diffracted": "the path is the quickest one, and no true ray",
     "not_bent": "bending did not improve on the reference ray, whose perturbed time is given",
     "front_cut_short": "the wavefront was stopped, so later arrivals may be missing",

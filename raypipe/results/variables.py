@@ -149,6 +149,11 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "longitude": ("degrees_east", "longitude"),
     "x_km": ("km", "position, east"),
     "y_km": ("km", "position, north"),
+    # Conversions, and tables over distance and depth
+    "mode": ("1", "converted wave"),
+    "delay": ("s", "time after the direct wave"),
+    "offset_km": ("km", "distance from the station to where the last leg leaves the depth"),
+    "bounce_distance_deg": ("degree", "distance from the source to a depth phase's bounce"),
     # Tomography
     "entry_count": ("1", "number of entries in the pick's row of the matrix"),
     "ray_length_km": ("km", "length of the whole ray"),

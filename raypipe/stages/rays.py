@@ -23,17 +23,17 @@ def run(task: Task) -> None:
     assert settings.rays is not None
     chunks, planet = Chunks(task, settings), planet_attrs(task, settings.model)
     named_by = task.input("arrivals") if settings.identify else None
-    make = partial(_paths, chunks.catalogue, named_by, chunks.recipe, settings.rays.step_km)
+    make = partial(_paths, chunks.catalogue, named_by, chunks.recipe, settings.rays.step_km, settings.rays.corners)
     with task.writer() as writer:
         chunks.add_rows(writer, make, "follow", state_of(named_by))
         writer.add_attrs({"featureType": "trajectory", **planet})
 
 
 def _paths(
-    catalogue: Path, named_by: Path | None, recipe: Recipe, step_km: float | None, rows: slice
+    catalogue: Path, named_by: Path | None, recipe: Recipe, step_km: float | None, corners: bool, rows: slice
 ) -> Iterator[Batch]:
     tracer = predictor(recipe)
-    sampling = Sampling(step_km or tracer.solver.usual_step_km)
+    sampling = Sampling(step_km or tracer.solver.usual_step_km, corners)
     picks, labels = (
         picks_to_trace(catalogue, rows, named_by),
         read_columns(catalogue, rows, ("event_id", "station", "phase")),

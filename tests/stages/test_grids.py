@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.models.samples import BLOCKS
 from tests.helpers import cli, each_ray, hypodd_model, local_table, made, meanings, on_grid, write_config
+from tests.models.samples import BLOCKS
 
 
 def opened(folder, label):
@@ -150,6 +150,8 @@ def test_blocks_and_amplitudes_from_the_configuration(tmp_path):
     }
     cli("run", write_config(tmp_path, models=models, fields=fields, report=False))
     assert opened(tmp_path, "fields/grouped")["time"].sel(x=0, z=0).item() == pytest.approx(125**0.5 / 4, rel=1e-3)
-    assert opened(tmp_path, "fields/smooth")["spreading"].sel(x=60, z=0).item() == pytest.approx(2525**0.5, rel=1e-3)
+    assert opened(tmp_path, "fields/smooth")["spreading"].sel(x=60, z=0).item() == pytest.approx(
+        5 * 2525**0.5, rel=1e-3
+    )
     stored = raypipe.load_model(tmp_path / "results" / "models" / "blocks.zarr")
     assert raypipe.trace(stored, (10, 5), (0, 0))["time"].item() == pytest.approx(125**0.5 / 4, abs=1e-7)

@@ -52,10 +52,11 @@ from raypipe.models.formats.taup import read_taup, standard_model
 from raypipe.models.formats.told import Told
 from raypipe.models.gridded.datasets import gridded_from_dataset
 from raypipe.models.gridded.layout import without_single_nodes
+from raypipe.models.landmarks import STANDARD_LABELS
 from raypipe.models.layered import checked_layers
 from raypipe.models.on_planet import radial_on_planet
 from raypipe.models.planet import Planet
-from raypipe.models.radial import LABELS, PROPERTIES, RadialModel, checked_knots
+from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
 
 _LAYER_NAMES = ["depth_km", "vp", "vs", "density", "qp", "qs", "vp_gradient", "vs_gradient"]
 
@@ -155,7 +156,7 @@ def _from_dataset(data: xr.Dataset, name: str, source: Input, told: Told) -> Mod
         return checked_layers(name, depth, values, lambda at, cause: InputError(f"model {name}, layer {at}: {cause}"))
     values = _profiles(data, name, ["depth", *PROPERTIES], source, told)
     depth = values.pop("depth")
-    labels = {key: float(data.attrs[f"{key}_depth_km"]) for key in LABELS if f"{key}_depth_km" in data.attrs}
+    labels = _labels(data, depth)
     model = checked_knots(
         name, depth, values, labels, lambda at, cause: InputError(f"model {name}, knot {at}: {cause}")
     )
@@ -182,3 +183,13 @@ def _profiles(data: xr.Dataset, name: str, keys: list[str], source: Input, told:
     stated = speed_unit_in(data["vp" if "vp" in data else "vs"].attrs.get("units"))
     unit = source.options.speed_unit or ("m/s" if stated == "m/s" else None)
     return {"vs": np.zeros(data[keys[0]].size)} | with_speeds_told(values, unit, told.vp_vs)
+
+
+def _labels(data: xr.Dataset, knots: np.ndarray) -> dict[str, float]:
+    """From attributes such as `moho_depth_km`. Any but the standard three must be at a knot to count."""
+    given = {str(key).removesuffix("_depth_km"): at for key, at in data.attrs.items() if str(key).endswith("_depth_km")}
+    return {
+        label: float(at)
+        for label, at in given.items()
+        if label in STANDARD_LABELS or (isinstance(at, float) and at in knots)
+    }

@@ -14,9 +14,8 @@ from raypipe.files.text import numbered_lines
 from raypipe.limits.sizes import MODEL_KNOTS
 from raypipe.models.checks import with_speeds_told
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
+from raypipe.phases.grammar import INTERFACE_NAME, INTERFACE_NAMES
 
-_LABELS = {"mantle": "moho", "moho": "moho", "outer-core": "cmb", "cmb": "cmb"}
-_LABELS |= {"inner-core": "icb", "icocb": "icb", "iocb": "icb"}
 _TITLE_LINES = 2
 
 
@@ -38,8 +37,8 @@ def read_taup(source: Input, vp_vs: float | None = None) -> RadialModel:
         if not rows and titles < _TITLE_LINES and not _is_row(words):
             titles += 1
         elif rows and len(words) == 1 and words[0][0].isalpha():
-            if label := _LABELS.get(words[0].lower()):
-                labels[label] = rows[-1][0] * km_per_unit
+            if re.fullmatch(INTERFACE_NAME, label := words[0].lower()):
+                labels[INTERFACE_NAMES.get(label, label)] = rows[-1][0] * km_per_unit
             else:
                 source.note("not used", f"the name {words[0]!r:.40}")
         else:

@@ -25,7 +25,13 @@ _LEG = np.dtype(
     [("course", "i8"), ("wave", "i8"), *((name, "f8") for name in ("start", "end", "top", "bottom", "floor"))]
 )
 # A route that turns does so below its ends (`way` +1) or above them (−1), at a speed from `slowest` to `fastest`.
-_ROUTE = np.dtype([*((name, "i8") for name in ("first", "stop", "way")), ("slowest", "f8"), ("fastest", "f8")])
+# Under `least_p`, one of its reflections is not critical.
+_ROUTE = np.dtype(
+    [
+        *((name, "i8") for name in ("first", "stop", "way")),
+        *((name, "f8") for name in ("slowest", "fastest", "least_p")),
+    ]
+)
 NO_RAY = -1
 
 
@@ -63,11 +69,17 @@ def make_itinerary(routes: list[tuple[Route, int]], stack: Stack) -> Itinerary:
         turning = [leg for leg in route.legs if leg.course >= Course.TURN]
         waves |= {leg.wave for leg in turning}
         speeds = _turning_speeds(stack, turning[0], way) if turning else np.zeros(1)
-        rows.append((len(legs), len(legs) + len(route.legs), way, speeds.min(initial=np.inf), speeds.max(initial=0)))
+        limits = (speeds.min(initial=np.inf), speeds.max(initial=0), _least_p(stack, route))
+        rows.append((len(legs), len(legs) + len(route.legs), way, *limits))
         for leg in route.legs:
             ends = (math.nan if isinstance(depth, End) else depth for depth in (leg.start, leg.end))
             legs.append((leg.course, leg.wave, *ends, *leg.window, leg.floor))
     return Itinerary(np.array(rows, _ROUTE), np.array(legs, _LEG), np.unique(stack.speed[sorted(waves)]))
+
+
+def _least_p(stack: Stack, route: Route) -> float:
+    below = (stack.speed[wave, np.searchsorted(stack.edges, depth), 0] for depth, wave in route.critical)
+    return max((1 / speed for speed in below if speed), default=0.0)
 
 
 def _turning_speeds(stack: Stack, leg: Leg, way: int) -> Floats:

@@ -77,6 +77,8 @@ def _offer(
     run = offset - covered
     if not (run >= 0 or level == math.inf or parameter.cosine > 0):
         return count
+    if parameter.p < search.itinerary.routes[route]["least_p"]:
+        return count
     time += parameter.p * run
     slot = free_slot(arrivals, count, time)
     if 0 <= slot < len(arrivals):

@@ -11,7 +11,7 @@ from raypipe.errors import PhaseError
 from raypipe.models.layered import LayeredModel
 from raypipe.numerics.kernel import Floats, Records
 from raypipe.phases import Naming, parse_phase
-from raypipe.phases.routes import Course, Route
+from raypipe.phases.routes import Course, Phase, Route
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE
 from raypipe.solvers.depth_only.amplitudes import amplitude_columns, no_amplitudes
@@ -43,9 +43,12 @@ class LayeredSolver:
     def __init__(self, model: LayeredModel) -> None:
         self.model, self.stack = model, make_stack(model)
         self.landmarks = model.landmarks
+        self._phase = lru_cache(64)(self._parse)
         self._plan = lru_cache(64)(self._make_plan)
 
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
+        if guided := self._guided(request):
+            return self._along_surface(guided, request, pairs)
         found, labels = self._search(request, self._traced(pairs))
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source, receiver = (arrivals[name].copy() for name in ("p", "source_vertical", "receiver_vertical"))
@@ -70,6 +73,9 @@ class LayeredSolver:
         return columns
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
+        if guided := self._guided(request):
+            rays, points = _half_space(guided.speed).paths(PhaseRequest("P"), _on_surface(pairs), sampling)
+            return rays | _renamed(rays, guided), points
         found, labels = self._search(request, self._traced(pairs))
         counts = np.zeros(len(found.arrivals), np.int64)
         how = (mode_of(sampling), sampling.step_km, np.unique(np.array(sampling.pierce_km or (), float)))
@@ -78,6 +84,20 @@ class LayeredSolver:
         return {"point_count": counts.reshape(-1, found.slots), **labels}, track_columns(
             track, len(track.time), "distance_km"
         )
+
+    def _guided(self, request: PhaseRequest) -> Route | None:
+        """The route of a phase that is given by its speed along the surface."""
+        return next((route for route in self._phase(request.phase, request.naming).routes if route.speed), None)
+
+    def _along_surface(self, route: Route, request: PhaseRequest, pairs: Pairs) -> Columns:
+        """Such a wave goes as P does on a half-space of its speed. It has no amplitude, and owes nothing to a layer."""
+        plain = PhaseRequest("P", corrections=request.corrections)
+        columns = _half_space(route.speed).arrivals(plain, _on_surface(pairs))
+        if request.amplitudes:
+            columns |= amplitude_columns(no_amplitudes(len(pairs)), 1)
+        if request.derivatives:
+            columns |= {name: np.zeros((len(pairs), 1, len(self.model.depth))) for name in ("dt_dvp", "dt_dvs")}
+        return columns | _renamed(columns, route)
 
     @property
     def _has_ocean(self) -> bool:
@@ -116,13 +136,14 @@ class LayeredSolver:
         falling = next((leg for leg in route.legs if leg.course != Course.UP), None)
         return falling is not None and falling.start in (marks.surface, marks.sea_floor)
 
+    def _parse(self, name: str, naming: Naming) -> Phase:
+        return parse_phase(name, "taup" if naming == "taup" else "iaspei", self.landmarks)
+
     def _make_plan(self, name: str, naming: Naming) -> _Plan:
-        phase = parse_phase(name, "taup" if naming == "taup" else "iaspei", self.landmarks)
+        phase = self._phase(name, naming)
         depths = [depth for route in phase.routes for leg in route.legs for depth in (leg.start, leg.end)]
-        if np.inf in depths or any(route.speed for route in phase.routes):
-            raise PhaseError(
-                f"phase {name!r} needs a sphere, a core or a Moho, which the model {self.model.name} lacks"
-            )
+        if np.inf in depths:
+            raise PhaseError(f"phase {name!r} needs a core or a Moho, which the model {self.model.name} lacks")
         routes = [variant for route in phase.routes for variant in variants(route, naming != "taup")]
         itinerary, names = (
             make_itinerary(routes, self.stack),
@@ -155,3 +176,21 @@ class LayeredSolver:
         amplitudes = no_amplitudes(len(found.arrivals))
         fill_amplitudes(found, quality, density, sh, amplitudes)
         return amplitude_columns(amplitudes, found.slots)
+
+
+@lru_cache(8)
+def _half_space(speed: float) -> LayeredSolver:
+    values = {"vp": speed, "vs": speed / 2, "vp_gradient": 0.0, "vs_gradient": 0.0}
+    return LayeredSolver(LayeredModel("surface", np.zeros(1), {name: np.array([at]) for name, at in values.items()}))
+
+
+def _on_surface(pairs: Pairs) -> Pairs:
+    """What is not known of the ends' heights stays unknown."""
+    elevation = None if pairs.elevation is None else 0 * pairs.elevation
+    return replace(
+        pairs, source_depth=0 * pairs.source_depth, receiver_depth=0 * pairs.receiver_depth, elevation=elevation
+    )
+
+
+def _renamed(columns: Columns, route: Route) -> Columns:
+    return {"branch": np.where(columns["branch"] == "", "", route.name).astype(object)}

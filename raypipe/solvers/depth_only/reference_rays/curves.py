@@ -157,7 +157,7 @@ def _add_creeping(
     """A route along an interface is a straight line: two nodes with one p. Returns the number of runs."""
     route = itinerary.routes[index]
     legs, node = itinerary.legs[route["first"] : route["stop"]], curve.runs[at - 1]["last"] + 1 if at else 0
-    if not route["p"] <= _largest_p(table.shells, legs, levels):
+    if not route["least_p"] <= route["p"] <= _largest_p(table.shells, legs, levels):
         return at
     if deepen(table.shells, legs, route["p"] * (1 + 1e-14), deepest) != 0:
         return at
@@ -180,8 +180,9 @@ def _add_rays(
     for leg in legs:
         turns |= leg["course"] == TURN
     for ray in range(interval_of(table.p, largest) + (largest >= table.p[-1]), 0, -1):
-        outcome = deepen(shells, legs, (table.p[ray] + table.p[ray - 1]) / 2, deepest)
-        if outcome > 0:
+        middle = (table.p[ray] + table.p[ray - 1]) / 2
+        outcome = deepen(shells, legs, middle, deepest)
+        if outcome > 0 or middle < route["least_p"]:
             break
         if outcome < 0:
             continue

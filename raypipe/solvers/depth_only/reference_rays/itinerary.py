@@ -8,7 +8,7 @@ import numpy as np
 
 from raypipe.numerics.kernel import Records, kernel
 from raypipe.phases.routes import Course, End, Leg, Route
-from raypipe.solvers.depth_only.reference_rays.shells import Point, Shells, point_at
+from raypipe.solvers.depth_only.reference_rays.shells import TOP, Point, Shells, point_at
 
 DOWN, UP, TURN, ALONG_TOP, ALONG_BOTTOM = (int(course) for course in Course)
 SOURCE, RECEIVER = End.SOURCE.value, End.RECEIVER.value
@@ -16,9 +16,10 @@ SOURCE, RECEIVER = End.SOURCE.value, End.RECEIVER.value
 # `start` and `end` are levels, or SOURCE or RECEIVER. The window and the floor are boundaries.
 _LEG = np.dtype([(name, "i8") for name in ("course", "wave", "start", "end", "top", "bottom", "floor")])
 # A sign is +1 where a deeper end lengthens the ray, −1 where it shortens it, and 0 where it has no effect.
-# `p` is the ray parameter of a route that runs along an interface, for at most `creep` radians.
+# `p` is the ray parameter of a route that runs along an interface, for at most `creep` radians. Under
+# `least_p`, one of its reflections is not critical.
 _ROUTE_COUNTS = ("first", "stop", "source_wave", "source_sign", "receiver_wave", "receiver_sign", "side")
-_ROUTE = np.dtype([*((name, "i8") for name in _ROUTE_COUNTS), ("p", "f8"), ("creep", "f8")])
+_ROUTE = np.dtype([*((name, "i8") for name in _ROUTE_COUNTS), ("p", "f8"), ("creep", "f8"), ("least_p", "f8")])
 
 
 class Itinerary(NamedTuple):
@@ -45,7 +46,8 @@ def make_itinerary(routes: Sequence[Route], shells: Shells) -> Itinerary:
         receiver_sign = 0 if route.speed else 1 if last.course == Course.DOWN else -1
         span = (len(legs), len(legs) + len(route.legs))
         creep = (_creep_p(route, shells), math.radians(route.creep_deg))
-        rows.append((*span, first.wave, source_sign, last.wave, receiver_sign, route.caustic_side, *creep))
+        sides = (first.wave, source_sign, last.wave, receiver_sign, route.caustic_side)
+        rows.append((*span, *sides, *creep, _least_p(route, shells)))
         for leg in route.legs:
             limits = (_boundary(shells, depth) for depth in (*leg.window, leg.floor))
             legs.append((leg.course, leg.wave, _level(shells, leg.start), _level(shells, leg.end), *limits))
@@ -58,6 +60,11 @@ def _boundary(shells: Shells, depth: float) -> int:
 
 def _level(shells: Shells, depth: float | End) -> int:
     return depth.value if isinstance(depth, End) else 2 * _boundary(shells, depth)
+
+
+def _least_p(route: Route, shells: Shells) -> float:
+    below = ((wave, min(_boundary(shells, depth), len(shells.depth) - 2)) for depth, wave in route.critical)
+    return max((float(shells.eta[wave, shell, TOP]) for wave, shell in below), default=0.0)
 
 
 def _creep_p(route: Route, shells: Shells) -> float:
