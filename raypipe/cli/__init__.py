@@ -11,12 +11,13 @@ import typer
 from raypipe.cli.plot import plot
 from raypipe.cli.query import time
 from raypipe.cli.stores import export, info, verify
+from raypipe.cli.table import table
 from raypipe.cli.workflow import init, run
 from raypipe.errors import InputError
 from raypipe.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (init, run, time, export, info, verify):
+for command in (init, run, time, table, export, info, verify):
     app.command()(command)
 app.add_typer(plot, name="plot")
 

@@ -10,38 +10,36 @@ from raypipe.cli.options import (
     Keywords,
     ModelName,
     NamingOption,
+    OnePhase,
+    Output,
     Phases,
     ReceiverDepth,
     distance_keyword,
     loaded,
+    number_list,
     numbers,
     phase_names,
+    save_figure,
 )
-from raypipe.errors import InputError
+from raypipe.cli.plot_model import model as plot_model
+from raypipe.errors import InputError, file_error
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from raypipe.models.base import Model
+    from raypipe.report.curves import Picks
 
 plot = typer.Typer(
-    no_args_is_help=True, rich_markup_mode=None, help="Draw rays, curves, coefficients, fields and fronts."
+    no_args_is_help=True, rich_markup_mode=None, help="Draw rays, curves, coefficients, models, fields and fronts."
 )
+plot.command("model")(plot_model)
 
-Output = Annotated[Path, typer.Option("--output", "-o", help="A .png, .pdf or .svg file.")]
 Source = Annotated[str, typer.Option("--source", "-s", help="In the order of the model's dimensions, as 6,2.8.")]
-OnePhase = Annotated[str, typer.Option("--phase", "-p", help="A phase's name.")]
-_FRONTS_DRAWN = 30
-
-
-def _save(figure: "Figure", path: Path) -> None:
-    from raypipe.report.canvas import save
-
-    save(figure, path)
-    print(path)
+_FRONTS_DRAWN, _PICKS_DRAWN = 30, 30_000
 
 
 @plot.command()
 def rays(
-    distance: Annotated[str | None, typer.Option("--distance", "-d", help="Degrees, with commas.")] = None,
+    distance: Annotated[str | None, typer.Option("--distance", "-d", help="Degrees, as 30,45 or 30:90:10.")] = None,
     distance_km: Annotated[str | None, typer.Option("--distance-km", "-x", help="Or km.")] = None,
     depth: Depth = 0.0,
     phase: Phases = None,
@@ -58,27 +56,39 @@ def rays(
 
     earth = loaded(model, keywords)
     ((key, text),) = distance_keyword(distance, distance_km).items()
-    names, distances = phase_names(phase, naming, earth), numbers("a distance", text)
+    names, distances = phase_names(phase, naming, earth), number_list("a distance", text)
     where: dict[str, Any] = {key: [[each] for each in distances], "source_depth_km": depth, "naming": naming}
     longest_km = max(max(distances) * (km_per_degree(earth.radius_km) if key == "distance_deg" else 1), abs(depth), 1)
     paths = ray_paths(
-        earth, names, **where, receiver_depth_km=receiver_depth, all_arrivals=True, step_km=longest_km / 1500
+        earth,
+        names,
+        **where,
+        receiver_depth_km=receiver_depth,
+        all_arrivals=True,
+        step_km=longest_km / 300,
+        corners=True,
     )
     if not paths.sizes["point"]:
         raise InputError(f"there is no such ray: {', '.join(names)}")
     assert isinstance(earth, Profile)
-    _save(rays_figure(earth, paths), output)
+    save_figure(rays_figure(earth, paths), output)
 
 
 @plot.command()
 def curves(
-    depth: Depth = 0.0,
+    depth: Annotated[float | None, typer.Option("--depth", "-z", help="In km.  [default: 0, or the picks']")] = None,
     phase: Phases = None,
     model: ModelName = "ak135",
     keywords: Keywords = None,
     farthest: Annotated[
-        float | None, typer.Option("--max-distance", min=1e-6, help="[default: 180°; in layers, 200 km]")
+        float | None,
+        typer.Option("--max-distance", min=1e-6, help="[default: 180°, or 200 km in layers, or the picks']"),
     ] = None,
+    reduction_km_s: Annotated[
+        float | None, typer.Option("--reduction-velocity", "--reduce", min=1e-3, help="In km/s.")
+    ] = None,
+    picks: Annotated[Path | None, typer.Option(help="A file of picks or a store of residuals, to draw too.")] = None,
+    stations: Annotated[Path | None, typer.Option(help="The station list for that file.")] = None,
     receiver_depth: ReceiverDepth = 0.0,
     naming: NamingOption = "iaspei",
     output: Output = Path("curves.png"),
@@ -87,22 +97,52 @@ def curves(
     import numpy as np
 
     from raypipe.api.arrivals import travel_times
-    from raypipe.report.profiles import curves_figure
+    from raypipe.geography.geodesy import km_per_degree
+    from raypipe.report.curves import Reduction, curves_figure
 
-    earth = loaded(model, keywords)
-    axis, usual = ("distance_deg", 180) if earth.kind == "radial" else ("distance_km", 200)
+    earth, drawn = loaded(model, keywords), None
+    axis, usual = ("distance_deg", 180.0) if earth.kind == "radial" else ("distance_km", 200.0)
+    if picks:
+        drawn, usual_depth = _picks(picks, stations, earth, axis)
+        usual = min(1.03 * drawn.distance.max(), 180 if earth.kind == "radial" else np.inf) or usual
+        depth = usual_depth if depth is None else depth
     names, distance = phase_names(phase, naming, earth), np.linspace(0, farthest or usual, 1801)
     where: dict[str, Any] = {
         axis: distance,
-        "source_depth_km": depth,
+        "source_depth_km": depth or 0,
         "receiver_depth_km": receiver_depth,
         "naming": naming,
     }
-    times = travel_times(earth, np.array(names)[:, None], **where, all_arrivals=True)["time"].values
-    if np.isnan(times).all():
+    arrivals = travel_times(earth, np.array(names)[:, None], **where, all_arrivals=True)
+    if arrivals["time"].isnull().all():
         raise InputError(f"there is no such ray: {', '.join(names)}")
-    title = f"{earth.name}, source at {depth:g} km"
-    _save(curves_figure(names, axis, distance, times.reshape(len(names), len(distance), -1), title), output)
+    reduction, km_per_unit = Reduction(), km_per_degree(earth.radius_km) if earth.kind == "radial" else 1.0
+    if reduction_km_s:
+        reduction = Reduction(km_per_unit / reduction_km_s, f"time less distance over {reduction_km_s:g} km/s (s)")
+    title = f"{earth.name}, source at {depth or 0:.4g} km"
+    save_figure(curves_figure(arrivals, axis, distance, title, reduction, drawn), output)
+
+
+def _picks(path: Path, stations: Path | None, model: "Model", axis: str) -> tuple["Picks", float]:
+    """Their distances and times, and their events' median depth."""
+    import numpy as np
+
+    from raypipe.api.picks import read_catalogue, residuals
+    from raypipe.files.arrays import open_arrays
+    from raypipe.files.stores import check_format
+    from raypipe.geography.geodesy import km_per_degree
+    from raypipe.report.curves import Picks
+
+    is_store = check_format(path).get("product") == "residuals"
+    found = open_arrays(path) if is_store else residuals(read_catalogue(path, stations), model)
+    distance = found[axis] if axis in found else found["distance_deg"] * km_per_degree(model.radius_km)
+    values = np.array([distance, found["observed_time"], found["event_depth_km"]])
+    if not len(rows := np.flatnonzero(np.isfinite(values).all(axis=0))):
+        raise file_error(path, None, "has no pick with a distance, a time and a depth; --stations may help")
+    along, time, depth = values[:, np.random.default_rng(0).permutation(rows)[:_PICKS_DRAWN]]
+    count = f"{len(time):,} of {values.shape[1]:,}" if len(time) < values.shape[1] else f"{len(time):,}"
+    depths = f"{depth.min():.3g} to {depth.max():.3g}" if np.ptp(depth) else f"{depth[0]:.3g}"
+    return Picks(along, time, f"{count} picks, from {depths} km deep"), float(np.median(depth))
 
 
 @plot.command()
@@ -121,7 +161,7 @@ def coefficients(
 
     media = numbers("--near", near), None if far is None else numbers("--far", far)
     found = interface_coefficients(*media, angle_deg=np.linspace(0, 89.99, 1800), incident=incident)
-    _save(coefficients_figure(found, "normalised_coefficient" if normalised else "coefficient"), output)
+    save_figure(coefficients_figure(found, "normalised_coefficient" if normalised else "coefficient"), output)
 
 
 @plot.command()
@@ -131,7 +171,7 @@ def field(
     receiver: Annotated[list[str] | None, typer.Option("--receiver", "-r", help="A ray's end; repeatable.")] = None,
     keywords: Keywords = None,
     phase: OnePhase = "P",
-    method: Annotated[str, typer.Option(help="fmm or spr.")] = "fmm",
+    method: Annotated[str, typer.Option(help="Any method that sweeps.")] = "fmm",
     output: Output = Path("field.png"),
 ) -> None:
     """First-arrival wavefronts and rays over a gridded model."""
@@ -150,7 +190,7 @@ def field(
             if direct
             else trace(earth, origin, ends, method=method, phase=phase, paths=True)
         )
-    _save(field_figure(times, earth.to_dataset(), paths), output)
+    save_figure(field_figure(times, earth.to_dataset(), paths), output)
 
 
 @plot.command()
@@ -179,4 +219,4 @@ def fronts(
     fronts = [points["position"] for points in history.points[every::every]]
     figure = fronts_figure(earth, origin, fronts, history.simplices[every::every])
     figure.axes[0].set_title(f"{phase} every {every * step_s:.3g} s", loc="left")
-    _save(figure, output)
+    save_figure(figure, output)

@@ -1,12 +1,14 @@
-"""The command that answers one question about a model."""
+"""The command that prints arrivals. It asks the solver directly, since xarray takes longer to import than to answer."""
 
+import itertools
 import json
+import sys
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from raypipe.cli.options import (
-    Depth,
     Keywords,
     ModelName,
     NamingOption,
@@ -14,12 +16,17 @@ from raypipe.cli.options import (
     ReceiverDepth,
     distance_keyword,
     loaded,
+    number_list,
+    numbers,
     phase_names,
 )
+from raypipe.errors import InputError
 
 if TYPE_CHECKING:
+    from raypipe.api.questions import Where
     from raypipe.models.base import Model
 
+Arrival = dict[str, Any]
 _COLUMNS = {
     "time": ("time (s)", 3),
     "slowness": ("slowness", 4),
@@ -27,12 +34,16 @@ _COLUMNS = {
     "incidence_angle": ("incidence (°)", 2),
     "arc_deg": ("arc (°)", 2),
 }
+# Where a phase is sought, if it is not at the distance asked for: how far, in what steps, and their unit.
+_SOUGHT = {"radial": (180.0, 0.05, "°"), "layered": (2000.0, 0.25, " km")}
 
 
 def time(
-    distance: Annotated[float | None, typer.Option("--distance", "-d", help="Distance in degrees.")] = None,
-    distance_km: Annotated[float | None, typer.Option("--distance-km", "-x", help="Or in km.")] = None,
-    depth: Depth = 0.0,
+    distance: Annotated[str | None, typer.Option("--distance", "-d", help="Degrees, as 30,45 or 30:90:10.")] = None,
+    distance_km: Annotated[str | None, typer.Option("--distance-km", "-x", help="Or km.")] = None,
+    depth: Annotated[str, typer.Option("--depth", "-z", help="Source depths in km, written so too.")] = "0",
+    event: Annotated[str | None, typer.Option(help="LATITUDE,LONGITUDE, in the place of a distance.")] = None,
+    station: Annotated[list[str] | None, typer.Option(help="LATITUDE,LONGITUDE; repeatable.")] = None,
     phase: Phases = None,
     model: ModelName = "ak135",
     keywords: Keywords = None,
@@ -41,55 +52,120 @@ def time(
     first: Annotated[bool, typer.Option("--first", help="Only the first arrival of each phase.")] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of a table.")] = False,
 ) -> None:
-    """Print the arrivals at one distance from one source."""
-    from raypipe.report.terminal import print_table
-
+    """Print the arrivals at some distances or stations, from some depths."""
     earth = loaded(model, keywords)
-    names = phase_names(phase, naming, earth)
-    distance_keyword(distance, distance_km)
-    arrivals = _arrivals(earth, names, naming, (distance, distance_km), (depth, receiver_depth), first)
+    names, depths = phase_names(phase, naming, earth), number_list("--depth", depth)
+    places = _places((distance, distance_km), event, station, depths, receiver_depth)
+    everything: list[Arrival] = []
+    for where in places:
+        place, arrivals = _arrivals(earth, names, naming, where, first)
+        told = place if event or len(places) > 1 else {}
+        everything += [each | told for each in arrivals]
+        if not as_json:
+            _print(earth, told, arrivals)
+        absent = [name for name in names if name not in {each["phase"] for each in arrivals}]
+        if absent and (phase or not arrivals):
+            print(
+                *_explained(earth, absent, naming, where, place), sep="\n", file=sys.stderr if as_json else sys.stdout
+            )
     if as_json:
-        print(json.dumps(arrivals, indent=2))
-        return
-    shown = [name for name in _COLUMNS if name != "arc_deg" or earth.kind == "radial"]
-    unit = " (s/degree)" if earth.kind == "radial" else " (s/km)"
-    print_table(
-        ["branch", *(_COLUMNS[name][0] + unit * (name == "slowness") for name in shown)],
-        ([each["branch"], *(f"{each[name]:.{_COLUMNS[name][1]}f}" for name in shown)] for each in arrivals),
-    )
-    if phase and (absent := [name for name in names if name not in {each["phase"] for each in arrivals}]):
-        print(f"No such ray: {', '.join(absent)}")
+        print(json.dumps(everything, indent=2))
+
+
+def _places(
+    distances: tuple[str | None, str | None],
+    event: str | None,
+    stations: list[str] | None,
+    depths: list[float],
+    receiver_depth: float,
+) -> list["Where"]:
+    from raypipe.api.questions import Where
+
+    if not (event or stations):
+        ((key, text),) = distance_keyword(*distances).items()
+        pairs = itertools.product(depths, number_list("a distance", text))
+        return [_at_distance(at, key == "distance_deg", z, receiver_depth) for z, at in pairs]
+    if not (event and stations) or any(distances):
+        raise InputError("give --event and --station together, and then no distance")
+    epicentre, sites = _position("--event", event), [_position("--station", each) for each in stations]
+    return [Where(source=(z, *epicentre), receiver=(receiver_depth, *site)) for z in depths for site in sites]
+
+
+def _at_distance(distance: Any, in_degrees: bool, depth: float, receiver_depth: float) -> "Where":
+    from raypipe.api.questions import Where
+
+    return Where(distance if in_degrees else None, None if in_degrees else distance, depth, receiver_depth)
+
+
+def _position(option: str, text: str) -> list[float]:
+    if len(position := numbers(option, text)) != 2 or not abs(position[0]) <= 90:
+        raise InputError(f"{option} takes LATITUDE,LONGITUDE, not {text!r}")
+    return position
 
 
 def _arrivals(
-    model: "Model",
-    names: list[str],
-    naming: Any,
-    distances: tuple[float | None, float | None],
-    depths: tuple[float, float],
-    only_first: bool,
-) -> list[dict[str, Any]]:
-    """Earliest first. The solver is asked directly, since importing xarray would take longer than the answer."""
-    import numpy as np
-
-    from raypipe.api.arguments import distance_in
-    from raypipe.errors import InputError
+    model: "Model", names: list[str], naming: Any, where: "Where", only_first: bool
+) -> tuple[dict[str, float], list[Arrival]]:
+    """The pair's depth, distance and azimuths; and its arrivals, earliest first."""
+    from raypipe.api.questions import Question
     from raypipe.results.status import Status
     from raypipe.results.variables import public_name
-    from raypipe.solvers.methods import solver_for
-    from raypipe.solvers.shared.call import Pairs, PhaseRequest
+    from raypipe.solvers.shared.call import PhaseRequest
 
-    if model.kind == "gridded":
-        raise InputError(f"model {model.name} is gridded: use trace or sweep")
-    pair = Pairs(np.array(depths[:1]), np.array(depths[1:]), np.atleast_1d(distance_in(model, *distances)))
-    arrivals = []
-    for name in names:
-        columns = solver_for(model).arrivals(PhaseRequest(name, naming, all_arrivals=not only_first), pair)
-        found = {public_name(key): values[0].tolist() for key, values in columns.items()}
-        if (status := Status(found["status"][0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
-            where = f"a source at {depths[0]:g} km and a receiver at {depths[1]:g} km"
-            raise InputError(f"no arrivals for {where}: {status.name.lower()}")
-        kept = [key for key in ("branch", *_COLUMNS, "dt_ddepth") if key in found]
-        slots = [slot for slot, each in enumerate(found["status"]) if each == Status.OK]
-        arrivals += [{"phase": name} | {key: found[key][slot] for key in kept} for slot in slots]
-    return sorted(arrivals, key=lambda arrival: arrival["time"])
+    question = Question(model, names, PhaseRequest("P", naming, all_arrivals=not only_first), where)
+    pair, arrivals = question.pairs.take(0), []
+    found = {public_name(key): values.tolist() for key, values in question.arrivals().items()}
+    kept = [key for key in ("branch", *_COLUMNS, "dt_ddepth") if key in found]
+    for row, name in enumerate(names):
+        if (status := Status(found["status"][row][0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
+            ends = f"a source at {pair.source_depth:g} km and a receiver at {pair.receiver_depth:g} km"
+            raise InputError(f"no arrivals for {ends}: {status.name.lower()}")
+        slots = [slot for slot, each in enumerate(found["status"][row]) if each == Status.OK]
+        arrivals += [{"phase": name} | {key: found[key][row][slot] for key in kept} for slot in slots]
+    place = {"source_depth_km": float(pair.source_depth), question.solver.distance_name: float(pair.distance)}
+    place |= {name: float(values[0]) for name, values in question.bearings.items()}
+    return place, sorted(arrivals, key=lambda arrival: arrival["time"])
+
+
+def _print(model: "Model", place: dict[str, float], arrivals: list[Arrival]) -> None:
+    from raypipe.report.terminal import print_table
+
+    if place:
+        depth, distance, *directions = place.values()
+        told = "; azimuth {:.1f}°, back-azimuth {:.1f}°".format(*directions) if directions else ""
+        print(f"\n{distance:.6g}{_SOUGHT[model.kind][2]} from a source at {depth:g} km{told}")
+    shown = [name for name in _COLUMNS if name != "arc_deg" or model.kind == "radial"]
+    unit = " (s/degree)" if model.kind == "radial" else " (s/km)"
+    if arrivals:
+        print_table(
+            ["branch", *(_COLUMNS[name][0] + unit * (name == "slowness") for name in shown)],
+            ([each["branch"], *(f"{each[name]:.{_COLUMNS[name][1]}f}" for name in shown)] for each in arrivals),
+        )
+
+
+def _explained(
+    model: "Model", absent: list[str], naming: Any, where: "Where", place: dict[str, float]
+) -> Iterator[str]:
+    """Where the absent phases do exist, and what arrives first."""
+    import numpy as np
+
+    from raypipe.api.questions import Question
+    from raypipe.solvers.shared.call import PhaseRequest
+
+    yield f"No such ray: {', '.join(absent)}"
+    (farthest, step, unit), depth = _SOUGHT[model.kind], place["source_depth_km"]
+    distances = step * np.arange(round(farthest / step) + 1)
+    receiver_depth: Any = where.receiver[0] if where.receiver else where.receiver_depth_km
+    line = _at_distance(distances, model.kind == "radial", depth, receiver_depth)
+    for name in absent:
+        exists = np.isfinite(Question(model, name, PhaseRequest(name, naming), line).arrivals()["time"][:, 0])
+        spans = np.flatnonzero(np.diff(exists, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
+        told = [
+            f"from {start:g}{unit} on"
+            if stop == farthest and model.kind == "layered"
+            else f"from {start:g} to {stop:g}{unit}"
+            for start, stop in distances[spans]
+        ]
+        yield f"  From {depth:g} km, {name} exists {' and '.join(told) or 'at no distance'}."
+    for arrival in _arrivals(model, ["ttp"], naming, where, True)[1]:
+        yield f"  The first arrival here is {arrival['branch']}, at {arrival['time']:.3f} s."

@@ -29,3 +29,8 @@ def workflow_folder() -> Path:
     """The folder with the Snakefile: inside the package if that came from a wheel, or else the checkout."""
     package = Path(__file__).parents[1]
     return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
+
+
+def as_written(path: str) -> str:
+    """A standard model's name for its portable path; any other path as it is."""
+    return next((name for name, file in _STANDARD_MODELS.items() if path == f"obspy:taup/data/{file}"), path)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from raypipe.results.columns import Columns, factorized
+from raypipe.phases.spellings import modern_spelling
+from raypipe.results.columns import Columns, by_text, factorized
 from raypipe.results.status import FLAGS_DTYPE, Flag, Status
 
 NEEDED = ("phase", "residual", "status", "flags")
@@ -61,13 +62,13 @@ def _median(values: np.ndarray, counts: np.ndarray) -> float:
 
 
 def summarise(batches: Iterable[Columns]) -> dict[str, Any]:
-    """Picks, counts by status and by flag, and residuals to the millisecond: by `branch` if given, or by phase."""
+    """Picks, counts by status and by flag, and residuals to the millisecond: by `branch`, or by today's names."""
     statuses, flags, phases = np.zeros(len(Status), np.int64), Counter[str](), Medians(1e-3)
     for batch in batches:
         statuses += np.bincount(batch["status"], minlength=len(Status))
         bits = batch["flags"].astype(FLAGS_DTYPE)  # one byte, as in format version 1, cannot be asked for a high bit
         flags += Counter({name.lower(): int(np.count_nonzero(bits & bit)) for name, bit in Flag.__members__.items()})
-        phases.add(batch.get("branch", batch["phase"]), batch["residual"])
+        phases.add(by_text(modern_spelling, batch.get("branch", batch["phase"])), batch["residual"])
     by_status = {status.name.lower(): int(statuses[status]) for status in Status if statuses[status]}
     return {
         "picks": int(statuses.sum()),

@@ -4,12 +4,13 @@ import base64
 import io
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from raypipe.errors import file_error
 from raypipe.runtime.files import replacing
@@ -28,8 +29,12 @@ AXIS_LABELS |= {f"{name}_km": AXIS_LABELS[name] for name in ("x", "y", "depth")}
 SOURCE: dict[str, Any] = {"marker": "*", "ms": 13, "mfc": "gold", "mec": "black", "mew": 0.7, "ls": "", "zorder": 5}
 RECEIVER: dict[str, Any] = {"marker": "v", "ms": 6, "color": "black", "ls": "", "zorder": 5}
 
+PANEL = (4.6, 2.6)  # in inches: two fit side by side on a page, and one on a telephone
+_DPI = 140
+
 # Without parse_math, a dollar sign in a user's name stays one.
 matplotlib.rcParams.update({"text.parse_math": False, "font.size": 9, "axes.titlesize": 10, "legend.frameon": False})
+warnings.filterwarnings("ignore", "Glyph .* missing from font")  # a name in a script that the font lacks
 
 
 def panels(
@@ -49,12 +54,28 @@ def colour(number: int) -> Any:
     return matplotlib.colormaps["tab20"](2 * number % 20 + number // 10 % 2)
 
 
-def data_uri(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-        figure.savefig(buffer, format="png", bbox_inches="tight")
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+def dot_size(count: int) -> float:
+    return float(np.clip(900 / np.sqrt(count + 1) - 4, 2, 40))
+
+
+class Picture(NamedTuple):
+    """A figure for a page, and its size there."""
+
+    uri: str
+    width: int
+    height: int
+
+
+def picture(figure: Figure) -> Picture:
+    """In 256 colours, which takes a third of the room."""
+    full, small = io.BytesIO(), io.BytesIO()
+    figure.savefig(full, format="png", dpi=_DPI, bbox_inches="tight", pil_kwargs={"compress_level": 0})
+    image = Image.open(full).convert("RGB").quantize(method=Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    palette = np.reshape(image.getpalette() or [], (-1, 3))
+    image.putpalette(np.where((palette > 251).all(axis=1, keepdims=True), 255, palette).ravel().tolist())  # as the page
+    image.save(small, "png")
+    uri = "data:image/png;base64," + base64.b64encode(small.getvalue()).decode()
+    return Picture(uri, *(round(pixels * figure.dpi / _DPI) for pixels in image.size))
 
 
 def save(figure: Figure, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""Figures on grids: models, traveltime fields, wavefronts and stored rays."""
+"""Figures on grids: models, traveltime fields and wavefronts."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
-from raypipe.results.columns import Columns
+from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, panels
 from raypipe.solvers.shared.rays import POINT_NAMES
 
 Point = Mapping[str, float]
@@ -160,16 +159,3 @@ def _crossings(corners: Floats, height: Floats) -> Floats:
     cuts = (height > 1e-9) != (next_height > 1e-9)
     share = height[cuts] / (height[cuts] - next_height[cuts])
     return (corners[cuts] + share[:, None] * (onward[cuts] - corners[cuts])).reshape(-1, 2, 2)
-
-
-def stored_rays_figure(counts: np.ndarray, points: Columns) -> Figure:
-    """Rays from above, and from the side."""
-    above = ("longitude", "latitude") if "latitude" in points else ("x_km", "y_km")
-    along = next((name for name in ("distance_deg", "distance_km") if name in points), above[0])
-    figure, views = panels(2, 2, (9.6, 3.4))
-    for axes, plane in zip(views, (above, (along, "depth_km")), strict=True):
-        axes.set(xlim=(-180, 180), xlabel=AXIS_LABELS[plane[0]], ylabel=AXIS_LABELS[plane[1]])
-        _draw_rays(axes, plane, counts, points, colors=[colour(0)], linewidths=0.5, alpha=0.5)
-        axes.autoscale()
-    views[1].invert_yaxis()
-    return figure

@@ -1,30 +1,31 @@
 """The report: one page that holds its own figures."""
 
+import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
+from markupsafe import Markup, escape
 
 from raypipe.files.arrays import open_arrays
 from raypipe.files.stores import store_attrs, store_sizes
+from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.load import load_model
-from raypipe.report.canvas import data_uri
-from raypipe.report.grids import field_figure, hits_figure, model_figure, stored_rays_figure
+from raypipe.report.agreement import LIMITS_S
+from raypipe.report.canvas import picture
+from raypipe.report.checks import of_relocation
+from raypipe.report.grids import field_figure, hits_figure, model_figure
 from raypipe.report.profiles import Profile, speeds_figure
 from raypipe.report.relocation import relocation
-from raypipe.report.residual_figures import agreement_figure, map_figure, phases_figure, stations_figure
-from raypipe.report.tally import AGREEMENT_S, EVENTS_DRAWN, Tally
-from raypipe.results.status import MEANINGS, Status
-from raypipe.runtime.arrays import array_names, read_columns, read_rows
+from raypipe.report.residual_set import residual_set
+from raypipe.report.stored_rays import some_rays, stored_rays_figures
+from raypipe.results.status import MEANINGS
 from raypipe.version import __version__
 
-_RAYS_DRAWN, _RAYS_READ, _POINTS_READ = 150, 20_000, 2_000_000
-_FEWEST_PICKS = 3  # for a station to be ranked by its median, if any has so many
 
-
-def page(stores: Mapping[str, Path], catalogues: Mapping[str, Path], state: str) -> str:
+def page(stores: Mapping[str, Path], catalogues: Mapping[str, Path], settings: str, state: str) -> str:
     """`stores` are by label, such as models/ak135, and `catalogues` by the name of the residual set that uses them."""
     attrs = {label: store_attrs(store) for label, store in stores.items()}
     described: list[dict[str, Any]] = [
@@ -33,69 +34,71 @@ def page(stores: Mapping[str, Path], catalogues: Mapping[str, Path], state: str)
     ]
     for each in described:
         if each["product"] == "residuals":
-            each |= _residual_set(stores[each["label"]], catalogues[each["name"]], each["summary"])
+            each |= residual_set(stores[each["label"]], catalogues[each["name"]], each)
         elif each["product"] in _FIGURES:
             each |= _FIGURES[each["product"]](stores[each["label"]])
-    loader = jinja2.FileSystemLoader(Path(__file__).parent)
+        if each["product"] == "events":
+            each["checks"] = list(of_relocation(each["relocation"]))
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    pages.filters |= {"count": "{:,}".format, "seconds": "{:.3f}".format, "share": "{:.1%}".format}
+    pages.filters |= {
+        "count": "{:,.0f}".format,
+        "counted": _counted,
+        "seconds": _seconds,
+        "share": _share,
+        "code": _code,
+    }
     inputs = {path: sum_ for each in attrs.values() for path, sum_ in each["inputs"].items()}
-    facts = {"version": __version__, "meanings": MEANINGS, "agreement_s": AGREEMENT_S}
-    return pages.get_template("page.html").render(stores=described, inputs=inputs, state=state, **facts)
+    facts = {"version": __version__, "meanings": MEANINGS, "limits_s": LIMITS_S, "settings": settings, "state": state}
+    return pages.get_template("page.html").render(stores=described, inputs=inputs, **facts)
 
 
-def _residual_set(store: Path, catalogue: Path, summary: Mapping[str, Any]) -> dict[str, Any]:
-    tally = Tally(store, catalogue, summary)
-    medians, differences = tally.station_medians.results(), tally.differences.results()
-    ranked = [each for each in medians.items() if each[1]["count"] >= _FEWEST_PICKS] or list(medians.items())
-    figures = {
-        "map": len(tally.events) + len(tally.stations) and map_figure(tally),
-        "phases": tally.densities and phases_figure(tally, summary["phases"]),
-        "stations": len(tally.stations) and medians and stations_figure(tally, medians),
-        "agreement": differences and agreement_figure(tally),
-    }
-    return {
-        "tally": tally,
-        "sampled": len(tally.events) == EVENTS_DRAWN,
-        "figures": {name: data_uri(figure) for name, figure in figures.items() if figure},
-        "station_count": len(medians),
-        "stations": sorted(ranked, key=lambda each: -abs(each[1]["median"])),
-        "differences": list(differences.items()),
-        "culprits": {
-            Status(status).name.lower(): [name for name, _ in names.most_common(6) if name]
-            for status, names in tally.culprits.items()
-        },
-    }
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _model(store: Path) -> dict[str, str]:
+def _seconds(value: float, decimals: int = 2) -> str:
+    return "" if np.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "\N{MINUS SIGN}")
+
+
+def _share(part: float) -> str:
+    return f"{part:.1%}"
+
+
+def _code(text: str) -> Markup:
+    """Text, with the keys that it has between backquotes set as code."""
+    return Markup(re.sub(r"`(\w+)`", r"<code>\1</code>", escape(text)))
+
+
+def _model(store: Path) -> dict[str, Any]:
     data = open_arrays(store)
     if data.attrs["kind"] == "gridded":
-        return {"figure": data_uri(model_figure(data)), "caption": "A gridded model, cut through its middle."}
+        return {"pictures": [picture(model_figure(data))], "caption": "A gridded model, cut through its middle."}
     model = load_model(data)
     assert isinstance(model, Profile)
-    return {"figure": data_uri(speeds_figure(model)), "caption": f"A {model.kind} model."}
+    return {"pictures": [picture(speeds_figure(model))], "caption": f"A {model.kind} model."}
 
 
-def _rays(store: Path) -> dict[str, str]:
-    counts = read_rows(store / "point_count", slice(_RAYS_READ))
-    counts = counts[: np.searchsorted(np.cumsum(counts), _POINTS_READ) + 1]
-    if not len(rays := np.flatnonzero(counts)):
+def _rays(store: Path) -> dict[str, Any]:
+    counts, points, among = some_rays(store)
+    if not len(counts):
         return {}
-    shown = np.isin(np.arange(len(counts)), np.random.default_rng(0).permutation(rays)[:_RAYS_DRAWN])
-    points = read_columns(store, slice(int(counts.sum())), array_names(store, along="point"))
-    figure = stored_rays_figure(counts[shown], {name: each[np.repeat(shown, counts)] for name, each in points.items()})
-    return {"figure": data_uri(figure), "caption": f"{shown.sum()} rays from among the first {len(counts):,} picks."}
+    figures = stored_rays_figures(counts, points, store_attrs(store).get("radius_km", EARTH_RADIUS_KM))
+    sample = f"{len(counts)} rays from among the first {among:,} picks, from above and from the side."
+    return {"pictures": list(map(picture, figures)), "caption": sample}
 
 
-def _fields(store: Path) -> dict[str, str]:
+def _fields(store: Path) -> dict[str, Any]:
     field = open_arrays(store).isel(source=0)
     caption = f"The field of {field.attrs['phase']} from {field['source'].values}, the first source."
-    return {"figure": data_uri(field_figure(field)), "caption": caption}
+    return {"pictures": [picture(field_figure(field))], "caption": caption}
 
 
-def _tomography(store: Path) -> dict[str, str]:
-    return {"figure": data_uri(hits_figure(open_arrays(store))), "caption": "Coverage, from above and from the south."}
+def _tomography(store: Path) -> dict[str, Any]:
+    return {
+        "pictures": [picture(hits_figure(open_arrays(store)))],
+        "caption": "Coverage, from above and from the south.",
+    }
 
 
 _FIGURES: dict[str, Callable[[Path], Mapping[str, Any]]] = {

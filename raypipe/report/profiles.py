@@ -1,6 +1,5 @@
-"""Figures for models that vary with depth alone: speeds, rays, travel-time curves and coefficients."""
+"""Figures for models that vary with depth alone: speeds, rays and coefficients."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,13 @@ from raypipe.numerics.kernel import Floats
 from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
 
 Profile = RadialModel | LayeredModel
+_WAVE_STYLES: tuple[dict[str, Any], ...] = (
+    {"linewidth": 0.9, "zorder": 3},
+    {"linewidth": 3, "alpha": 0.4, "zorder": 2},
+)
+_LABEL_GAP_DEG = 7.0
+# Rays that span less than this are drawn in a section, since the whole planet would dwarf them.
+_SECTION_DEG = 15.0
 
 
 def _draw_speeds(axes: Any, model: Profile, deepest: float = 0.0) -> None:
@@ -37,35 +43,52 @@ def speeds_figure(model: Profile) -> Figure:
 
 
 def _draw_rays(axes: Any, paths: xr.Dataset, points: Floats) -> None:
-    """One colour for each branch; S legs are broken lines."""
+    """One colour for each branch. S legs are broad and pale, and lie under P, which often takes the same way."""
     counts = paths["point_count"].values.ravel()
     branches = paths["branch"].values.ravel()
     ray = np.repeat(np.arange(len(counts)), counts)
-    shear = paths["wave"].values == 1
-    for number, name in enumerate(dict.fromkeys(branches[counts > 0])):
-        of_branch, styles = branches[ray] == name, {"-": ~shear, "--": shear}
-        for style, of_wave in styles.items():
-            steps = np.flatnonzero((of_branch & of_wave)[1:] & (np.diff(ray) == 0))
+    names = list(dict.fromkeys(branches[counts > 0]))
+    for number, name in enumerate(names):
+        for wave, style in enumerate(_WAVE_STYLES):
+            is_own = (branches[ray] == name) & (paths["wave"].values == wave)
+            steps = np.flatnonzero(is_own[1:] & (np.diff(ray) == 0))
             runs = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)
             lines = [points[run[0] : run[-1] + 2] for run in runs if len(run)]
-            axes.add_collection(LineCollection(lines, colors=[colour(number)], linestyles=style, linewidths=1))
-        axes.plot([], [], color=colour(number), label=name)
+            axes.add_collection(LineCollection(lines, colors=[colour(number)], **style))
+        axes.plot([], [], color=colour(number), label=name, lw=2)
+    if len(np.unique(paths["wave"])) > 1:
+        for letter, style in zip("PS", _WAVE_STYLES, strict=True):
+            axes.plot([], [], color="0.2", label=f"a leg of {letter}", **style)
     axes.plot(*points[0], **SOURCE, clip_on=False)
     axes.plot(*points[np.cumsum(counts[counts > 0]) - 1].T, **RECEIVER, clip_on=False)
-    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), ncols=1 + len(set(branches)) // 22)
+    axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5), ncols=1 + len(names) // 22)
+
+
+def _label_distances(axes: Any, paths: xr.Dataset, points: Floats) -> None:
+    """Beside the receivers round the planet, where there is room."""
+    counts = paths["point_count"].values.ravel()
+    ends, last = points[np.cumsum(counts[counts > 0]) - 1], -np.inf
+    for angle, end in sorted(zip(np.degrees(np.arctan2(*ends.T)).round(2) % 360, ends.tolist(), strict=True)):
+        if angle - last >= _LABEL_GAP_DEG:
+            outward, last = 17 * np.array([np.sin(np.radians(angle)), 0.8 * np.cos(np.radians(angle))]), angle
+            axes.annotate(f"{angle:g}°", end, outward, textcoords="offset points", ha="center", va="center", size=8)
 
 
 def rays_figure(model: Profile, paths: xr.Dataset) -> Figure:
     """The result of `ray_paths`, through the planet or over the layers."""
     depth = paths["depth_km"].values
-    if isinstance(model, LayeredModel):
+    title = f"{model.name}, source at {depth[0]:.4g} km"
+    along = "distance_km" if isinstance(model, LayeredModel) else "distance_deg"
+    if isinstance(model, LayeredModel) or paths[along].max() < _SECTION_DEG:
         figure, (side, axes) = panels(2, 2, sharey=True, width_ratios=(1, 5))
         _draw_speeds(side, model, 1.1 * depth.max())
-        side.set_ylim(top=min(depth.min(), model.depth[0]))
-        for top in model.depth:
+        bottom = 1.15 * max(depth.max(), 1) if isinstance(model, RadialModel) else side.get_ylim()[0]
+        side.set_ylim(bottom, min(depth.min(), model.depth[0]))
+        for top in (model.landmarks.surface, *model.landmarks.interfaces):
             axes.axhline(top, color="0.8", linewidth=0.7, zorder=0)
-        _draw_rays(axes, paths, np.column_stack([paths["distance_km"], depth]))
-        axes.set(xlabel=AXIS_LABELS["distance_km"], title=model.name)
+        _draw_rays(axes, paths, np.column_stack([paths[along], depth]))
+        axes.set_xlabel(AXIS_LABELS[along])
+        axes.set_title(title, pad=10)
         return figure
     figure, (axes,) = panels(size=(7.5, 6))
     circle, marks = np.linspace(0, 2 * np.pi, 361), model.landmarks
@@ -75,22 +98,11 @@ def rays_figure(model: Profile, paths: xr.Dataset) -> Figure:
         axes.fill(*outline, facecolor=shade, edgecolor="0.7", linewidth=0.5, zorder=0)
     way = np.repeat(np.where(paths["arc_deg"].values.ravel() % 360 > 180, -1, 1), paths["point_count"].values.ravel())
     angle = way * np.radians(paths["distance_deg"].values)
-    _draw_rays(axes, paths, ((model.radius - depth) * np.array([np.sin(angle), np.cos(angle)])).T)
-    axes.set(aspect="equal", title=model.name)
+    points = ((model.radius - depth) * np.array([np.sin(angle), np.cos(angle)])).T
+    _draw_rays(axes, paths, points)
+    _label_distances(axes, paths, points)
+    axes.set(aspect="equal", title=title)
     axes.set_axis_off()
-    return figure
-
-
-def curves_figure(names: Sequence[str], axis: str, distance: Floats, times: Floats, title: str) -> Figure:
-    """`times` are over (name, distance, arrival)."""
-    figure, (axes,) = panels(size=(8, 6))
-    for number, (name, each) in enumerate(zip(names, times, strict=True)):
-        if np.isfinite(each).any():
-            at = np.repeat(distance, each.shape[1])
-            axes.plot(at, each.ravel(), ".", ms=1.5, color=colour(number), label=name)
-    axes.set(xlabel=AXIS_LABELS[axis], ylabel="time (s)", xlim=distance[[0, -1]], ylim=(0, None), title=title)
-    axes.legend(loc="center left", bbox_to_anchor=(1.02, 0.5), markerscale=8)
-    axes.grid(color="0.92")
     return figure
 
 

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from raypipe.report.canvas import colour, data_uri, panels
-from raypipe.report.residual_figures import dot_size, map_axes
+from raypipe.files.stores import store_attrs
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, along_circle, great_circle, km_per_degree
+from raypipe.report.canvas import PANEL, colour, dot_size, panels, picture
+from raypipe.report.maps import Map, Planet
 from raypipe.results.status import Held, Status
 from raypipe.runtime.arrays import read_columns, stream_columns
 
@@ -26,10 +29,10 @@ def relocation(store: Path) -> dict[str, Any]:
     if moved.empty:
         return {"figures": {}}
     shown = moved.sample(min(len(moved), _EVENTS_DRAWN), random_state=0)
-    shifts, magnified = _shifts_figure(shown, axes)
+    shifts, magnified = _shifts_figure(shown, Planet(axes, store_attrs(store).get("radius_km", EARTH_RADIUS_KM)))
     held = moved["depth_held"].value_counts()
     return {
-        "figures": {"shifts": data_uri(shifts), "residuals": data_uri(_residuals_figure(store, moved))},
+        "figures": {"shifts": picture(shifts), "residuals": list(map(picture, _residuals_figures(store, moved)))},
         "shown": len(shown),
         "magnified": magnified,
         "medians": moved[["shift_km", "ellipse_major_km"]].median().to_dict(),
@@ -37,30 +40,34 @@ def relocation(store: Path) -> dict[str, Any]:
     }
 
 
-def _shifts_figure(events: pd.DataFrame, axes: tuple[str, str]) -> tuple[Figure, float]:
+def _shifts_figure(events: pd.DataFrame, planet: Planet) -> tuple[Figure, float]:
     """Each new epicentre with a tail back to the given one, and the factor by which the tails are drawn longer."""
-    east, north = (events[name].to_numpy() for name in axes)
-    figure, view, turned = map_axes(axes, east, north)
-    east = turned(east)
-    km_per_north = 1.0 if axes[0] == "x_km" else 111.2
-    km_per_east = km_per_north * (1.0 if axes[0] == "x_km" else np.maximum(np.cos(np.radians(north)), 0.05))
-    width_km = max(np.ptp(east) * np.mean(km_per_east), np.ptp(north) * km_per_north)
-    usual_km = np.quantile(np.nan_to_num(events["shift_km"]), 0.8)
-    wanted = _SHOWN_PART * width_km / usual_km if usual_km else 1.0
+    places, km = events[list(planet.axes)].fillna(0).to_numpy(), events["shift_km"].fillna(0).to_numpy()
+    heading = events["shift_azimuth"].fillna(0).to_numpy()
+    if planet.is_flat:
+        given = places - km[:, None] * np.column_stack([np.sin(np.radians(heading)), np.cos(np.radians(heading))])
+    else:
+        circles = great_circle(places[:, 1], places[:, 0], heading + 180)
+        given = np.column_stack(along_circle(*circles, km / km_per_degree(planet.radius_km))[::-1])
+    chart = Map(planet, np.vstack([places, given]))
+    view, ends, usual_km = chart.axes, chart.place(places), np.quantile(km, 0.8)
+    wanted = _SHOWN_PART * np.ptp(view.get_xlim()) / usual_km if usual_km else 1.0
     factor = max(each for each in (1, 3, 10, 30, 100, 300, 1000) if each <= max(wanted, 1))
-    km, heading = factor * events["shift_km"].to_numpy(), np.radians(events["shift_azimuth"].to_numpy())
-    tails = (east - km * np.sin(heading) / km_per_east, east), (north - km * np.cos(heading) / km_per_north, north)
-    view.plot(*(np.column_stack([*each, np.full(len(km), np.nan)]).ravel() for each in tails), color="0.35", lw=0.6)
+    tails = chart.place(given) - ends
+    tails[np.linalg.norm(tails, axis=1) > 3 * km + 1] = 0  # across the edge of a map of the globe
+    view.add_collection(
+        LineCollection(list(np.stack([ends, ends + factor * tails], axis=1)), colors="0.3", linewidths=0.6)
+    )
     sinking = events["shift_depth_km"].fillna(0)
     limit = max(sinking.abs().quantile(0.9), 1e-3)
     style = {"cmap": "PuOr", "vmin": -limit, "vmax": limit, "edgecolors": "0.2", "linewidths": 0.3, "zorder": 3}
-    dots = view.scatter(east, north, dot_size(len(events)) / 2, sinking, **style)
-    figure.colorbar(dots, label="change of depth (km)", extend="both").ax.invert_yaxis()
-    return figure, factor
+    dots = view.scatter(*ends.T, dot_size(len(events)) / 2, sinking, **style)
+    chart.figure.colorbar(dots, label="change of depth (km)", extend="both", shrink=0.7).ax.invert_yaxis()
+    return chart.figure, factor
 
 
-def _residuals_figure(store: Path, events: pd.DataFrame) -> Figure:
-    figure, (of_picks, of_events) = panels(2, 2, (9.6, 3.0))
+def _residuals_figures(store: Path, events: pd.DataFrame) -> list[Figure]:
+    (of_picks,), (of_events,) = (panels(size=PANEL)[1] for _ in range(2))
     typical = events[["rms_before", "rms_after"]].median()
     reach = max(min(3 * typical.max(), 10 * typical.min()), 1e-3)
     edges, counts = np.linspace(-reach, reach, _BINS + 1), np.zeros((2, _BINS))
@@ -78,4 +85,4 @@ def _residuals_figure(store: Path, events: pd.DataFrame) -> Figure:
     of_picks.set(xlabel="residual (s)", ylabel="picks", xlim=(-reach, reach))
     of_events.set(xlabel="RMS residual (s)", ylabel="events", xlim=(0, reach))
     of_picks.legend()
-    return figure
+    return [of_picks.figure, of_events.figure]

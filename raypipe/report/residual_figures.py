@@ -1,94 +1,124 @@
 """The figures of one residual set."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.colors import LogNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import MaxNLocator
 
-from raypipe.report.canvas import AXIS_LABELS, colour, panels
-from raypipe.report.tally import DIFFERENCE_EDGES, Tally
+from raypipe.report.agreement import Agreement
+from raypipe.report.canvas import AXIS_LABELS, PANEL, colour, dot_size, panels
+from raypipe.report.clouds import MOST_POINTS, Cloud
+from raypipe.report.maps import Map
+from raypipe.report.tally import Tally
 
-
-def _map(tally: Tally) -> tuple[Figure, Any, Any]:
-    places = pd.concat([tally.events, tally.stations]).fillna(0)
-    return map_axes(tally.axes, places["east"].to_numpy(), places["north"].to_numpy())
-
-
-def map_axes(names: tuple[str, str], east: np.ndarray, north: np.ndarray) -> tuple[Figure, Any, Any]:
-    """Empty axes, and a function that puts longitudes on the side of the dateline where they lie closer together."""
-    figure, (axes,) = panels(size=(9.6, 4.6))
-    axes.set(xlabel=AXIS_LABELS[names[0]], ylabel=AXIS_LABELS[names[1]], axisbelow=True)
-    axes.grid(color="0.92")
-    if names[0] != "longitude":
-        axes.set_aspect("equal", adjustable="datalim")
-        return figure, axes, np.asarray
-    spans = {west: np.ptp((east - west) % 360) for west in (-180, 0)}
-    west = 0 if spans[0] < min(spans[-180] - 1, 180) else -180
-    if spans[west] > 180:
-        axes.set(xlim=(-180, 180), ylim=(-90, 90), xticks=range(-180, 181, 60), yticks=range(-90, 91, 30), aspect=1)
-    else:
-        axes.set_aspect(1 / max(np.cos(np.radians(np.median(north))), 0.1), adjustable="datalim")
-    return figure, axes, lambda east: (east - west) % 360 + west
+_PLACE = ["east", "north"]
+_FEW_EVENTS, _HISTOGRAM_PICKS = 12, 30
+_ONE_PLACE = 0.03  # events within this part of a map's width have one mark
 
 
-def dot_size(count: int) -> float:
-    return float(np.clip(900 / np.sqrt(count + 1) - 4, 2, 40))
+def stations_map(tally: Tally) -> Map:
+    """With the events, unless they are so many that they would hide the stations."""
+    stations, events = tally.stations.dropna(subset="east"), tally.events[_PLACE].to_numpy()
+    chart = Map(tally.planet, np.vstack([stations[_PLACE], events]), events)
+    axes, size = chart.axes, 1.6 * dot_size(len(stations)) + 6
+    placed, star = chart.place(events), {"edgecolors": "black", "linewidths": 0.6, "zorder": 4}
+    if len(events) <= _FEW_EVENTS:
+        axes.scatter(*placed.T, 130, "gold", "*", label="event", **star)
+    elif np.ptp(placed, axis=0).max() < _ONE_PLACE * np.ptp(axes.get_xlim()):
+        axes.scatter(*placed.mean(axis=0), 170, "gold", "*", label="the events", **star)
+    elif len(events) <= MOST_POINTS:
+        axes.scatter(*placed.T, min(dot_size(len(events)) / 3, 9), "0.15", linewidths=0, label="event", zorder=2)
+    silent, heard = stations[stations["median"].isna()], stations.dropna(subset="median")[::-1]
+    style: dict[str, Any] = {"marker": "^", "edgecolors": "0.2", "linewidths": 0.4, "zorder": 3}
+    if len(silent):
+        label = f"station without {tally.leading_name or 'a residual'}"
+        axes.scatter(*chart.place(silent[_PLACE].to_numpy()).T, size / 3, "0.6", "^", linewidths=0, label=label)
+    if len(heard):
+        limit = max(heard["median"].abs().quantile(0.9), tally.leading["spread"], 0.01)
+        style |= {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
+        dots = axes.scatter(*chart.place(heard[_PLACE].to_numpy()).T, size, heard["median"], **style)
+        chart.figure.colorbar(dots, label=f"median residual of {tally.leading_name} (s)", extend="both", shrink=0.7)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
+    chart.name(stations[_PLACE].to_numpy(), stations.index)
+    return chart
 
 
-def map_figure(tally: Tally) -> Figure:
-    (figure, axes, turned), events, stations = _map(tally), tally.events.fillna(0), tally.stations.fillna(0)
-    size, layer = dot_size(len(stations)), 2 if len(stations) < len(events) else 1  # the fewer lie on top
-    axes.scatter(
-        turned(stations["east"]), stations["north"], size, "0.45", "^", linewidths=0, label="stations", zorder=layer
+def events_map(tally: Tally) -> Map | None:
+    """By depth; or as a density, if they are many. A few are on the stations' map alone."""
+    events = tally.events
+    if len(events) <= _FEW_EVENTS:
+        return None
+    chart = Map(tally.planet, events[_PLACE].to_numpy())
+    placed = chart.place(events[_PLACE].to_numpy())
+    if len(events) > MOST_POINTS:
+        extent = (*chart.axes.get_xlim(), *chart.axes.get_ylim())
+        rows = round(80 / 3**0.5 * np.ptp(extent[2:]) / np.ptp(extent[:2]))
+        style = {"gridsize": (80, rows), "extent": extent, "mincnt": 1, "cmap": "YlOrRd", "alpha": 0.6, "linewidths": 0}
+        cells = chart.axes.hexbin(*placed.T, norm=LogNorm(), zorder=0.2, **style)
+        cells.set_clim(1, max(cells.get_array().max(), 100))
+        chart.figure.colorbar(cells, label="events in a cell", shrink=0.7, format="{x:g}").ax.yaxis.set_minor_formatter(
+            ""
+        )
+        return chart
+    style = {"cmap": "plasma_r", "edgecolors": "0.15", "linewidths": 0.3, "zorder": 3}
+    dots = chart.axes.scatter(*placed.T, 0.6 * dot_size(len(events)), events["depth"].fillna(0), **style)
+    chart.figure.colorbar(dots, label="depth (km)", shrink=0.7).ax.invert_yaxis()
+    return chart
+
+
+def phase_figure(name: str, cloud: Cloud, distance: str) -> Figure:
+    """Residual against distance, with the histogram at its side."""
+    figure, (axes, side) = panels(2, 2, PANEL, width_ratios=(6, 1))
+    cloud.draw(axes)
+    axes.set(xlabel=AXIS_LABELS[distance], title=_title(name, cloud))
+    if cloud.count >= _HISTOGRAM_PICKS:
+        counts = cloud.density.sum(axis=0).reshape(-1, 2 if cloud.is_few else 1).sum(axis=1)
+        side.stairs(
+            counts, np.linspace(*cloud.up, len(counts) + 1), orientation="horizontal", fill=True, color=colour(0)
+        )
+    side.set_ylim(cloud.up)
+    side.set_axis_off()
+    return figure
+
+
+def azimuth_figure(name: str, cloud: Cloud, label: str) -> Figure:
+    figure, (axes,) = panels(size=PANEL)
+    cloud.draw(axes)
+    axes.set(xlabel=label, xticks=range(0, 361, 90), title=_title(name, cloud))
+    return figure
+
+
+def date_figure(name: str, cloud: Cloud) -> Figure:
+    figure, (axes,) = panels(size=PANEL)
+    cloud.draw(axes)
+    axes.xaxis.set_major_locator(dates := AutoDateLocator(minticks=3, maxticks=7))
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(dates))
+    axes.set(xlabel="origin time (UTC)", title=_title(name, cloud))
+    return figure
+
+
+def _title(name: str, cloud: Cloud) -> str:
+    beyond = f", {cloud.off_scale:,} off the scale" if cloud.off_scale else ""
+    return f"{name[:24]}: {cloud.count:,} pick{'s' * (cloud.count != 1)}{beyond}"
+
+
+def agreement_figure(agreement: Agreement) -> Figure:
+    """As wide as nine tenths of the differences need."""
+    middle = len(agreement.histogram) // 2
+    enough = 0.9 * agreement.histogram.sum()
+    half = next(
+        each
+        for each in (20, 40, 100, 200, 400, middle)
+        if agreement.histogram[middle - each : middle + each].sum() >= enough
     )
-    style = {"cmap": "plasma", "edgecolors": "black", "linewidths": 0.6 * (len(events) < 500), "label": "events"}
-    dots = axes.scatter(turned(events["east"]), events["north"], dot_size(len(events)), events["depth"], **style)
-    figure.colorbar(dots, label="event depth (km)").ax.invert_yaxis()
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2)
-    return figure
-
-
-def stations_figure(tally: Tally, medians: Mapping[str, Mapping[str, float]]) -> Figure:
-    figure, axes, turned = _map(tally)
-    stations = tally.stations.fillna(0).join(pd.DataFrame.from_dict(dict(medians), orient="index"), how="inner")
-    limit = max(np.nan_to_num(stations["median"].abs().quantile(0.9)), 0.01)
-    style = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "edgecolors": "0.4", "linewidths": 0.2, "marker": "^"}
-    dots = axes.scatter(
-        turned(stations["east"]), stations["north"], 2 * dot_size(len(stations)), stations["median"], **style
-    )
-    figure.colorbar(dots, label="median residual (s)", extend="both")
-    return figure
-
-
-def phases_figure(tally: Tally, phases: Mapping[str, Mapping[str, float]]) -> Figure:
-    """For each phase, residual against distance with the histogram at its side."""
-    figure, views = panels(2 * len(tally.densities), 4, (9.6, 2.3), width_ratios=(4, 1, 4, 1))
-    scale = LogNorm(0.2, max(10, *(each.max() for each in tally.densities.values())))
-    for (name, density), axes, side in zip(tally.densities.items(), views[::2], views[1::2], strict=True):
-        edges, count = tally.residual_edges[name], int(phases[name]["count"])
-        wide = 2 if count < 2000 else 1  # so that a few picks can be seen
-        edges, density = edges[::wide], density.reshape(len(density) // wide, wide, -1, wide).sum(axis=(1, 3))
-        shown = np.ma.masked_equal(density.T, 0)
-        mesh = axes.pcolormesh(tally.distance_edges[::wide], edges, shown, norm=scale, cmap="viridis_r")
-        beyond = f", {count - density.sum():,.0f} off the scale" if count > density.sum() else ""
-        axes.set(title=f"{name}: {count:,}{beyond}", xlabel=AXIS_LABELS[tally.distance], ylabel="residual (s)")
-        axes.axhline(0, color="0.6", linewidth=0.6)
-        axes.set_ylim(edges[[0, -1]])
-        side.stairs(density.sum(axis=0), edges, orientation="horizontal", fill=True, color=colour(0))
-        side.set_ylim(edges[[0, -1]])
-        side.set_axis_off()
-    bar = figure.colorbar(mesh, ax=list(views), label="picks in a bin", format="{x:,.0f}", aspect=40, shrink=0.8)
-    bar.ax.set_ylim(1, scale.vmax)
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    return figure
-
-
-def agreement_figure(tally: Tally) -> Figure:
-    figure, (axes,) = panels(size=(5.5, 2.6))
-    axes.stairs(tally.difference_counts, DIFFERENCE_EDGES, fill=True, color=colour(0))
-    axes.set(xlabel="our residual less the bulletin's (s)", ylabel="picks", xlim=DIFFERENCE_EDGES[[0, -1]])
+    counts = agreement.histogram[middle - half : middle + half].reshape(40, -1).sum(axis=1)
+    edges = np.linspace(agreement.edges[middle - half], agreement.edges[middle + half], len(counts) + 1)
+    figure, (axes,) = panels(size=PANEL)
+    axes.stairs(counts, edges, fill=True, color=colour(0))
+    axes.set(xlabel="our residual less the bulletin's (s)", ylabel="picks", xlim=edges[[0, -1]])
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure

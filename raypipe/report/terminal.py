@@ -44,7 +44,10 @@ def print_summary(stores: Iterable[Path]) -> None:
             if summary[heading]:
                 print(f"  {heading}: " + ", ".join(f"{name} {count:,}" for name, count in summary[heading].items()))
         phases = list(summary["phases"].items())
-        rows = [(name, f"{each['count']:,}", f"{each['median']:.2f}", f"{each['spread']:.2f}") for name, each in phases]
+        rows = [
+            (name, f"{each['count']:,}", f"{each['median']:.2f}", f"{each['spread']:.2f}" * (each["count"] > 1))
+            for name, each in phases
+        ]
         if rest := phases[_PHASES_SHOWN:]:
             rows[_PHASES_SHOWN:] = [(f"{len(rest)} more", f"{sum(each['count'] for _, each in rest):,}", "", "")]
         if rows:

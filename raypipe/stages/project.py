@@ -99,8 +99,8 @@ class Project:
 
     def code(self, stage: str) -> str:
         """A digest of the code that makes a stage's products."""
-        page = Path(__file__).parents[1] / "report" / "page.html"
-        return digest(code_digest(f"raypipe.stages.{stage}"), page.read_text("utf-8") if stage == "report" else "")
+        pages = sorted((Path(__file__).parents[1] / "report").glob("templates/*")) if stage == "report" else []
+        return digest(code_digest(f"raypipe.stages.{stage}"), "".join(page.read_text("utf-8") for page in pages))
 
     def state(self, stage: str, name: str, files: Mapping[str, Path], stores: list[str]) -> str:
         """A digest of what a product is made from: its settings, its code, and these files and stores."""

@@ -10,13 +10,14 @@ import pytest
 from matplotlib.image import imread
 
 import raypipe
-from tests.helpers import in_process, on_grid, two_layers
+from tests.helpers import in_process, on_grid, synthetic_table, two_layers
 
 
 @pytest.fixture
 def models(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "crust.csv").write_text("depth_km,vp,vs\n0,2,1\n1,6,3\n")
+    synthetic_table(20).to_csv("picks.csv", index=False)
     axis = np.linspace(0, 20, 11)
     two_layers(lambda x: 8 + 0.1 * x, x=axis, z=axis).to_dataset().to_netcdf("dipping.nc")
     np.save("box.npy", on_grid(lambda x, y, z: 4 + 0.1 * z, x=axis, y=axis, z=axis)["vp"])
@@ -30,12 +31,26 @@ def test_time_prints_a_table_or_json(models):
     assert "4.276" in in_process("time", "-m", "crust.csv", "-x", 20)
 
 
+def test_time_takes_lists_and_coordinates_and_says_where_a_phase_is(models):
+    listed = json.loads(in_process("time", "-d", "30:50:10", "-z", "0,100", "-p", "P", "--json"))
+    assert [(each["source_depth_km"], each["distance_deg"]) for each in listed][2:4] == [(0, 50), (100, 30)]
+    (placed,) = json.loads(in_process("time", "--event", "0,-10", "--station", "0,30", "-p", "P", "--json"))
+    assert (placed["time"], placed["azimuth"]) == pytest.approx((listed[1]["time"], 90))
+    told = in_process("time", "-d", 120, "-p", "P,PKPab")
+    assert "P exists from 0 to 99.6" in told and "PKPab exists from 14" in told and "first arrival here is Pdif" in told
+
+
 @pytest.mark.parametrize(
     "words",
     [
         "rays -d 40,150 -z 300",
         "rays -m crust.csv -x 5,20 -p P,Pv1S",
+        "rays -d 1,3 -z 10 -p ttp",
         "curves --naming taup",
+        "curves -p P,S --reduction-velocity 8 --picks picks.csv",
+        "model -m box.npy --set spacing_km=2 -s 5,5,5 -r 18,15,0",
+        "model -m box.npy --set spacing_km=2 -z 5",
+        "model -m dipping.nc -p S",
         "curves -m crust.csv --max-distance 10",
         "coefficients --near 6,3.5,2.7 --incident SV --normalised",
         "field -m box.npy --set spacing_km=2 -s 5,5,5 -r 18,15,0",
