@@ -2,17 +2,44 @@
 
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from obspy.taup import TauPyModel
 
 import raypipe
 from benchmarks.measure import figure, race, run, table, timed
+from raypipe.models.base import Model
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from tests.helpers import synthetic_table, write_config
 from tests.oracles.quadrature import first_direct
 
 PAIRS, PATHS, PEER_PAIRS = 1_000_000, 20_000, 100
+
+
+def _row(
+    title: str, model: Model, few: list[tuple[float, float]], both: dict[str, Any], count: int, ours: np.ndarray
+) -> tuple[Any, ...]:
+    exact = np.concatenate([first_direct(model, "P", at, np.array([reach])) for at, reach in few])
+    rates = count / both["ours"].seconds, PEER_PAIRS / both["peer"].seconds
+    errors = [1000 * float(np.abs(each[:PEER_PAIRS] - exact).max()) for each in (ours, both["peer"].result)]
+    return title, *rates, rates[0] / rates[1], *errors
+
+
+def _paths(title: str, model: Model, peer: TauPyModel, depth: np.ndarray, distance: np.ndarray) -> tuple[Any, ...]:
+    """ObsPy is asked for `p` only if some pair could have it."""
+    few, names = (
+        list(zip(depth[:PEER_PAIRS], distance[:PEER_PAIRS], strict=True)),
+        ["P"] + ["p"] * int(distance.min() < 15),
+    )
+    both = race(
+        {
+            "ours": lambda: raypipe.ray_paths(model, "P", distance_deg=distance, source_depth_km=depth, step_km=50),
+            "peer": lambda: [peer.get_ray_paths(*pair, names)[0].path["time"][-1] for pair in few],
+        }
+    )
+    paths = both["ours"].result
+    return _row(title, model, few, both, PATHS, paths["time"].values[np.cumsum(paths["point_count"].values) - 1])
 
 
 def main(folder: Path) -> None:
@@ -28,23 +55,9 @@ def main(folder: Path) -> None:
         },
         5,
     )
-    where = {"distance_deg": distance[:PATHS], "source_depth_km": depth[:PATHS]}
-    paths = race(
-        {
-            "ours": lambda: raypipe.ray_paths(model, "P", **where, step_km=50),
-            "peer": lambda: [peer.get_ray_paths(*pair, ["p", "P"])[0].path["time"][-1] for pair in few],
-        }
-    )
-    exact = np.concatenate([first_direct(model, "P", at, np.array([reach])) for at, reach in few])
-    ends = paths["ours"].result["time"].values[np.cumsum(paths["ours"].result["point_count"].values) - 1]
-    rows = []
-    for title, count, both, ours in (
-        ("first P, 0 to 95°, each at its own depth", PAIRS, times, times["ours"].result),
-        ("its path, in 50 km steps", PATHS, paths, ends),
-    ):
-        rates = count / both["ours"].seconds, PEER_PAIRS / both["peer"].seconds
-        errors = [1000 * float(np.abs(each[:PEER_PAIRS] - exact).max()) for each in (ours, both["peer"].result)]
-        rows.append((title, *rates, rates[0] / rates[1], *errors))
+    rows = [_row("first P, 0 to 95°, each at its own depth", model, few, times, PAIRS, times["ours"].result)]
+    rows.append(_paths("its path, in 50 km steps", model, peer, depth[:PATHS], distance[:PATHS]))
+    rows.append(_paths("such paths at 32 to 90°", model, peer, depth[:PATHS], random.uniform(32, 90, PATHS)))
     table(("", "raypipe (1/s)", "ObsPy (1/s)", "ratio", "raypipe's error (ms)", "ObsPy's error (ms)"), rows)
 
     synthetic_table(PAIRS, phases=("P",)).to_parquet(folder / "picks.parquet")

@@ -1,4 +1,4 @@
-# Paths are relative to this file. docs/configuration.md lists every key.
+# Paths are relative to this file. raypipe's manual lists every key, under "Configuration".
 output: ../results
 
 models:

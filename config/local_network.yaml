@@ -29,7 +29,7 @@ catalogues:
     relocate: {catalogue: network, model: crust_grid, method: fsm, tolerance_s: 0.05}
 
 residuals:
-  network_crust: {catalogue: network, model: crust, rays: true, amplitudes: true}
+  network_crust: {catalogue: network, model: crust, rays: {corners: true}, amplitudes: true}
   # As for any 3-D model: each station is swept once, and the picks are looked up in its table.
   network_grid: {catalogue: network, model: crust_grid, method: fsm, tolerance_s: 0.05}
 

@@ -36,6 +36,7 @@ def test_a_project_from_the_wheel_runs_and_writes_nothing_to_the_installation(tm
 
     assert run("-c", "import raypipe; print(raypipe.__file__)").stdout.startswith(str(site))
     assert run("-m", "raypipe", "init", "global").returncode == 0
+    assert "docs/" not in (tmp_path / "global" / "config.yaml").read_text()
     assert "exists already" in run("-m", "raypipe", "init", "global").stderr
     assert "residuals/caucasus_jb" in run("-m", "raypipe", "run", "global/config.yaml", "--dry-run").stderr
     run("-m", "raypipe", "init", "my network", "--example", "local")

@@ -4,6 +4,7 @@ import doctest
 import inspect
 import re
 import shlex
+import shutil
 import tarfile
 from pathlib import Path
 
@@ -19,13 +20,24 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/methods.md", "docs/models.md", "docs/taup.md", "docs/relocation.md"]
-)
+@pytest.mark.parametrize("page", ["../README", "tutorial", "methods", "models", "taup", "report", "relocation"])
 def test_examples(page, tmp_path, monkeypatch):
-    """A YAML block is saved under the name on its first line. Of the shell's lines, raypipe's are run."""
     monkeypatch.chdir(tmp_path)
-    names, blocks = {}, re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (ROOT / page).read_text())
+    run_examples(page)
+
+
+def test_worked_examples(reference_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(reference_data / "isc" / "bulletin_2010.isf", "bulletin.isf")
+    shutil.copy(reference_data / "isc" / "stations_2015.txt", "stations.txt")
+    for path in (reference_data / "local" / "parkfield").iterdir():
+        shutil.copy(path, ".")
+    run_examples("examples")
+
+
+def run_examples(page):
+    """A YAML block is saved under the name on its first line. Of the shell's lines, raypipe's are run."""
+    names, blocks = {}, re.findall(r"(?ms)^```(\w+)\n(.*?)^```", (DOCS / f"{page}.md").read_text())
     assert blocks
     for language, code in blocks:
         if language == "yaml":
@@ -61,7 +73,7 @@ def test_every_method_is_mapped_to_a_file():
 
 def test_links():
     for page in (ROOT / "README.md", ROOT / "config" / "README.md", *DOCS.glob("*.md")):
-        for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
             assert (page.parent / path).is_file(), (page, path)
             if anchor:
                 headings = re.findall("(?m)^#+ (.*)", (page.parent / path).read_text())
