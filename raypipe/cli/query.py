@@ -112,16 +112,17 @@ def _arrivals(
     from raypipe.results.variables import public_name
     from raypipe.solvers.shared.call import PhaseRequest
 
-    question = Question(model, names, PhaseRequest("P", naming, all_arrivals=not only_first), where)
-    pair, arrivals = question.pairs.take(0), []
-    found = {public_name(key): values.tolist() for key, values in question.arrivals().items()}
-    kept = [key for key in ("branch", *_COLUMNS, "dt_ddepth") if key in found]
-    for row, name in enumerate(names):
-        if (status := Status(found["status"][row][0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
+    arrivals = []
+    for name in names:  # one by one, since a list of names would need pandas
+        question = Question(model, name, PhaseRequest(name, naming, all_arrivals=not only_first), where)
+        pair = question.pairs.take(0)
+        found = {public_name(key): values[0].tolist() for key, values in question.arrivals().items()}
+        if (status := Status(found["status"][0])) in (Status.OUTSIDE_MODEL, Status.MISSING_COORDINATE):
             ends = f"a source at {pair.source_depth:g} km and a receiver at {pair.receiver_depth:g} km"
             raise InputError(f"no arrivals for {ends}: {status.name.lower()}")
-        slots = [slot for slot, each in enumerate(found["status"][row]) if each == Status.OK]
-        arrivals += [{"phase": name} | {key: found[key][row][slot] for key in kept} for slot in slots]
+        kept = [key for key in ("branch", *_COLUMNS, "dt_ddepth") if key in found]
+        slots = [slot for slot, each in enumerate(found["status"]) if each == Status.OK]
+        arrivals += [{"phase": name} | {key: found[key][slot] for key in kept} for slot in slots]
     place = {"source_depth_km": float(pair.source_depth), question.solver.distance_name: float(pair.distance)}
     place |= {name: float(values[0]) for name, values in question.bearings.items()}
     return place, sorted(arrivals, key=lambda arrival: arrival["time"])

@@ -22,7 +22,7 @@ _DEPTH_PREFIXES = {"A": "p", "X": "s", "*P": "p", "*S": "s"}
 
 def without_onset(name: str) -> str:
     """iP and eS are an impulsive P and an emergent S, and qP a questionable P. qS1 and qS2 are quasi-shear waves."""
-    return re.sub(r"^(?:[eEiI]|ei|EI|q(?!S[12]$))(?=[PS]|[ps][PS])", "", name)
+    return re.sub(r"^(?:[eEiI]|ei|EI|q(?!S[12]$))(?=[PS]|[ps][PS]|[LR][gG]$)", "", name)
 
 
 def modern_spelling(name: str) -> str:
