@@ -76,7 +76,8 @@ def rays(
 
 @plot.command()
 def curves(
-    depth: Annotated[float | None, typer.Option("--depth", "-z", help="In km.  [default: 0, or the picks']")] = None,
+    context: typer.Context,
+    depth: Annotated[float, typer.Option("--depth", "-z", help="In km. Picks bring their own median depth.")] = 0.0,
     phase: Phases = None,
     model: ModelName = "ak135",
     keywords: Keywords = None,
@@ -105,11 +106,12 @@ def curves(
     if picks:
         drawn, usual_depth = _picks(picks, stations, earth, axis)
         usual = min(1.03 * drawn.distance.max(), 180 if earth.kind == "radial" else np.inf) or usual
-        depth = usual_depth if depth is None else depth
+        origin = context.get_parameter_source("depth")
+        depth = usual_depth if origin and origin.name == "DEFAULT" else depth
     names, distance = phase_names(phase, naming, earth), np.linspace(0, farthest or usual, 1801)
     where: dict[str, Any] = {
         axis: distance,
-        "source_depth_km": depth or 0,
+        "source_depth_km": depth,
         "receiver_depth_km": receiver_depth,
         "naming": naming,
     }
@@ -119,7 +121,7 @@ def curves(
     reduction, km_per_unit = Reduction(), km_per_degree(earth.radius_km) if earth.kind == "radial" else 1.0
     if reduction_km_s:
         reduction = Reduction(km_per_unit / reduction_km_s, f"time less distance over {reduction_km_s:g} km/s (s)")
-    title = f"{earth.name}, source at {depth or 0:.4g} km"
+    title = f"{earth.name}, source at {depth:.4g} km"
     save_figure(curves_figure(arrivals, axis, distance, title, reduction, drawn), output)
 
 

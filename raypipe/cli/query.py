@@ -41,7 +41,7 @@ _SOUGHT = {"radial": (180.0, 0.05, "°"), "layered": (2000.0, 0.25, " km")}
 def time(
     distance: Annotated[str | None, typer.Option("--distance", "-d", help="Degrees, as 30,45 or 30:90:10.")] = None,
     distance_km: Annotated[str | None, typer.Option("--distance-km", "-x", help="Or km.")] = None,
-    depth: Annotated[str, typer.Option("--depth", "-z", help="Source depths in km, written so too.")] = "0",
+    depth: Annotated[str, typer.Option("--depth", "-z", help="Source depths in km, written so too.")] = "0.0",
     event: Annotated[str | None, typer.Option(help="LATITUDE,LONGITUDE, in the place of a distance.")] = None,
     station: Annotated[list[str] | None, typer.Option(help="LATITUDE,LONGITUDE; repeatable.")] = None,
     phase: Phases = None,

@@ -64,6 +64,15 @@ def test_a_plot_has_coloured_ink(models, words):
     assert (np.ptp(imread("out.png")[..., :3], axis=-1) > 0.2).mean() > 1e-3
 
 
+@pytest.mark.parametrize(("words", "depth"), [("", 0), ("--picks deep.csv", 250), ("--picks deep.csv -z 0", 0)])
+def test_curves_are_for_the_depth_of_the_picks_unless_one_is_given(models, monkeypatch, words, depth):
+    synthetic_table(20).assign(event_depth_km=250).to_csv("deep.csv", index=False)
+    figures = []
+    monkeypatch.setattr(sys.modules["raypipe.cli.plot"], "save_figure", lambda figure, _: figures.append(figure))
+    in_process("plot", "curves", "-p", "P", *words.split())
+    assert figures[0].axes[0].get_title() == f"ak135, source at {depth} km"
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [
