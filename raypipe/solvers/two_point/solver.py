@@ -24,14 +24,12 @@ from raypipe.solvers.two_point.results import as_rays, earliest
 from raypipe.solvers.two_point.shooting.aiming import Shooter
 from raypipe.solvers.two_point.survey import Survey
 
-# The guesses and paths of this many pairs are held at once.
-_PAIRS_PER_BLOCK = 1000
-
 
 class _TwoPoint(ABC):
     follows_blocks = gives_ellipticity = False
     vertical_slowness_error = 0.0
     _tolerances_allowed = 1  # how many times the tolerance an error may be, without a flag
+    _pairs_per_block = 1000  # whose guesses and paths are held at once
 
     def __init__(self, model: GriddedModel, settings: RaySettings) -> None:
         self.model, self.tolerance_s = model, settings.tolerance_s
@@ -39,7 +37,7 @@ class _TwoPoint(ABC):
 
     def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         backward = self._starts_at_receivers(legs, sources, receivers)
-        for rows in blocks_by_end(receivers if backward else sources, _PAIRS_PER_BLOCK):
+        for rows in blocks_by_end(receivers if backward else sources, self._pairs_per_block):
             results, paths = self._solve(PhaseBetween(legs, sources[rows], receivers[rows], backward), with_paths)
             yield rows, as_rays(results, self.tolerance_s * self._tolerances_allowed), paths
 

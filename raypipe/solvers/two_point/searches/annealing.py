@@ -17,8 +17,9 @@ from raypipe.solvers.shared.initial_value.integrator import MOST_STEPS, RAY, adv
 from raypipe.solvers.shared.paths import POINT
 from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, slowness_at
 
-CHAINS = 40
-_RAYS_PER_ANGLE = 40
+# In a rough model many short chains find more first arrivals than a few long ones of the same cost.
+CHAINS = 160
+_RAYS_PER_ANGLE = 20
 _LAST_TEMPERATURE = 1e-4
 # At a temperature of 1, a loss of this part of the time is accepted once in e times.
 _LOSS = 0.05

@@ -32,6 +32,8 @@ _STEP_ERROR = 1e-3
 
 
 class GlobalSearch(Bending):
+    _pairs_per_block = 50  # since each has many guesses
+
     def __init__(self, model: GriddedModel, settings: RaySettings, name: str) -> None:
         super().__init__(model, settings)
         self._name = name
