@@ -28,6 +28,8 @@ _FLAGS = {
 }
 # Residuals of P that scatter more than this are poor: within the distance of a local network, and beyond it.
 _LOCAL_DEG, _WIDE_LOCAL_S, _WIDE_S = 2.0, 1.0, 4.0
+# A phase with this share of the picks is amiss if its median is so many times that scatter from the leading phase's.
+_COMMON, _SCATTERS_APART = 0.05, 4
 _OUTLIERS, _UNMOVED, _NAMED = 0.1, 0.05, 6
 _FAULTS = {
     "median": (
@@ -49,16 +51,31 @@ def of_residuals(summary: Mapping[str, Any], tally: Tally) -> Iterator[str]:
                 names = ", ".join(each[:24] for each, _ in culprits if each)
                 yield f"{counts[name]:,} of the picks {what}{f', most often {names}' * bool(names)}. {advice}"
     yield from _of_leading_phase(tally)
+    yield from _of_other_phases(summary, tally)
     for fault, (what, advice) in _FAULTS.items():
         if found := [name[:24] for name in tally.stations.index[tally.stations["fault"] == fault]]:
             more = f" and {len(found) - _NAMED:,} more" * (len(found) > _NAMED)
             yield f"{what}: {', '.join(found[:_NAMED])}{more}. {advice}"
 
 
+def _wide_s(tally: Tally) -> float:
+    is_local = tally.farthest / (KM_PER_DEGREE if tally.distance == "distance_km" else 1) < _LOCAL_DEG
+    return _WIDE_LOCAL_S if is_local else _WIDE_S
+
+
+def _of_other_phases(summary: Mapping[str, Any], tally: Tally) -> Iterator[str]:
+    for name, phase in summary["phases"].items():
+        late = phase["median"] - tally.leading["median"]
+        if phase["count"] > _COMMON * summary["picks"] and abs(late) > _SCATTERS_APART * _wide_s(tally):
+            yield (
+                f"The residuals of {name[:24]} are {abs(late):.1f} s {'later' if late > 0 else 'earlier'} than those "
+                f"of {tally.leading_name}. Look at the phase names, and at the model's speeds."
+            )
+
+
 def _of_leading_phase(tally: Tally) -> Iterator[str]:
     name, median, spread = tally.leading_name, tally.leading["median"], tally.leading["spread"]
-    is_local = tally.farthest / (KM_PER_DEGREE if tally.distance == "distance_km" else 1) < _LOCAL_DEG
-    wide = _WIDE_LOCAL_S if is_local else _WIDE_S
+    wide = _wide_s(tally)
     if abs(median) > (min(max(spread, wide / 10), wide) if tally.leading["count"] >= 10 else wide):
         yield (
             f"The picks of {name} are {'late' if median > 0 else 'early'} by a median of {abs(median):.2f} s. "

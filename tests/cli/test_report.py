@@ -41,15 +41,19 @@ def faulty_network(random, events=200, stations=12):
 def test_planted_faults_are_named(tmp_path, random):
     picks = faulty_network(random)
     picks.to_csv(tmp_path / "faulty.csv", index=False)
-    picks[picks["station"] > "S02"].to_csv(tmp_path / "sound.csv", index=False)
+    sound = picks[picks["station"] > "S02"]
+    sound.to_csv(tmp_path / "sound.csv", index=False)
+    sound.replace({"phase": {"iP": "S"}}).to_csv(tmp_path / "misnamed.csv", index=False)
+    names = ("faulty", "sound", "misnamed")
     sections = {
         "models": {"m": {"source": "ak135"}},
-        "catalogues": {name: {"picks": f"{name}.csv"} for name in ("faulty", "sound")},
-        "residuals": {name: {"catalogue": name, "model": "m", "corrections": False} for name in ("faulty", "sound")},
+        "catalogues": {name: {"picks": f"{name}.csv"} for name in names},
+        "residuals": {name: {"catalogue": name, "model": "m", "corrections": False} for name in names},
     }
     cli("run", write_config(tmp_path, report=True, **sections))
     page = (tmp_path / "results" / "report.html").read_text()
     assert "sound</a>: looks sound" in page and "faulty</a>: 4 things to check" in page
+    assert "misnamed</a>: 1 thing" in page and re.search(r"of S are \d\.\d s earlier than those of direct P", page)
     assert all(words in page for words in ("other stations: S00.", "with time: S01.", "from the other: S02."))
     assert '<td>P<td class="number">2,400' in page and "iP" not in re.sub('"data:.*?"', "", page)
     assert yaml.safe_load(html.unescape(re.search("(?s)<pre>(.*)</pre>", page)[1])) == sections
