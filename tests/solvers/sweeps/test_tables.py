@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import raypipe
+from benchmarks.cross_check import CLOSE, samples
 from benchmarks.real_models import REAL_MODELS, parkfield, parkfield_picks
 from benchmarks.vector_sweeps import station_picks
 from raypipe.solvers.sweeps.tables.maker import TableMaker
@@ -49,6 +50,17 @@ def test_a_head_wave_arrives_at_the_critical_angle_and_its_ray_is_traced_if_aske
         assert ray["path_time"][-1] == pytest.approx(time, abs=1e-3)
 
 
+def test_the_error_of_a_head_wave_on_a_dipping_interface_is_owned_up_to(random):
+    dip, critical = np.arctan(0.07), np.arcsin(4 / 6)
+    model = two_layers(lambda x: 8 + np.tan(dip) * x, **SECTION)
+    events = random.uniform((75, 0), (98, 6), (50, 2))
+    found = raypipe.trace(model, events, (5, 0), method="fsm")
+    along = (events - (5, 0)) @ (np.cos(dip), np.sin(dip))
+    heights = np.cos(dip) * (16 + np.tan(dip) * (events[:, 0] + 5) - events[:, 1])
+    exact = along / 6 + heights * np.cos(critical) / 4
+    assert (np.abs(found["time"] - exact) < np.minimum(found["time_error"], 0.02)).all()
+
+
 def test_pairs_without_a_time_say_why_and_other_phases_are_swept():
     model = two_layers(lambda x: 10 + 0 * x, **SECTION)
     found = raypipe.trace(model, [(200, 4), (np.nan, 2), (5, 0), (25, 0)], (5, 0), method="fsm")
@@ -81,6 +93,14 @@ def test_svi_against_auto(reference_data):
     assert apart["ellipticity_correction"].max() < 0.005
     assert np.quantile(apart["takeoff_angle"], 0.9) < 1.5
     assert np.quantile(apart["incidence_angle"], 0.9) < 3
+
+
+def test_under_the_curved_interfaces_of_crust1_most_times_are_within_their_error(reference_data):
+    stations = list(samples("CRUST1.0", 8, 20))
+    found, rays = (xr.concat([each.trace(method) for each in stations], "pair") for method in ("fsm", "auto"))
+    apart = np.abs(found["time"] - rays["time"])
+    assert (apart <= found["time_error"]).mean() > 0.95
+    assert (flagged(found["flags"], "tolerance_missed") | (apart < CLOSE * rays["time"])).mean() > 0.97
 
 
 def test_parkfields_own_picks_against_auto_even_in_its_padding(reference_data):

@@ -2,7 +2,7 @@
 
 A station is swept on a mesh's fine grid and on its coarse one. The scheme is of second order, so a third of the
 difference between the two is taken off the finer (Richardson's extrapolation). Where it is only of first order, two
-thirds are left, and that is given as the error.
+thirds are left, and that is given as the error. An interface that is not level cuts cells, and halves both orders.
 """
 
 from collections.abc import Iterator
@@ -40,6 +40,19 @@ class Tolerance(NamedTuple):
 
     part: float
     seconds: float
+
+
+class _Shares(NamedTuple):
+    """Of the difference between two grids: what is taken off the finer, and what may then be left."""
+
+    extrapolated: float
+    left: float
+
+    @classmethod
+    def of(cls, model: GriddedModel) -> "_Shares":
+        order = 1 if any(np.ptp(surface) for surface in model.surfaces[1:-1]) else 2
+        usual, worst = 1 / (2**order - 1), 1 / (2 ** (order / 2) - 1)
+        return cls(usual, worst - usual)
 
 
 class TableMaker:
@@ -87,7 +100,7 @@ class TableMaker:
             )
             speed, left = leg_speeds(self.model, legs[0], mesh.coarse), []
             for row, (fine,), (coarse,) in zip(rows, fines, coarses, strict=True):
-                tau, error = _extrapolated(mesh, fine, coarse)
+                tau, error = _extrapolated(mesh, fine, coarse, _Shares.of(self.model))
                 times = mesh.on_coarse(fine.times).astype(float)
                 if mesh is not tried[-1] and not self._will_do(wave, times, error):
                     left.append(row)
@@ -105,12 +118,12 @@ def _tau(grid: Grid, field: Field) -> Singles:
     return np.divide(field.times, distance, out=distance)
 
 
-def _extrapolated(mesh: Mesh, fine: Field, coarse: Field) -> tuple[Singles, Singles]:
+def _extrapolated(mesh: Mesh, fine: Field, coarse: Field, shares: _Shares) -> tuple[Singles, Singles]:
     """τ on the fine grid, and the error of time on the coarse one."""
     tau, times = _tau(mesh.fine, fine), mesh.on_coarse(fine.times)
     own = mesh.on_coarse(tau)
     difference = np.clip(own - _tau(mesh.coarse, coarse), -_LARGEST_DIFFERENCE * own, _LARGEST_DIFFERENCE * own)
-    tau += mesh.on_fine(np.nan_to_num(difference) / 3)
+    tau += mesh.on_fine(np.nan_to_num(difference) * shares.extrapolated)
     # As a part of the time, or a wide cell of padding would spread its error to the fine ones beside it.
     part = np.divide(times - coarse.times, times, out=np.zeros_like(times), where=times != 0)
-    return tau, (2 / 3 * times * largest_nearby(part, times)).astype(np.float32)
+    return tau, (shares.left * times * largest_nearby(part, times)).astype(np.float32)
