@@ -15,9 +15,9 @@ def _run(count: int, stack: Stack, pieces: np.ndarray, random: np.random.Generat
         used, graded = pieces[: random.integers(1, len(pieces))], random.random() < 0.3
         spread = 10 ** random.uniform(-9, 1.5)  # from nearly equal speeds to a ratio of 30
         for piece in used:
-            piece["end"], piece["start_speed"] = 10 ** random.uniform(-6, 2), 1 + spread * random.random()
-            piece["end_speed"] = (
-                1 + spread * random.random() if graded and random.random() < 0.5 else piece["start_speed"]
+            piece["end"], piece["start_velocity"] = 10 ** random.uniform(-6, 2), 1 + spread * random.random()
+            piece["end_velocity"] = (
+                1 + spread * random.random() if graded and random.random() < 0.5 else piece["start_velocity"]
             )
         offset = 10 ** random.uniform(-6, 6)
         slant, steps = solve_through(used, offset, terms)

@@ -34,8 +34,8 @@ def against_angle(near: Medium, far: Medium, waves: tuple[int, int, bool], angle
 
 def critical_angle(near: Medium, far: Medium, waves: tuple[int, int, bool]) -> float:
     """The angle of incidence past which the scattered wave no longer travels; NaN if there is none."""
-    speed, scattered_speed = near[waves[0] != P], (near if waves[2] else far)[waves[1] != P]
-    return float(np.degrees(np.arcsin(speed / scattered_speed))) if scattered_speed > speed else np.nan
+    velocity, scattered_velocity = near[waves[0] != P], (near if waves[2] else far)[waves[1] != P]
+    return float(np.degrees(np.arcsin(velocity / scattered_velocity))) if scattered_velocity > velocity else np.nan
 
 
 def brewster_angles(near: Medium, far: Medium, waves: tuple[int, int, bool]) -> list[float]:

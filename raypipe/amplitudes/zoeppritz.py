@@ -20,8 +20,8 @@ class Medium(NamedTuple):
 
 
 @kernel(inline=True)
-def _cosine(speed: float, p: float) -> complex:
-    squared = (1 - speed * p) * (1 + speed * p)
+def _cosine(velocity: float, p: float) -> complex:
+    squared = (1 - velocity * p) * (1 + velocity * p)
     return complex(math.sqrt(squared), 0.0) if squared >= 0 else complex(0.0, math.sqrt(-squared))
 
 
@@ -72,15 +72,18 @@ def coefficient(
     `p` is the horizontal slowness in s/km, and the wave comes from the `near` side, above or below.
     """
     out = near if reflected else far
-    speed_in, speed_out = near.vp if incident == P else near.vs, out.vp if scattered == P else out.vs
-    if speed_in == 0 or speed_out == 0 or out.density == 0 or (incident == SH) != (scattered == SH):
+    velocity_in, velocity_out = near.vp if incident == P else near.vs, out.vp if scattered == P else out.vs
+    if velocity_in == 0 or velocity_out == 0 or out.density == 0 or (incident == SH) != (scattered == SH):
         return 0j, 0j
     if incident == SH:
         impedances = near.density * near.vs * _cosine(near.vs, p), far.density * far.vs * _cosine(far.vs, p)
         value = _one_component(impedances[0], impedances[1], reflected)
     else:
         value = _p_sv(p, near, far, incident, scattered, reflected)
-    flux_in, flux_out = near.density * speed_in * _cosine(speed_in, p), out.density * speed_out * _cosine(speed_out, p)
+    flux_in, flux_out = (
+        near.density * velocity_in * _cosine(velocity_in, p),
+        out.density * velocity_out * _cosine(velocity_out, p),
+    )
     if flux_in == flux_out or flux_in == 0:
         return value, value
     if flux_in.imag == 0 and flux_out.imag == 0:

@@ -89,7 +89,7 @@ def conversion_delays(
 
 def _incident(model: RadialModel | LayeredModel, phase: str, slowness: ArrayLike | None, where: Where) -> _Incident:
     routes = parse_phase(phase, "iaspei", model.landmarks).routes
-    if not routes or routes[0].speed:
+    if not routes or routes[0].velocity:
         raise InputError(f"the model has no body wave {phase}")
     wave = routes[0].legs[-1].wave
     has_source = any(each is not None for each in (where.distance_deg, where.source, where.receiver))

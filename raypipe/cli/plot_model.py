@@ -11,7 +11,7 @@ from raypipe.errors import InputError, file_error
 if TYPE_CHECKING:
     from raypipe.models.gridded.model import GriddedModel
     from raypipe.numerics.kernel import Floats, Integers
-    from raypipe.report.sections import Rays
+    from raypipe.report.sections import DrawnRays
     from raypipe.results.columns import Columns
 
 
@@ -55,7 +55,7 @@ def model(
     save_figure(slice_figure(earth, depth if depth and DEPTH in grid.places else 0.0, shading, paths), output)
 
 
-def _ends(earth: "GriddedModel", start: str | None, end: str | None, paths: "Rays | None") -> "Floats":
+def _ends(earth: "GriddedModel", start: str | None, end: str | None, paths: "DrawnRays | None") -> "Floats":
     """As given; or those of the longest ray; or else across the middle of the grid, from west to east."""
     import numpy as np
 
@@ -84,7 +84,7 @@ def _ends(earth: "GriddedModel", start: str | None, end: str | None, paths: "Ray
     return ends
 
 
-def _traced(earth: "GriddedModel", source: str, receivers: list[str], phase: str) -> "Rays":
+def _traced(earth: "GriddedModel", source: str, receivers: list[str], phase: str) -> "DrawnRays":
     from raypipe.api.rays import trace
     from raypipe.results.status import Status
 
@@ -97,7 +97,7 @@ def _traced(earth: "GriddedModel", source: str, receivers: list[str], phase: str
     return _on_grid(earth, found["point_count"].values, {str(name): found[name].values for name in found})
 
 
-def _stored(earth: "GriddedModel", store: Path) -> "Rays":
+def _stored(earth: "GriddedModel", store: Path) -> "DrawnRays":
     from raypipe.files.stores import store_attrs
     from raypipe.report.stored_rays import some_rays
 
@@ -110,11 +110,11 @@ def _stored(earth: "GriddedModel", store: Path) -> "Rays":
         raise file_error(store, None, f"has no rays in the coordinates of model {earth.name}") from None
 
 
-def _on_grid(earth: "GriddedModel", counts: "Integers", points: "Columns") -> "Rays":
+def _on_grid(earth: "GriddedModel", counts: "Integers", points: "Columns") -> "DrawnRays":
     import numpy as np
 
-    from raypipe.report.sections import Rays
+    from raypipe.report.sections import DrawnRays
     from raypipe.solvers.shared.rays import POINT_NAMES
 
     placed = np.column_stack([points[POINT_NAMES[dim]] for dim in earth.grid.dims])
-    return Rays(counts, earth.grid.coordinates(placed))
+    return DrawnRays(counts, earth.grid.coordinates(placed))

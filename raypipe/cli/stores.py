@@ -28,8 +28,8 @@ def info(
     from raypipe.report.terminal import printable
 
     for source in accounts(store, role, assigned(keywords or ())):
-        told = (f"  {label}: {text}" for label, text in source.facts.items() if text and label != "format")
-        print(*map(printable, (f"{source.path}: {source.facts['format']}", *told)), sep="\n")
+        facts = (f"  {label}: {text}" for label, text in source.facts.items() if text and label != "format")
+        print(*map(printable, (f"{source.path}: {source.facts['format']}", *facts)), sep="\n")
 
 
 def _print_store(store: Path) -> None:

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypipe.errors import InputError
-from raypipe.files.cautions import warn
+from raypipe.files.warnings import warn
 from raypipe.location.origins import as_picks_have_them
 from raypipe.results.columns import Columns, blank, take
 from raypipe.results.status import Flag, Held, Status

@@ -23,7 +23,7 @@ from raypipe.files.text import check_unpacked, first_bytes, head_lines
 BATCH_ROWS = 1 << 17
 
 
-class Cells(NamedTuple):
+class RowBatch(NamedTuple):
     """A batch of rows: one array for each of the header's matches."""
 
     rows: Rows
@@ -49,7 +49,7 @@ def find_header(source: Input, columns: Sequence[Column]) -> Header:
         return best_header(((row, "", titles) for row, titles in enumerate(sheet_rows(source.path))), columns)
 
 
-def read_cells(source: Input, columns: Sequence[Column], what: str) -> Iterator[Cells]:
+def read_cells(source: Input, columns: Sequence[Column], what: str) -> Iterator[RowBatch]:
     """At least one batch, which may have no rows."""
     path, encoding, header = source.path, source.options.encoding, find_header(source, columns)
     kind = "DataFrame" if source.content is not None else container(path)
@@ -64,13 +64,15 @@ def read_cells(source: Input, columns: Sequence[Column], what: str) -> Iterator[
             yield from (_parquet_cells if kind == "parquet" else _sheet_cells)(path, header)
 
 
-def untitled_cells(lines: Lines, delimiter: str, titles: Sequence[str], columns: Sequence[Column], what: str) -> Cells:
+def untitled_cells(
+    lines: Lines, delimiter: str, titles: Sequence[str], columns: Sequence[Column], what: str
+) -> RowBatch:
     """Lines without a header, under titles that are known otherwise. A line may lack the last fields."""
     header = Header(-1, delimiter, len(titles), match_titles(titles, columns), titles)
     check_header(lines.path, header, columns, what, unit="")
     words = lines.words(delimiter)
     lines.refuse_lines(matches(words[len(titles)], "."), f"expected no more than {' '.join(titles)}")
-    return Cells(lines, header, [words[match.position] for match in header.matches])
+    return RowBatch(lines, header, [words[match.position] for match in header.matches])
 
 
 @contextmanager
@@ -98,14 +100,14 @@ def _record_starts(lines: Lines, header: Header) -> Mask:
     return np.equal((np.cumsum(toggles) - toggles) % 2, 0)
 
 
-def split_lines(lines: Lines, header: Header) -> Cells:
+def split_lines(lines: Lines, header: Header) -> RowBatch:
     """Lines of delimited text as cells. Empty rows and comments are passed over."""
     if (toggles := _toggles(lines, header)).sum() % 2:
         lines.refuse_lines(toggles & (np.cumsum(toggles) == toggles.sum()), "a quotation mark is not closed")
     lines = lines[~(_record_starts(lines, header) & lines.matching(r'^([\s,;|"]*$|#($|[\s#]))'))]
     rows = Rows(lines.path, lines.lines[_record_starts(lines, header)])
     if not len(lines):
-        return Cells(rows, header, [pa.array([], pa.string()) for _ in header.matches])
+        return RowBatch(rows, header, [pa.array([], pa.string()) for _ in header.matches])
     if header.delimiter == " ":
         lines = lines.replaced(r"^\s+|\s+$", "").replaced(r"\s+", " ")
     table = _parsed(lines, rows, header, strict=False)
@@ -116,7 +118,7 @@ def split_lines(lines: Lines, header: Header) -> Cells:
         lines = lines.replaced(rf"^((?:{field}[{mark}]){{{others}}}{field})[{mark} ]+$", r"\1")
         table = _parsed(lines, rows, header, strict=True)
     assert table is not None
-    return Cells(rows, header, [table[str(match.position)].combine_chunks() for match in header.matches])
+    return RowBatch(rows, header, [table[str(match.position)].combine_chunks() for match in header.matches])
 
 
 def _parsed(lines: Lines, rows: Rows, header: Header, strict: bool) -> pa.Table | None:
@@ -160,7 +162,7 @@ def _frame(source: Input) -> Any:
     return frame.reset_index([name for name in frame.index.names if name is not None and name not in frame])
 
 
-def _frame_cells(source: Input, header: Header) -> Cells:
+def _frame_cells(source: Input, header: Header) -> RowBatch:
     frame, arrays = _frame(source), []
     for match in header.matches:
         column = frame.iloc[:, match.position]
@@ -169,17 +171,17 @@ def _frame_cells(source: Input, header: Header) -> Cells:
         except (pa.ArrowException, OverflowError):  # mixed types, or ObsPy's times
             array = pa.array(column.map(str, na_action="ignore"), pa.string(), from_pandas=True)
         arrays.append(array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array)
-    return Cells(Rows(source.path, np.arange(len(frame)) + 1, "row"), header, arrays)
+    return RowBatch(Rows(source.path, np.arange(len(frame)) + 1, "row"), header, arrays)
 
 
-def _parquet_cells(path: Path, header: Header) -> Iterator[Cells]:
+def _parquet_cells(path: Path, header: Header) -> Iterator[RowBatch]:
     with pq.ParquetFile(path, pre_buffer=False, buffer_size=1 << 20) as file:
         titles, metadata = file.schema_arrow.names, file.metadata
         check_unpacked(path, sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups)))
         wanted, first = [titles[match.position] for match in header.matches], 1
         batches = file.iter_batches(BATCH_ROWS, columns=wanted, use_threads=False)
         for batch in batches if metadata.num_rows else [pa.RecordBatch.from_pylist([], file.schema_arrow)]:
-            yield Cells(
+            yield RowBatch(
                 Rows(path, np.arange(first, first + len(batch)), "row"), header, [batch[name] for name in wanted]
             )
             first += len(batch)
@@ -198,12 +200,12 @@ def sheet_rows(path: Path) -> Iterator[list[str]]:
             yield ["" if cell is None else str(cell) for cell in row]
 
 
-def _sheet_cells(path: Path, header: Header) -> Iterator[Cells]:
+def _sheet_cells(path: Path, header: Header) -> Iterator[RowBatch]:
     numbered = itertools.islice(enumerate(sheet_rows(path), 1), header.row + 1, None)
     filled = ((number, row + [""] * header.width) for number, row in numbered if "".join(row).strip())
     while True:
         batch = list(itertools.islice(filled, BATCH_ROWS))
         arrays = [pa.array([row[match.position] for _, row in batch], pa.string()) for match in header.matches]
-        yield Cells(Rows(path, np.array([number for number, _ in batch], np.int64), "row"), header, arrays)
+        yield RowBatch(Rows(path, np.array([number for number, _ in batch], np.int64), "row"), header, arrays)
         if len(batch) < BATCH_ROWS:
             return

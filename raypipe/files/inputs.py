@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, SupportsInt
 
 from raypipe.errors import InputError, file_error
-from raypipe.files.cautions import warn
 from raypipe.files.options import ReadOptions
+from raypipe.files.warnings import warn
 
 
 @dataclass
@@ -56,8 +56,8 @@ class Input:
 
     def summary(self) -> str:
         """The account in one line."""
-        told = (self.facts[label] for label in ("format", "counts", "extent", "units") if label in self.facts)
-        return f"{self.path.name}: {'; '.join(told)}"
+        facts = (self.facts[label] for label in ("format", "counts", "extent", "units") if label in self.facts)
+        return f"{self.path.name}: {'; '.join(facts)}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from raypipe.errors import file_error
-from raypipe.files.cells import Cells, read_cells
+from raypipe.files.cells import RowBatch, read_cells
 from raypipe.files.dates import DateReader
 from raypipe.files.headers import UNITS_PER_KM, Column, Header, Match
 from raypipe.files.inputs import Input
@@ -44,7 +44,7 @@ class Converter:
         self.decimal = source.options.decimal
         self.dates = DateReader(source.options.date_order)
 
-    def convert(self, cells: Cells) -> Table:
+    def convert(self, cells: RowBatch) -> Table:
         self._account_for(cells.header)
         arrays = [array.dictionary_decode() if pa.types.is_dictionary(array.type) else array for array in cells.arrays]
         pairs = list(zip(cells.header.matches, arrays, strict=True))
@@ -105,17 +105,17 @@ class Converter:
 
     def _stated_unit(self, match: Match) -> str | None:
         """A setting outranks the title."""
-        told = getattr(self.source.options, match.column.unit_setting or "", None)
-        return told if told in UNITS_PER_KM else match.unit
+        stated = getattr(self.source.options, match.column.unit_setting or "", None)
+        return stated if stated in UNITS_PER_KM else match.unit
 
     def _account_for(self, header: Header) -> None:
-        told = []
+        stated = []
         for match in sorted(header.matches, key=lambda match: match.position) if header.titles else ():
             title, name = header.titles[match.position].strip(), match.column.name
             unit = self._stated_unit(match) or match.column.unit
-            told.append(name + f" from {title!r}" * (title != name) + f" in {unit}" * bool(unit))
-        if told:
-            self.source.note("columns", ", ".join(told))
+            stated.append(name + f" from {title!r}" * (title != name) + f" in {unit}" * bool(unit))
+        if stated:
+            self.source.note("columns", ", ".join(stated))
         if header.unused:
             self.source.note("not used", unused := ", ".join(map(repr, header.unused)))
             self.source.caution(f"these columns are not used: {unused:.300}")

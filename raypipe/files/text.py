@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, TextIO
 
 from raypipe.errors import file_error
-from raypipe.files.cautions import warn
+from raypipe.files.warnings import warn
 from raypipe.limits.sizes import LINE_CHARACTERS, unpacked_limit
 
 BLOCK_CHARACTERS = 1 << 24

@@ -17,7 +17,7 @@ from raypipe.numerics.kernel import Floats
 from raypipe.prediction.crust import radial_solver
 from raypipe.solvers.shared.call import Solver
 from raypipe.solvers.shared.grid_solver import GridSolver
-from raypipe.solvers.sweeps.tables.meshes import in_wide_cells
+from raypipe.solvers.sweeps.tables.grids import in_wide_cells
 from raypipe.solvers.sweeps.tables.solver import TabledPairs
 
 EAST, NORTH, DOWN, TIME = range(4)

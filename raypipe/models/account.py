@@ -30,7 +30,7 @@ def describe_model(source: Input, model: Model) -> None:
         source.note("extent", span("depth", model.depth[0], model.depth[-1], " km"))
     source.note("planet", f"radius {model.radius_km:g} km, flattening {model.flattening:.4g}")
     for wave in ("vp", "vs"):
-        speeds = model.values.get(wave, np.zeros(1))
-        slowest, fastest = speeds.min(where=speeds > 0, initial=np.inf), speeds.max()
+        velocities = model.values.get(wave, np.zeros(1))
+        slowest, fastest = velocities.min(where=velocities > 0, initial=np.inf), velocities.max()
         source.note("extent", span(wave, slowest, fastest, " km/s") if fastest > 0 else f"no {wave}")
     source.note("holds", ", ".join(model.values))

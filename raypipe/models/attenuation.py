@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.files.cautions import warn
+from raypipe.files.warnings import warn
 from raypipe.models.checks import Floats
 from raypipe.models.radial import RadialModel
 

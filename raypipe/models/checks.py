@@ -23,7 +23,7 @@ def given_columns(values: Mapping[str, Floats]) -> dict[str, Floats]:
     return {key: column for key, column in values.items() if key in ("vp", "vs") or key not in blank}
 
 
-def with_speeds_told(
+def with_velocity_options(
     values: Mapping[str, Floats], speed_unit: str | None, vp_vs: float | None, keeps_fluids: bool = True
 ) -> dict[str, Floats]:
     """Columns in km/s, with the wave that `vp_vs` gives. A fluid stays one; in a grid, no vs may be no data."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.files.cautions import warn
+from raypipe.files.warnings import warn
 from raypipe.geography.geodesy import is_earth
 from raypipe.models.checks import Floats
 from raypipe.models.formats.taup import standard_model

@@ -67,33 +67,33 @@ def _crust1(path: Path, dates: tuple[int, ...]) -> Crust:
     """Read as it is, since as a model it would take twenty times the memory. `dates` tell a changed file."""
     data: xr.Dataset = read_crust1(Input(path)).sortby("latitude")
     grid = Grid.of({name: data[name].values for name in ("latitude", "longitude")})
-    speeds = np.stack([data[name].values[..., 1:-1] for name in ("vp", "vs")], axis=-1)
-    return _from_layers(grid, "", data["interface_depth"].values, speeds)
+    velocities = np.stack([data[name].values[..., 1:-1] for name in ("vp", "vs")], axis=-1)
+    return _from_layers(grid, "", data["interface_depth"].values, velocities)
 
 
 def _of_model(model: GriddedModel) -> Crust:
     """A layer whose speeds change with depth is cut at the grid's depths."""
-    depths, speeds = [], []
+    depths, velocities = [], []
     for layer, (index, part) in enumerate(model.slabs[: int(min(model.landmarks.moho, len(model.slabs)))]):
         absent = np.zeros_like(next(iter(model.values.values())))
         own = np.stack([model.values.get(name, absent)[index][..., part] for name in ("vp", "vs")], axis=-1)
         top, bottom = model.surfaces[layer][..., 0], model.surfaces[layer + 1][..., 0]
         if not np.ptp(own, axis=DEPTH).any():
             depths.append(top)
-            speeds.append(own[:, :, 0])
+            velocities.append(own[:, :, 0])
             continue
         for upper, lower in itertools.pairwise(range(own.shape[DEPTH])):
             depths.append(np.clip(model.grid.axes[DEPTH][part][upper], top, bottom))
             above, below = own[:, :, upper], own[:, :, lower]
-            speeds.append(above if model.interpolation == "cells" else (above + below) / 2 * (above * below > 0))
-    return _from_layers(model.grid, model.projection, np.stack([*depths, bottom], -1), np.stack(speeds, axis=DEPTH))
+            velocities.append(above if model.interpolation == "cells" else (above + below) / 2 * (above * below > 0))
+    return _from_layers(model.grid, model.projection, np.stack([*depths, bottom], -1), np.stack(velocities, axis=DEPTH))
 
 
-def _from_layers(grid: Grid, projection: str, depths: Floats, speeds: Floats) -> Crust:
+def _from_layers(grid: Grid, projection: str, depths: Floats, velocities: Floats) -> Crust:
     """Layers over the first solid one are given no thickness."""
-    depths, speeds = depths.reshape(-1, depths.shape[-1]), speeds.reshape(-1, *speeds.shape[-2:])
-    is_solid = (speeds[..., int(speeds[..., 1].any())] > 0) & (np.diff(depths) > 0)
+    depths, velocities = depths.reshape(-1, depths.shape[-1]), velocities.reshape(-1, *velocities.shape[-2:])
+    is_solid = (velocities[..., int(velocities[..., 1].any())] > 0) & (np.diff(depths) > 0)
     surface = np.take_along_axis(depths, is_solid.argmax(axis=1)[:, None], axis=1)
     surface[~is_solid.any(axis=1)] = np.nan
-    slownesses = np.divide(1, speeds, out=np.full(speeds.shape, np.nan), where=speeds > 0)
+    slownesses = np.divide(1, velocities, out=np.full(velocities.shape, np.nan), where=velocities > 0)
     return Crust(grid, projection, np.ascontiguousarray(np.maximum(depths, surface)), slownesses)

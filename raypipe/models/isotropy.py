@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 
-def voigt_speeds(given: Mapping[str, Any]) -> dict[str, Any]:
+def voigt_velocities(given: Mapping[str, Any]) -> dict[str, Any]:
     """vp, vs or both, from whichever of the pairs vpv and vph, and vsv and vsh, there are, and perhaps eta."""
-    speeds = {}
+    velocities = {}
     if given.keys() >= {"vpv", "vph", "vsv", "vsh"}:
         # Love's constants, over density
         a, c, n, l = (given[name] ** 2 for name in ("vph", "vpv", "vsh", "vsv"))  # noqa: E741
@@ -17,7 +17,7 @@ def voigt_speeds(given: Mapping[str, Any]) -> dict[str, Any]:
         shear = np.maximum(shear, 0) * (l > 0)
         return {"vp": np.sqrt(np.maximum(bulk + 4 / 3 * shear, 0)), "vs": np.sqrt(shear)}
     if given.keys() >= {"vpv", "vph"}:
-        speeds["vp"] = np.sqrt((given["vpv"] ** 2 + 4 * given["vph"] ** 2) / 5)
+        velocities["vp"] = np.sqrt((given["vpv"] ** 2 + 4 * given["vph"] ** 2) / 5)
     if given.keys() >= {"vsv", "vsh"}:
-        speeds["vs"] = np.sqrt((2 * given["vsv"] ** 2 + given["vsh"] ** 2) / 3)
-    return speeds
+        velocities["vs"] = np.sqrt((2 * given["vsv"] ** 2 + given["vsh"] ** 2) / 3)
+    return velocities

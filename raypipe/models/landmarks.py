@@ -66,7 +66,7 @@ def find_landmarks(depth: Floats, vp: Profile, vs: Profile, labels: Mapping[str,
 
 def _jumps(depth: float, vp: Profile, vs: Profile) -> bool:
     sides = [np.nextafter(depth, -np.inf), depth]
-    return any(np.ptp(speed(sides)) > SMALLEST_JUMP * speed(depth) for speed in (vp, vs))
+    return any(np.ptp(velocity(sides)) > SMALLEST_JUMP * velocity(depth) for velocity in (vp, vs))
 
 
 def _is_within_crust(depth: float, vp: Profile, cmb: float) -> bool:
@@ -75,10 +75,10 @@ def _is_within_crust(depth: float, vp: Profile, cmb: float) -> bool:
     return bool(vp(depth) < SLOWEST_MANTLE_VP and vp(deepest_moho) >= MANTLE_VP)
 
 
-def _lids(interfaces: Floats, speed: Profile, radius: float) -> tuple[float, ...]:
+def _lids(interfaces: Floats, velocity: Profile, radius: float) -> tuple[float, ...]:
     """Interfaces with a jump up in speed, under which r/v does not fall with depth."""
-    faster = speed(interfaces) > speed(_just_above(interfaces)) * (1 + SMALLEST_JUMP)
-    bends_down = speed(interfaces, 1) * (radius - interfaces) + speed(interfaces) <= 0
+    faster = velocity(interfaces) > velocity(_just_above(interfaces)) * (1 + SMALLEST_JUMP)
+    bends_down = velocity(interfaces, 1) * (radius - interfaces) + velocity(interfaces) <= 0
     return tuple(interfaces[faster & bends_down].tolist())
 
 

@@ -94,7 +94,7 @@ def checked_layers(name: str, depth: Floats, values: Mapping[str, Floats], error
         error,
     )
     for wave in ("vp", "vs"):
-        speed, gradient = known[wave], known[f"{wave}_gradient"]
-        dies = (gradient < 0) & (speed / np.diff(depth, append=np.inf) <= -gradient)
-        enforce([(dies | (speed == 0) & (gradient != 0), f"{wave}_gradient takes {wave} to or from zero")], error)
+        velocity, gradient = known[wave], known[f"{wave}_gradient"]
+        dies = (gradient < 0) & (velocity / np.diff(depth, append=np.inf) <= -gradient)
+        enforce([(dies | (velocity == 0) & (gradient != 0), f"{wave}_gradient takes {wave} to or from zero")], error)
     return LayeredModel(name, depth, known)

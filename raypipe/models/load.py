@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from raypipe.errors import InputError
-from raypipe.files.cautions import warn
 from raypipe.files.inputs import Input
 from raypipe.files.options import MODEL_OPTIONS, read_options
+from raypipe.files.warnings import warn
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
-from raypipe.models.checks import with_speeds_told
+from raypipe.models.checks import with_velocity_options
 from raypipe.models.formats.kinds import LAYERS
+from raypipe.models.formats.options import ModelOptions
 from raypipe.models.formats.recognise import ModelRead, read_model
-from raypipe.models.formats.told import Told
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
 from raypipe.models.gridded.prepare import cropped, gridded_profile, inner_steps, on_reference, resampled, smoothed
@@ -121,21 +121,28 @@ def model_with_account(source: ModelSource, settings: Mapping[str, Any]) -> tupl
     planet = Planet(given.pop("radius_km", None), given.pop("flattening", None))
     for_grid = {name: given.pop(name) for name in GridOptions.__annotations__ if name in given}
     how = GridOptions(**for_grid)
-    told = Told(how, given.pop("vp_vs", None), interpolation)
+    options = ModelOptions(how, given.pop("vp_vs", None), interpolation)
     account = Input.of(source, read_options(given, MODEL_OPTIONS))
-    read = read_model(account, told, is_name=isinstance(source, str))
+    read = read_model(account, options, is_name=isinstance(source, str))
     account.finish()
-    if told.is_linear and account.facts.get("format") == LAYERS.name:  # its reader has seen to it
+    if options.is_linear and account.facts.get("format") == LAYERS.name:  # its reader has seen to it
         interpolation = None
-    model = _as_told(read, planet.over(read.planet), q_column, interpolation, told, is_new=read.model is not source)
+    model = _with_options(
+        read, planet.over(read.planet), q_column, interpolation, options, is_new=read.model is not source
+    )
     return model, account
 
 
-def _as_told(
-    read: ModelRead, planet: Planet, q_column: str | None, interpolation: str | None, told: Told, is_new: bool
+def _with_options(
+    read: ModelRead,
+    planet: Planet,
+    q_column: str | None,
+    interpolation: str | None,
+    settings: ModelOptions,
+    is_new: bool,
 ) -> Model:
     """The model on its planet, and prepared. One that is loaded already has had its warnings."""
-    model, how = read.model, told.grid
+    model, how = read.model, settings.grid
     if isinstance(model, RadialModel):
         if is_new or q_column is not None:
             model = with_true_qp(model, read.q_column if q_column is None else q_column)
@@ -161,7 +168,7 @@ def _as_told(
     reference = _reference(model, how, planet)
     if reference is not None:
         planet = planet.over(planet_of(reference))
-    return _prepared(gridded_on_planet(model, planet), told, reference)
+    return _prepared(gridded_on_planet(model, planet), settings, reference)
 
 
 def _reference(model: GriddedModel, how: GridOptions, planet: Planet) -> RadialModel | None:
@@ -180,8 +187,8 @@ def _reference(model: GriddedModel, how: GridOptions, planet: Planet) -> RadialM
     return radial
 
 
-def _prepared(model: GriddedModel, told: Told, reference: RadialModel | None) -> GriddedModel:
-    how = told.grid
+def _prepared(model: GriddedModel, settings: ModelOptions, reference: RadialModel | None) -> GriddedModel:
+    how = settings.grid
     if how.crop or how.resample_km is not None or how.smooth_km is not None:
         model = replace(model, mesh=None)
     if how.crop:
@@ -189,9 +196,9 @@ def _prepared(model: GriddedModel, told: Told, reference: RadialModel | None) ->
     if reference is not None:
         relative = model.values.keys() & {"dvp", "dvs"}
         model = on_reference(model, reference)
-        if told.vp_vs is not None and relative:  # an anomaly has a speed only now
+        if settings.vp_vs is not None and relative:  # an anomaly has a speed only now
             own = {name: values for name, values in model.values.items() if name != "vp" or "dvp" in relative}
-            model = replace(model, values=with_speeds_told(own, None, told.vp_vs))
+            model = replace(model, values=with_velocity_options(own, None, settings.vp_vs))
     if how.resample_km is not None:
         model = resampled(model, inner_steps(model.grid, "resample_km", how.resample_km))
     return model if how.smooth_km is None else smoothed(model, inner_steps(model.grid, "smooth_km", how.smooth_km))

@@ -34,7 +34,7 @@ def scaled(s: float, a: Vector) -> Vector:
 
 
 @kernel(inline=True)
-def plus(a: Vector, s: float, b: Vector) -> Vector:
+def add_scaled(a: Vector, s: float, b: Vector) -> Vector:
     """a + s·b"""
     return a[0] + s * b[0], a[1] + s * b[1], a[2] + s * b[2]
 
@@ -47,7 +47,7 @@ def minus(a: Vector, b: Vector) -> Vector:
 @kernel(inline=True)
 def mix(s: float, a: Vector, t: float, b: Vector) -> Vector:
     """s·a + t·b"""
-    return plus(scaled(s, a), t, b)
+    return add_scaled(scaled(s, a), t, b)
 
 
 @kernel(inline=True)
@@ -68,7 +68,7 @@ def apply(rows: Matrix, a: Vector) -> Vector:
 @kernel(inline=True)
 def combine(rows: Matrix, a: Vector) -> Vector:
     """The rows weighted by a vector's components."""
-    return plus(mix(a[0], rows[0], a[1], rows[1]), a[2], rows[2])
+    return add_scaled(mix(a[0], rows[0], a[1], rows[1]), a[2], rows[2])
 
 
 @kernel(inline=True)

@@ -77,11 +77,11 @@ class Grammar:
 
     def route(self, spelling: str) -> Route:
         """The route that a TauP spelling describes."""
-        if speed := re.fullmatch(rf"({NUMBER}|\.\d+)kmps", spelling):
-            if float(speed[1]) == 0:
+        if velocity := re.fullmatch(rf"({NUMBER}|\.\d+)kmps", spelling):
+            if float(velocity[1]) == 0:
                 raise self.error("the speed must be positive")
             surface = Leg(Course.ALONG_BOTTOM, P_WAVE, 0.0, 0.0)
-            return Route(self.name, (surface,), creep_deg=360.0, speed=float(speed[1]))
+            return Route(self.name, (surface,), creep_deg=360.0, velocity=float(velocity[1]))
         steps = self._steps(spelling)
         legs: list[Leg] = []
         critical: list[tuple[float, int]] = []

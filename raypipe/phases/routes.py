@@ -44,7 +44,7 @@ class Route:
     legs: tuple[Leg, ...]
     caustic_side: int = 0  # +1 keeps the slownesses above that of the least distance, −1 those below
     creep_deg: float = 0.0  # how far the route may run along interfaces
-    speed: float = 0.0  # km/s along the surface, for a route that is given by its speed alone
+    velocity: float = 0.0  # km/s along the surface, for a route that is given by its speed alone
     critical: tuple[tuple[float, int], ...] = ()  # interfaces that a wave must be unable to pass, and those waves
 
 

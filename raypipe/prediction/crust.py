@@ -20,7 +20,7 @@ from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.phases import parse_phase
 from raypipe.phases.routes import Course, End
 from raypipe.results.columns import Columns, factorized, take
-from raypipe.solvers.depth_only.reference_rays.corrections import SURFACE_SPEEDS
+from raypipe.solvers.depth_only.reference_rays.corrections import SURFACE_VELOCITIES
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver, reference_solver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver
 
@@ -91,7 +91,7 @@ class CrustCorrection:
             phase = parse_phase(name if marks.sea_floor else name.replace("w", ""), naming, marks)  # type: ignore[arg-type]
         except PhaseError:
             return None
-        if not phase.routes or phase.routes[0].speed:
+        if not phase.routes or phase.routes[0].velocity:
             return None
         legs = phase.routes[0].legs
         falling = [leg for leg in legs if leg.course != Course.UP]
@@ -211,7 +211,7 @@ def _excess(
         first = 0
         while depths[first + 1] == depths[0]:
             first += 1
-        cover = slownesses[first] if depths[0] <= 0 else 1 / SURFACE_SPEEDS[wave]
+        cover = slownesses[first] if depths[0] <= 0 else 1 / SURFACE_VELOCITIES[wave]
         local = _delay(cover, p, radius, top, depths[0]) + _between(depths, slownesses, p, radius, top, math.inf)
         under = max(depths[-1], top)
         local += _delay(mantle[0], p, radius, under, model.radial_depths[0])

@@ -52,16 +52,16 @@ def _paint(axes: Any, values: xr.DataArray, plane: Plane, label: str, **style: A
         axes.set_aspect("equal")
 
 
-def _paint_speed(axes: Any, model: xr.Dataset, plane: Plane, through: Point, **style: Any) -> None:
+def _paint_velocity(axes: Any, model: xr.Dataset, plane: Plane, through: Point, **style: Any) -> None:
     name = next(name for name in ("vp", "vs", "c33") if name in model)
     cut, title = _cut(model[[name, *model.keys() & {"interface_depth"}]], plane, through)
-    speed = cut[name]
+    velocity = cut[name]
     if "interface_depth" in cut:
-        speed = speed.isel(
+        velocity = velocity.isel(
             layer=(cut["z" if "z" in cut.coords else "depth"] >= cut["interface_depth"]).sum("interface")
         )
-    speed, label = (speed**0.5, "vertical qP speed (km/s)") if name == "c33" else (speed, f"{name} (km/s)")
-    _paint(axes, speed.where(speed > 0), plane, label, **style)
+    velocity, label = (velocity**0.5, "vertical qP speed (km/s)") if name == "c33" else (velocity, f"{name} (km/s)")
+    _paint(axes, velocity.where(velocity > 0), plane, label, **style)
     axes.set_title(title)
 
 
@@ -103,7 +103,7 @@ def _source_of(field: xr.Dataset) -> Point:
 def model_figure(model: xr.Dataset) -> Figure:
     figure, views = _panels_for(model.sizes)
     for axes, plane in views:
-        _paint_speed(axes, model, plane, {}, cmap="viridis")
+        _paint_velocity(axes, model, plane, {}, cmap="viridis")
     return figure
 
 
@@ -126,7 +126,7 @@ def field_figure(field: xr.Dataset, model: xr.Dataset | None = None, rays: xr.Da
             _paint(axes, cut["time"], plane, "time (s)", cmap="YlGnBu_r")
             axes.set_title(title)
         else:
-            _paint_speed(axes, model, plane, source, cmap="YlGnBu", alpha=0.7)
+            _paint_velocity(axes, model, plane, source, cmap="YlGnBu", alpha=0.7)
         _draw_fronts(axes, field, plane, source, "black")
         if rays is not None:
             counts, points = rays["point_count"].values, {str(name): rays[name].values for name in rays}
@@ -142,7 +142,7 @@ def fronts_figure(model: GriddedModel, origin: Floats, places: Sequence[Floats],
     source = dict(zip(grid.dims, origin[grid.places], strict=True))
     figure, views = _panels_for(grid.dims)
     for axes, plane in views:
-        _paint_speed(axes, data, plane, source, cmap="YlGnBu", alpha=0.7)
+        _paint_velocity(axes, data, plane, source, cmap="YlGnBu", alpha=0.7)
         for positions, rows in zip(places, cells, strict=True):
             points = dict(zip(grid.dims, grid.from_positions(positions).T[grid.places], strict=True))
             corners = _on_page(axes, plane, points)[rows]

@@ -17,7 +17,7 @@ from raypipe.report.agreement import LIMITS_S
 from raypipe.report.canvas import picture
 from raypipe.report.checks import of_relocation
 from raypipe.report.grids import field_figure, hits_figure, model_figure
-from raypipe.report.profiles import Profile, speeds_figure
+from raypipe.report.profiles import Profile, velocities_figure
 from raypipe.report.relocation import relocation
 from raypipe.report.residual_set import residual_set
 from raypipe.report.stored_rays import some_rays, stored_rays_figures
@@ -76,7 +76,7 @@ def _model(store: Path) -> dict[str, Any]:
         return {"pictures": [picture(model_figure(data))], "caption": "A gridded model, cut through its middle."}
     model = load_model(data)
     assert isinstance(model, Profile)
-    return {"pictures": [picture(speeds_figure(model))], "caption": f"A {model.kind} model."}
+    return {"pictures": [picture(velocities_figure(model))], "caption": f"A {model.kind} model."}
 
 
 def _rays(store: Path) -> dict[str, Any]:

@@ -22,23 +22,23 @@ _LABEL_GAP_DEG = 7.0
 _SECTION_DEG = 15.0
 
 
-def _draw_speeds(axes: Any, model: Profile, deepest: float = 0.0) -> None:
+def _draw_velocities(axes: Any, model: Profile, deepest: float = 0.0) -> None:
     depth = model.depth
     if isinstance(model, LayeredModel):
         depth = np.append(np.repeat(depth, 2)[1:], max(depth[-1] + 0.2 * np.ptp(depth) + 1, deepest))
     for number, name in enumerate(("vp", "vs")):
-        speed = model.values[name]
+        velocity = model.values[name]
         if isinstance(model, LayeredModel):
             growth = np.repeat(model.values[f"{name}_gradient"], 2) * (depth - np.repeat(model.depth, 2))
-            speed = np.repeat(speed, 2) + growth
-        axes.plot(speed, depth, color=colour(number), label=name)
+            velocity = np.repeat(velocity, 2) + growth
+        axes.plot(velocity, depth, color=colour(number), label=name)
     axes.set(xlabel="speed (km/s)", ylabel=AXIS_LABELS["depth"], ylim=depth[[-1, 0]])
     axes.legend()
 
 
-def speeds_figure(model: Profile) -> Figure:
+def velocities_figure(model: Profile) -> Figure:
     figure, (axes,) = panels(size=(4.4, 3.4))
-    _draw_speeds(axes, model)
+    _draw_velocities(axes, model)
     return figure
 
 
@@ -81,7 +81,7 @@ def rays_figure(model: Profile, paths: xr.Dataset) -> Figure:
     along = "distance_km" if isinstance(model, LayeredModel) else "distance_deg"
     if isinstance(model, LayeredModel) or paths[along].max() < _SECTION_DEG:
         figure, (side, axes) = panels(2, 2, sharey=True, width_ratios=(1, 5))
-        _draw_speeds(side, model, 1.1 * depth.max())
+        _draw_velocities(side, model, 1.1 * depth.max())
         bottom = 1.15 * max(depth.max(), 1) if isinstance(model, RadialModel) else side.get_ylim()[0]
         side.set_ylim(bottom, min(depth.min(), model.depth[0]))
         for top in (model.landmarks.surface, *model.landmarks.interfaces):

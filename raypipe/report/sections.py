@@ -17,7 +17,7 @@ _ACROSS, _DOWN = 480, 240
 _FEW_RAYS = 30
 
 
-class Rays(NamedTuple):
+class DrawnRays(NamedTuple):
     counts: Integers
     coordinates: Floats  # (point, 3), as the grid has them
 
@@ -38,14 +38,14 @@ def extents(model: GriddedModel) -> Floats:
     return bounds
 
 
-def _speeds(model: GriddedModel, wave: int, coordinates: Floats) -> Floats:
+def _velocities(model: GriddedModel, wave: int, coordinates: Floats) -> Floats:
     """NaN outside the grid and in its holes."""
     points = coordinates.reshape(-1, 3)
     is_known = model.grid.holds(points)
     is_known[is_known] = model.carries(wave, points[is_known], 0.5)
-    speeds = np.full(len(points), np.nan)
-    speeds[is_known] = model.sample(wave, points[is_known])
-    return speeds.reshape(coordinates.shape[:-1])
+    velocities = np.full(len(points), np.nan)
+    velocities[is_known] = model.sample(wave, points[is_known])
+    return velocities.reshape(coordinates.shape[:-1])
 
 
 def _level(model: GriddedModel, depths: Floats, counts: tuple[int, int]) -> Floats:
@@ -57,12 +57,14 @@ def _level(model: GriddedModel, depths: Floats, counts: tuple[int, int]) -> Floa
 
 def _paint(axes: Any, model: GriddedModel, shading: Shading, coordinates: Floats, extent: tuple[float, ...]) -> None:
     """`coordinates` are (up, across, 3)."""
-    values, name = np.ma.masked_invalid(_speeds(model, shading.wave, coordinates)), ("vp", "vs")[shading.wave]
+    values, name = np.ma.masked_invalid(_velocities(model, shading.wave, coordinates)), ("vp", "vs")[shading.wave]
     style: dict[str, Any] = {"cmap": "RdYlBu"}
     label = f"{name} (km/s)"
     if shading.as_anomaly:
         depths, rows = np.unique(coordinates[:, 0, DEPTH], return_inverse=True)
-        usual = np.ma.masked_invalid(_speeds(model, shading.wave, _level(model, depths, (40, 40)))).mean(axis=(0, 1))
+        usual = np.ma.masked_invalid(_velocities(model, shading.wave, _level(model, depths, (40, 40)))).mean(
+            axis=(0, 1)
+        )
         values, label = 100 * (values / usual[rows, None] - 1), f"{name} less its mean at that depth (%)"
         limit = max(np.quantile(np.abs(values.filled(0)), 0.99), 1e-3)
         style = {"cmap": "RdBu", "vmin": -limit, "vmax": limit}
@@ -86,7 +88,7 @@ def _draw_rays(axes: Any, counts: Integers, placed: Floats, seam: float = np.inf
         )
 
 
-def slice_figure(model: GriddedModel, depth: float, shading: Shading, rays: Rays | None) -> Figure:
+def slice_figure(model: GriddedModel, depth: float, shading: Shading, rays: DrawnRays | None) -> Figure:
     """From above, with the whole of each ray."""
     grid, (figure, (axes,)) = model.grid, panels(size=(8, 6))
     bounds = extents(model)
@@ -107,7 +109,7 @@ def slice_figure(model: GriddedModel, depth: float, shading: Shading, rays: Rays
     return figure
 
 
-def section_figure(model: GriddedModel, ends: Floats, shading: Shading, rays: Rays | None) -> Figure:
+def section_figure(model: GriddedModel, ends: Floats, shading: Shading, rays: DrawnRays | None) -> Figure:
     """Between two coordinates, along a great circle on a sphere. Rays are projected onto it."""
     grid, (figure, (axes,)) = model.grid, panels(size=(9.6, 4.2))
     length, (top, bottom) = grid.apart_km(ends[:1], ends[1:]).item(), grid.bounds[DEPTH]

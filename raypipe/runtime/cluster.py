@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from raypipe.errors import InputError
-from raypipe.files.cautions import warn
+from raypipe.files.warnings import warn
 from raypipe.runtime.progress import reached, tell
 from raypipe.version import __version__, code_digest
 

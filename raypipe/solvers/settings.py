@@ -23,7 +23,7 @@ class SweepSettings(RaySettings):
     sweep_from: Literal["sources", "receivers"] | None = None  # by default, whichever are fewer
 
 
-class Shelf(Protocol):
+class TableCache(Protocol):
     """Where one model's station tables outlast the solver."""
 
     def get(self, name: str) -> Singles | None: ...
@@ -33,7 +33,7 @@ class Shelf(Protocol):
 
 @dataclass(frozen=True)
 class TableSettings(SweepSettings):
-    shelf: Shelf | None = None
+    shelf: TableCache | None = None
     # Whether the events are a relocation's trials. Those are looked up even in padding, where a sweep costs minutes.
     for_trials: bool = False
 

@@ -9,8 +9,8 @@ from raypipe.catalogues.formats.table import Events, read_events_table
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.config.inputs import Catalogue
-from raypipe.files.cautions import warn
 from raypipe.files.inputs import Input
+from raypipe.files.warnings import warn
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_layout
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work, along, in_batches_of

@@ -16,9 +16,9 @@ from raypipe.files.stores import store_attrs
 from raypipe.prediction.settings import naming_to_identify, side_to_relocate
 from raypipe.results.columns import Columns
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, read_rows, stream_columns
+from raypipe.runtime.cache import FolderCache
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
-from raypipe.runtime.shelf import FolderShelf
 from raypipe.runtime.writer import StoreWriter, piece_rows
 from raypipe.solvers.methods import METHODS, choose
 from raypipe.solvers.shared.call import PhaseRequest
@@ -71,10 +71,10 @@ class Chunks:
         )
 
     @cached_property
-    def shelf(self) -> FolderShelf:
+    def shelf(self) -> FolderCache:
         """The station tables of the set's model, as that and their code now are."""
         version = digest(store_attrs(self._task.input("solver"))["recipe"], code_digest(_TABLES_MODULE))
-        return FolderShelf(private_folder(self._task.project.output) / "station_tables" / self.settings.model / version)
+        return FolderCache(private_folder(self._task.project.output) / "station_tables" / self.settings.model / version)
 
     def add_rows(
         self,

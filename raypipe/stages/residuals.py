@@ -8,8 +8,8 @@ import numpy as np
 
 from raypipe.catalogues.events import EVENT_KEY, STATION_KEY
 from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.files.cautions import warn
 from raypipe.files.stores import store_attrs
+from raypipe.files.warnings import warn
 from raypipe.prediction.faults import NEEDED_FOR_FAULTS, likely_fault
 from raypipe.prediction.residuals import NEEDED_OF_ARRIVALS, NEEDED_OF_PICKS, corrected, from_picks, passed_on
 from raypipe.prediction.statics import EventMeans

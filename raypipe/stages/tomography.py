@@ -17,7 +17,7 @@ from raypipe.solvers.shared.call import Sampling, blocks
 from raypipe.stages.chunks import Chunks, picks_to_trace
 from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.task import Task
-from raypipe.tomography.cells import Cells, matrix_rows
+from raypipe.tomography.cells import CellGrid, matrix_rows
 from raypipe.tomography.projection import BackProjection
 
 # A ray is cut into straight pieces this much shorter than the steps of its stored path.
@@ -33,7 +33,7 @@ def run(task: Task) -> None:
         needed = "latitude and longitude" if local else "x_km and y_km"
         raise InputError(f"tomography {task.name}: like its catalogue, the grid must be in {needed}")
     depth, north, east = map(np.array, settings.edges)
-    cells = Cells(depth, north, east, local)
+    cells = CellGrid(depth, north, east, local)
     make = partial(_rows, chunks.catalogue, residuals, of_set, chunks.recipe, cells, settings.phases)
     with task.writer() as writer:
         depends_on_others = of_set.identify or of_set.relative or of_set.station_terms
@@ -51,7 +51,7 @@ def _rows(
     residuals: Path,
     of_set: ResidualSet,
     recipe: Recipe,
-    cells: Cells,
+    cells: CellGrid,
     phases: tuple[str, ...] | None,
     rows: slice,
 ) -> Iterator[Batch]:

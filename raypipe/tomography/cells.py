@@ -13,7 +13,7 @@ from raypipe.results.columns import Columns
 _FAR_KM = 1e5
 
 
-class Cells(NamedTuple):
+class CellGrid(NamedTuple):
     """Rising edges. Cells are numbered in C order over depth, north and east."""
 
     depth: Floats
@@ -32,7 +32,7 @@ class Cells(NamedTuple):
         return tuple(len(edges) - 1 for edges in self[:3])
 
 
-def matrix_rows(cells: Cells, point_count: Integers, points: Columns) -> tuple[Columns, Columns]:
+def matrix_rows(cells: CellGrid, point_count: Integers, points: Columns) -> tuple[Columns, Columns]:
     """Variables per ray, and the matrix's entries: one per ray, cell and wave type, in that order."""
     across = ("y_km", "x_km") if cells.local else ("latitude", "longitude")
     places = np.column_stack([points[name] for name in ("depth_km", *across, "path_length_km")])
@@ -59,12 +59,12 @@ def _next_edge(edges: Floats, start: float, change: float, reached: float) -> fl
 
 
 @kernel(inline=True)
-def _turn(cells: Cells) -> float:
+def _turn(cells: CellGrid) -> float:
     return _FAR_KM if cells.local else 360.0
 
 
 @kernel(inline=True)
-def _cell_at(cells: Cells, depth: float, north: float, east: float) -> int:
+def _cell_at(cells: CellGrid, depth: float, north: float, east: float) -> int:
     """A point's cell, or −1. A point on a face belongs to the cell after it, or to the last one."""
     cell = 0
     east = cells.east[0] + (east - cells.east[0]) % _turn(cells)
@@ -76,7 +76,7 @@ def _cell_at(cells: Cells, depth: float, north: float, east: float) -> int:
 
 
 @kernel(inline=True)
-def _piece(cells: Cells, start: Floats, end: Floats, reached: float) -> tuple[float, int]:
+def _piece(cells: CellGrid, start: Floats, end: Floats, reached: float) -> tuple[float, int]:
     """The fraction at which a segment's next piece ends, and that piece's cell."""
     turn = _turn(cells)
     down, north, east = end[0] - start[0], end[1] - start[1], (end[2] - start[2] + turn / 2) % turn - turn / 2
@@ -94,7 +94,7 @@ def _piece(cells: Cells, start: Floats, end: Floats, reached: float) -> tuple[fl
 
 @kernel(allocates=True)
 def _cut_all(
-    cells: Cells, point_count: Integers, places: Floats, waves: np.ndarray, counts: Integers, lengths: Floats
+    cells: CellGrid, point_count: Integers, places: Floats, waves: np.ndarray, counts: Integers, lengths: Floats
 ) -> tuple[Integers, Floats]:
     keys, values = np.empty(1024, np.int64), np.empty(1024)
     used = first = 0

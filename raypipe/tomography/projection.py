@@ -5,13 +5,13 @@ import xarray as xr
 
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import dataset, variable
-from raypipe.tomography.cells import Cells
+from raypipe.tomography.cells import CellGrid
 
 
 class BackProjection:
     """Each ray's residual per km is spread along it; a cell takes the mean, weighted by length."""
 
-    def __init__(self, cells: Cells, max_residual_s: float | None) -> None:
+    def __init__(self, cells: CellGrid, max_residual_s: float | None) -> None:
         self._cells, self._largest = cells, max_residual_s or np.inf
         size = int(np.prod(cells.shape))
         self._hits, self._lengths, self._delays = np.zeros(size, np.int64), np.zeros((2, size)), np.zeros((2, size))

@@ -97,9 +97,9 @@ def _batches(source: Input, events: Events | None) -> Iterator[Columns]:
         return
     if events is not None:
         raise source.error(f"is {known.name}, which has its own origins; `events` goes with a table of picks")
-    told = source.options.depth_unit or known.depth_unit
-    source.note("units", f"depths in {told}")
-    scale = {("km", "m"): 1e-3, ("m", "km"): 1e3}.get((known.depth_unit, told), 1.0)
+    stated = source.options.depth_unit or known.depth_unit
+    source.note("units", f"depths in {stated}")
+    scale = {("km", "m"): 1e-3, ("m", "km"): 1e3}.get((known.depth_unit, stated), 1.0)
     is_empty = True
     for picks in known.read(source):
         is_empty = False

@@ -89,6 +89,6 @@ def _read(source: Input) -> tuple[Rows, Columns]:
 
 def _in_unit_told(source: Input, rows: Rows, table: Columns, own: str) -> tuple[Rows, Columns]:
     """A setting outranks a format's own unit of elevation."""
-    told = source.options.elevation_unit or own
-    source.note("units", f"elevations in {told}")
-    return rows, table | {"elevation_m": table["elevation_m"] * (UNITS_PER_KM[own] / UNITS_PER_KM[told])}
+    stated = source.options.elevation_unit or own
+    source.note("units", f"elevations in {stated}")
+    return rows, table | {"elevation_m": table["elevation_m"] * (UNITS_PER_KM[own] / UNITS_PER_KM[stated])}

@@ -21,11 +21,11 @@ _MOST_BUCKETS = 4_000_000
 _STORED_DIMS = ("mesh_cell", "mesh_corner", "mesh_axis")
 
 
-class Cells(NamedTuple):
+class MeshCells(NamedTuple):
     """A mesh as kernels take it. A linear function is its gradient and then its value at the origin."""
 
     weights: Floats  # (cell, corner, 4): the barycentric coordinates, which are 0 on the opposite face
-    speeds: Floats  # (cell, wave, 4)
+    velocities: Floats  # (cell, wave, 4)
     low: Vector  # buckets divide the mesh's box evenly
     per_km: Vector
     shape: tuple[int, int, int]
@@ -36,7 +36,7 @@ class Cells(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Mesh:
     corners: Floats  # (cell, corner, axis): x and z, or x, y and z
-    speeds: Mapping[str, Floats]  # vp and vs over (cell, corner)
+    velocities: Mapping[str, Floats]  # vp and vs over (cell, corner)
 
     @property
     def dims(self) -> tuple[str, ...]:
@@ -54,7 +54,7 @@ class Mesh:
         return np.where(volumes > _FLAT * np.linalg.norm(edges, axis=2).max(axis=1) ** len(self.dims), volumes, 0.0)
 
     @cached_property
-    def cells(self) -> Cells:
+    def cells(self) -> MeshCells:
         kept, places = self.volumes > 0, [0, 2] if len(self.dims) == 2 else [0, 1, 2]
         corners = self.corners[kept]
         # Worked out from each cell's first corner, since map coordinates may be thousands of km.
@@ -64,18 +64,20 @@ class Mesh:
         weights[..., places] = gradients
         weights[..., 3] = np.eye(corners.shape[1])[0] - (gradients * corners[:, :1]).sum(axis=2)
         at_corners = np.stack(
-            [self.speeds.get(name, np.zeros(self.corners.shape[:2]))[kept] for name in ("vp", "vs")], 1
+            [self.velocities.get(name, np.zeros(self.corners.shape[:2]))[kept] for name in ("vp", "vs")], 1
         )
-        speeds = (at_corners - at_corners[..., :1]) @ weights
-        speeds[..., 3] += at_corners[..., 0]
-        return Cells(weights, speeds, *_buckets(corners, places))
+        velocities = (at_corners - at_corners[..., :1]) @ weights
+        velocities[..., 3] += at_corners[..., 0]
+        return MeshCells(weights, velocities, *_buckets(corners, places))
 
     def on(self, axes: Sequence[Floats]) -> dict[str, Floats]:
         """Speeds at the nodes of a grid; NaN outside the mesh."""
         x, y, z = (np.array(each, float) for each in (axes if len(axes) == 3 else (axes[0], [0.0], axes[1])))
-        speeds = np.empty((2, len(x), len(y), len(z)))
-        _sample(self.cells, x, y, z, speeds)
-        return {name: speeds[("vp", "vs").index(name)].reshape([len(each) for each in axes]) for name in self.speeds}
+        velocities = np.empty((2, len(x), len(y), len(z)))
+        _sample(self.cells, x, y, z, velocities)
+        return {
+            name: velocities[("vp", "vs").index(name)].reshape([len(each) for each in axes]) for name in self.velocities
+        }
 
     def overlapping(self) -> Integers:
         """The cells whose middles lie in another cell too."""
@@ -86,13 +88,15 @@ class Mesh:
         return np.flatnonzero(self.volumes)[others >= 0]
 
     def to_variables(self) -> dict[str, xr.Variable]:
-        speeds = {f"mesh_{name}": variable(name, _STORED_DIMS[:2], values) for name, values in self.speeds.items()}
-        return speeds | {"mesh_corners": variable("mesh_corners", _STORED_DIMS, self.corners)}
+        velocities = {
+            f"mesh_{name}": variable(name, _STORED_DIMS[:2], values) for name, values in self.velocities.items()
+        }
+        return velocities | {"mesh_corners": variable("mesh_corners", _STORED_DIMS, self.corners)}
 
     @classmethod
     def from_dataset(cls, data: xr.Dataset) -> "Mesh":
-        speeds = {name: data[f"mesh_{name}"].values for name in ("vp", "vs") if f"mesh_{name}" in data}
-        return cls(data["mesh_corners"].values, speeds)
+        velocities = {name: data[f"mesh_{name}"].values for name in ("vp", "vs") if f"mesh_{name}" in data}
+        return cls(data["mesh_corners"].values, velocities)
 
 
 def _buckets(corners: Floats, places: list[int]) -> tuple[Vector, Vector, tuple[int, int, int], Integers, Integers]:
@@ -126,7 +130,7 @@ def linear_at(function: Floats, x: Vector) -> float:
 
 
 @kernel()
-def cell_at(cells: Cells, x: Vector, slack: float, other_than: int) -> int:
+def cell_at(cells: MeshCells, x: Vector, slack: float, other_than: int) -> int:
     """The cell that a point is furthest inside; −1 if it is outside all by more than `slack`."""
     bucket = 0
     for axis in range(3):
@@ -143,18 +147,18 @@ def cell_at(cells: Cells, x: Vector, slack: float, other_than: int) -> int:
 
 
 @kernel()
-def _sample(cells: Cells, x: Floats, y: Floats, z: Floats, speeds: Floats) -> None:
+def _sample(cells: MeshCells, x: Floats, y: Floats, z: Floats, velocities: Floats) -> None:
     for i in range(len(x)):
         for j in range(len(y)):
             for k in range(len(z)):
                 cell = cell_at(cells, (x[i], y[j], z[k]), INSIDE, -1)
                 for wave in range(2):
-                    speeds[wave, i, j, k] = (
-                        linear_at(cells.speeds[cell, wave], (x[i], y[j], z[k])) if cell >= 0 else math.nan
+                    velocities[wave, i, j, k] = (
+                        linear_at(cells.velocities[cell, wave], (x[i], y[j], z[k])) if cell >= 0 else math.nan
                     )
 
 
 @kernel()
-def _others_at(cells: Cells, middles: Floats, others: Integers) -> None:
+def _others_at(cells: MeshCells, middles: Floats, others: Integers) -> None:
     for cell in range(len(middles)):
         others[cell] = cell_at(cells, load(middles[cell]), -INSIDE, cell)

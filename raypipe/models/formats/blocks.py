@@ -15,13 +15,13 @@ from raypipe.files.inputs import Input
 from raypipe.files.lines import all_lines
 from raypipe.models.checks import Floats
 from raypipe.models.continuous.mesh import Mesh
-from raypipe.models.formats.meshes import checked_speeds, on_grid
-from raypipe.models.formats.told import Told
+from raypipe.models.formats.meshes import checked_velocities, on_grid
+from raypipe.models.formats.options import ModelOptions
 
 _KEYS = ("name", "vertices", "vp", "vs", "vp_gradient", "vs_gradient")
 
 
-def read_blocks(source: Input, told: Told) -> xr.Dataset:
+def read_blocks(source: Input, settings: ModelOptions) -> xr.Dataset:
     blocks = _listed(source)
     outlines = [_numbers(source, number, block, "vertices") for number, block in enumerate(blocks, 1)]
     for number, outline in enumerate(outlines, 1):
@@ -29,18 +29,20 @@ def read_blocks(source: Input, told: Told) -> xr.Dataset:
             raise source.error(f"block {number}: `vertices` must be a list of points, all (x, z) or all (x, y, z)")
     outlines = [each / (1000 if source.options.depth_unit == "m" else 1) for each in outlines]
     parts = (_triangles if outlines[0].shape[1] == 2 else _tetrahedra)(source, outlines)
-    speeds = {
+    velocities = {
         name: np.concatenate(
             [_at_corners(source, number, *each, name) for number, each in enumerate(zip(blocks, parts, strict=True), 1)]
         )
         for name in ("vp", "vs")
         if any(name in block for block in blocks)
     }
-    if not speeds:
+    if not velocities:
         raise source.error("no block has vp or vs")
     source.note("blocks", str(len(blocks)))
     return on_grid(
-        Mesh(np.concatenate(parts), checked_speeds(source, speeds, source.options.speed_unit, told)), source, told
+        Mesh(np.concatenate(parts), checked_velocities(source, velocities, source.options.speed_unit, settings)),
+        source,
+        settings,
     )
 
 
@@ -81,12 +83,12 @@ def _numbers(source: Input, number: int, block: Mapping[str, Any], key: str) -> 
 
 def _at_corners(source: Input, number: int, block: Mapping[str, Any], corners: Floats, name: str) -> Floats:
     """The speed is that at the origin. A gradient that is one number is along z."""
-    speed, key, count = _numbers(source, number, block, name), f"{name}_gradient", corners.shape[2]
+    velocity, key, count = _numbers(source, number, block, name), f"{name}_gradient", corners.shape[2]
     gradient = _numbers(source, number, block, key) if key in block else np.zeros(())
-    if speed.ndim or gradient.shape not in ((), (count,)):
+    if velocity.ndim or gradient.shape not in ((), (count,)):
         raise source.error(f"block {number}: `{name}` is one number, and `{key}` one or {count}")
     per_km = gradient if gradient.ndim else gradient * np.eye(count)[-1]
-    return np.asarray(speed + corners @ per_km * (1000 if source.options.speed_unit == "m/s" else 1))
+    return np.asarray(velocity + corners @ per_km * (1000 if source.options.speed_unit == "m/s" else 1))
 
 
 def _triangles(source: Input, outlines: list[Floats]) -> list[Floats]:

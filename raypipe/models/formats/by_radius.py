@@ -7,9 +7,9 @@ from raypipe.errors import file_error
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, all_lines
 from raypipe.models.attenuation import with_true_qp
-from raypipe.models.checks import Floats, with_speeds_told
+from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.formats.numbers import data_lines, number_columns
-from raypipe.models.isotropy import voigt_speeds
+from raypipe.models.isotropy import voigt_velocities
 from raypipe.models.radial import RadialModel, checked_knots
 
 _MINEOS_COLUMNS = ("radius", "rho", "vpv", "vsv", "qka", "qmu", "vph", "vsh", "eta")
@@ -61,9 +61,9 @@ def _model(source: Input, rows: Lines, columns: dict[str, Floats], unit: str, vp
     if any(
         (columns[flat] != columns[steep]).any() for flat, steep in (("vph", "vpv"), ("vsh", "vsv")) if flat in columns
     ):
-        values |= voigt_speeds(columns)
+        values |= voigt_velocities(columns)
         source.caution("is anisotropic, and its isotropic average after Voigt is used")
-    values = with_speeds_told(values, source.options.speed_unit or f"{unit}/s", vp_vs)
+    values = with_velocity_options(values, source.options.speed_unit or f"{unit}/s", vp_vs)
     if "rho" in columns:
         values["density"] = columns["rho"] / per_km
     if columns.keys() >= {"qka", "qmu"}:

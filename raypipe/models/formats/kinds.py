@@ -35,7 +35,7 @@ ZARR = "zarr"
 # The module of meshio that reads each kind of file.
 MESH_READERS = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu"}
 
-_SPEEDS = (
+_VELOCITIES = (
     Column("vp", "number", "vp pvelocity pspeed alpha", unit="km/s", unit_setting="speed_unit"),
     Column("vs", "number", "vs svelocity sspeed beta", unit="km/s", unit_setting="speed_unit"),
     Column("vp_vs", "number", "vpvs vpvsratio vpovervs"),
@@ -48,7 +48,7 @@ LAYER_COLUMNS = (
         "depth_km", "number", "depth top topdepth layertop z", unit="km", unit_setting="depth_unit", surely_metres=1000
     ),
     Column("thickness_km", "number", "thickness thick h", unit="km", unit_setting="depth_unit", surely_metres=1000),
-    *_SPEEDS,
+    *_VELOCITIES,
     Column("vp_gradient", "number", "vpgradient vpgrad dvpdz"),
     Column("vs_gradient", "number", "vsgradient vsgrad dvsdz"),
 )
@@ -61,7 +61,7 @@ NODE_AXES = (
 )
 NODE_COLUMNS = (
     *NODE_AXES,
-    *_SPEEDS,
+    *_VELOCITIES,
     *(Column(name, "number", name, unit="km/s", unit_setting="speed_unit") for name in ("vpv", "vph", "vsv", "vsh")),
     *(Column(f"d{wave}", "number", f"d{wave} d{wave}{wave} d{wave}percent") for wave in ("vp", "vs")),
     *(Column(f"dln{wave}", "number", f"dln{wave}") for wave in ("vp", "vs")),

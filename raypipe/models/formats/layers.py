@@ -5,7 +5,7 @@ import numpy as np
 from raypipe.errors import file_error
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, Rows, all_lines
-from raypipe.models.checks import Floats, with_speeds_told
+from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.formats.kinds import LAYER_COLUMNS
 from raypipe.models.formats.numbers import data_lines, model_table, number_columns
 from raypipe.models.layered import LayeredModel, checked_layers
@@ -14,8 +14,8 @@ from raypipe.models.layered import LayeredModel, checked_layers
 def read_layer_table(source: Input, vp_vs: float | None, is_linear: bool) -> LayeredModel:
     """Rows are the tops of layers, or nodes between which speed is linear. A depth given twice makes them nodes."""
     rows, table = model_table(source, LAYER_COLUMNS, source.options.columns)
-    has_speed = "vp" in table or ("vs" in table and (vp_vs or "vp_vs" in table))
-    if not has_speed or not table.keys() & {"depth_km", "thickness_km"}:
+    has_velocity = "vp" in table or ("vs" in table and (vp_vs or "vp_vs" in table))
+    if not has_velocity or not table.keys() & {"depth_km", "thickness_km"}:
         raise source.error("is not a model in any known format; a table needs the columns depth_km and vp")
     if not len(rows.lines):
         raise source.error("holds no layers")
@@ -28,7 +28,7 @@ def read_layer_table(source: Input, vp_vs: float | None, is_linear: bool) -> Lay
         elif "vs" not in table:
             table["vs"] = table["vp"] / ratio
             table.setdefault("vs_gradient", table.get("vp_gradient", 0 * ratio) / ratio)
-    table = with_speeds_told(table, None, vp_vs)
+    table = with_velocity_options(table, None, vp_vs)
     if is_linear or (np.diff(depth) == 0).any():
         return linear_layers(source, rows, depth, table)
     return _checked(source, rows, depth, table)
@@ -69,9 +69,9 @@ def read_velest(source: Input, vp_vs: float | None) -> LayeredModel:
     # The two waves may have layers of their own.
     depth = np.unique(np.concatenate([columns["depth"] for _, columns in waves.values()]))
     layer = {wave: (np.searchsorted(each["depth"], depth, "right") - 1).clip(0) for wave, (_, each) in waves.items()}
-    speeds = {wave: columns[wave][layer[wave]] for wave, (_, columns) in waves.items()}
+    velocities = {wave: columns[wave][layer[wave]] for wave, (_, columns) in waves.items()}
     return _checked(
-        source, waves["vp"][0][layer["vp"]], depth, with_speeds_told(speeds, source.options.speed_unit, vp_vs)
+        source, waves["vp"][0][layer["vp"]], depth, with_velocity_options(velocities, source.options.speed_unit, vp_vs)
     )
 
 
@@ -86,7 +86,7 @@ def read_nonlinloc_layers(source: Input, vp_vs: float | None) -> LayeredModel:
         source.note("not used", f"{np.count_nonzero(~is_layer)} other statements")
     layers = number_columns(lines[is_layer], ("depth", "vp", "vp_gradient", "vs", "vs_gradient", "density"), first=1)
     depth = layers.pop("depth")
-    return _checked(source, lines[is_layer], depth, with_speeds_told(layers, source.options.speed_unit, vp_vs))
+    return _checked(source, lines[is_layer], depth, with_velocity_options(layers, source.options.speed_unit, vp_vs))
 
 
 def _checked(source: Input, rows: Rows, depth: Floats, values: dict[str, Floats]) -> LayeredModel:

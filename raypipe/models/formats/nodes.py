@@ -92,10 +92,10 @@ def _geocsv_comments(source: Input) -> dict[str, str]:
 
 def _columns(options: GridOptions) -> tuple[Column, ...]:
     """The usual columns, and those that `variables` names. Settings of units apply later, as to any grid."""
-    told = {title.lower(): plain_title(title) for title in map(str, (options.variables or {}).values())}
+    settings = {title.lower(): plain_title(title) for title in map(str, (options.variables or {}).values())}
     usual = [replace(column, unit_setting=None, surely_metres=None) for column in NODE_COLUMNS]
-    kept = [column for column in usual if not set(told.values()) & set(column.aliases.split())]
-    return (*kept, *(Column(name, "number", alias, required=True) for name, alias in told.items()))
+    kept = [column for column in usual if not set(settings.values()) & set(column.aliases.split())]
+    return (*kept, *(Column(name, "number", alias, required=True) for name, alias in settings.items()))
 
 
 def _guessed_titles(source: Input) -> tuple[str, ...]:

@@ -64,11 +64,11 @@ def _read(source: Input, header: Path, buffer: Path, wave: str) -> xr.Dataset:
             order: _SLOWNESS[words[9]](np.fromfile(buffer, f"{order}f{size}").astype(float), steps[0]) for order in "<>"
         }
         order = max(either, key=lambda order: _possible_share(either[order]))
-        speed = 1 / _on_nodes(either[order].reshape(shape))
+        velocity = 1 / _on_nodes(either[order].reshape(shape))
     source.note("units", f"{words[9]}, {'big' if order == '>' else 'little'}-endian")
     if _possible_share(either[order]) == 0:
         raise file_error(buffer, None, f"holds no possible value of {words[9]}, in either order of bytes")
-    data = xr.Dataset({wave: (("x", "y", "z"), speed)}, even_axes("xyz", starts, steps, shape))
+    data = xr.Dataset({wave: (("x", "y", "z"), velocity)}, even_axes("xyz", starts, steps, shape))
     number, transform = next(((at, line) for at, line in enumerate(lines, 1) if line.startswith("TRANSFORM")), (0, ""))
     return _on_its_map(data, header, number, " ".join(transform.split()))
 

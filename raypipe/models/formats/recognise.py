@@ -17,7 +17,7 @@ from raypipe.files.options import speed_unit_in
 from raypipe.files.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS, standard_model_file
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
-from raypipe.models.checks import Floats, with_speeds_told
+from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.formats.blocks import read_blocks
 from raypipe.models.formats.by_radius import read_axisem, read_mineos
@@ -46,10 +46,10 @@ from raypipe.models.formats.meshes import from_unstructured, is_unstructured, re
 from raypipe.models.formats.nodes import read_nodes
 from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
 from raypipe.models.formats.npy import read_npy
+from raypipe.models.formats.options import ModelOptions
 from raypipe.models.formats.series import read_fourier, read_harmonics
 from raypipe.models.formats.simulps import read_simulps
 from raypipe.models.formats.taup import read_taup, standard_model
-from raypipe.models.formats.told import Told
 from raypipe.models.gridded.datasets import gridded_from_dataset
 from raypipe.models.gridded.layout import without_single_nodes
 from raypipe.models.landmarks import STANDARD_LABELS
@@ -69,16 +69,16 @@ class ModelRead(NamedTuple):
     q_column: str | None = None
 
 
-_READERS: dict[ModelFormat, Callable[[Input, Told], Model | xr.Dataset]] = {
-    TAUP: lambda source, told: read_taup(source, told.vp_vs),
-    AXISEM: lambda source, told: read_axisem(source, told.vp_vs),
-    MINEOS: lambda source, told: read_mineos(source, told.vp_vs),
-    LAYERS: lambda source, told: read_layer_table(source, told.vp_vs, told.is_linear),
-    VELEST: lambda source, told: read_velest(source, told.vp_vs),
-    NONLINLOC_LAYERS: lambda source, told: read_nonlinloc_layers(source, told.vp_vs),
-    NODES: lambda source, told: read_nodes(source, told.grid),
-    NPY: lambda source, told: read_npy(source, told.grid),
-    SIMULPS: lambda source, told: read_simulps(source, told.grid),
+_READERS: dict[ModelFormat, Callable[[Input, ModelOptions], Model | xr.Dataset]] = {
+    TAUP: lambda source, settings: read_taup(source, settings.vp_vs),
+    AXISEM: lambda source, settings: read_axisem(source, settings.vp_vs),
+    MINEOS: lambda source, settings: read_mineos(source, settings.vp_vs),
+    LAYERS: lambda source, settings: read_layer_table(source, settings.vp_vs, settings.is_linear),
+    VELEST: lambda source, settings: read_velest(source, settings.vp_vs),
+    NONLINLOC_LAYERS: lambda source, settings: read_nonlinloc_layers(source, settings.vp_vs),
+    NODES: lambda source, settings: read_nodes(source, settings.grid),
+    NPY: lambda source, settings: read_npy(source, settings.grid),
+    SIMULPS: lambda source, settings: read_simulps(source, settings.grid),
     NONLINLOC_GRID: lambda source, _: read_nonlinloc_grid(source),
     CRUST1: lambda source, _: read_crust1(source),
     MESH: read_mesh_file,
@@ -88,32 +88,32 @@ _READERS: dict[ModelFormat, Callable[[Input, Told], Model | xr.Dataset]] = {
 }
 
 
-def read_model(source: Input, told: Told, is_name: bool = False) -> ModelRead:
+def read_model(source: Input, settings: ModelOptions, is_name: bool = False) -> ModelRead:
     """`is_name` lets the path be the name of a standard model."""
     given = source.content
-    if isinstance(given, Model) and told.vp_vs is None:
+    if isinstance(given, Model) and settings.vp_vs is None:
         return ModelRead(given)
     if isinstance(given, Model | xr.Dataset) or _is_like_a_dataset(given):
         data = given.to_dataset() if isinstance(given, Model) else given
         return _described(
-            xr.Dataset.from_dataframe(data) if isinstance(data, pd.DataFrame) else data, "dataset", source, told
+            xr.Dataset.from_dataframe(data) if isinstance(data, pd.DataFrame) else data, "dataset", source, settings
         )
     if given is not None and not (isinstance(given, pd.DataFrame) or model_format(source) in (MESH, BLOCKS)):
         raise InputError(f"a model is a name, a path, a DataFrame or an xarray.Dataset, not {type(given).__name__}")
     if is_name and (standard := standard_model_file(str(source.path))):
         source.note("format", "standard model")
         name, source.path = str(source.path).lower(), standard
-        model = standard_model(name) if told.vp_vs is None else read_taup(source, told.vp_vs)
+        model = standard_model(name) if settings.vp_vs is None else read_taup(source, settings.vp_vs)
         return ModelRead(model, q_column=_known_q_column(standard))
     if given is None and not os.path.exists(source.path):  # noqa: PTH110 (Path.exists raises for a name that is too long)
         raise source.error(f"no such model file; the standard models are {', '.join(STANDARD_MODELS)}")
     known = model_format(source)
     source.note("format", known.name)
-    if known != SIMULPS and (told.grid.map_origin is not None or told.grid.rotation_deg is not None):
+    if known != SIMULPS and (settings.grid.map_origin is not None or settings.grid.rotation_deg is not None):
         raise source.error("is no SIMULPS model, so it takes `projection`, and not `map_origin` or `rotation_deg`")
-    read = _READERS[known](source, told) if known in _READERS else open_arrays(source.path)
+    read = _READERS[known](source, settings) if known in _READERS else open_arrays(source.path)
     if isinstance(read, xr.Dataset):
-        return _described(read, source.path.name if given is None else "dataset", source, told)
+        return _described(read, source.path.name if given is None else "dataset", source, settings)
     return ModelRead(read, q_column=_known_q_column(source.path) if known == TAUP else None)
 
 
@@ -130,31 +130,33 @@ def _known_q_column(path: Path) -> str | None:
     return "qkappa" if any(file and path.samefile(file) for file in known) else None
 
 
-def _described(data: xr.Dataset, name: str, source: Input, told: Told) -> ModelRead:
-    model = _from_dataset(data, str(data.attrs.get("name", name)), source, told)
+def _described(data: xr.Dataset, name: str, source: Input, settings: ModelOptions) -> ModelRead:
+    model = _from_dataset(data, str(data.attrs.get("name", name)), source, settings)
     return ModelRead(model, Planet.from_attrs(data.attrs), data.attrs.get("q_column"))
 
 
-def _from_dataset(data: xr.Dataset, name: str, source: Input, told: Told) -> Model:
+def _from_dataset(data: xr.Dataset, name: str, source: Input, settings: ModelOptions) -> Model:
     if is_unstructured(data):
-        data = from_unstructured(data, source, told)
+        data = from_unstructured(data, source, settings)
     if "mesh_corners" in data:
         mesh = Mesh.from_dataset(data)
-        gridded = gridded_from_dataset(data.drop_vars(mesh.to_variables()), name, source, told.grid, told.vp_vs)
-        return replace(gridded, mesh=Mesh(mesh.corners, with_speeds_told(dict(mesh.speeds), None, told.vp_vs)))
+        gridded = gridded_from_dataset(data.drop_vars(mesh.to_variables()), name, source, settings.grid, settings.vp_vs)
+        return replace(
+            gridded, mesh=Mesh(mesh.corners, with_velocity_options(dict(mesh.velocities), None, settings.vp_vs))
+        )
     if "ray_parameter" not in data and len(data.dims) > 1:
         data = without_single_nodes(data, source)
     if "ray_parameter" not in data and len(data.dims) > 1:
-        gridded = gridded_from_dataset(data, name, source, told.grid, told.vp_vs)
+        gridded = gridded_from_dataset(data, name, source, settings.grid, settings.vp_vs)
         if not isinstance(stored := data.attrs.get("reference"), dict):
             return gridded
         reference = _stored_reference(xr.Dataset.from_dict(stored), source)
         return replace(gridded, reference=reference)
     if "depth_km" in data:
-        values = _profiles(data, name, _LAYER_NAMES, source, told)
+        values = _profiles(data, name, _LAYER_NAMES, source, settings)
         depth = values.pop("depth_km")
         return checked_layers(name, depth, values, lambda at, cause: InputError(f"model {name}, layer {at}: {cause}"))
-    values = _profiles(data, name, ["depth", *PROPERTIES], source, told)
+    values = _profiles(data, name, ["depth", *PROPERTIES], source, settings)
     depth = values.pop("depth")
     labels = _labels(data, depth)
     model = checked_knots(
@@ -165,14 +167,14 @@ def _from_dataset(data: xr.Dataset, name: str, source: Input, told: Told) -> Mod
 
 
 def _stored_reference(data: xr.Dataset, source: Input) -> RadialModel:
-    read = _described(data, "reference", Input(source.path), Told())
+    read = _described(data, "reference", Input(source.path), ModelOptions())
     return radial_on_planet(with_true_qp(cast(RadialModel, read.model), read.q_column), read.planet)
 
 
-def _profiles(data: xr.Dataset, name: str, keys: list[str], source: Input, told: Told) -> dict[str, Floats]:
+def _profiles(data: xr.Dataset, name: str, keys: list[str], source: Input, settings: ModelOptions) -> dict[str, Floats]:
     """The first key, which is depth, with vp, vs and whichever others there are along it."""
-    has_speed = "vp" in data or ("vs" in data and told.vp_vs)
-    if keys[0] not in data or not has_speed or data[keys[0]].ndim != 1 or data[keys[0]].size == 0:
+    has_velocity = "vp" in data or ("vs" in data and settings.vp_vs)
+    if keys[0] not in data or not has_velocity or data[keys[0]].ndim != 1 or data[keys[0]].size == 0:
         raise InputError(f"model {name}: expected vp along depth (radial) or depth_km (layers), or over a grid")
     for key in keys:
         if key in data and (data[key].dims != data[keys[0]].dims or data[key].dtype.kind not in "iuf"):
@@ -182,7 +184,7 @@ def _profiles(data: xr.Dataset, name: str, keys: list[str], source: Input, told:
         values[keys[0]] /= 1000
     stated = speed_unit_in(data["vp" if "vp" in data else "vs"].attrs.get("units"))
     unit = source.options.speed_unit or ("m/s" if stated == "m/s" else None)
-    return {"vs": np.zeros(data[keys[0]].size)} | with_speeds_told(values, unit, told.vp_vs)
+    return {"vs": np.zeros(data[keys[0]].size)} | with_velocity_options(values, unit, settings.vp_vs)
 
 
 def _labels(data: xr.Dataset, knots: np.ndarray) -> dict[str, float]:

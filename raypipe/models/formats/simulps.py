@@ -34,10 +34,10 @@ def read_simulps(source: Input, options: GridOptions) -> xr.Dataset:
     if len(values) not in (count, 2 * count):
         raise source.error(f"has {len(values):,} values, and its {count:,} nodes need one or two each")
     vp, *second = values.reshape(-1, *shape[::-1])
-    speeds = {"vp": vp} | ({_second_name(source, options, vp, second[0]): second[0]} if second else {})
+    velocities = {"vp": vp} | ({_second_name(source, options, vp, second[0]): second[0]} if second else {})
     axes = dict(zip("xyz", np.split(labels, np.cumsum(shape)[:2]), strict=True))
     attrs = {"interpolation": "linear", "projection": _map_name(options)}
-    return xr.Dataset({name: (("z", "y", "x"), each) for name, each in speeds.items()}, axes, attrs)
+    return xr.Dataset({name: (("z", "y", "x"), each) for name, each in velocities.items()}, axes, attrs)
 
 
 def _second_name(source: Input, options: GridOptions, vp: Floats, second: Floats) -> str:

@@ -12,7 +12,7 @@ from raypipe.files.inputs import Input
 from raypipe.files.shipped import standard_model_file
 from raypipe.files.text import numbered_lines
 from raypipe.limits.sizes import MODEL_KNOTS
-from raypipe.models.checks import with_speeds_told
+from raypipe.models.checks import with_velocity_options
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
 from raypipe.phases.grammar import INTERFACE_NAME, INTERFACE_NAMES
 
@@ -49,7 +49,7 @@ def read_taup(source: Input, vp_vs: float | None = None) -> RadialModel:
     if not rows:
         raise file_error(path, None, "holds no rows of depth, vp and vs")
     depth, *columns = np.array(rows).T.copy()
-    values = with_speeds_told(dict(zip(PROPERTIES, columns, strict=True)), source.options.speed_unit, vp_vs)
+    values = with_velocity_options(dict(zip(PROPERTIES, columns, strict=True)), source.options.speed_unit, vp_vs)
     return checked_knots(
         path.stem, depth * km_per_unit, values, labels, lambda row, cause: file_error(path, lines[row], cause)
     )

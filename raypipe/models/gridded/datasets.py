@@ -9,13 +9,13 @@ from raypipe.errors import InputError
 from raypipe.files.inputs import Input
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.limits.memory import check_fits
-from raypipe.models.checks import FASTEST_KM_S, Floats, with_speeds_told
+from raypipe.models.checks import FASTEST_KM_S, Floats, with_velocity_options
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN, from_thomsen, voigt
 from raypipe.models.gridded.grid import DEPTH, LAYOUTS, Grid
 from raypipe.models.gridded.layout import stated_projection
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.options import GridOptions
-from raypipe.models.gridded.speeds import Fault, in_our_units, recognised
+from raypipe.models.gridded.velocities import Fault, in_our_units, recognised
 
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0
@@ -67,7 +67,7 @@ def gridded_from_dataset(
         if not np.isfinite(interfaces).all() or (np.diff(interfaces, axis=0) < 0).any():
             raise fault("interface_depth must be numbers, with no interface above the one before it")
     if vp_vs is not None:
-        values = with_speeds_told(values, None, vp_vs, keeps_fluids=False)
+        values = with_velocity_options(values, None, vp_vs, keeps_fluids=False)
     interpolation, projection = data.attrs.get("interpolation", "spline"), options.projection or ""
     if not projection and "y" in dims:
         projection = stated_projection(data, labels["x"], labels["y"], fault)

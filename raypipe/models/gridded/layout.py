@@ -9,7 +9,7 @@ import xarray as xr
 from raypipe.files.arrays import with_usual_names
 from raypipe.files.inputs import Input
 from raypipe.geography.maps import named_map
-from raypipe.models.gridded.speeds import Fault
+from raypipe.models.gridded.velocities import Fault
 
 _PARTNERS = {"latitude": "longitude", "longitude": "latitude"}
 # A file's own latitudes and longitudes must agree with its map to this. Datums differ by less.

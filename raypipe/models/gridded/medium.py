@@ -9,7 +9,7 @@ from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL
 from raypipe.models.gridded.spline import Splines, Taylor, constant_of, evaluate, is_constant, taylor_of, value_of
 from raypipe.numerics.angles import angle_of
 from raypipe.numerics.kernel import kernel
-from raypipe.numerics.vectors import Matrix, Vector, combine, dot, minus, mix, norm, plus, scaled
+from raypipe.numerics.vectors import Matrix, Vector, add_scaled, combine, dot, minus, mix, norm, scaled
 
 _PER_RADIAN = 180 / math.pi
 _ISOTROPIC_FIELDS = 4  # vp, vs, 1/Qp and 1/Qs
@@ -132,7 +132,7 @@ def in_space(medium: Medium, place: Place, function: Taylor) -> Taylor:
 
 
 @kernel()
-def speed(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
+def velocity(medium: Medium, layer: int, wave: int, x: Vector) -> Taylor:
     """A layer's speed, continued smoothly past its surfaces."""
     place = locate(medium, x)
     v, g, h = taylor_of(medium.splines, layer * medium.fields + wave, place.at)
@@ -175,7 +175,7 @@ def km_below(medium: Medium, surface: int, x: Vector) -> float:
 
 
 @kernel(inline=True)
-def speed_at(medium: Medium, layer: int, wave: int, x: Vector) -> float:
+def velocity_at(medium: Medium, layer: int, wave: int, x: Vector) -> float:
     """The value of `speed` alone."""
     v = _sheet_at(medium, layer * medium.fields + wave, x)
     return v * norm(x) / medium.radius if medium.geometry == SHELL else v
@@ -199,7 +199,7 @@ def onto(medium: Medium, surface: int, x: Vector) -> Vector:
         if abs(km_below(medium, surface, x)) < 1e-10:
             break
         depth, normal, _ = below(medium, surface, x)
-        x = plus(x, -depth / dot(normal, normal), normal)
+        x = add_scaled(x, -depth / dot(normal, normal), normal)
     return x
 
 

@@ -16,7 +16,7 @@ from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, SPHERICAL, Grid
 from raypipe.models.gridded.holes import Mask, ground_nodes, with_air_filled
 from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium
-from raypipe.models.gridded.sheets import DEGREES, SPEEDS, medium_of
+from raypipe.models.gridded.sheets import DEGREES, VELOCITIES, medium_of
 from raypipe.models.gridded.spline import values_at, values_on
 from raypipe.models.landmarks import DEEPEST_MOHO_KM, MANTLE_VP
 from raypipe.models.radial import RadialModel
@@ -168,9 +168,9 @@ class GriddedModel(Model):
         return ground_nodes(self.grid, self.values["vp" if "vp" in self.values else "vs"][0])
 
     @cached_property
-    def node_speeds(self) -> dict[str, Floats]:
+    def node_velocities(self) -> dict[str, Floats]:
         """vp and vs with the air filled in, and 0 in a hole."""
-        given = self.values.keys() & SPEEDS
+        given = self.values.keys() & VELOCITIES
         return {name: with_air_filled(self.grid, self.values[name], self.surfaces) for name in given}
 
     @cached_property
@@ -179,12 +179,14 @@ class GriddedModel(Model):
 
     @cached_property
     def _mean_slownesses(self) -> list[float]:
-        speeds = (
+        velocities = (
             [np.sqrt(self.values[name]) for name in ("c33", "c44")]
             if self.anisotropic
             else map(self.values.get, ("vp", "vs"))
         )
-        return [float(np.mean(1 / each[each > 0])) if each is not None and each.any() else np.inf for each in speeds]
+        return [
+            float(np.mean(1 / each[each > 0])) if each is not None and each.any() else np.inf for each in velocities
+        ]
 
     def mean_slowness(self, wave: int) -> float:
         """Infinite for a wave that the model has no speeds for."""
@@ -244,12 +246,12 @@ class GriddedModel(Model):
         """One layer's field at the nodes of a grid, continued past the layer's surfaces."""
         return self._on(layer * self.medium.fields + field, grid)
 
-    def speed_on(self, wave: int, layer: int, grid: Grid) -> Floats:
+    def velocity_on(self, wave: int, layer: int, grid: Grid) -> Floats:
         """One layer's speed at the nodes of a grid, with 0 in a hole."""
-        speed = np.maximum(self.field_on(wave, layer, grid), 0)
+        velocity = np.maximum(self.field_on(wave, layer, grid), 0)
         if self.medium.holed:
-            speed[self._on(self._first_solidity + 2 * layer + wave, grid) < RIM] = 0.0
-        return speed
+            velocity[self._on(self._first_solidity + 2 * layer + wave, grid) < RIM] = 0.0
+        return velocity
 
     def _at(self, sheets: int | np.ndarray, coordinates: Floats) -> Floats:
         return values_at(self.medium.splines, sheets, self.grid.unwound(coordinates))

@@ -191,7 +191,7 @@ def resampled(model: GriddedModel, steps_km: Floats) -> GriddedModel:
     values = {}
     for field, name in enumerate([*names, "qp", "qs"]):
         if name in model.values:
-            sampled = model.speed_on if name in ("vp", "vs") else model.field_on
+            sampled = model.velocity_on if name in ("vp", "vs") else model.field_on
             parts = [sampled(field, layer, nodes) for layer, nodes in enumerate(layers)]
             array = np.stack(parts) if curved else np.concatenate(parts, axis=-1)[None]
             values[name] = np.divide(1, array, out=np.zeros_like(array), where=array > 0) if name[0] == "q" else array
@@ -207,14 +207,14 @@ def smoothed(model: GriddedModel, sigma_km: Floats) -> GriddedModel:
     grid, values = model.grid, {}
     modes = ("nearest", "wrap" if grid.wraps else "nearest", "nearest")
     for name, array in model.values.items():
-        is_speed = name in ("vp", "vs")
+        is_velocity = name in ("vp", "vs")
         values[name] = array.copy()
         for layer, part in model.slabs:
             given = array[layer][..., part]
-            solid = (given > 0) | (not is_speed)
-            terms = np.divide(1, given, out=np.zeros_like(given), where=solid) if is_speed else given
+            solid = (given > 0) | (not is_velocity)
+            terms = np.divide(1, given, out=np.zeros_like(given), where=solid) if is_velocity else given
             sigma = np.minimum(sigma_km / grid.steps_km, grid.shape)
             total, weight = (gaussian_filter(each, sigma, mode=modes) for each in (terms, 1.0 * solid))
-            numerator, denominator = (weight, total) if is_speed else (total, weight)
+            numerator, denominator = (weight, total) if is_velocity else (total, weight)
             np.divide(numerator, denominator, out=values[name][layer][..., part], where=solid)
     return replace(model, values=values)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from raypipe.models.gridded.model import GriddedModel
 
 DEGREES = {"cells": 0, "linear": 1, "spline": 3}
-SPEEDS = ("vp", "vs")
+VELOCITIES = ("vp", "vs")
 # Nodes repeated past the dateline and the poles. A cubic forgets its end condition fourfold with each.
 _OVERLAP = 12
 # The degrees of a sheet that is linear between its nodes along each axis.
@@ -67,10 +67,10 @@ def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
 
 def medium_of(model: "GriddedModel") -> Medium:
     layers = range(len(model.slabs))
-    names = (*(CONSTANTS if model.anisotropic else SPEEDS), "qp", "qs")
+    names = (*(CONSTANTS if model.anisotropic else VELOCITIES), "qp", "qs")
     fields = [_field_sheet(model, name, layer) for layer in layers for name in names]
     surfaces = [sheet_on(model.grid, np.zeros(1), depths, (3, 3, 0)) for depths in model.surfaces]
-    solidities = [_solidity_sheet(model, name, layer) for layer in layers for name in SPEEDS]
+    solidities = [_solidity_sheet(model, name, layer) for layer in layers for name in VELOCITIES]
     return empty_medium(model.grid, [*fields, *ordered_surfaces(surfaces), *solidities])._replace(
         layers=len(layers),
         fields=len(names),
@@ -94,10 +94,10 @@ def _first_linear_axis(model: "GriddedModel") -> int:
 
 def _solid(model: "GriddedModel", name: str, layer: int) -> Mask:
     index, part = model.slabs[layer]
-    speed = model.node_speeds[name][index][..., part]
+    velocity = model.node_velocities[name][index][..., part]
     if model.interfaces is None:
-        return speed > 0
-    return solid_nodes(model.grid, speed, *model.surfaces[layer : layer + 2])
+        return velocity > 0
+    return solid_nodes(model.grid, velocity, *model.surfaces[layer : layer + 2])
 
 
 def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
@@ -105,10 +105,10 @@ def _field_sheet(model: "GriddedModel", name: str, layer: int) -> Sheet:
         return _constant_sheet(np.nan if name in ("qp", "qs") else 0.0)
     index, part = model.slabs[layer]
     depth = model.grid.axes[DEPTH][part]
-    values = model.node_speeds.get(name, model.values[name])[index][..., part]
+    values = model.node_velocities.get(name, model.values[name])[index][..., part]
     if name in ("qp", "qs"):
         return sheet_on(model.grid, depth, np.divide(1, values, out=np.zeros_like(values), where=values > 0), TRILINEAR)
-    if name in SPEEDS:
+    if name in VELOCITIES:
         values = nearest_filled(values, values > 0, model.grid.steps_km)
     return bounded(sheet_on(model.grid, depth, values, _degrees(model)))
 

@@ -37,7 +37,7 @@ class Column(NamedTuple):
     """Thin layers, in which speed is a parabola through its values at the top, the middle and the bottom."""
 
     edges: Floats
-    speeds: Floats  # (wave, layer, 3)
+    velocities: Floats  # (wave, layer, 3)
     radius: float  # 0 for flat layers, in which p is in s/km and distance in km; else they are per radian
 
 
@@ -52,8 +52,8 @@ def column_of(model: RadialModel | LayeredModel, top: float, bottom: float) -> C
         return Column(edges, np.array([model.profile(name)(at) for name in ("vp", "vs")]), model.radius)
     layer = np.searchsorted(model.depth, at, "right") - 1
     below = at - model.depth[layer]
-    speeds = [model.values[name][layer] + model.values[f"{name}_gradient"][layer] * below for name in ("vp", "vs")]
-    return Column(edges, np.array(speeds), 0.0)
+    velocities = [model.values[name][layer] + model.values[f"{name}_gradient"][layer] * below for name in ("vp", "vs")]
+    return Column(edges, np.array(velocities), 0.0)
 
 
 @kernel(inline=True)
@@ -66,15 +66,15 @@ def _leg(column: Column, wave: int, p: float, top: float, bottom: float) -> tupl
             break
         if upper >= lower:
             continue
-        first, middle, last = column.speeds[wave, layer]
+        first, middle, last = column.velocities[wave, layer]
         for part in _GAUSS:
             depth = upper + part * (lower - upper)
             x = (depth - column.edges[layer]) / (column.edges[layer + 1] - column.edges[layer])
-            speed = first + x * (4 * middle - 3 * first - last + 2 * x * (first + last - 2 * middle))
+            velocity = first + x * (4 * middle - 3 * first - last + 2 * x * (first + last - 2 * middle))
             scale = 1 / (column.radius - depth) if column.radius else 1.0
-            if not (speed > 0 and p * scale * speed < 1):
+            if not (velocity > 0 and p * scale * velocity < 1):
                 return math.nan, math.nan
-            q = math.sqrt(1 / speed**2 - (p * scale) ** 2)
+            q = math.sqrt(1 / velocity**2 - (p * scale) ** 2)
             tau += q * (lower - upper) / 2
             distance += p * scale**2 / q * (lower - upper) / 2
     return (tau, distance) if top <= bottom <= column.edges[-1] else (math.nan, math.nan)

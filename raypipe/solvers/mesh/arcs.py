@@ -11,9 +11,9 @@ crossing of a plane a quadratic in w.
 import math
 from typing import NamedTuple
 
-from raypipe.models.continuous.mesh import INSIDE, Cells, cell_at, linear_at
+from raypipe.models.continuous.mesh import INSIDE, MeshCells, cell_at, linear_at
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, scaled, unit
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, scaled, unit
 from raypipe.solvers.shared.paths import set_point
 
 # A ray leaves a cell this part of its height beyond a face, which puts it inside the next.
@@ -42,7 +42,7 @@ class Nearest(NamedTuple):
 
 @kernel(inline=True)
 def point_on(arc: Arc, w: float) -> Vector:
-    return plus(
+    return add_scaled(
         arc.start,
         1 / (1 + dot(arc.curvature, arc.curvature) * w * w / 4),
         mix(w, arc.tangent, w * w / 2, arc.curvature),
@@ -63,7 +63,7 @@ def arc_time(law: Records, one: Vector, other: Vector) -> float:
 
 
 @kernel()
-def way_out(cells: Cells, cell: int, arc: Arc) -> tuple[float, int]:
+def way_out(cells: MeshCells, cell: int, arc: Arc) -> tuple[float, int]:
     """Where an arc first leaves a cell, and by the face opposite which corner."""
     first, face = math.inf, 0
     for corner in range(cells.weights.shape[1]):
@@ -90,26 +90,26 @@ def _refracted(tangent: Vector, normal: Vector, ratio: float) -> Vector:
     """Into a speed `ratio` times as great; NaN past the critical angle."""
     if abs(ratio - 1) < 1e-7:
         return tangent
-    along = scaled(ratio, plus(tangent, -dot(tangent, normal), normal))
-    return plus(along, math.copysign(math.sqrt(1 - dot(along, along)), dot(tangent, normal)), normal)
+    along = scaled(ratio, add_scaled(tangent, -dot(tangent, normal), normal))
+    return add_scaled(along, math.copysign(math.sqrt(1 - dot(along, along)), dot(tangent, normal)), normal)
 
 
 @kernel()
 def follow(
-    cells: Cells, wave: int, source: Vector, tangent: Vector, receiver: Vector, step_km: float, points: Records
+    cells: MeshCells, wave: int, source: Vector, tangent: Vector, receiver: Vector, step_km: float, points: Records
 ) -> Nearest:
     """Until the ray leaves the mesh or cannot pass a face. As many `points` are filled as there is room for."""
-    cell = cell_at(cells, plus(source, _FIRST_STEP * norm(minus(receiver, source)), tangent), INSIDE, -1)
+    cell = cell_at(cells, add_scaled(source, _FIRST_STEP * norm(minus(receiver, source)), tangent), INSIDE, -1)
     cell = cell if cell >= 0 else cell_at(cells, source, INSIDE, -1)
     best, x, time, count = Nearest((math.inf, 0.0, 0.0), math.nan, tangent, math.nan, 0.0, 0), source, 0.0, 0
-    source_slowness = 1 / linear_at(cells.speeds[cell, wave], source)
+    source_slowness = 1 / linear_at(cells.velocities[cell, wave], source)
     for _ in range(_MOST_CELLS if cell >= 0 else 0):
-        law = cells.speeds[cell, wave]
-        arc = Arc(x, tangent, scaled(-1 / linear_at(law, x), plus(load(law), -dot(load(law), tangent), tangent)))
+        law = cells.velocities[cell, wave]
+        arc = Arc(x, tangent, scaled(-1 / linear_at(law, x), add_scaled(load(law), -dot(load(law), tangent), tangent)))
         out, face = way_out(cells, cell, arc)
         end = point_on(arc, out)
         beyond = cell_at(cells, end, _BEYOND / 2, cell) if out < math.inf else -1
-        ratio = linear_at(cells.speeds[beyond, wave], end) / linear_at(law, end)
+        ratio = linear_at(cells.velocities[beyond, wave], end) / linear_at(law, end)
         tangent = _refracted(tangent_at(arc, out), unit(load(cells.weights[cell, face])), ratio)
         goes_on = beyond >= 0 and ratio > 0 and not math.isnan(tangent[0])
 
@@ -138,18 +138,18 @@ def follow(
 
 
 @kernel()
-def straight_time(cells: Cells, wave: int, start: Vector, end: Vector) -> float:
+def straight_time(cells: MeshCells, wave: int, start: Vector, end: Vector) -> float:
     """Along a line; NaN if it leaves the mesh."""
     left, time = norm(minus(end, start)), 0.0
     if not left > 0:
         return 0.0
     tangent = unit(minus(end, start))
-    cell = cell_at(cells, plus(start, _FIRST_STEP * left, tangent), INSIDE, -1)
+    cell = cell_at(cells, add_scaled(start, _FIRST_STEP * left, tangent), INSIDE, -1)
     for _ in range(_MOST_CELLS):
         if cell < 0:
             break
         length = min(way_out(cells, cell, Arc(start, tangent, (0.0, 0.0, 0.0)))[0], left)
-        law, beyond = cells.speeds[cell, wave], plus(start, length, tangent)
+        law, beyond = cells.velocities[cell, wave], add_scaled(start, length, tangent)
         growth = linear_at(law, beyond) / linear_at(law, start) - 1
         time += length / linear_at(law, start) * (math.log1p(growth) / growth if abs(growth) > 1e-12 else 1.0)
         start, left = beyond, left - length

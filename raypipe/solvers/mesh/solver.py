@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.errors import InputError
-from raypipe.models.continuous.mesh import Cells
+from raypipe.models.continuous.mesh import MeshCells
 from raypipe.models.continuous.sampling import USUAL_TOLERANCE
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Records, kernel
-from raypipe.numerics.vectors import Vector, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, cross, dot, load, minus, mix, norm, scaled, store, unit
 from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.mesh.arcs import Nearest, follow, straight_time
@@ -82,7 +82,7 @@ class MeshRays:
 
 
 class _Pairs(NamedTuple):
-    cells: Cells
+    cells: MeshCells
     wave: int
     is_section: bool
     step_km: float  # between the points of a path
@@ -91,7 +91,7 @@ class _Pairs(NamedTuple):
 
 
 @kernel()
-def _time_paths(cells: Cells, wave: int, paths: Paths) -> None:
+def _time_paths(cells: MeshCells, wave: int, paths: Paths) -> None:
     first = 0
     for count in paths.counts:
         for index in range(first + 1, first + count):
@@ -123,10 +123,14 @@ def _converge(pairs: _Pairs, row: int, direction: Vector, result: Records, none:
         if not _HIT_KM / 100 < norm(ray.miss) < math.inf:
             break
         e, f = _across(direction)
-        by_e = scaled(1 / _NUDGE, minus(ray.miss, _shoot(pairs, row, unit(plus(direction, _NUDGE, e)), none).miss))
+        by_e = scaled(
+            1 / _NUDGE, minus(ray.miss, _shoot(pairs, row, unit(add_scaled(direction, _NUDGE, e)), none).miss)
+        )
         by_f = f
         if not pairs.is_section:
-            by_f = scaled(1 / _NUDGE, minus(ray.miss, _shoot(pairs, row, unit(plus(direction, _NUDGE, f)), none).miss))
+            by_f = scaled(
+                1 / _NUDGE, minus(ray.miss, _shoot(pairs, row, unit(add_scaled(direction, _NUDGE, f)), none).miss)
+            )
         ee, ef, ff, pull_e, pull_f = (
             dot(by_e, by_e),
             dot(by_e, by_f),
@@ -139,7 +143,7 @@ def _converge(pairs: _Pairs, row: int, direction: Vector, result: Records, none:
             break
         turn, has_gained = scaled(min(1.0, _LARGEST_TURN / norm(turn)), turn), False
         for cut in range(_MOST_CUTS):
-            turned = unit(plus(direction, 0.4**cut, turn))
+            turned = unit(add_scaled(direction, 0.4**cut, turn))
             trial = _shoot(pairs, row, turned, none)
             if norm(trial.miss) < norm(ray.miss):
                 direction, ray, has_gained = turned, trial, True

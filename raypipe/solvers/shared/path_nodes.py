@@ -21,10 +21,10 @@ from raypipe.models.gridded.medium import (
     onto,
     outside_km,
     solidity,
-    speed_at,
+    velocity_at,
 )
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, store
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, store
 
 FREE = -1
 # `surface` is the one that the node is pinned to, or FREE. The others are those of the segment that ends at the node.
@@ -92,9 +92,9 @@ def _confine(medium: Medium, node: Records, x: Vector) -> None:
 
 
 @kernel()
-def _open_speed(medium: Medium, layer: int, wave: int, x: Vector) -> float:
+def _open_velocity(medium: Medium, layer: int, wave: int, x: Vector) -> float:
     """0 where the layer has pinched out, or does not carry the wave."""
-    return 0.0 if has_vanished(medium, layer, x) else speed_at(medium, layer, wave, x)
+    return 0.0 if has_vanished(medium, layer, x) else velocity_at(medium, layer, wave, x)
 
 
 @kernel()
@@ -113,7 +113,7 @@ def _layer_of(medium: Medium, leg: Records, x: Vector) -> int:
         away = max(-under_top, under_base)  # how far the position is outside the layer
         under_top = under_base
         if away <= ON_SURFACE_KM or medium.holed:
-            v = _open_speed(medium, layer, leg["wave"], x)
+            v = _open_velocity(medium, layer, leg["wave"], x)
             if v > fastest and away <= ON_SURFACE_KM:
                 best, fastest = layer, v
             if v > 0 and away < least:
@@ -245,7 +245,7 @@ def _middle_of_arc(nodes: Records, index: int) -> Vector:
     one, other = _curvature(nodes, index - 1), _curvature(nodes, index)
     share = 0.5 if dot(one, one) and dot(other, other) else 1.0
     chord = minus(end, start)
-    return plus(mix(0.5, start, 0.5, end), -share * dot(chord, chord) / 8, plus(one, 1.0, other))
+    return add_scaled(mix(0.5, start, 0.5, end), -share * dot(chord, chord) / 8, add_scaled(one, 1.0, other))
 
 
 @kernel()
@@ -314,7 +314,7 @@ def segment_time(medium: Medium, nodes: Records, index: int) -> float:
     for part in range(parts):
         for offset in (-_GAUSS_POINT, _GAUSS_POINT):
             fraction = (part + 0.5 + offset) / parts
-            total += 1 / max(speed_at(medium, layer, wave, mix(1 - fraction, start, fraction, end)), 0.0)
+            total += 1 / max(velocity_at(medium, layer, wave, mix(1 - fraction, start, fraction, end)), 0.0)
     return length * total / (2 * parts)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from raypipe.geography.geodesy import FLATTENING
 from raypipe.models.figure import flattening
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH
-from raypipe.models.gridded.medium import Medium, speed_at
+from raypipe.models.gridded.medium import Medium, velocity_at
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.load import load_model
 from raypipe.models.radial import RadialModel
@@ -88,7 +88,7 @@ def _time_along(medium: Medium, nodes: Records, points: Records) -> float:
 
 @kernel(inline=True)
 def _slowness(medium: Medium, node: Records, x: Vector) -> float:
-    return 1 / speed_at(medium, node["layer"], node["wave"], x)
+    return 1 / velocity_at(medium, node["layer"], node["wave"], x)
 
 
 @cache

@@ -48,14 +48,16 @@ class Scheme:
         """How many cells round a source get their times along straight lines."""
         return 1
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
         """At all the nodes; NaN where no wave gets."""
         raise NotImplementedError
 
-    def times_of_each(self, grid: Grid, speed: Floats, seeds: Sequence[Seeds], sources: Floats | None) -> list[Floats]:
+    def times_of_each(
+        self, grid: Grid, velocity: Floats, seeds: Sequence[Seeds], sources: Floats | None
+    ) -> list[Floats]:
         """`times` for no more sources than it has lanes."""
         return [
-            self.times(grid, speed, each, None if sources is None else sources[at]) for at, each in enumerate(seeds)
+            self.times(grid, velocity, each, None if sources is None else sources[at]) for at, each in enumerate(seeds)
         ]
 
 
@@ -69,8 +71,8 @@ class FastMarching(Scheme):
     factored: bool = True
     refine: int = 1
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        return fast_march(grid, speed, seeds, source if self.factored else None, self.order)
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        return fast_march(grid, velocity, seeds, source if self.factored else None, self.order)
 
 
 @dataclass(frozen=True)
@@ -82,16 +84,18 @@ class FastSweeping(FastMarching):
     lanes = SINGLE_LANES
     bytes_per_lane = BYTES_PER_NODE_AND_SOURCE
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        return self.times_of_each(grid, speed, [seeds], None if source is None else source[None])[0]
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        return self.times_of_each(grid, velocity, [seeds], None if source is None else source[None])[0]
 
-    def times_of_each(self, grid: Grid, speed: Floats, seeds: Sequence[Seeds], sources: Floats | None) -> list[Floats]:
+    def times_of_each(
+        self, grid: Grid, velocity: Floats, seeds: Sequence[Seeds], sources: Floats | None
+    ) -> list[Floats]:
         fields: list[Any] = [None] * len(seeds)
         if not grid.wraps:
-            fields = fast_sweep(grid, speed, seeds, sources if self.factored else None, self.order, _SETTLED)
+            fields = fast_sweep(grid, velocity, seeds, sources if self.factored else None, self.order, _SETTLED)
         for at, field in enumerate(fields):
             if field is None:
-                fields[at] = super().times(grid, speed, seeds[at], None if sources is None else sources[at])
+                fields[at] = super().times(grid, velocity, seeds[at], None if sources is None else sources[at])
         return fields
 
 
@@ -100,8 +104,8 @@ class GroupMarching(FastMarching):
     name = "gmm"
     bytes_per_node = MARCHING_BYTES + 16
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        return group_march(grid, speed, seeds, source if self.factored else None, self.order)
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        return group_march(grid, velocity, seeds, source if self.factored else None, self.order)
 
 
 @dataclass(frozen=True)
@@ -113,8 +117,8 @@ class Vidale(Scheme):
     factored: bool = True
     post_sweep: bool = True
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        box = first_box(self.name, grid, speed, seeds, source, self.factored)
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        box = first_box(self.name, grid, velocity, seeds, source, self.factored)
         vidale(box, self.post_sweep)
         return box.tau.reshape(grid.shape) * factors(box)
 
@@ -133,9 +137,9 @@ class Weno(Scheme):
     def source_reach(self, grid: Grid) -> int:
         return 2
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        box = first_box(self.name, grid, speed, seeds, source, self.factored)
-        weno(box, self.order, self.post_sweep, grid.scale_km / speed.max())
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        box = first_box(self.name, grid, velocity, seeds, source, self.factored)
+        weno(box, self.order, self.post_sweep, grid.scale_km / velocity.max())
         return box.tau.reshape(grid.shape) * factors(box)
 
 
@@ -152,8 +156,8 @@ class ShortestPaths(Scheme):
     def source_reach(self, grid: Grid) -> int:
         return self.star or _USUAL_STAR[len(grid.dims)]
 
-    def times(self, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None) -> Floats:
-        return shortest_paths(grid, speed, seeds, self.source_reach(grid))
+    def times(self, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None) -> Floats:
+        return shortest_paths(grid, velocity, seeds, self.source_reach(grid))
 
 
 SCHEMES: dict[str, type[Scheme]] = {

@@ -28,7 +28,7 @@ def cell_block(grid: Grid, point: Floats, reach: int) -> list[Integers]:
     return block
 
 
-def around_source(grid: Grid, speed: Floats, source: Floats, reach: int) -> Seeds:
+def around_source(grid: Grid, velocity: Floats, source: Floats, reach: int) -> Seeds:
     """Times along straight lines to the nodes near the source, less those that a hole hides from it."""
     *columns, levels = cell_block(grid, source, reach)
     depth = grid.axes[DEPTH]
@@ -37,16 +37,16 @@ def around_source(grid: Grid, speed: Floats, source: Floats, reach: int) -> Seed
     own = [
         each for each in layers if len(layers) == 1 or depth[each[0]] - 1e-9 <= source[DEPTH] <= depth[each[-1]] + 1e-9
     ]
-    parts = [_straight_to(grid, speed, source, [*columns, each], reach) for each in own]
+    parts = [_straight_to(grid, velocity, source, [*columns, each], reach) for each in own]
     return Seeds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _straight_to(grid: Grid, speed: Floats, source: Floats, block: list[Integers], reach: int) -> Seeds:
+def _straight_to(grid: Grid, velocity: Floats, source: Floats, block: list[Integers], reach: int) -> Seeds:
     near = grid.on(axis[rows] for axis, rows in zip(grid.axes, block, strict=True))
-    speed = speed[np.ix_(*block)]
-    slowness = np.divide(1, speed, out=np.zeros(speed.shape), where=speed > 0)
+    velocity = velocity[np.ix_(*block)]
+    slowness = np.divide(1, velocity, out=np.zeros(velocity.shape), where=velocity > 0)
     splines = make_splines(
-        [sheet_on(near, near.axes[DEPTH], each, TRILINEAR, wrap=False) for each in (slowness, 1.0 * (speed > 0))]
+        [sheet_on(near, near.axes[DEPTH], each, TRILINEAR, wrap=False) for each in (slowness, 1.0 * (velocity > 0))]
     )
     origin, ends = grid.positions(source), grid.positions(near.nodes())
     # Gauss's rule, for the slowness and for the share of the way that is no hole.
@@ -57,24 +57,24 @@ def _straight_to(grid: Grid, speed: Floats, source: Floats, block: list[Integers
     length = np.linalg.norm(ends - origin, axis=1)
     if grid.geometry == SHELL:
         length = grid.apart_km(near.nodes(), source)
-    open_ = (speed.ravel() > 0) & (solid.min(axis=0) > (0.5 if reach > 1 else 1e-9))
+    open_ = (velocity.ravel() > 0) & (solid.min(axis=0) > (0.5 if reach > 1 else 1e-9))
     nodes = np.ravel_multi_index(np.ix_(*block), grid.shape).ravel()
     return Seeds(nodes[open_], length[open_] * (weights / 2 @ (total[:, open_] / solid[:, open_])))
 
 
 def from_interface(
-    grid: Grid, speed: Floats, band: np.ndarray, interface_mesh: Floats, arrivals: Floats, slowness: Floats
+    grid: Grid, velocity: Floats, band: np.ndarray, interface_mesh: Floats, arrivals: Floats, slowness: Floats
 ) -> Seeds:
     """By Fermat's principle, times at the nodes in `band` from those at an interface.
 
     `interface_mesh` has the interface's positions on a mesh finer than the grid, `arrivals` the times there,
     and `slowness` that of the wave that leaves it.
     """
-    nodes = np.flatnonzero(band & (speed > 0))
+    nodes = np.flatnonzero(band & (velocity > 0))
     indices = np.column_stack(np.unravel_index(nodes, grid.shape))
     positions = grid.positions(np.column_stack([axis[at] for axis, at in zip(grid.axes, indices.T, strict=True)]))
     fineness = (interface_mesh.shape[0] - 1) // (grid.shape[0] - 1)
-    over_nodes, node_slowness = indices * fineness, 1 / speed.ravel()[nodes]
+    over_nodes, node_slowness = indices * fineness, 1 / velocity.ravel()[nodes]
     times = np.empty(len(nodes))
     _least_times(positions, over_nodes, node_slowness, interface_mesh, arrivals, slowness, _WINDOW * fineness, times)
     return Seeds(nodes[np.isfinite(times)], times[np.isfinite(times)])

@@ -22,7 +22,7 @@ from raypipe.solvers.sweeps.lattice import Seeds
 from raypipe.solvers.sweeps.schemes import Scheme, refuse_face_nodes
 from raypipe.solvers.sweeps.seeds import around_source, cell_block, from_interface
 from raypipe.solvers.sweeps.shortest_paths.cell_faces import face_paths
-from raypipe.solvers.sweeps.speeds import leg_speeds, with_level_interfaces
+from raypipe.solvers.sweeps.velocities import leg_velocities, with_level_interfaces
 
 # A refined grid round the source reaches this many of the model's cells from it.
 _REFINED_CELLS = 10
@@ -54,11 +54,11 @@ class Sweeper:
     def __init__(self, model: GriddedModel, scheme: Scheme, grid: Grid | None = None) -> None:
         require_isotropic(model)
         self.model, self.scheme = model, scheme
-        self._has_own_speeds = grid is None and model.interfaces is None and model.ground is None
+        self._has_own_velocities = grid is None and model.interfaces is None and model.ground is None
         self.nodes = with_level_interfaces(model, grid or model.grid)
         self.grid = self.nodes.at_depths(np.unique(self.nodes.axes[DEPTH]))
-        self._speeds: dict[GridLeg, Floats] = {}
-        per_node = scheme.bytes_per_node + (0 if self._has_own_speeds else _SAMPLING_BYTES)
+        self._velocities: dict[GridLeg, Floats] = {}
+        per_node = scheme.bytes_per_node + (0 if self._has_own_velocities else _SAMPLING_BYTES)
         check_fits(f"a sweep of model {model.name}", self.grid.size, per_node + scheme.bytes_per_lane)
         self.lanes = 1  # how many sources it takes at once
         if scheme.lanes > 1:
@@ -73,9 +73,9 @@ class Sweeper:
         if len(legs) > 1:
             refuse_face_nodes(self.scheme)
         if self.scheme.face_nodes:
-            speed = leg_speeds(self.model, legs[0], self.grid)
+            velocity = leg_velocities(self.model, legs[0], self.grid)
             for source in sources:
-                yield [Field(self.grid, face_paths(self.grid, speed, source, self.scheme.face_nodes), source)]
+                yield [Field(self.grid, face_paths(self.grid, velocity, source, self.scheme.face_nodes), source)]
             return
         for first in range(0, len(sources), self.lanes):
             some = sources[first : first + self.lanes]
@@ -86,12 +86,12 @@ class Sweeper:
 
     def spread(self, leg: GridLeg, seeds: Sequence[Seeds], sources: Floats | None = None) -> list[Field]:
         """One leg's field from each set of seeds, which are numbered over `nodes`."""
-        speed, fields = self._speed(leg), list[Field]()
-        is_live = [speed.ravel()[each.nodes] > 0 for each in seeds]
+        velocity, fields = self._velocity(leg), list[Field]()
+        is_live = [velocity.ravel()[each.nodes] > 0 for each in seeds]
         seeds = [Seeds(each.nodes[live], each.times[live]) for each, live in zip(seeds, is_live, strict=True)]
         for part in blocks(len(seeds), self.lanes):
             for times in self.scheme.times_of_each(
-                self.nodes, speed, seeds[part], None if sources is None else sources[part]
+                self.nodes, velocity, seeds[part], None if sources is None else sources[part]
             ):
                 if times.shape != self.grid.shape:
                     upper_sides = np.searchsorted(self.nodes.axes[DEPTH], self.grid.axes[DEPTH])
@@ -118,15 +118,15 @@ class Sweeper:
         """The seeds of a leg that leaves a surface, from the points of its `interface_mesh` that are `lit`."""
         interface_mesh = self.interface_mesh(leg.start)
         points = interface_mesh.reshape(-1, 3)
-        speed = self.model.sample(leg.wave, points, np.full(len(points), leg.start - leg.rises))
-        slowness = np.divide(1, speed, out=np.full(len(speed), np.inf), where=speed > 0).reshape(
+        velocity = self.model.sample(leg.wave, points, np.full(len(points), leg.start - leg.rises))
+        slowness = np.divide(1, velocity, out=np.full(len(velocity), np.inf), where=velocity > 0).reshape(
             interface_mesh.shape[:2]
         )
         distance = self._below(leg.start) * (-1 if leg.rises else 1)
         band = (distance >= -1e-9) & (distance <= self._margin(leg.start))
         arrivals = np.where(lit, incident.sample(points)[0].reshape(interface_mesh.shape[:2]), np.nan)
         return from_interface(
-            self.nodes, self._speed(leg), band, self.grid.positions(interface_mesh), arrivals, slowness
+            self.nodes, self._velocity(leg), band, self.grid.positions(interface_mesh), arrivals, slowness
         )
 
     def _is_everywhere(self, leg: GridLeg) -> bool:
@@ -143,23 +143,23 @@ class Sweeper:
         margin = _MARGIN_CELLS * maximum_filter1d(np.diff(levels), 3)[cell]
         return margin + sum(np.abs(np.gradient(depth, axis=axis)) for axis in range(2) if depth.shape[axis] > 1)
 
-    def _speed(self, leg: GridLeg) -> Floats:
-        if self._has_own_speeds and self._is_everywhere(leg):
-            speeds = self.model.node_speeds.get(("vp", "vs")[leg.wave])
-            return np.zeros(self.nodes.shape) if speeds is None else speeds[0]
-        if leg not in self._speeds:
-            self._speeds[leg] = leg_speeds(self.model, leg, self.nodes)
+    def _velocity(self, leg: GridLeg) -> Floats:
+        if self._has_own_velocities and self._is_everywhere(leg):
+            velocities = self.model.node_velocities.get(("vp", "vs")[leg.wave])
+            return np.zeros(self.nodes.shape) if velocities is None else velocities[0]
+        if leg not in self._velocities:
+            self._velocities[leg] = leg_velocities(self.model, leg, self.nodes)
             if not self._is_everywhere(leg):
                 # Behind the surface that a wave starts from, times would have a kink that differences must not span.
                 over, under = (1e-9 if at == leg.start else self._margin(at) for at in (leg.top, leg.bottom))
-                self._speeds[leg] *= (self._below(leg.top) >= -over) & (self._below(leg.bottom) <= under)
-        return self._speeds[leg]
+                self._velocities[leg] *= (self._below(leg.top) >= -over) & (self._below(leg.bottom) <= under)
+        return self._velocities[leg]
 
     def _near_source(self, source: Floats, leg: GridLeg) -> Seeds:
         if not self.model.lies_between(leg.top, leg.bottom, source[None])[0]:
             return Seeds(np.empty(0, np.int64), np.empty(0))
         if self.scheme.refine == 1:
-            return around_source(self.nodes, self._speed(leg), source, self.scheme.source_reach(self.grid))
+            return around_source(self.nodes, self._velocity(leg), source, self.scheme.source_reach(self.grid))
         return self._refined(source, leg)
 
     def _refined(self, source: Floats, leg: GridLeg) -> Seeds:
@@ -170,8 +170,8 @@ class Sweeper:
             block[1] = block[1][np.abs(grid.axes[1][block[1]] - source[1]) < 180]
         finer = grid.on(finer_axis(axis[rows], factor) for axis, rows in zip(grid.axes, block, strict=True))
         finer = with_level_interfaces(self.model, finer)
-        speed = leg_speeds(self.model, leg, finer)
-        times = self.scheme.times(finer, speed, around_source(finer, speed, source, 1), source)
+        velocity = leg_velocities(self.model, leg, finer)
+        times = self.scheme.times(finer, velocity, around_source(finer, velocity, source, 1), source)
         inner_faces = [
             times.take(end, place)
             for place in range(3)

@@ -56,7 +56,7 @@ class Survey:
             return False
         if model.mean_slowness(self.leg.wave) == np.inf:
             return False
-        if any(np.abs(np.diff(np.log(self._speeds), 2, axis)).max(initial=0) / 2 > _SHARP for axis in range(2)):
+        if any(np.abs(np.diff(np.log(self._velocities), 2, axis)).max(initial=0) / 2 > _SHARP for axis in range(2)):
             return False
         shares = np.random.default_rng(0).uniform(0.1, 0.9, (3, 2, _TRIAL_PAIRS))
         sources, receivers = np.stack(list(map(np.quantile, self.grid.axes, shares)), axis=-1)
@@ -64,8 +64,8 @@ class Survey:
         return len(settled) >= _TRIALS_TO_SETTLE * _TRIAL_PAIRS
 
     @cached_property
-    def _speeds(self) -> Floats:
-        return self.model.node_speeds[("vp", "vs")[self.leg.wave]][0]
+    def _velocities(self) -> Floats:
+        return self.model.node_velocities[("vp", "vs")[self.leg.wave]][0]
 
     @cached_property
     def _tolerance_s(self) -> float:
@@ -74,7 +74,7 @@ class Survey:
     def of(self, sources: Floats, receivers: Floats, times: Floats) -> Surveyed:
         """For pairs that have rays with these times."""
         chords = np.linalg.norm(self.grid.positions(receivers) - self.grid.positions(sources), axis=1)
-        half_widths = np.sqrt(np.maximum((self._speeds.max() * times) ** 2 - chords**2, 0)) / 2
+        half_widths = np.sqrt(np.maximum((self._velocities.max() * times) ** 2 - chords**2, 0)) / 2
         rows = np.flatnonzero((half_widths < chords) & self._is_covered(sources, receivers, half_widths))
         problem = BendingProblem(
             self.model.medium,

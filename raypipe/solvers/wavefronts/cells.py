@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, norm, plus, solve, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, norm, solve, store, unit
 from raypipe.solvers.shared.initial_value.equations import T_STAR, P, X, tube
 from raypipe.solvers.shared.initial_value.integrator import GOING
 from raypipe.solvers.wavefronts.front import Front
@@ -78,8 +78,8 @@ def _record(
         total += weight
         time += weight * ray["time"]
         reach += weight * dot(load(y, P), minus(x, load(y, X)))  # the time from the corner on, for a plane wave
-        leaving = plus(leaving, weight, load(front.origins[index]["takeoff"]))
-        arriving = plus(arriving, weight, load(y, P))
+        leaving = add_scaled(leaving, weight, load(front.origins[index]["takeoff"]))
+        arriving = add_scaled(arriving, weight, load(y, P))
         hit["tube"] += weight * tube(y)
         hit["t_star"] += weight * y[T_STAR]
         if weight > heaviest:
@@ -87,8 +87,8 @@ def _record(
     hit["time"] = (time + reach * (1.0 if spans else 0.5)) / total
     hit["tube"] /= total
     hit["t_star"] /= total
-    store(hit["leaving"], 0, plus((0.0, 0.0, 0.0), 1 / total, leaving))
-    store(hit["arriving"], 0, plus((0.0, 0.0, 0.0), 1 / total, arriving))
+    store(hit["leaving"], 0, add_scaled((0.0, 0.0, 0.0), 1 / total, leaving))
+    store(hit["arriving"], 0, add_scaled((0.0, 0.0, 0.0), 1 / total, arriving))
     return total > 0
 
 
@@ -111,7 +111,7 @@ def _usable(
     size = norm(minus(high, low))
     pad = (1.0, 1.0, 1.0)
     margin = size * (_SLACK + size / _BULGE_KM) if size < receivers.longest_km else -math.inf
-    return plus(low, -margin, pad), plus(high, margin, pad)
+    return add_scaled(low, -margin, pad), add_scaled(high, margin, pad)
 
 
 @kernel(allocates=True)

@@ -9,7 +9,7 @@ from scipy.spatial import ConvexHull
 from raypipe.models.gridded.grid import SHELL, Grid
 from raypipe.numerics.hermite import hermite, hermite_slope
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
-from raypipe.numerics.vectors import Vector, across, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.numerics.vectors import Vector, across, add_scaled, dot, load, minus, mix, norm, scaled, store, unit
 from raypipe.solvers.shared.initial_value.equations import (
     PARAXIAL_1,
     PARAXIAL_2,
@@ -114,7 +114,7 @@ def _interpolate(tracer: Tracer, front: Front, one: int, other: int, new: int) -
     """Hermite cubics in take-off direction, whose slopes are the paraxial quantities."""
     first, second = load(front.origins[one]["takeoff"]), load(front.origins[other]["takeoff"])
     change, y = minus(second, first), front.states[new]
-    takeoff = scaled((norm(first) + norm(second)) / 2, unit(plus(first, 1.0, second)))
+    takeoff = scaled((norm(first) + norm(second)) / 2, unit(add_scaled(first, 1.0, second)))
     store(front.origins[new]["takeoff"], 0, takeoff)
     front.rays[new] = front.rays[one]
     sideways = across(unit(takeoff))
@@ -147,5 +147,5 @@ def fill_between(
             front.rays[new]["caustics"] = front.rays[one if same_side else other]["caustics"]
         else:
             directions = unit(load(front.origins[one]["takeoff"])), unit(load(front.origins[other]["takeoff"]))
-            _start(tracer, source, unit(plus(directions[0], 1.0, directions[1])), front, new)
+            _start(tracer, source, unit(add_scaled(directions[0], 1.0, directions[1])), front, new)
             advance(tracer, front.states[new], front.rays[new], now, NO_TARGET, math.inf, no_points)

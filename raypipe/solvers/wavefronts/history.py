@@ -3,7 +3,7 @@
 import numpy as np
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.vectors import load, plus, scaled, store
+from raypipe.numerics.vectors import add_scaled, load, scaled, store
 from raypipe.solvers.shared.initial_value.equations import X
 from raypipe.solvers.shared.paths import POINT, Paths, make_points
 from raypipe.solvers.wavefronts.front import Front
@@ -90,7 +90,7 @@ def _fill(
             x, total = (0.0, 0.0, 0.0), 0.0
             for index in range(count):
                 place = places[starts[step] + np.searchsorted(known, rays[index])]
-                x = plus(x, weights[index], load(place["position"]))
+                x = add_scaled(x, weights[index], load(place["position"]))
                 total += weights[index]
                 point["leg"], point["wave"] = place["leg"], place["wave"]
             store(point["position"], 0, scaled(1 / total, x))

@@ -19,7 +19,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     cosine_at,
     offset_and_rate,
     piece_time,
-    speed_at,
+    velocity_at,
 )
 from raypipe.solvers.depth_only.flat_layers.search import Search, pieces_of
 from raypipe.solvers.depth_only.track import CORNERS, STEPS, TOO_CLOSE_KM, Track, put
@@ -46,14 +46,14 @@ def _retrace(found: Found, index: int) -> tuple[int, RayParameter, float]:
         runs += piece["kind"] == ALONG
     return (
         size,
-        RayParameter(arrival["p"], arrival["speed"], arrival["cosine"]),
+        RayParameter(arrival["p"], arrival["velocity"], arrival["cosine"]),
         arrival["run"] / runs if runs else math.nan,
     )
 
 
 @kernel(inline=True)
 def _medium(stack: Stack, density: Floats, layer: int, depth: float) -> Medium:
-    return Medium(speed_at(stack, 0, layer, depth), speed_at(stack, 1, layer, depth), density[layer])
+    return Medium(velocity_at(stack, 0, layer, depth), velocity_at(stack, 1, layer, depth), density[layer])
 
 
 @kernel(inline=True)
@@ -92,13 +92,14 @@ def fill_amplitudes(found: Found, quality: Floats, density: Floats, sh: bool, ou
         out.t_star[index] = t_star
         if size == 1 and not math.isnan(run):  # a level ray within one layer
             out.spreading[index], out.coefficient[index], out.normalised_coefficient[index] = (
-                run * parameter.speed,
+                run * parameter.velocity,
                 1.0,
                 1.0,
             )
         elif math.isnan(run):
             cosines = (
-                cosine_at(parameter, pieces[0]["start_speed"]) * cosine_at(parameter, pieces[size - 1]["end_speed"])
+                cosine_at(parameter, pieces[0]["start_velocity"])
+                * cosine_at(parameter, pieces[size - 1]["end_velocity"])
                 if size
                 else 0.0
             )
@@ -121,7 +122,7 @@ def fill_derivatives(found: Found, derivatives: Floats) -> None:
             continue
         size, parameter, run = _retrace(found, index)
         for piece in found.search.pieces[:size]:
-            v0, v1 = piece["start_speed"], piece["end_speed"]
+            v0, v1 = piece["start_velocity"], piece["end_velocity"]
             c0, c1 = cosine_at(parameter, v0), cosine_at(parameter, v1)
             if piece["kind"] == THROUGH:
                 integral = abs(piece["end"] - piece["start"]) * (v0 + v1) / (v0 * v1 * (c0 * v1 + c1 * v0))
@@ -146,7 +147,7 @@ class _Arc(NamedTuple):
     """A piece as a circle's arc. The angle is from straight down, and grows by `curvature` per km."""
 
     depth: float
-    speed: float
+    velocity: float
     angle: float
     curvature: float
     gradient: float
@@ -155,18 +156,18 @@ class _Arc(NamedTuple):
 
 @kernel(inline=True)
 def _arc(stack: Stack, piece: Records, parameter: RayParameter, run: float) -> _Arc:
-    speed, way, gradient = piece["start_speed"], piece["way"], stack.gradient[piece["wave"], piece["layer"]]
+    velocity, way, gradient = piece["start_velocity"], piece["way"], stack.gradient[piece["wave"], piece["layer"]]
     if piece["kind"] == ALONG:
-        return _Arc(piece["start"], speed, math.pi / 2, 0.0, 0.0, run)
-    cosine, curvature = cosine_at(parameter, speed), parameter.p * gradient
+        return _Arc(piece["start"], velocity, math.pi / 2, 0.0, 0.0, run)
+    cosine, curvature = cosine_at(parameter, velocity), parameter.p * gradient
     offset, drop = offset_and_rate(stack, piece, parameter)[0], abs(piece["end"] - piece["start"])
     if piece["kind"] != THROUGH:
-        drop = offset * cosine / (1 + parameter.p * speed)
+        drop = offset * cosine / (1 + parameter.p * velocity)
     half_turn = abs(curvature) * math.hypot(offset, drop) / 2
     length = math.hypot(offset, drop) * (math.asin(half_turn) / half_turn if half_turn else 1.0)
     if piece["kind"] == FROM_TURN:
         return _Arc(piece["start"] - way * drop, 1 / parameter.p, math.pi / 2, curvature, gradient, length)
-    return _Arc(piece["start"], speed, math.atan2(parameter.p * speed, way * cosine), curvature, gradient, length)
+    return _Arc(piece["start"], velocity, math.atan2(parameter.p * velocity, way * cosine), curvature, gradient, length)
 
 
 @kernel(inline=True)
@@ -175,7 +176,7 @@ def _along(arc: _Arc, s: float) -> tuple[float, float, float]:
     half_turn = arc.curvature * s / 2
     chord = s * math.sin(half_turn) / half_turn if half_turn else s
     drop = chord * math.cos(arc.angle + half_turn)
-    time = chord_time(chord, arc.speed, arc.speed + arc.gradient * drop, arc.gradient)
+    time = chord_time(chord, arc.velocity, arc.velocity + arc.gradient * drop, arc.gradient)
     return chord * math.sin(arc.angle + half_turn), arc.depth + drop, time
 
 

@@ -21,7 +21,7 @@ _CRITICAL = np.dtype([(name, "f8") for name in ("offset", "offset_per_km", "dela
 
 
 class Direct(NamedTuple):
-    speed: Floats  # (layer)
+    velocity: Floats  # (layer)
     routes: Integers  # (kind, deepest layer): the route that owns such a ray, or −1
     critical: Records  # (head wave's layer, layer)
     anchors: Floats  # (layer): the top, or for layer 0 the bottom
@@ -49,14 +49,16 @@ def direct_tables(stack: Stack, itinerary: Itinerary) -> Direct | None:
     legs = itinerary.legs
     if not 0 < len(legs) == len(itinerary.routes) or stack.gradient[legs["wave"][0]].any():
         return None
-    speed, bottoms = stack.speed[legs["wave"][0], :, 0].copy(), stack.edges[1:]
-    routes = np.full((len(_KINDS), len(speed)), -1)
+    velocity, bottoms = stack.velocity[legs["wave"][0], :, 0].copy(), stack.edges[1:]
+    routes = np.full((len(_KINDS), len(velocity)), -1)
     for index, (leg, way) in enumerate(zip(legs, itinerary.routes["way"], strict=True)):
         owned = (leg["top"] < bottoms) & (bottoms <= min(leg["bottom"], leg["floor"]))
         routes[_KINDS.index((leg["course"], way)), owned] = index
     with np.errstate(all="ignore"):
-        vertical = np.sqrt((speed[:, None] - speed) * (speed[:, None] + speed)) / (speed[:, None] * speed)
-        rates = np.stack([1 / (speed[:, None] * vertical), vertical], axis=-1)
+        vertical = np.sqrt((velocity[:, None] - velocity) * (velocity[:, None] + velocity)) / (
+            velocity[:, None] * velocity
+        )
+        rates = np.stack([1 / (velocity[:, None] * vertical), vertical], axis=-1)
     rates[~np.isfinite(rates).all(axis=-1)] = 0.0
     anchors = np.append(stack.edges[1], stack.edges[1:-1])
     across = rates * np.diff(anchors, append=anchors[-1])[:, None]
@@ -64,7 +66,7 @@ def direct_tables(stack: Stack, itinerary: Itinerary) -> Direct | None:
     critical = np.empty(vertical.shape, _CRITICAL)
     critical["offset"], critical["delay"] = np.moveaxis(to_anchor, -1, 0)
     critical["offset_per_km"], critical["delay_per_km"] = np.moveaxis(rates, -1, 0)
-    return Direct(speed, routes, critical, anchors)
+    return Direct(velocity, routes, critical, anchors)
 
 
 @kernel(inline=True)
@@ -87,16 +89,16 @@ def _first_head_wave(stack: Stack, direct: Direct, ends: _Ends, offset: float, f
     for way in (1, -1):
         layer = (upper if top == bottom else lower + 1) if way > 0 else (lower if top == bottom else upper - 1)
         passed = fastest
-        while 0 <= layer < len(direct.speed) and direct.speed[layer] > 0:
-            speed = direct.speed[layer]
+        while 0 <= layer < len(direct.velocity) and direct.velocity[layer] > 0:
+            velocity = direct.velocity[layer]
             route = direct.routes[_BELOW, layer] if way > 0 else direct.routes[_ABOVE, lower]
-            if speed > passed and route >= 0:
+            if velocity > passed and route >= 0:
                 is_level = top == bottom and stack.edges[layer] <= top <= stack.edges[layer + 1]
                 reach, delay = (0.0, 0.0) if is_level else _critical_legs(direct, layer, layer + (way < 0), ends)
-                if reach <= offset and offset / speed + delay < best.time:
-                    best = _HeadWave(offset / speed + delay, offset - reach, layer, way, route)
+                if reach <= offset and offset / velocity + delay < best.time:
+                    best = _HeadWave(offset / velocity + delay, offset - reach, layer, way, route)
             layer += way
-            passed = max(passed, speed)
+            passed = max(passed, velocity)
     return best
 
 
@@ -113,15 +115,15 @@ def _through(
     upper, top, lower, bottom = ends
     used, inverse = terms[: lower - upper + 1], 1 / fastest
     for row in range(len(used)):
-        speed = direct.speed[upper + row]
+        velocity = direct.velocity[upper + row]
         thickness = min(bottom, stack.edges[upper + row + 1]) - max(top, stack.edges[upper + row])
-        used[row]["weight"] = 2 * thickness * speed * inverse
-        used[row]["a0"] = used[row]["a1"] = (fastest - speed) * (fastest + speed) * inverse**2
+        used[row]["weight"] = 2 * thickness * velocity * inverse
+        used[row]["a0"] = used[row]["a1"] = (fastest - velocity) * (fastest + velocity) * inverse**2
     parameter = solve_terms(used, offset, fastest)[0]
     time = parameter.p * offset
     for row in range(len(used)):
-        speed = direct.speed[upper + row]
-        time += used[row]["weight"] * fastest * cosine_at(parameter, speed) / (2 * speed * speed)
+        velocity = direct.velocity[upper + row]
+        time += used[row]["weight"] * fastest * cosine_at(parameter, velocity) / (2 * velocity * velocity)
     return time, parameter
 
 
@@ -138,11 +140,11 @@ def find_first(stack: Stack, direct: Direct, queries: DepthPairs, terms: Records
         ends = _Ends(upper, top, lower, bottom)
         fastest, slowest = 0.0, math.inf
         for layer in range(upper, lower + 1 if top < bottom else upper):
-            fastest, slowest = max(fastest, direct.speed[layer]), min(slowest, direct.speed[layer])
+            fastest, slowest = max(fastest, direct.velocity[layer]), min(slowest, direct.velocity[layer])
         if slowest == 0 or not math.isfinite(offset + source + receiver):
             continue
         time, run, layer, way, route = _first_head_wave(stack, direct, ends, offset, fastest)
-        level = direct.speed[layer]
+        level = direct.velocity[layer]
         parameter = RayParameter(1 / level, level, 0.0)
         leaves = arrives = way
         own = direct.routes[_UP if source > receiver else _DOWN, lower]
@@ -157,10 +159,10 @@ def find_first(stack: Stack, direct: Direct, queries: DepthPairs, terms: Records
         if route < 0:
             continue
         arrival["time"], arrival["level"], arrival["run"], arrival["route"] = time, level, run, route
-        arrival["p"], arrival["speed"], arrival["cosine"] = parameter
+        arrival["p"], arrival["velocity"], arrival["cosine"] = parameter
         one, other = (
-            direct.speed[layer_entered(stack, source, leaves)],
-            direct.speed[layer_entered(stack, receiver, arrives)],
+            direct.velocity[layer_entered(stack, source, leaves)],
+            direct.velocity[layer_entered(stack, receiver, arrives)],
         )
         arrival["source_vertical"] = leaves * cosine_at(parameter, one) / one
         arrival["receiver_vertical"] = arrives * cosine_at(parameter, other) / other

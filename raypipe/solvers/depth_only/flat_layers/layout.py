@@ -16,7 +16,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     TO_TURN,
     Stack,
     layer_entered,
-    speed_at,
+    velocity_at,
 )
 
 DOWN, UP, TURN, ALONG_TOP, ALONG_BOTTOM = (int(course) for course in Course)
@@ -38,7 +38,7 @@ NO_RAY = -1
 class Itinerary(NamedTuple):
     routes: Records
     legs: Records
-    speeds: Floats  # all those at the tops and bottoms of layers, rising, for the waves that turn
+    velocities: Floats  # all those at the tops and bottoms of layers, rising, for the waves that turn
 
 
 def variants(route: Route, either_way: bool) -> Iterator[tuple[Route, int]]:
@@ -68,30 +68,36 @@ def make_itinerary(routes: list[tuple[Route, int]], stack: Stack) -> Itinerary:
     for route, way in routes:
         turning = [leg for leg in route.legs if leg.course >= Course.TURN]
         waves |= {leg.wave for leg in turning}
-        speeds = _turning_speeds(stack, turning[0], way) if turning else np.zeros(1)
-        limits = (speeds.min(initial=np.inf), speeds.max(initial=0), _least_p(stack, route))
+        velocities = _turning_velocities(stack, turning[0], way) if turning else np.zeros(1)
+        limits = (velocities.min(initial=np.inf), velocities.max(initial=0), _least_p(stack, route))
         rows.append((len(legs), len(legs) + len(route.legs), way, *limits))
         for leg in route.legs:
             ends = (math.nan if isinstance(depth, End) else depth for depth in (leg.start, leg.end))
             legs.append((leg.course, leg.wave, *ends, *leg.window, leg.floor))
-    return Itinerary(np.array(rows, _ROUTE), np.array(legs, _LEG), np.unique(stack.speed[sorted(waves)]))
+    return Itinerary(np.array(rows, _ROUTE), np.array(legs, _LEG), np.unique(stack.velocity[sorted(waves)]))
 
 
 def _least_p(stack: Stack, route: Route) -> float:
-    below = (stack.speed[wave, np.searchsorted(stack.edges, depth), 0] for depth, wave in route.critical)
-    return max((1 / speed for speed in below if speed), default=0.0)
+    below = (stack.velocity[wave, np.searchsorted(stack.edges, depth), 0] for depth, wave in route.critical)
+    return max((1 / velocity for velocity in below if velocity), default=0.0)
 
 
-def _turning_speeds(stack: Stack, leg: Leg, way: int) -> Floats:
+def _turning_velocities(stack: Stack, leg: Leg, way: int) -> Floats:
     top, bottom = leg.window if way > 0 else (-np.inf, leg.window[1])
-    return stack.speed[leg.wave, (stack.edges[1:] > top) & (stack.edges[:-1] < bottom)]
+    return stack.velocity[leg.wave, (stack.edges[1:] > top) & (stack.edges[:-1] < bottom)]
 
 
 @kernel(inline=True)
 def _put(
-    piece: Records, kind: int, wave: int, layer: int, way: int, depths: tuple[float, float], speeds: tuple[float, float]
+    piece: Records,
+    kind: int,
+    wave: int,
+    layer: int,
+    way: int,
+    depths: tuple[float, float],
+    velocities: tuple[float, float],
 ) -> None:
-    piece["start"], piece["end"], piece["start_speed"], piece["end_speed"] = *depths, *speeds
+    piece["start"], piece["end"], piece["start_velocity"], piece["end_velocity"] = *depths, *velocities
     piece["kind"], piece["wave"], piece["layer"], piece["way"] = kind, wave, layer, way
 
 
@@ -102,42 +108,46 @@ def _pass(stack: Stack, wave: int, start: float, end: float, limit: float, piece
     layer = layer_entered(stack, start, way)
     while start != end and count != NO_RAY:
         stop = min(end, stack.edges[layer + 1]) if way > 0 else max(end, stack.edges[layer])
-        speeds = speed_at(stack, wave, layer, start), speed_at(stack, wave, layer, stop)
-        if max(speeds) > limit or speeds[0] == 0:
+        velocities = velocity_at(stack, wave, layer, start), velocity_at(stack, wave, layer, stop)
+        if max(velocities) > limit or velocities[0] == 0:
             return NO_RAY
-        _put(pieces[count], THROUGH, wave, layer, way, (start, stop), speeds)
+        _put(pieces[count], THROUGH, wave, layer, way, (start, stop), velocities)
         start, layer, count = stop, layer + way, count + 1
     return count
 
 
 @kernel(inline=True)
-def _level_point(stack: Stack, wave: int, start: float, way: int, speed: float) -> tuple[int, int, float]:
+def _level_point(stack: Stack, wave: int, start: float, way: int, velocity: float) -> tuple[int, int, float]:
     """Where a ray that is level at `speed` stops going its way: how, in which layer, and that piece's fixed depth.
 
     It runs along an interface where the speed is its own and no ray can turn in its stead.
     """
     layer, far = layer_entered(stack, start, way), int(way > 0)
     while 0 <= layer < len(stack.edges) - 1:
-        entering, leaving = speed_at(stack, wave, layer, start), stack.speed[wave, layer, far]
-        if entering >= speed or entering == 0:
-            on_jump = start == stack.edges[layer + 1 - far] and stack.speed[wave, layer - way, far] < entering
-            return ALONG if entering == speed and (leaving <= speed or on_jump) else NO_RAY, layer, start
-        if leaving > speed:
+        entering, leaving = velocity_at(stack, wave, layer, start), stack.velocity[wave, layer, far]
+        if entering >= velocity or entering == 0:
+            on_jump = start == stack.edges[layer + 1 - far] and stack.velocity[wave, layer - way, far] < entering
+            return ALONG if entering == velocity and (leaving <= velocity or on_jump) else NO_RAY, layer, start
+        if leaving > velocity:
             return TO_TURN, layer, start
         start = stack.edges[layer + far]
-        if leaving == speed:
-            beyond = stack.speed[wave, layer + way]
-            return ALONG if beyond[1 - far] < speed or max(beyond[0], beyond[1]) == speed else NO_RAY, layer, start
+        if leaving == velocity:
+            beyond = stack.velocity[wave, layer + way]
+            return (
+                ALONG if beyond[1 - far] < velocity or max(beyond[0], beyond[1]) == velocity else NO_RAY,
+                layer,
+                start,
+            )
         layer += way
     return NO_RAY, 0, start
 
 
 @kernel(inline=True)
 def _turn(
-    stack: Stack, leg: Records, start: float, end: float, way: int, speed: float, pieces: Records, count: int
+    stack: Stack, leg: Records, start: float, end: float, way: int, velocity: float, pieces: Records, count: int
 ) -> int:
     wave, inner = leg["wave"], max(start, end) if way > 0 else min(start, end)
-    kind, layer, depth = _level_point(stack, wave, inner, way, speed)
+    kind, layer, depth = _level_point(stack, wave, inner, way, velocity)
     deepest = layer if way > 0 else layer_entered(stack, max(start, end), -1)
     if kind == NO_RAY or not (leg["top"] < stack.edges[deepest + 1] <= min(leg["bottom"], leg["floor"])):
         return NO_RAY
@@ -145,37 +155,39 @@ def _turn(
         kind == ALONG
         and way < 0
         and start == end == depth
-        and speed_at(stack, wave, layer_entered(stack, depth, 1), depth) == speed
+        and velocity_at(stack, wave, layer_entered(stack, depth, 1), depth) == velocity
     ):
         return NO_RAY  # the same level ray as the one that turns below
-    count = _pass(stack, wave, start, depth, speed, pieces, count)
+    count = _pass(stack, wave, start, depth, velocity, pieces, count)
     if count == NO_RAY:
         return NO_RAY
-    fixed = speed_at(stack, wave, layer, depth)
+    fixed = velocity_at(stack, wave, layer, depth)
     _put(pieces[count], kind, wave, layer, way, (depth, depth), (fixed, fixed))
     if kind == TO_TURN:
         count += 1
         _put(pieces[count], FROM_TURN, wave, layer, -way, (depth, depth), (fixed, fixed))
-    return _pass(stack, wave, depth, end, speed, pieces, count + 1)
+    return _pass(stack, wave, depth, end, velocity, pieces, count + 1)
 
 
 @kernel(inline=True)
-def _run_between(stack: Stack, pieces: Records, count: int, speed: float) -> int:
+def _run_between(stack: Stack, pieces: Records, count: int, velocity: float) -> int:
     """Insert a run along the interface at which a gradient between the ray's ends reaches `speed`."""
     for index in range(count):
         piece = pieces[index]
-        wave, layer, way, after = piece["wave"], piece["layer"], piece["way"], piece["end_speed"] == speed
+        wave, layer, way, after = piece["wave"], piece["layer"], piece["way"], piece["end_velocity"] == velocity
         depth = piece["end"] if after else piece["start"]
-        if (after or piece["start_speed"] == speed) and depth in (stack.edges[layer], stack.edges[layer + 1]):
+        if (after or piece["start_velocity"] == velocity) and depth in (stack.edges[layer], stack.edges[layer + 1]):
             for later in range(count, index + after, -1):
                 pieces[later] = pieces[later - 1]
-            _put(pieces[index + after], ALONG, wave, layer, way, (depth, depth), (speed, speed))
+            _put(pieces[index + after], ALONG, wave, layer, way, (depth, depth), (velocity, velocity))
             return count + 1
     return NO_RAY
 
 
 @kernel()
-def lay_out(stack: Stack, legs: Records, way: int, depths: tuple[float, float], speed: float, pieces: Records) -> int:
+def lay_out(
+    stack: Stack, legs: Records, way: int, depths: tuple[float, float], velocity: float, pieces: Records
+) -> int:
     """Fill `pieces` for the ray that is level at `speed`, which is infinite if it never is. Returns their number."""
     count = 0
     last = legs[len(legs) - 1]
@@ -186,15 +198,15 @@ def lay_out(stack: Stack, legs: Records, way: int, depths: tuple[float, float], 
         start = depths[0] if math.isnan(leg["start"]) else leg["start"]
         end = depths[1] if math.isnan(leg["end"]) else leg["end"]
         if course == TURN:
-            count = _turn(stack, leg, start, end, way, speed, pieces, count)
+            count = _turn(stack, leg, start, end, way, velocity, pieces, count)
         elif course >= ALONG_TOP:
             layer = layer_entered(stack, start, 1 if course == ALONG_BOTTOM else -1)
-            _put(pieces[count], ALONG, wave, layer, 1, (start, start), (speed, speed))
-            count = count + 1 if speed_at(stack, wave, layer, start) == speed else NO_RAY
+            _put(pieces[count], ALONG, wave, layer, 1, (start, start), (velocity, velocity))
+            count = count + 1 if velocity_at(stack, wave, layer, start) == velocity else NO_RAY
         elif (start > end if course == DOWN else start < end) or not leg["top"] < max(start, end) <= leg["bottom"]:
             return NO_RAY
         else:
-            count = _pass(stack, wave, start, end, speed, pieces, count)
+            count = _pass(stack, wave, start, end, velocity, pieces, count)
         if count == NO_RAY:
             break
-    return _run_between(stack, pieces, count, speed) if way == 0 and speed < math.inf else count
+    return _run_between(stack, pieces, count, velocity) if way == 0 and velocity < math.inf else count

@@ -16,7 +16,7 @@ THROUGH, ALONG, TO_TURN, FROM_TURN = range(4)
 # A piece that turns has `start`, `end` and both speeds at its fixed end. `way` is +1 going down.
 PIECE = np.dtype(
     [
-        *((name, "f8") for name in ("start", "end", "start_speed", "end_speed")),
+        *((name, "f8") for name in ("start", "end", "start_velocity", "end_velocity")),
         *((name, "i4") for name in ("layer", "wave", "kind", "way")),
     ]
 )
@@ -26,7 +26,7 @@ class Stack(NamedTuple):
     """A model's layers, after a layer 0 that continues the top one upward at a constant speed."""
 
     edges: Floats  # (layer + 1), from −∞ to ∞
-    speed: Floats  # (wave, layer, top or bottom)
+    velocity: Floats  # (wave, layer, top or bottom)
     gradient: Floats  # (wave, layer)
 
 
@@ -34,7 +34,7 @@ class RayParameter(NamedTuple):
     """A ray's horizontal slowness, with the cosine of its angle at one speed, which keeps a level ray exact."""
 
     p: float
-    speed: float
+    velocity: float
     cosine: float
 
 
@@ -48,10 +48,10 @@ def make_stack(model: LayeredModel) -> Stack:
 
 
 @kernel(inline=True)
-def speed_at(stack: Stack, wave: int, layer: int, depth: float) -> float:
+def velocity_at(stack: Stack, wave: int, layer: int, depth: float) -> float:
     if depth == stack.edges[layer + 1] or stack.gradient[wave, layer] == 0:
-        return stack.speed[wave, layer, 1]
-    return stack.speed[wave, layer, 0] + stack.gradient[wave, layer] * (depth - stack.edges[layer])
+        return stack.velocity[wave, layer, 1]
+    return stack.velocity[wave, layer, 0] + stack.gradient[wave, layer] * (depth - stack.edges[layer])
 
 
 @kernel(inline=True)
@@ -64,16 +64,19 @@ def layer_entered(stack: Stack, depth: float, way: int) -> int:
 
 
 @kernel(inline=True)
-def cosine_at(parameter: RayParameter, speed: float) -> float:
+def cosine_at(parameter: RayParameter, velocity: float) -> float:
     return math.sqrt(
-        max(parameter.cosine**2 + parameter.p**2 * (parameter.speed - speed) * (parameter.speed + speed), 0.0)
+        max(
+            parameter.cosine**2 + parameter.p**2 * (parameter.velocity - velocity) * (parameter.velocity + velocity),
+            0.0,
+        )
     )
 
 
 @kernel(inline=True)
-def chord_time(chord: float, one_speed: float, other_speed: float, gradient: float) -> float:
+def chord_time(chord: float, one_velocity: float, other_velocity: float, gradient: float) -> float:
     """The time along the circular ray between two points in a constant gradient."""
-    straight = chord / math.sqrt(one_speed * other_speed)
+    straight = chord / math.sqrt(one_velocity * other_velocity)
     bend = abs(gradient) * straight / 2
     return straight * math.asinh(bend) / bend if bend else straight
 
@@ -83,12 +86,12 @@ def offset_and_rate(stack: Stack, piece: Records, parameter: RayParameter) -> tu
     """A piece's horizontal reach, and its derivative in p. A run along an interface counts for none."""
     if piece["kind"] == ALONG:
         return 0.0, 0.0
-    c0 = cosine_at(parameter, piece["start_speed"])
+    c0 = cosine_at(parameter, piece["start_velocity"])
     if piece["kind"] != THROUGH:
         radius = 1 / (parameter.p * abs(stack.gradient[piece["wave"], piece["layer"]]))
         return radius * c0, -radius / (parameter.p * c0)
-    c1 = c0 if piece["end_speed"] == piece["start_speed"] else cosine_at(parameter, piece["end_speed"])
-    per_p = abs(piece["end"] - piece["start"]) * (piece["start_speed"] + piece["end_speed"]) / (c0 + c1)
+    c1 = c0 if piece["end_velocity"] == piece["start_velocity"] else cosine_at(parameter, piece["end_velocity"])
+    per_p = abs(piece["end"] - piece["start"]) * (piece["start_velocity"] + piece["end_velocity"]) / (c0 + c1)
     return parameter.p * per_p, per_p / (c0 * c1)
 
 
@@ -99,11 +102,11 @@ def piece_time(stack: Stack, piece: Records, parameter: RayParameter, offset: fl
     if piece["kind"] == ALONG:
         return offset * parameter.p
     if piece["kind"] != THROUGH:
-        return math.atanh(cosine_at(parameter, piece["start_speed"])) / abs(gradient)
+        return math.atanh(cosine_at(parameter, piece["start_velocity"])) / abs(gradient)
     chord = math.sqrt(offset**2 + (piece["end"] - piece["start"]) ** 2)
     if gradient == 0:
-        return chord / piece["start_speed"]
-    return chord_time(chord, piece["start_speed"], piece["end_speed"], gradient)
+        return chord / piece["start_velocity"]
+    return chord_time(chord, piece["start_velocity"], piece["end_velocity"], gradient)
 
 
 @kernel()

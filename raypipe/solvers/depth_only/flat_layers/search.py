@@ -20,15 +20,15 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     Stack,
     cosine_at,
     layer_entered,
-    speed_at,
     totals,
+    velocity_at,
 )
 from raypipe.solvers.depth_only.flat_layers.two_point import RAY_PARAMETER, TERM, solve_through, solve_turning
 from raypipe.solvers.shared.call import DepthPairs
 
 # `level` is the speed for which the ray's pieces were laid out, and `run` its length along interfaces.
 # The vertical slownesses are positive for a ray that leaves downward, and for one that arrives from below.
-_VALUES = ("time", "p", "speed", "cosine", "level", "run", "source_vertical", "receiver_vertical")
+_VALUES = ("time", "p", "velocity", "cosine", "level", "run", "source_vertical", "receiver_vertical")
 ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("route", "i8")])
 
 # One range of speeds has three turning rays to an offset if it has a triplication, and seldom more.
@@ -85,14 +85,16 @@ def _offer(
         arrival = arrivals[slot]
         arrival["time"], arrival["route"] = time, route
         arrival["level"], arrival["run"] = level, run
-        arrival["p"], arrival["speed"], arrival["cosine"] = parameter
+        arrival["p"], arrival["velocity"], arrival["cosine"] = parameter
         arrival["source_vertical"] = arrival["receiver_vertical"] = 0.0
         if size:
             first, last = pieces[0], pieces[size - 1]
             arrival["source_vertical"] = (
-                first["way"] * cosine_at(parameter, first["start_speed"]) / first["start_speed"]
+                first["way"] * cosine_at(parameter, first["start_velocity"]) / first["start_velocity"]
             )
-            arrival["receiver_vertical"] = -last["way"] * cosine_at(parameter, last["end_speed"]) / last["end_speed"]
+            arrival["receiver_vertical"] = (
+                -last["way"] * cosine_at(parameter, last["end_velocity"]) / last["end_velocity"]
+            )
     return count + (slot >= 0)
 
 
@@ -111,8 +113,10 @@ def _slowest_level(search: Search, route: Records, depths: tuple[float, float]) 
     slowest = route["slowest"]
     if first["course"] == TURN and route["stop"] - route["first"] == 1 and depths[0] != depths[1]:
         way = 1 if depths[1] > depths[0] else -1
-        source = speed_at(stack, first["wave"], layer_entered(stack, depths[0], way), depths[0])
-        slowest = max(slowest, source, speed_at(stack, last["wave"], layer_entered(stack, depths[1], -way), depths[1]))
+        source = velocity_at(stack, first["wave"], layer_entered(stack, depths[0], way), depths[0])
+        slowest = max(
+            slowest, source, velocity_at(stack, last["wave"], layer_entered(stack, depths[1], -way), depths[1])
+        )
     return slowest
 
 
@@ -127,7 +131,7 @@ def _add_through(
         return count
     parameter = solve_through(search.pieces[:size], offset, search.terms)[0] if size else RayParameter(0.0, 1.0, 1.0)
     if math.isnan(parameter.p):  # out of reach, unless it is a direct wave that can run along an interface
-        level = parameter.speed
+        level = parameter.velocity
         parameter = RayParameter(1 / level, level, 0.0)
         size = pieces_of(search, index, depths, level) if route["stop"] - route["first"] == 1 else -1
     return _offer(search, index, size, parameter, level, offset, arrivals, count) if size >= 0 else count
@@ -138,32 +142,34 @@ def _add_turning(
     search: Search, index: int, depths: tuple[float, float], offset: float, graded: bool, arrivals: Records, count: int
 ) -> int:
     """The rays that run along interfaces, at one of the model's speeds, and those that turn between two."""
-    route, speeds = search.itinerary.routes[index], search.itinerary.speeds
+    route, velocities = search.itinerary.routes[index], search.itinerary.velocities
     slowest = _slowest_level(search, route, depths)
-    for at in range(len(speeds)):
-        speed = speeds[at]
-        if speed > route["fastest"]:
+    for at in range(len(velocities)):
+        velocity = velocities[at]
+        if velocity > route["fastest"]:
             break
         # Nothing on the ray is faster than its level speed.
         latest = math.inf if search.every or count == 0 else arrivals[0]["time"]
-        if speed < slowest or speed == 0 or offset >= latest * speed:
+        if velocity < slowest or velocity == 0 or offset >= latest * velocity:
             continue
-        size = pieces_of(search, index, depths, speed) if speed < math.inf else 0
+        size = pieces_of(search, index, depths, velocity) if velocity < math.inf else 0
         if size > 0 and _has(search.pieces[:size], ALONG):
-            count = _offer(search, index, size, RayParameter(1 / speed, speed, 0.0), speed, offset, arrivals, count)
+            count = _offer(
+                search, index, size, RayParameter(1 / velocity, velocity, 0.0), velocity, offset, arrivals, count
+            )
         if not graded or at == 0:
             continue
-        below, level = speeds[at - 1], min(speed * (1 - 1e-15), 1e100)
+        below, level = velocities[at - 1], min(velocity * (1 - 1e-15), 1e100)
         size = pieces_of(search, index, depths, level)
         if size > 0 and _has(search.pieces[:size], TO_TURN) and not _has(search.pieces[:size], ALONG):
             for ray in search.rays[
-                : solve_turning(search.stack, search.pieces[:size], offset, below, speed, search.rays)
+                : solve_turning(search.stack, search.pieces[:size], offset, below, velocity, search.rays)
             ]:
                 count = _offer(
                     search,
                     index,
                     size,
-                    RayParameter(ray["p"], ray["speed"], ray["cosine"]),
+                    RayParameter(ray["p"], ray["velocity"], ray["cosine"]),
                     level,
                     offset,
                     arrivals,

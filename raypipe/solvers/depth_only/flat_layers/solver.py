@@ -74,7 +74,7 @@ class LayeredSolver:
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         if guided := self._guided(request):
-            rays, points = _half_space(guided.speed).paths(PhaseRequest("P"), _on_surface(pairs), sampling)
+            rays, points = _half_space(guided.velocity).paths(PhaseRequest("P"), _on_surface(pairs), sampling)
             return rays | _renamed(rays, guided), points
         found, labels = self._search(request, self._traced(pairs))
         counts = np.zeros(len(found.arrivals), np.int64)
@@ -87,12 +87,12 @@ class LayeredSolver:
 
     def _guided(self, request: PhaseRequest) -> Route | None:
         """The route of a phase that is given by its speed along the surface."""
-        return next((route for route in self._phase(request.phase, request.naming).routes if route.speed), None)
+        return next((route for route in self._phase(request.phase, request.naming).routes if route.velocity), None)
 
     def _along_surface(self, route: Route, request: PhaseRequest, pairs: Pairs) -> Columns:
         """Such a wave goes as P does on a half-space of its speed. It has no amplitude, and owes nothing to a layer."""
         plain = PhaseRequest("P", corrections=request.corrections)
-        columns = _half_space(route.speed).arrivals(plain, _on_surface(pairs))
+        columns = _half_space(route.velocity).arrivals(plain, _on_surface(pairs))
         if request.amplitudes:
             columns |= amplitude_columns(no_amplitudes(len(pairs)), 1)
         if request.derivatives:
@@ -179,8 +179,8 @@ class LayeredSolver:
 
 
 @lru_cache(8)
-def _half_space(speed: float) -> LayeredSolver:
-    values = {"vp": speed, "vs": speed / 2, "vp_gradient": 0.0, "vs_gradient": 0.0}
+def _half_space(velocity: float) -> LayeredSolver:
+    values = {"vp": velocity, "vs": velocity / 2, "vp_gradient": 0.0, "vs_gradient": 0.0}
     return LayeredSolver(LayeredModel("surface", np.zeros(1), {name: np.array([at]) for name, at in values.items()}))
 
 

@@ -52,9 +52,9 @@ def solve_through(pieces: Records, offset: float, terms: Records) -> tuple[RayPa
     """The ray through pieces that do not turn, and the steps that it took. p is NaN if none reaches so far."""
     fastest = 0.0
     for piece in pieces:
-        fastest = max(fastest, piece["start_speed"], piece["end_speed"])
+        fastest = max(fastest, piece["start_velocity"], piece["end_velocity"])
     for row, piece in enumerate(pieces):
-        v0, v1 = piece["start_speed"], piece["end_speed"]
+        v0, v1 = piece["start_velocity"], piece["end_velocity"]
         terms[row]["weight"] = abs(piece["end"] - piece["start"]) * (v0 + v1) / fastest
         terms[row]["a0"] = (fastest - v0) * (fastest + v0) / fastest**2
         terms[row]["a1"] = (fastest - v1) * (fastest + v1) / fastest**2
@@ -125,13 +125,13 @@ def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, 
     least = 0.0  # a bound on the offset of any of them: that of the steepest, less the part in which it turns
     for piece in pieces:
         if piece["kind"] == THROUGH:
-            slowest = max(slowest, piece["start_speed"], piece["end_speed"])
-            cosines = math.sqrt(max(1 - (piece["start_speed"] / fastest) ** 2, 0.0))
-            cosines += math.sqrt(max(1 - (piece["end_speed"] / fastest) ** 2, 0.0))
-            sines = (piece["start_speed"] + piece["end_speed"]) / fastest
+            slowest = max(slowest, piece["start_velocity"], piece["end_velocity"])
+            cosines = math.sqrt(max(1 - (piece["start_velocity"] / fastest) ** 2, 0.0))
+            cosines += math.sqrt(max(1 - (piece["end_velocity"] / fastest) ** 2, 0.0))
+            sines = (piece["start_velocity"] + piece["end_velocity"]) / fastest
             least += abs(piece["end"] - piece["start"]) * sines / (cosines + _MISS)
         else:
-            slowest = max(slowest, piece["start_speed"])
+            slowest = max(slowest, piece["start_velocity"])
     top = fastest - slowest  # the largest u² to look at
     for piece in pieces:  # a turning piece alone covers the offset by the time it has gained this speed
         if piece["kind"] != THROUGH:
@@ -150,7 +150,7 @@ def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, 
             middle_reach = reach(stack, pieces, _turning_ray(slowest, middle))[_OFFSET]
         for a, b, one, other in ((low, middle, low_reach, middle_reach), (middle, stop, middle_reach, stop_reach)):
             if (one < offset) != (other < offset) and count < len(rays):
-                rays[count]["p"], rays[count]["speed"], rays[count]["cosine"] = _turning_ray(
+                rays[count]["p"], rays[count]["velocity"], rays[count]["cosine"] = _turning_ray(
                     slowest, _zero(stack, pieces, slowest, a, b, _OFFSET, offset)
                 )
                 count += 1

@@ -15,7 +15,7 @@ from raypipe.solvers.depth_only.reference_rays.itinerary import UP, Itinerary
 from raypipe.solvers.shared.call import Pairs
 
 # The ISC's speeds of P and S above sea level, in km/s.
-SURFACE_SPEEDS = np.array([5.8, 3.46])
+SURFACE_VELOCITIES = np.array([5.8, 3.46])
 # A route's bounce, if it is a depth phase: its P and S legs in the rock there, and whether it is atop an ocean.
 _BOUNCE = np.dtype([("legs", "f8", 2), ("in_water", "?")])
 
@@ -44,19 +44,19 @@ def correction_terms(found: Found, ray_terms: Records, pairs: Pairs, figure: Flo
     columns = pairs.source_position[:, 0], pairs.azimuth, pairs.elevation
     sources = _Sources(*(np.require(column, float, ["C", "W"]) for column in columns))
     terms = _Terms(*np.empty((4, len(found.arrivals))))
-    _combine(found, ray_terms, bounces, sources, _surface_speeds(model) ** -2, model.flattening, terms)
+    _combine(found, ray_terms, bounces, sources, _surface_velocities(model) ** -2, model.flattening, terms)
     return {name: values.reshape(shape) for name, values in terms._asdict().items()} | {
         "bounce_floor_km": np.full(shape, sea_floor),
         "bounce_in_water": np.append(bounces["in_water"], False)[found.arrivals["route"]].reshape(shape),
     }
 
 
-def _surface_speeds(model: RadialModel) -> Floats:
+def _surface_velocities(model: RadialModel) -> Floats:
     """The speeds of P and S in the topography: the ISC's on the Earth, and elsewhere those of the topmost rock."""
     if is_earth(model.radius):
-        return SURFACE_SPEEDS
-    speeds = np.array([model.profile(name)(model.landmarks.sea_floor) for name in ("vp", "vs")])
-    return np.where(speeds > 0, speeds, np.inf)
+        return SURFACE_VELOCITIES
+    velocities = np.array([model.profile(name)(model.landmarks.sea_floor) for name in ("vp", "vs")])
+    return np.where(velocities > 0, velocities, np.inf)
 
 
 def _bounces(itinerary: Itinerary, radius: Floats, sea_floor_radius: float) -> Records:

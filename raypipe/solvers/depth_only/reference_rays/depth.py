@@ -12,7 +12,7 @@ import numpy as np
 from raypipe.numerics.hermite import hermite_terms
 from raypipe.numerics.kernel import Records, kernel
 from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, Span, cross, vertical, whole_shell
-from raypipe.solvers.depth_only.reference_rays.shells import TOP, Point, Shells, gradient_at, speed_at
+from raypipe.solvers.depth_only.reference_rays.shells import TOP, Point, Shells, gradient_at, velocity_at
 from raypipe.solvers.depth_only.reference_rays.table import Table
 
 _NOTHING, _CUBIC, _SERIES, _INTEGRAL = range(4)
@@ -37,7 +37,7 @@ def _fit_cubics(span: Span, p: float, sign: int, arc: float, tau: float, fit: Re
 @kernel(inline=True)
 def _smooth_factors(shells: Shells, wave: int, shell: int, p: float, radius: float) -> tuple[float, float, float]:
     """u = η − p, and the smooth f and g in d(arc) = f·du/√u and d(tau) = g·√u·du, going down."""
-    v = speed_at(shells, wave, shell, radius)
+    v = velocity_at(shells, wave, shell, radius)
     eta = radius / v
     rate = -v / (radius * (1 + eta * gradient_at(shells, wave, shell, radius)))
     root = math.sqrt(eta + p)

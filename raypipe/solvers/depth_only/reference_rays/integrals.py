@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Shells, speed_at
+from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Shells, velocity_at
 
 # The last axis of a table's running totals.
 ARC, TAU = range(2)
@@ -44,13 +44,13 @@ def _panel(
     s_lower, s_upper = math.sqrt(h_lower), math.sqrt(h_upper)
     # The floor keeps finite a level ray in a shell of constant η, which would circle for ever.
     scale = (upper - lower) / max(s_lower + s_upper, 1e-6)
-    c2, c3, top = shells.speed[wave, shell, 2], shells.speed[wave, shell, 3], shells.radius[shell]
+    c2, c3, top = shells.velocity[wave, shell, 2], shells.velocity[wave, shell, 3], shells.radius[shell]
     arc = tau = length = 0.0
     for point in range(len(shells.gauss)):
         u, gauss_weight = shells.gauss[point, 0], shells.gauss[point, 1]
         s = max(s_lower + u * (s_upper - s_lower), 1e-9)
         r = lower + scale * u * (s + s_lower)
-        v = speed_at(shells, wave, shell, r)
+        v = velocity_at(shells, wave, shell, r)
         bulge = (r - lower) * (r - upper) * (c2 + c3 * (3 * top - r - lower - upper))
         vq_squared = max(s * s - p * bulge, 1e-3 * s * s) * (r + p * v)
         weight = 2 * scale * gauss_weight * s / (r * v * math.sqrt(vq_squared))
@@ -64,14 +64,14 @@ def _panel(
 def level_radius(shells: Shells, wave: int, shell: int, p: float, span: Span) -> float:
     """The radius where η = p, in a span whose ends lie on either side of p."""
     passed, barred = (span.upper, span.lower) if span.upper_eta > p else (span.lower, span.upper)
-    h_passed = passed - p * speed_at(shells, wave, shell, passed)
-    h_barred = barred - p * speed_at(shells, wave, shell, barred)
+    h_passed = passed - p * velocity_at(shells, wave, shell, passed)
+    h_barred = barred - p * velocity_at(shells, wave, shell, barred)
     if h_passed <= 0 or h_barred >= 0:
         return passed if h_passed <= 0 else barred
     radius = passed
     for _ in range(60):  # false position (Anderson and Björck), which needs one step where speed is linear
         radius = passed + (barred - passed) * h_passed / (h_passed - h_barred)
-        h = radius - p * speed_at(shells, wave, shell, radius)
+        h = radius - p * velocity_at(shells, wave, shell, radius)
         if abs(h) < 1e-11:
             break
         if h > 0:
@@ -100,15 +100,15 @@ def integrate(shells: Shells, wave: int, shell: int, p: float, span: Span) -> tu
     lower = span.lower
     if span.upper <= lower:
         return 0.0, 0.0, 0.0
-    h_lower = (span.lower_eta - p) * speed_at(shells, wave, shell, lower)
-    h_top = (span.upper_eta - p) * speed_at(shells, wave, shell, span.upper)
+    h_lower = (span.lower_eta - p) * velocity_at(shells, wave, shell, lower)
+    h_top = (span.upper_eta - p) * velocity_at(shells, wave, shell, span.upper)
     arc = math.pi / 2 if lower == 0 else 0.0  # the limit for a ray through the centre
     tau = length = 0.0
     while lower < span.upper:
         upper, h_upper = span.upper, h_top
         if upper > lower * _PANEL_RATIO > 0:
             upper = lower * _PANEL_RATIO
-            h_upper = max(upper - p * speed_at(shells, wave, shell, upper), 0.0)
+            h_upper = max(upper - p * velocity_at(shells, wave, shell, upper), 0.0)
         more_arc, more_tau, more_length = _panel(shells, wave, shell, p, lower, upper, h_lower, h_upper)
         arc, tau, length = arc + more_arc, tau + more_tau, length + more_length
         lower, h_lower = upper, h_upper

@@ -42,8 +42,8 @@ def make_itinerary(routes: Sequence[Route], shells: Shells) -> Itinerary:
     legs: list[tuple[int, ...]] = []
     for route in routes:
         first, last = route.legs[0], route.legs[-1]
-        source_sign = 0 if route.speed else 1 if first.course == Course.UP else -1
-        receiver_sign = 0 if route.speed else 1 if last.course == Course.DOWN else -1
+        source_sign = 0 if route.velocity else 1 if first.course == Course.UP else -1
+        receiver_sign = 0 if route.velocity else 1 if last.course == Course.DOWN else -1
         span = (len(legs), len(legs) + len(route.legs))
         creep = (_creep_p(route, shells), math.radians(route.creep_deg))
         sides = (first.wave, source_sign, last.wave, receiver_sign, route.caustic_side)
@@ -69,8 +69,8 @@ def _least_p(route: Route, shells: Shells) -> float:
 
 def _creep_p(route: Route, shells: Shells) -> float:
     """The one ray parameter of a route along interfaces; NaN if there is no such route in this model."""
-    if route.speed:
-        return shells.radius[1] / route.speed
+    if route.velocity:
+        return shells.radius[1] / route.velocity
     values = {_interface_eta(leg, shells) for leg in route.legs if leg.course >= Course.ALONG_TOP}
     return values.pop() if len(values) == 1 else math.nan
 

@@ -12,7 +12,7 @@ from raypipe.results.columns import Columns
 from raypipe.solvers.depth_only.reference_rays.found import Found, ray_of, retrace
 from raypipe.solvers.depth_only.reference_rays.integrals import Span, integrate, vertical
 from raypipe.solvers.depth_only.reference_rays.itinerary import ALONG_TOP, UP
-from raypipe.solvers.depth_only.reference_rays.shells import Shells, speed_at
+from raypipe.solvers.depth_only.reference_rays.shells import Shells, velocity_at
 from raypipe.solvers.depth_only.reference_rays.walk import totals
 from raypipe.solvers.depth_only.track import (
     CORNERS,
@@ -65,7 +65,7 @@ def sample_paths(found: Found, sampling: Sampling, interfaces: tuple[float, ...]
     mode = mode_of(sampling)
     radii = np.unique(shells.radius[1] - np.array([*interfaces, *(sampling.pierce_km or ())], float))
     # No ray is faster than the model's top speed, or than the speed that its name gives it.
-    longest = np.maximum(1.05 * shells.speed[..., 0].max() * arrivals["time"], arrivals["arc"] * shells.radius[0])
+    longest = np.maximum(1.05 * shells.velocity[..., 0].max() * arrivals["time"], arrivals["arc"] * shells.radius[0])
     passes = len(found.steps) // len(shells.radius)
     others = {STEPS: 0, CORNERS: len(found.steps), PIERCE: passes * (len(radii) + 1)}[mode]
     track = empty_track(int(longest.sum() / sampling.step_km) + (others + 4) * len(arrivals))
@@ -90,7 +90,12 @@ def _chord(shells: Shells, step: Records, p: float) -> _Chord:
         turning, rising = (0.0, arc, across0 * per_start, across1 * per_end), (start, end, length * up0, length * up1)
         return _Chord(False, turning, rising, (0.0, duration, start_eta * per_start, end_eta * per_end))
     wave, shell, sine, cosine = step["wave"], step["shell"], math.sin(arc), math.cos(arc)
-    time = 0.0, duration, length / speed_at(shells, wave, shell, start), length / speed_at(shells, wave, shell, end)
+    time = (
+        0.0,
+        duration,
+        length / velocity_at(shells, wave, shell, start),
+        length / velocity_at(shells, wave, shell, end),
+    )
     x = (0.0, end * sine, length * across0, length * (across1 * cosine + up1 * sine))
     y = (start, end * cosine, length * up0, length * (up1 * cosine - across1 * sine))
     return _Chord(True, x, y, time)
@@ -119,7 +124,7 @@ def _put_pierced(shells: Shells, step: Records, p: float, here: _Here, radii: Fl
     for index in range(len(radii)):
         radius = radii[index if up else len(radii) - 1 - index]
         if step["lower"] < radius < step["upper"]:
-            eta = max(radius / speed_at(shells, wave, shell, radius), p)
+            eta = max(radius / velocity_at(shells, wave, shell, radius), p)
             span = Span(step["upper"], step["upper_eta"], radius, eta)
             if up:
                 span = Span(radius, eta, step["lower"], step["lower_eta"])

@@ -15,7 +15,7 @@ TOP, BOTTOM = range(2)
 
 # A shell is halved while it is beyond any of these, which keep its integrals and the fits in depth to well under a ms.
 _THICKEST = 0.01  # of the planet's radius
-_LARGEST_SPEED_CHANGE = 0.03
+_LARGEST_VELOCITY_CHANGE = 0.03
 _LARGEST_BULGE = 0.01  # of η's change across a splined shell
 _THINNEST_SPLINED_KM = 2.0
 _LARGEST_CUBIC_ERROR_S = 1e-5
@@ -26,7 +26,7 @@ class Shells(NamedTuple):
 
     depth: Floats  # (boundary)
     radius: Floats  # (boundary)
-    speed: Floats  # (wave, shell, power): polynomial in depth below the shell's top
+    velocity: Floats  # (wave, shell, power): polynomial in depth below the shell's top
     eta: Floats  # (wave, shell, top or bottom)
     gauss: Floats  # (point, abscissa or weight) on the unit interval
 
@@ -42,35 +42,35 @@ class Point(NamedTuple):
 
 def shell_boundaries(model: RadialModel, fineness: int) -> Floats:
     """Depths that include every knot and landmark. Each step of `fineness` halves the shells."""
-    speeds = model.profile("vp"), model.profile("vs")
+    velocities = model.profile("vp"), model.profile("vs")
     depth = np.unique([*model.depth, model.landmarks.transition])
     if model.interpolation == "spline":
-        depth = np.unique(np.concatenate([depth, *(_eta_extrema(speed, model.radius) for speed in speeds)]))
+        depth = np.unique(np.concatenate([depth, *(_eta_extrema(velocity, model.radius) for velocity in velocities)]))
     while True:
         top, bottom = depth[:-1], np.nextafter(depth[1:], -np.inf)
         middle, thickness = (top + depth[1:]) / 2, np.diff(depth)
         coarse = thickness > _THICKEST * model.radius / 2**fineness
-        for speed in speeds:
-            upper, lower = speed(top), speed(bottom)
-            coarse |= np.abs(lower - upper) > _LARGEST_SPEED_CHANGE / 2**fineness * upper
-            bulge = np.abs(speed(middle) - (upper + lower) / 2)
+        for velocity in velocities:
+            upper, lower = velocity(top), velocity(bottom)
+            coarse |= np.abs(lower - upper) > _LARGEST_VELOCITY_CHANGE / 2**fineness * upper
+            bulge = np.abs(velocity(middle) - (upper + lower) / 2)
             change = np.abs(lower - upper + upper * thickness / (model.radius - top))
             coarse |= (bulge > _LARGEST_BULGE * change + 1e-12) & (thickness > _THINNEST_SPLINED_KM)
             # The error of a cubic in depth for a vertical ray's time, from the speed's own cubic term.
-            coarse |= np.abs(speed(top, 3)) * thickness**4 / 384 > _LARGEST_CUBIC_ERROR_S / 8**fineness * upper**2
+            coarse |= np.abs(velocity(top, 3)) * thickness**4 / 384 > _LARGEST_CUBIC_ERROR_S / 8**fineness * upper**2
         coarse &= thickness > 1e-3
         if not coarse.any():
             return np.concatenate([[-AIR_KM], depth])
         depth = np.sort(np.concatenate([depth, middle[coarse]]))
 
 
-def _eta_extrema(speed: Profile, radius: float) -> Floats:
+def _eta_extrema(velocity: Profile, radius: float) -> Floats:
     """Depths where v + r·dv/dz, and so dη/dz, is zero."""
     from scipy.interpolate import PPoly
 
-    c3, c2, c1, c0 = speed.c
-    r = radius - speed.x[:-1]
-    slope = PPoly(np.array([-2 * c3, 3 * r * c3 - c2, 2 * r * c2, c0 + r * c1]), speed.x)
+    c3, c2, c1, c0 = velocity.c
+    r = radius - velocity.x[:-1]
+    slope = PPoly(np.array([-2 * c3, 3 * r * c3 - c2, 2 * r * c2, c0 + r * c1]), velocity.x)
     roots = slope.roots(discontinuity=False, extrapolate=False)
     return roots[np.isfinite(roots)]
 
@@ -78,14 +78,14 @@ def _eta_extrema(speed: Profile, radius: float) -> Floats:
 def make_shells(model: RadialModel, depth: Floats) -> Shells:
     """The shells between the depths that `shell_boundaries` gave."""
     radius = model.radius - depth
-    speed = np.zeros((2, len(depth) - 1, 4))
+    velocity = np.zeros((2, len(depth) - 1, 4))
     for wave, name in enumerate(("vp", "vs")):
         profile = model.profile(name)
         for power, factorial in enumerate((1, 1, 2, 6)):
-            speed[wave, 1:, power] = profile(depth[1:-1], power) / factorial
-    speed[:, 0, 0] = speed[:, 1, 0]
-    upper = speed[..., 0]
-    lower = (speed * np.diff(depth)[:, None] ** np.arange(4)).sum(axis=-1)
+            velocity[wave, 1:, power] = profile(depth[1:-1], power) / factorial
+    velocity[:, 0, 0] = velocity[:, 1, 0]
+    upper = velocity[..., 0]
+    lower = (velocity * np.diff(depth)[:, None] ** np.arange(4)).sum(axis=-1)
     # Where speed is continuous, two shells must agree on η to the last bit.
     continuous = np.isclose(lower[:, :-1], upper[:, 1:], rtol=1e-11, atol=0)
     lower[:, :-1] = np.where(continuous, upper[:, 1:], lower[:, :-1])
@@ -93,7 +93,7 @@ def make_shells(model: RadialModel, depth: Floats) -> Shells:
     radii = np.stack([radius[:-1], radius[1:]], axis=-1)
     eta = np.divide(radii, ends, out=np.zeros_like(ends), where=ends > 0)
     abscissas, weights = np.polynomial.legendre.leggauss(3 if model.interpolation == "linear" else 8)
-    return Shells(depth, radius, speed, eta, np.column_stack([(abscissas + 1) / 2, weights / 2]))
+    return Shells(depth, radius, velocity, eta, np.column_stack([(abscissas + 1) / 2, weights / 2]))
 
 
 @kernel(inline=True)
@@ -103,15 +103,15 @@ def surface_eta(shells: Shells) -> float:
 
 
 @kernel(inline=True)
-def speed_at(shells: Shells, wave: int, shell: int, radius: float) -> float:
-    x, c = shells.radius[shell] - radius, shells.speed
+def velocity_at(shells: Shells, wave: int, shell: int, radius: float) -> float:
+    x, c = shells.radius[shell] - radius, shells.velocity
     return c[wave, shell, 0] + x * (c[wave, shell, 1] + x * (c[wave, shell, 2] + x * c[wave, shell, 3]))
 
 
 @kernel(inline=True)
 def gradient_at(shells: Shells, wave: int, shell: int, radius: float) -> float:
     """The rate at which speed grows with depth."""
-    x, c = shells.radius[shell] - radius, shells.speed
+    x, c = shells.radius[shell] - radius, shells.velocity
     return c[wave, shell, 1] + x * (2 * c[wave, shell, 2] + 3 * x * c[wave, shell, 3])
 
 
@@ -123,7 +123,7 @@ def point_at(shells: Shells, wave: int, level: int, depth: float) -> Point:
         return Point(level, shells.radius[shell], np.inf, 0.0)
     radius = shells.radius[1] - depth
     top, bottom = shells.eta[wave, shell, TOP], shells.eta[wave, shell, BOTTOM]
-    eta = radius / speed_at(shells, wave, shell, radius)
+    eta = radius / velocity_at(shells, wave, shell, radius)
     fraction = (shells.radius[shell] - radius) / (shells.radius[shell] - shells.radius[shell + 1])
     return Point(level, radius, min(max(eta, min(top, bottom)), max(top, bottom)), fraction)
 

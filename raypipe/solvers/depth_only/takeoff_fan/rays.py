@@ -25,7 +25,7 @@ class Layers(NamedTuple):
     """One wave's speed in the mantle and crust, as a cubic in depth below each knot."""
 
     radius: Floats  # (knot)
-    speed: Floats  # (power from the third down, layer)
+    velocity: Floats  # (power from the third down, layer)
     jumps: np.ndarray  # (knot): whether the speed jumps there
 
 
@@ -82,9 +82,9 @@ def _in_fractions(raw: Floats, counts: Integers) -> tuple[Floats, Floats]:
 
 
 @kernel(inline=True)
-def _speed(layers: Layers, layer: int, r: float) -> tuple[float, float, float]:
+def _velocity(layers: Layers, layer: int, r: float) -> tuple[float, float, float]:
     """v and its first two derivatives in radius."""
-    x, c = layers.radius[layer] - r, layers.speed[:, layer]
+    x, c = layers.radius[layer] - r, layers.velocity[:, layer]
     return c[3] + x * (c[2] + x * (c[1] + x * c[0])), -c[2] - x * (2 * c[1] + 3 * x * c[0]), 2 * c[1] + 6 * x * c[0]
 
 
@@ -93,7 +93,7 @@ def _rates(layers: Layers, layer: int, p: float, p_i: float, y: Floats) -> Float
     """Equations 6 and 7: the derivatives of the state in path length. p_i is that of p in take-off angle."""
     r, q, r_i = y[_R], y[_Q], y[_R_I]
     rates = np.empty(len(y))
-    v, v_r, v_rr = _speed(layers, layer, r)
+    v, v_r, v_rr = _velocity(layers, layer, r)
     rates[_R] = v * q / r
     rates[_ARC] = v * p / r**2
     rates[_T] = 1 / v
@@ -117,7 +117,7 @@ def _advance(layers: Layers, layer: int, p: float, p_i: float, y: Floats, step: 
 @kernel(allocates=True)
 def _sample(layers: Layers, layer: int, p: float, p_i: float, y: Floats, s: float, out: Floats) -> None:
     rates = _rates(layers, layer, p, p_i, y)
-    v, v_r, _ = _speed(layers, layer, y[_R])
+    v, v_r, _ = _velocity(layers, layer, y[_R])
     r, r_s = y[_R], rates[_R]
     for quantity in (RADIUS, ARC, TIME):
         out[quantity, VALUE], out[quantity, _BY_S] = y[quantity], rates[quantity]
@@ -135,8 +135,8 @@ def _sample(layers: Layers, layer: int, p: float, p_i: float, y: Floats, s: floa
 @kernel(inline=True)
 def _jump(layers: Layers, layer: int, beyond: int, p: float, p_i: float, y: Floats) -> bool:
     """Carry a ray into the next layer (equation 9). Returns False if it is totally reflected."""
-    r, before = y[_R], _speed(layers, layer, y[_R])[0]
-    v, v_r, _ = _speed(layers, beyond, r)
+    r, before = y[_R], _velocity(layers, layer, y[_R])[0]
+    v, v_r, _ = _velocity(layers, beyond, r)
     if r / v <= p:
         return False
     # A neighbouring ray meets the boundary after this much more path per unit of take-off angle.
@@ -151,7 +151,7 @@ def _jump(layers: Layers, layer: int, beyond: int, p: float, p_i: float, y: Floa
 @kernel(allocates=True)
 def _trace(layers: Layers, takeoff: float, spacing: float, counts: Integers, samples: Floats) -> float:
     """Trace one ray. Returns its distance, or NaN if it does not come back to the surface as a turning ray."""
-    eta = layers.radius[0] / layers.speed[3, 0]
+    eta = layers.radius[0] / layers.velocity[3, 0]
     p, p_i = eta * math.sin(takeoff), eta * math.cos(takeoff)
     y = np.array([layers.radius[0], 0.0, 0.0, -p_i, 0.0, 0.0, p])
     layer = segment = 0

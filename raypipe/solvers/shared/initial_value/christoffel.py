@@ -9,12 +9,25 @@ import math
 from raypipe.models.gridded.medium import Medium
 from raypipe.models.gridded.spline import evaluate
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.numerics.vectors import Matrix, Vector, across, apply, cross, dot, minus, mix, norm, plus, scaled, unit
+from raypipe.numerics.vectors import (
+    Matrix,
+    Vector,
+    across,
+    add_scaled,
+    apply,
+    cross,
+    dot,
+    minus,
+    mix,
+    norm,
+    scaled,
+    unit,
+)
 
 Six = tuple[float, float, float, float, float, float]
 
 # The two shear waves meet where their squared speeds are this close. That is harmless unless their rays differ.
-_SAME_SPEED, _SAME_RAY = 1e-5, 1e-2
+_SAME_VELOCITY, _SAME_RAY = 1e-5, 1e-2
 
 
 @kernel(inline=True)
@@ -65,9 +78,9 @@ def _polarisation(constants: Floats, wave: int, p: Vector) -> Vector:
         return _fastest_polarisation(gamma)
     e, f = across(_fastest_polarisation(gamma))
     ee, ef, ff = dot(e, apply(gamma, e)), dot(e, apply(gamma, f)), dot(f, apply(gamma, f))
-    if math.hypot(ee - ff, 2 * ef) < _SAME_SPEED * (ee + ff):
+    if math.hypot(ee - ff, 2 * ef) < _SAME_VELOCITY * (ee + ff):
         by_e, by_f = _stress(constants, _strain(p, e)), _stress(constants, _strain(p, f))
-        apart = norm(minus(apply(by_e, e), apply(by_f, f))) + norm(plus(apply(by_e, f), 1.0, apply(by_f, e)))
+        apart = norm(minus(apply(by_e, e), apply(by_f, f))) + norm(add_scaled(apply(by_e, f), 1.0, apply(by_f, e)))
         if apart > _SAME_RAY * norm(apply(by_e, e)):
             return math.nan, math.nan, math.nan
     angle = math.atan2(2 * ef, ee - ff) / 2 + (wave - 1) * math.pi / 2

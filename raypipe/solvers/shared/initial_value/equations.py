@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.gridded.medium import Medium, attenuation, below, is_anisotropic, speed
+from raypipe.models.gridded.medium import Medium, attenuation, below, is_anisotropic, velocity
 from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.numerics.vectors import (
     Vector,
     across,
+    add_scaled,
     apply,
     cross,
     dot,
@@ -23,7 +24,6 @@ from raypipe.numerics.vectors import (
     minus,
     mix,
     norm,
-    plus,
     scaled,
     store,
     unit,
@@ -100,14 +100,14 @@ def _anisotropic(tracer: Tracer, wave: int, x: Vector, p: Vector) -> tuple[Vecto
 def _anisotropic_rates(tracer: Tracer, wave: int, y: Floats, out: Floats) -> None:
     """The paraxial rates are differences to a neighbouring ray."""
     x, p = load(y, X), load(y, P)
-    velocity, force = _anisotropic(tracer, wave, x, p)
-    store(out, X, velocity)
+    ray_velocity, force = _anisotropic(tracer, wave, x, p)
+    store(out, X, ray_velocity)
     store(out, P, force)
     for at in paraxial_rays(tracer):
         dx, dp = load(y, at), load(y, at + P)
         nudge = _NEIGHBOUR / (norm(dx) / tracer.medium.scale_km + norm(dp) / norm(p))
-        other_velocity, other_force = _anisotropic(tracer, wave, plus(x, nudge, dx), plus(p, nudge, dp))
-        store(out, at, scaled(1 / nudge, minus(other_velocity, velocity)))
+        other_ray_velocity, other_force = _anisotropic(tracer, wave, add_scaled(x, nudge, dx), add_scaled(p, nudge, dp))
+        store(out, at, scaled(1 / nudge, minus(other_ray_velocity, ray_velocity)))
         store(out, at + P, scaled(1 / nudge, minus(other_force, force)))
 
 
@@ -118,7 +118,7 @@ def rates(tracer: Tracer, layer: int, wave: int, y: Floats, out: Floats) -> None
     if is_anisotropic(tracer.medium):
         _anisotropic_rates(tracer, wave, y, out)
     else:
-        v, g, h = speed(tracer.medium, layer, wave, x)  # with its gradient and its second derivatives
+        v, g, h = velocity(tracer.medium, layer, wave, x)  # with its gradient and its second derivatives
         v = v if v > 0 else math.nan
         pp = dot(p, p)
         store(out, X, scaled(v * v, p))
@@ -146,9 +146,9 @@ def launch(tracer: Tracer, layer: int, x: Vector, direction: Vector, y: Floats) 
     store(y, X, x)
     store(y, P, direction)
     normalise(tracer, layer, tracer.legs[0]["wave"], y)
-    velocity, sideways = load(tracer.work[RATES_AT_START], X), across(direction)
+    ray_velocity, sideways = load(tracer.work[RATES_AT_START], X), across(direction)
     for at, e in ((PARAXIAL_1, sideways[0]), (PARAXIAL_2, sideways[1])):
-        store(y, at + P, plus(e, -dot(velocity, e) / dot(velocity, direction), direction))
+        store(y, at + P, add_scaled(e, -dot(ray_velocity, e) / dot(ray_velocity, direction), direction))
 
 
 @kernel(inline=True)
@@ -168,7 +168,7 @@ def refract(tracer: Tracer, surface: int, before: tuple[int, int], after: tuple[
     (old_layer, old_wave), (new_layer, new_wave) = before, after
     old, new = tracer.work[RATES_AT_START], tracer.work[RATES_AT_START + 1]
     _, normal, curvature = below(tracer.medium, surface, x)
-    v = speed(tracer.medium, new_layer, new_wave, x).value
+    v = velocity(tracer.medium, new_layer, new_wave, x).value
     normal_squared, along_normal = dot(normal, normal), dot(p, normal)
     discriminant = along_normal**2 + normal_squared * (1 / v**2 - dot(p, p))
     if not (discriminant > 0 and v > 0):
@@ -176,14 +176,14 @@ def refract(tracer: Tracer, surface: int, before: tuple[int, int], after: tuple[
     rates(tracer, old_layer, old_wave, y, old)
     goes_down = new_layer == surface
     push = (math.sqrt(discriminant) * (1 if goes_down else -1) - along_normal) / normal_squared
-    store(y, P, plus(p, push, normal))
+    store(y, P, add_scaled(p, push, normal))
     rates(tracer, new_layer, new_wave, y, new)
     for at in paraxial_rays(tracer):
         # The neighbouring ray meets the surface `lag` later, obeys Snell's law there, and is taken back again.
         lag = -dot(normal, load(y, at)) / dot(normal, load(old, X))
-        dx = plus(load(y, at), lag, load(old, X))
-        dp = plus(plus(load(y, at + P), lag, load(old, P)), push, apply(curvature, dx))
-        dp = plus(dp, (dot(load(new, P), dx) - dot(load(new, X), dp)) / dot(load(new, X), normal), normal)
-        store(y, at, plus(dx, -lag, load(new, X)))
-        store(y, at + P, plus(dp, -lag, load(new, P)))
+        dx = add_scaled(load(y, at), lag, load(old, X))
+        dp = add_scaled(add_scaled(load(y, at + P), lag, load(old, P)), push, apply(curvature, dx))
+        dp = add_scaled(dp, (dot(load(new, P), dx) - dot(load(new, X), dp)) / dot(load(new, X), normal), normal)
+        store(y, at, add_scaled(dx, -lag, load(new, X)))
+        store(y, at + P, add_scaled(dp, -lag, load(new, P)))
     return True

@@ -24,7 +24,7 @@ from raypipe.models.gridded.medium import (
 )
 from raypipe.numerics.hermite import hermite
 from raypipe.numerics.kernel import Floats, Records, kernel, wide
-from raypipe.numerics.vectors import Vector, cross, dot, load, minus, norm, plus
+from raypipe.numerics.vectors import Vector, add_scaled, cross, dot, load, minus, norm
 from raypipe.solvers.shared.initial_value.equations import (
     LENGTH,
     PARAXIAL_1,
@@ -87,7 +87,7 @@ def start(tracer: Tracer, x: Vector, direction: Vector, y: Floats, ray: Records)
     """A ray at its source. On an interface it belongs to the layer that it heads into."""
     medium, leg = tracer.medium, tracer.legs[0]
     dip = dot(direction, locate(medium, x).axes[DEPTH])
-    layer = layer_at(medium, plus(x, 1e-5, direction))
+    layer = layer_at(medium, add_scaled(x, 1e-5, direction))
     while has_vanished(medium, layer, x) and layer + 1 < medium.layers:
         layer += 1
     launch(tracer, layer, x, direction, y)
@@ -134,7 +134,10 @@ def _step(tracer: Tracer, layer: int, wave: int, y: Floats, h: float) -> float:
         rates(tracer, layer, wave, k[STATE_AT_END], k[stage + 1])
     moved = turned = (0.0, 0.0, 0.0)
     for stage in range(7):
-        moved, turned = plus(moved, _ERROR[stage], load(k[stage], X)), plus(turned, _ERROR[stage], load(k[stage], P))
+        moved, turned = (
+            add_scaled(moved, _ERROR[stage], load(k[stage], X)),
+            add_scaled(turned, _ERROR[stage], load(k[stage], P)),
+        )
     return (
         h
         * (norm(moved) + _LEVER_CELLS * tracer.medium.scale_km * norm(turned) / norm(load(y, P)))
@@ -145,12 +148,12 @@ def _step(tracer: Tracer, layer: int, wave: int, y: Floats, h: float) -> float:
 @kernel()
 def _clearance(tracer: Tracer, layer: int, event: int, target: Vector, y: Floats, rate: Floats) -> tuple[float, float]:
     """A quantity that goes negative at an event, and its derivative with time."""
-    velocity = load(rate, X)
+    ray_velocity = load(rate, X)
     if event == _TARGET:
         ahead = minus(target, load(y, X))
-        return dot(ahead, velocity) / rate[LENGTH], -rate[LENGTH] + dot(ahead, load(rate, P)) * rate[LENGTH]
+        return dot(ahead, ray_velocity) / rate[LENGTH], -rate[LENGTH] + dot(ahead, load(rate, P)) * rate[LENGTH]
     depth, normal, _ = below(tracer.medium, layer + event, load(y, X))
-    return (depth, dot(normal, velocity)) if event == _UPPER else (-depth, -dot(normal, velocity))
+    return (depth, dot(normal, ray_velocity)) if event == _UPPER else (-depth, -dot(normal, ray_velocity))
 
 
 @kernel(inline=True)
@@ -242,7 +245,7 @@ def _meet_surface(tracer: Tracer, ray: Records, from_below: bool, y: Floats) -> 
 @kernel(inline=True)
 def _caustics_between(y: Floats, ahead: Floats) -> int:
     """One for a line focus within a step, and two for a point focus."""
-    mixed = plus(
+    mixed = add_scaled(
         cross(load(y, PARAXIAL_1), load(ahead, PARAXIAL_2)), 1.0, cross(load(ahead, PARAXIAL_1), load(y, PARAXIAL_2))
     )
     return 1 if tube(y) * tube(ahead) < 0 else 2 if tube(y) * dot(mixed, load(y, P)) < 0 else 0

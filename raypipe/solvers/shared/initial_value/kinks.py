@@ -7,10 +7,10 @@ and a very short one crosses it. The jump is a sheet of second derivative, which
 import math
 
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH
-from raypipe.models.gridded.medium import Medium, Place, locate, speed
+from raypipe.models.gridded.medium import Medium, Place, locate, velocity
 from raypipe.models.gridded.spline import cell_faces
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, store
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, store
 from raypipe.solvers.shared.initial_value.equations import P, Tracer, X, paraxial_rays
 
 # A face this near along the ray is crossed by the next step, which ends this far beyond it.
@@ -41,12 +41,12 @@ def _time_to_cover(distance: float, rate: float, acceleration: float) -> float:
 def longest_step(tracer: Tracer, layer: int, wave: int, y: Floats, rates: Floats) -> float:
     """The time to just short of the next face, or just beyond it if it is at hand."""
     medium, place = tracer.medium, locate(tracer.medium, load(y, X))
-    velocity, force = load(rates, X), load(rates, P)
-    v = norm(velocity)
-    acceleration = mix(v * v, force, -2 * dot(force, velocity), velocity)
+    ray_velocity, force = load(rates, X), load(rates, P)
+    v = norm(ray_velocity)
+    acceleration = mix(v * v, force, -2 * dot(force, ray_velocity), ray_velocity)
     if medium.geometry != CARTESIAN:  # a level surface curves away under a straight ray
-        acceleration = plus(
-            acceleration, (dot(velocity, place.axes[DEPTH]) ** 2 - v * v) / place.radius, place.axes[DEPTH]
+        acceleration = add_scaled(
+            acceleration, (dot(ray_velocity, place.axes[DEPTH]) ** 2 - v * v) / place.radius, place.axes[DEPTH]
         )
     soonest = math.inf
     for axis in range(medium.first_kinked, 3):
@@ -54,7 +54,7 @@ def longest_step(tracer: Tracer, layer: int, wave: int, y: Floats, rates: Floats
         for side in range(2):
             way = 2 * side - 1
             distance = way * (faces[side] - place.at[axis]) * _km_per_unit(medium, place, axis)
-            rate, gain = way * dot(velocity, place.axes[axis]), way * dot(acceleration, place.axes[axis])
+            rate, gain = way * dot(ray_velocity, place.axes[axis]), way * dot(acceleration, place.axes[axis])
             if distance < math.inf and (distance > _BEYOND_KM or abs(rate) > _IN_FACE * v):
                 soonest = min(soonest, _time_to_cover(distance + _BEYOND_KM, rate, gain))
     if not _CROSSING_KM < soonest * v < math.inf:
@@ -70,8 +70,8 @@ def is_on_ridge(medium: Medium, layer: int, wave: int, x: Vector, near_km: float
     for axis in range(medium.first_kinked, 3):
         faces, normal = cell_faces(medium.splines, layer * medium.fields + wave, axis, place.at[axis]), place.axes[axis]
         if min(place.at[axis] - faces[0], faces[1] - place.at[axis]) * _km_per_unit(medium, place, axis) < near_km:
-            before = dot(speed(medium, layer, wave, plus(x, -2 * near_km, normal)).gradient, normal)
-            after = dot(speed(medium, layer, wave, plus(x, 2 * near_km, normal)).gradient, normal)
+            before = dot(velocity(medium, layer, wave, add_scaled(x, -2 * near_km, normal)).gradient, normal)
+            after = dot(velocity(medium, layer, wave, add_scaled(x, 2 * near_km, normal)).gradient, normal)
             if before > 0 > after:
                 return True
     return False
@@ -88,9 +88,9 @@ def kink_between(medium: Medium, layer: int, wave: int, axis: int, start: Vector
     if faces[0] <= after.at[axis] <= faces[1]:
         return math.nan, normal
     face = faces[0] if after.at[axis] < faces[0] else faces[1]
-    on_face = plus(end, (face - after.at[axis]) * _km_per_unit(medium, after, axis), normal)
-    v, beyond, _ = speed(medium, layer, wave, plus(on_face, _CROSSING_KM, normal))
-    behind = speed(medium, layer, wave, plus(on_face, -_CROSSING_KM, normal)).gradient
+    on_face = add_scaled(end, (face - after.at[axis]) * _km_per_unit(medium, after, axis), normal)
+    v, beyond, _ = velocity(medium, layer, wave, add_scaled(on_face, _CROSSING_KM, normal))
+    behind = velocity(medium, layer, wave, add_scaled(on_face, -_CROSSING_KM, normal)).gradient
     return -dot(minus(beyond, behind), normal) / v**2, normal
 
 
@@ -123,5 +123,5 @@ def pass_kinks(tracer: Tracer, layer: int, wave: int, y: Floats, ahead: Floats) 
         for at in paraxial_rays(tracer):
             # The neighbouring ray has gone this much further on the face's far side.
             further = dot(load(ahead, at), normal) / cosine
-            store(ahead, at + P, plus(load(ahead, at + P), jump * further, normal))
+            store(ahead, at + P, add_scaled(load(ahead, at + P), jump * further, normal))
     return passed

@@ -41,18 +41,18 @@ class Face(NamedTuple):
     high: Indices
 
 
-def first_box(name: str, grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, factored: bool) -> Box:
+def first_box(name: str, grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None, factored: bool) -> Box:
     """Raises for a model or a phase that a box cannot serve."""
     lacks = {
         "a Cartesian grid": grid.geometry != CARTESIAN,
         "a model without level interfaces": not np.diff(grid.axes[DEPTH]).all(),
-        "a speed at every node, with no hole or fluid": not (speed > 0).all(),
+        "a speed at every node, with no hole or fluid": not (velocity > 0).all(),
         "a direct wave from a source inside the grid": source is None or not len(seeds.nodes),
     }
     for needed in (each for each, is_lacking in lacks.items() if is_lacking):
         raise InputError(f"the method {name} needs {needed}; fmm serves any")
     assert source is not None
-    slowness, tau = 1 / speed.ravel(), np.full(grid.size, np.inf)
+    slowness, tau = 1 / velocity.ravel(), np.full(grid.size, np.inf)
     d = straight_distances(grid, source).ravel()[seeds.nodes] if factored else np.ones(len(seeds.nodes))
     tau[seeds.nodes] = np.where(d > AT_SOURCE_KM, seeds.times / np.maximum(d, AT_SOURCE_KM), slowness[seeds.nodes])
     places = np.array(np.unravel_index(seeds.nodes, grid.shape))

@@ -27,12 +27,12 @@ from raypipe.solvers.sweeps.lattice import Lattice, Seeds
 _NARROWEST = 0.25
 
 
-def group_march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
+def group_march(grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
     """As `fast_march`."""
     if any(grid.polar):
         raise InputError("the method gmm needs a grid that covers no pole, where cells have no width; fmm serves any")
     lattice = Lattice(grid, 2)
-    march = start_march(lattice, speed, seeds, source, order)
+    march = start_march(lattice, velocity, seeds, source, order)
     narrowest = min(np.diff(np.unique(grid.axes[place])).min() * grid.km_per_unit[place] for place in grid.places)
     width_km = max(narrowest, _NARROWEST * grid.scale_km) / math.sqrt(len(grid.dims))
     seeded = np.unique(lattice.flat(seeds.nodes))

@@ -32,30 +32,30 @@ _BATCH, MOST_NEIGHBOURS = 64, 96
 UNKNOWN = 1e100  # a τ that can be multiplied by zero
 
 
-def fast_march(grid: Grid, speed: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
+def fast_march(grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
     """Times at all nodes; NaN where no wave gets. With the coordinates of a `source`, time is factored."""
     lattice = Lattice(grid, 2)
-    march = start_march(lattice, speed, seeds, source, order)
+    march = start_march(lattice, velocity, seeds, source, order)
     per_step = _POLAR_BUCKETS_PER_STEP if any(grid.polar) else _BUCKETS_PER_STEP
-    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, per_step), len(seeds.nodes))
+    queue = make_queue(lattice.bucket_width(velocity.max() or 1.0, per_step), len(seeds.nodes))
     push_all(queue, lattice.flat(seeds.nodes), seeds.times)
     accepted, waiting = np.empty(_BATCH, np.int64), np.empty(MOST_NEIGHBOURS * _BATCH, WAITING)
     drain(queue, partial(_advance, march, accepted, waiting))
     return marched_times(march, grid)
 
 
-def start_march(lattice: Lattice, speed: Floats, seeds: Seeds, source: Floats | None, order: int) -> Marching:
+def start_march(lattice: Lattice, velocity: Floats, seeds: Seeds, source: Floats | None, order: int) -> Marching:
     """The seeds have their trial times."""
     grid = lattice.grid
     nodes = np.empty(lattice.shape, NODE)
-    _start(nodes, np.require(speed, float, ["C", "W"]))
+    _start(nodes, np.require(velocity, float, ["C", "W"]))
     axes, source_radius = axis_tables(lattice, np.zeros(3) if source is None else source)
     march = Marching(
         nodes.ravel(),
         nodes.shape,
         axes,
         _ghost_pairs(lattice),
-        (0.0, 0.0, 0.0) if source is None else _log_tau_gradient(grid, speed, source),
+        (0.0, 0.0, 0.0) if source is None else _log_tau_gradient(grid, velocity, source),
         source_radius,
         spherical=grid.geometry != CARTESIAN,
         factored=source is not None,
@@ -78,14 +78,14 @@ def _ghost_pairs(lattice: Lattice) -> Integers:
     return np.column_stack([columns, ghosts])[np.argsort(columns, kind="stable")]
 
 
-def _log_tau_gradient(grid: Grid, speed: Floats, source: Floats) -> Vector:
+def _log_tau_gradient(grid: Grid, velocity: Floats, source: Floats) -> Vector:
     """Half the gradient of ln slowness, by central differences at the node nearest to the source."""
     gradient = [0.0, 0.0, 0.0]
     node = [int(np.abs(axis - at).argmin()) for axis, at in zip(grid.axes, source, strict=True)]
     for place in grid.places:
         step = np.arange(3) == place
         neighbours = np.clip(np.add(node, np.outer((-1, 1), step)), 0, np.subtract(grid.shape, 1))
-        before, after = speed[tuple(neighbours.T)]
+        before, after = velocity[tuple(neighbours.T)]
         coordinates = np.column_stack([axis[at] for axis, at in zip(grid.axes, neighbours.T, strict=True)])
         one, other = grid.positions(coordinates)
         length = np.linalg.norm(one - other)
@@ -102,15 +102,15 @@ def _pads(padded: tuple[int, ...], shape: tuple[int, ...]) -> tuple[int, int, in
 
 
 @kernel()
-def _start(nodes: Records, speed: Floats) -> None:
-    pads = _pads(nodes.shape, speed.shape)
-    for i in range(-pads[0], speed.shape[0] + pads[0]):
-        for j in range(-pads[1], speed.shape[1] + pads[1]):
+def _start(nodes: Records, velocity: Floats) -> None:
+    pads = _pads(nodes.shape, velocity.shape)
+    for i in range(-pads[0], velocity.shape[0] + pads[0]):
+        for j in range(-pads[1], velocity.shape[1] + pads[1]):
             column = nodes[i + pads[0], j + pads[1]]
-            inner = 0 <= i < speed.shape[0] and 0 <= j < speed.shape[1]
-            for k in range(-pads[2], speed.shape[2] + pads[2]):
+            inner = 0 <= i < velocity.shape[0] and 0 <= j < velocity.shape[1]
+            for k in range(-pads[2], velocity.shape[2] + pads[2]):
                 node = column[np.uint64(k + pads[2])]
-                given = speed[i, j, np.uint64(k)] if inner and 0 <= k < speed.shape[2] else 0.0
+                given = velocity[i, j, np.uint64(k)] if inner and 0 <= k < velocity.shape[2] else 0.0
                 node["tau"] = UNKNOWN
                 node["time"] = np.inf
                 node["slowness"] = 1 / given if given > 0 else 0.0

@@ -76,7 +76,7 @@ class _Work(NamedTuple):
 
 
 def fast_sweep(
-    grid: Grid, speed: Floats, seeds: Sequence[Seeds], sources: Floats | None, order: int, settled: float
+    grid: Grid, velocity: Floats, seeds: Sequence[Seeds], sources: Floats | None, order: int, settled: float
 ) -> list[Singles | None]:
     """For up to sixteen sets of seeds, the times at all nodes; or None, if the passes did not settle.
 
@@ -85,7 +85,7 @@ def fast_sweep(
     """
     lattice, width = Lattice(grid, _PAD), len(seeds)
     slowness = np.zeros(lattice.shape, np.float32)
-    np.divide(1, speed, out=slowness[lattice.inner], where=speed > 0)
+    np.divide(1, velocity, out=slowness[lattice.inner], where=velocity > 0)
     rows, columns, depths = lattice.shape
     sweep = Sweeping(
         _unreached(width * slowness.size),
@@ -97,7 +97,7 @@ def fast_sweep(
         spherical=grid.geometry != CARTESIAN,
         factored=sources is not None,
     )
-    work = _seeded(lattice, seeds, settled * grid.scale_km / (speed.max() or 1.0))
+    work = _seeded(lattice, seeds, settled * grid.scale_km / (velocity.max() or 1.0))
     planes, lines, _ = work.layout
     is_due = work.line_is_due.reshape(planes, lines)[np.s_[_PAD:-_PAD] if planes > 1 else 0, _PAD:-_PAD]
     for number in range(_MOST_PASSES):

@@ -9,7 +9,7 @@ from raypipe.models.gridded.medium import RIM, Medium, below, in_space, kept_ins
 from raypipe.models.gridded.spline import evaluate
 from raypipe.numerics.hermite import interval_of
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, norm, plus, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, norm, store, unit
 from raypipe.solvers.shared.paths import POINT
 from raypipe.solvers.sweeps.fields.field import REACHED, Interpolant, time_at
 
@@ -76,24 +76,26 @@ def _step_back(interpolant: Interpolant, x: Vector, heading: Vector, step: float
     place = locate(medium, x)
     cell = interval_of(levels, place.at[DEPTH])
     if len(levels) < 3:
-        return kept_inside(medium, plus(x, -step, unit(time_at(interpolant, plus(x, -step / 2, heading)).slowness)))
+        return kept_inside(
+            medium, add_scaled(x, -step, unit(time_at(interpolant, add_scaled(x, -step / 2, heading)).slowness))
+        )
     hair = _HAIR * (levels[cell + 1] - levels[cell])
     top, bottom = levels[cell] + hair / 2, levels[cell + 1] - hair / 2
     sinking = -dot(heading, place.axes[DEPTH])
     room = (levels[cell + 1] - place.at[DEPTH] if sinking > 0 else place.at[DEPTH] - levels[cell]) + hair
     reach = min(step, room / max(abs(sinking), 1e-12))
-    middle = locate(medium, plus(x, -reach / 2, heading)).at
+    middle = locate(medium, add_scaled(x, -reach / 2, heading)).at
     onward = time_at(interpolant, _at_depth(medium, middle, min(max(middle[DEPTH], top), bottom))).slowness
-    ahead = locate(medium, plus(x, -reach, unit(onward))).at
+    ahead = locate(medium, add_scaled(x, -reach, unit(onward))).at
     if reach == step and top <= ahead[DEPTH] <= bottom:
         return _at_depth(medium, ahead, ahead[DEPTH])
     over = levels[cell + 1] + hair if sinking > 0 else levels[cell] - hair
     beyond = _at_depth(medium, ahead, over)
     rebound = dot(unit(time_at(interpolant, beyond).slowness), place.axes[DEPTH])
     if rebound * sinking > 0 and abs(rebound) > abs(sinking) and medium.low[DEPTH] < over < medium.high[DEPTH]:
-        return _at_depth(medium, locate(medium, plus(x, -step, heading)).at, bottom if sinking > 0 else top)
+        return _at_depth(medium, locate(medium, add_scaled(x, -step, heading)).at, bottom if sinking > 0 else top)
     if not medium.low[DEPTH] < over < medium.high[DEPTH] and reach < step / 2:
-        return kept_inside(medium, plus(x, -step, heading))
+        return kept_inside(medium, add_scaled(x, -step, heading))
     return beyond if reach < step else _at_depth(medium, ahead, ahead[DEPTH])
 
 
@@ -110,7 +112,7 @@ def _along_rim(interpolant: Interpolant, x: Vector, ahead: Vector) -> Vector:
     lack = min(RIM, evaluate(medium.splines, REACHED, locate(medium, x).at).value) - reached
     if lack <= 0 or norm(outward) == 0:
         return ahead
-    return kept_inside(medium, plus(ahead, min(lack / norm(outward), norm(minus(ahead, x))), unit(outward)))
+    return kept_inside(medium, add_scaled(ahead, min(lack / norm(outward), norm(minus(ahead, x))), unit(outward)))
 
 
 @kernel()
@@ -131,13 +133,13 @@ def descend(interpolant: Interpolant, start: Vector, model: Medium, surface: int
         step = _step_km(interpolant, x, unit(gradient))
         if interpolant.factored and norm(minus(x, interpolant.source)) < 2 * step:
             break
-        if source_is_above and locate(medium, plus(x, -step, unit(gradient))).at[DEPTH] < medium.low[DEPTH]:
+        if source_is_above and locate(medium, add_scaled(x, -step, unit(gradient))).at[DEPTH] < medium.low[DEPTH]:
             break
         if side:
             depth, normal, _ = below(model, surface, x)
             closing = side * dot(normal, unit(gradient))
             if side * depth <= max(step * closing, 1e-9):
-                x = plus(x, -side * depth / closing, unit(gradient)) if closing > _LEAST_COSINE else x
+                x = add_scaled(x, -side * depth / closing, unit(gradient)) if closing > _LEAST_COSINE else x
                 break
         ahead = _step_back(interpolant, x, unit(gradient), step)
         if interpolant.has_holes and not side:

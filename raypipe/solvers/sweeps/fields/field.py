@@ -17,7 +17,7 @@ from raypipe.models.gridded.medium import Medium, in_space, locate
 from raypipe.models.gridded.sheets import TRILINEAR, empty_medium, sheet_on
 from raypipe.models.gridded.spline import evaluate
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, scaled, store, unit
 
 # The sheets of an interpolant's medium: τ, and one that is 1 at the nodes that the wave gets to and 0 at the others.
 _TAU, REACHED = range(2)
@@ -106,12 +106,12 @@ def time_at(interpolant: Interpolant, x: Vector) -> Arrival:
         d = max(norm(offset), 1e-300)
         away = scaled(1 / d, offset)
         if interpolant.medium.geometry == SHELL:
-            level = plus(away, -dot(away, place.axes[DEPTH]), place.axes[DEPTH])
+            level = add_scaled(away, -dot(away, place.axes[DEPTH]), place.axes[DEPTH])
             d = 2 * place.radius * math.asin(min(d / (2 * place.radius), 1.0))
             away = unit(level) if norm(level) > 1e-12 else place.axes[1]  # at the antipode any heading will do
         tau, gradient = tau * d, mix(d, gradient, tau, away)
     if interpolant.medium.geometry == SHELL:
-        gradient = plus(gradient, -dot(gradient, place.axes[DEPTH]), place.axes[DEPTH])
+        gradient = add_scaled(gradient, -dot(gradient, place.axes[DEPTH]), place.axes[DEPTH])
     return Arrival(tau, gradient)
 
 

@@ -166,16 +166,16 @@ class FieldRecipe:
     @cached_property
     def _local_legs(self) -> tuple[GridLeg, ...]:
         legs = local_legs(self.model, self.phase)
-        self._require_speeds(legs)
+        self._require_velocities(legs)
         return legs
 
     @cached_property
     def _distant_legs(self) -> list[DistantLeg]:
         assert isinstance(self.reference, RadialModel)
         legs = distant_legs(self.model.under_ground, self.reference, self.phase)
-        self._require_speeds(tuple(each.leg for each in legs))
+        self._require_velocities(tuple(each.leg for each in legs))
         return legs
 
-    def _require_speeds(self, legs: tuple[GridLeg, ...]) -> None:
+    def _require_velocities(self, legs: tuple[GridLeg, ...]) -> None:
         if lacking := {("vp", "vs")[leg.wave] for leg in legs} - self.model.values.keys():
             raise InputError(f"model {self.model.name} has no {lacking.pop()}, which {self.phase} needs")

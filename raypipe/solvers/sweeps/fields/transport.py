@@ -16,7 +16,7 @@ from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.solvers.sweeps.fields.field import straight_distances
 
 # What is carried: ln(J/d²); and the means over time of 1/Q, and of v².
-_TUBE, _LOSS, _SQUARED_SPEED, _DOUBT = range(4)
+_TUBE, _LOSS, _SQUARED_VELOCITY, _DOUBT = range(4)
 # The front has a corner where its direction turns by this many radians more across a cell than a sphere's would.
 _CORNER = 0.1
 # A node that owes more than this share to a corner has no amplitude.
@@ -37,30 +37,30 @@ def amplitudes(model: GriddedModel, wave: int, grid: Grid, times: Floats, source
     """They are NaN at a corner of the front, where two waves meet, and behind one."""
     if len(model.slabs) > 1 or min(grid.shape[place] for place in grid.places) < _FEWEST_NODES:
         raise InputError("amplitudes need a model without interfaces, with three nodes or more along each axis")
-    speed, loss = model.field_on(wave, 0, grid), model.field_on(2 + wave, 0, grid)
+    velocity, loss = model.field_on(wave, 0, grid), model.field_on(2 + wave, 0, grid)
     d = np.maximum(straight_distances(grid, source), 1e-12)
     away = np.stack(np.broadcast_arrays(*(each - at for each, at in zip(np.ix_(*grid.axes), source, strict=True))), -1)
     away /= d[..., None]
-    tau = np.where(d > 1e-9, times / d, 1 / speed)
+    tau = np.where(d > 1e-9, times / d, 1 / velocity)
     slope, curvatures = _gradient(grid, tau), [_second_derivative(grid, tau, place) for place in grid.places]
     p = tau[..., None] * away + d[..., None] * slope
 
     # ∇·t, less what the straight tube has of it.
-    widening = speed * ((3 - len(grid.dims)) * (away * slope).sum(axis=-1) + d * sum(curvatures))
-    widening += (_gradient(grid, speed) * p).sum(axis=-1)
+    widening = velocity * ((3 - len(grid.dims)) * (away * slope).sum(axis=-1) + d * sum(curvatures))
+    widening += (_gradient(grid, velocity) * p).sum(axis=-1)
     turns = [
-        np.abs(each) * d * speed * grid.steps_km[place] for each, place in zip(curvatures, grid.places, strict=True)
+        np.abs(each) * d * velocity * grid.steps_km[place] for each, place in zip(curvatures, grid.places, strict=True)
     ]
-    decay = 1 / (speed**2 * np.maximum(times, 1e-12))
+    decay = 1 / (velocity**2 * np.maximum(times, 1e-12))
     gains = np.stack(
-        [widening / speed, decay * np.nan_to_num(loss), decay * speed**2, np.max(turns, axis=0) > _CORNER], -1
+        [widening / velocity, decay * np.nan_to_num(loss), decay * velocity**2, np.max(turns, axis=0) > _CORNER], -1
     )
     carried = np.zeros(gains.shape)
     equation = _Equation(p.reshape(-1, 3), decay.ravel(), gains.reshape(grid.size, -1), grid.axes)
     _carry(equation, times.ravel(), np.argsort(times, axis=None, kind="stable"), carried.reshape(grid.size, -1))
 
     at_source = model.sample(wave, np.clip(source, *grid.bounds.T)[None]).item()
-    across = d if len(grid.dims) == 3 else carried[..., _SQUARED_SPEED] * times / at_source
+    across = d if len(grid.dims) == 3 else carried[..., _SQUARED_VELOCITY] * times / at_source
     spreading = at_source * np.sqrt(np.exp(np.clip(carried[..., _TUBE], -100, 100)) * d * across)
     spreading[carried[..., _DOUBT] > _MOST_DOUBT] = np.nan
     return {"spreading": spreading, "t_star": carried[..., _LOSS] * times + 0 * loss}
@@ -105,6 +105,6 @@ def _carry(equation: _Equation, times: Floats, order: Integers, carried: Floats)
                 known[each] += of_near * carried[near, each] + (of_far * carried[far, each] if of_far else 0.0)
         gains = equation.gains[node]
         carried[node, _TUBE] = (known[_TUBE] + gains[_TUBE]) / own_weight if own_weight else 0.0
-        for each in (_LOSS, _SQUARED_SPEED):
+        for each in (_LOSS, _SQUARED_VELOCITY):
             carried[node, each] = (known[each] + gains[each]) / (own_weight + equation.decay[node])
         carried[node, _DOUBT] = max(gains[_DOUBT], known[_DOUBT] / first_order_weight if own_weight else 0.0)

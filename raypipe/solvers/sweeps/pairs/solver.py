@@ -35,18 +35,18 @@ _PAIRS_PER_BLOCK, _RAYS_PER_BLOCK = 10_000, 2000
 _PATH_MARGIN, _FIELD_MARGIN = 1.5, 0.5
 
 
-class Mesh(NamedTuple):
+class Resolution(NamedTuple):
     """The grids for a sweep: tailored ones of about so many nodes, or with none the model's own."""
 
     nodes: int | None
     graded: bool = True
 
 
-_OWN = Mesh(None)
+_OWN = Resolution(None)
 # For fast marching each of these halves the spacing in 3-D, and the last takes about half a second.
-COARSE, MEDIUM, FINE = Mesh(20_000), Mesh(150_000), Mesh(1_200_000)
+COARSE, MEDIUM, FINE = Resolution(20_000), Resolution(150_000), Resolution(1_200_000)
 # Shortest paths gain more from well-shaped cells than from small ones, and which shape suits depends on the model.
-_FOR_SHORTEST_PATHS = (_OWN, Mesh(200_000), Mesh(200_000, graded=False))
+_FOR_SHORTEST_PATHS = (_OWN, Resolution(200_000), Resolution(200_000, graded=False))
 
 
 class Swept(NamedTuple):
@@ -77,7 +77,7 @@ class SweptPairs:
         self._own = Sweeper(model, self.scheme)
         # Its own nodes are tried last if they may show more: fine detail, a thin wall, or a way to a hole's very edge.
         shows_more = self._own.grid.size > (MEDIUM.nodes or 0) or model.medium.holed
-        self._meshes = (COARSE, MEDIUM, FINE, *[_OWN] * shows_more) if scheme.converges else _FOR_SHORTEST_PATHS
+        self._resolutions = (COARSE, MEDIUM, FINE, *[_OWN] * shows_more) if scheme.converges else _FOR_SHORTEST_PATHS
 
     def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         if len(turning_bounces(legs)) > 1:
@@ -105,8 +105,8 @@ class SweptPairs:
         marched = None
         if not self.scheme.converges:  # then refinement cannot show its error
             marched = SweptPairs(self.model, FastMarching(), self.side).refined(legs, sources, receivers, backward)[0]
-        for mesh in self._meshes:
-            swept = self.once(mesh, legs, sources[rows], receivers[rows], backward)
+        for resolution in self._resolutions:
+            swept = self.once(resolution, legs, sources[rows], receivers[rows], backward)
             time, before = swept.rays.time[:, 0], best.time[rows, 0]
             if marched is None:
                 estimate = _error_after_refining(swept, before, field_time[rows])
@@ -119,7 +119,7 @@ class SweptPairs:
             best.put(rows[gains], swept.rays.take(gains))
             paths = paths.replaced(rows[gains], swept.paths.take(gains))
             # Two grids that are both coarser than the model can agree, and both be wrong.
-            sees_model = (mesh.nodes or np.inf) >= detail[rows]
+            sees_model = (resolution.nodes or np.inf) >= detail[rows]
             rows = rows[~(sees_model & (error[rows] <= self._tolerances(best.time[rows, 0])))]
             if not len(rows):
                 break
@@ -130,24 +130,28 @@ class SweptPairs:
             best.status[~found_any] = Status.NOT_FOLLOWED
         return best, paths
 
-    def once(self, mesh: Mesh, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, backward: bool) -> Swept:
+    def once(
+        self, resolution: Resolution, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, backward: bool
+    ) -> Swept:
         """Rays from grids of one mesh."""
         if turning_bounces(legs):
-            rays, paths = two_sided_rays(self.model, partial(self._sweeps, mesh, legs), legs, sources, receivers)
+            rays, paths = two_sided_rays(self.model, partial(self._sweeps, resolution, legs), legs, sources, receivers)
         elif backward:
-            rays, paths = self._one_sided(mesh, reversed_legs(legs), receivers, sources)
+            rays, paths = self._one_sided(resolution, reversed_legs(legs), receivers, sources)
             rays.leaving, rays.arriving = -rays.arriving, -rays.leaving
             paths = paths.reversed(len(legs))
         else:
-            rays, paths = self._one_sided(mesh, legs, sources, receivers)
+            rays, paths = self._one_sided(resolution, legs, sources, receivers)
         return Swept(*timed_in_model(self.model, legs, rays, paths), rays.time[:, 0])
 
     def _tolerances(self, times: Floats) -> Floats:
         return np.maximum(USUAL_TOLERANCE * times, self.tolerance_s)
 
-    def _one_sided(self, mesh: Mesh, legs: tuple[GridLeg, ...], starts: Floats, ends: Floats) -> tuple[Rays, Paths]:
+    def _one_sided(
+        self, resolution: Resolution, legs: tuple[GridLeg, ...], starts: Floats, ends: Floats
+    ) -> tuple[Rays, Paths]:
         rays, parts = Rays.none(len(starts)), []
-        for group, fields in self._sweeps(mesh, legs, legs, starts, ends):
+        for group, fields in self._sweeps(resolution, legs, legs, starts, ends):
             for part in blocks(len(group), _RAYS_PER_BLOCK):
                 found, paths = field_rays(fields, ends[group[part]], legs, self.model.medium)
                 rays.put(group[part], found)
@@ -155,14 +159,19 @@ class SweptPairs:
         return rays, assemble_paths(parts, len(starts))
 
     def _sweeps(
-        self, mesh: Mesh, whole: tuple[GridLeg, ...], legs: tuple[GridLeg, ...], starts: Floats, ends: Floats
+        self,
+        resolution: Resolution,
+        whole: tuple[GridLeg, ...],
+        legs: tuple[GridLeg, ...],
+        starts: Floats,
+        ends: Floats,
     ) -> Iterator[tuple[Integers, list[Field]]]:
         """The rows that share a sweep of `legs`, which are all or part of a `whole` phase, and its fields."""
-        ranges = ranges_km(self.model, whole, starts, ends) * (mesh != _OWN)
+        ranges = ranges_km(self.model, whole, starts, ends) * (resolution != _OWN)
         for key, rows in by_end(np.column_stack([starts, ranges])):
             start, range_km = key[:-1], key[-1]
             sweeper = self._own
-            if mesh.nodes:
-                grid = tailored_grid(self.model, start, range_km, mesh.nodes, mesh.graded)
+            if resolution.nodes:
+                grid = tailored_grid(self.model, start, range_km, resolution.nodes, resolution.graded)
                 sweeper = Sweeper(self.model, self.scheme, grid)
             yield rows, sweeper.sweep(sweeper.grid.unwound(start), legs)

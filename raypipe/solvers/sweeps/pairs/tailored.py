@@ -10,7 +10,7 @@ from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import GridLeg
-from raypipe.solvers.sweeps.speeds import level_depths
+from raypipe.solvers.sweeps.velocities import level_depths
 
 # Ranges go up in this ratio, so that pairs at like distances share a sweep and no pair's grid depends on another's.
 _RANGE_RATIO = 3.0

@@ -36,7 +36,7 @@ class _Blocks(NamedTuple):
     kind: int
 
 
-def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
+def face_paths(grid: Grid, velocity: Floats, source: Floats, parts: int) -> Floats:
     """Times at the cells' nodes, with each edge of a cell cut into `parts`."""
     if grid.wraps:
         raise InputError("nodes on cell faces are for regional models, not global ones")
@@ -58,7 +58,7 @@ def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
     rim = np.array(
         [each for each in offsets if any(cut and at in (0, cut) for at, cut in zip(each, cuts, strict=True))]
     )
-    slowness = np.divide(1, speed, out=np.full(grid.shape, np.inf), where=speed > 0)
+    slowness = np.divide(1, velocity, out=np.full(grid.shape, np.inf), where=velocity > 0)
     blocks = _Blocks(
         np.full(fine.shape, np.inf), np.zeros(fine.shape, bool), slowness, rim, cuts, geometry, grid.geometry
     )
@@ -72,7 +72,7 @@ def face_paths(grid: Grid, speed: Floats, source: Floats, parts: int) -> Floats:
 
     first = rim + np.multiply(home, cuts)
     blocks.times[tuple(first.T)] = times = from_source(fine, first)
-    queue = make_queue(fine.steps_km.min() / (speed.max() or 1) / BUCKETS_PER_STEP, len(rim))
+    queue = make_queue(fine.steps_km.min() / (velocity.max() or 1) / BUCKETS_PER_STEP, len(rim))
     push_all(queue, np.ravel_multi_index(tuple(first.T), fine.shape), times)
     drain(queue, partial(_advance, blocks))
     result = np.empty(grid.shape)

@@ -74,20 +74,22 @@ def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[In
     return offsets, stencils
 
 
-def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats:
+def shortest_paths(grid: Grid, velocity: Floats, seeds: Seeds, star: int) -> Floats:
     """Times at all nodes, with each depth once; NaN where no wave gets. An edge reaches up to `star` nodes."""
     depth, first, level = np.unique(grid.axes[DEPTH], return_index=True, return_inverse=True)
     lattice = Lattice(grid.at_depths(depth), star)
     sided = len(depth) < grid.shape[2]  # whether there are level interfaces
-    speeds = [speed]
+    velocities = [velocity]
     if sided:
-        over, under = speed[..., first], speed[..., np.append(first[1:], grid.shape[2]) - 1]
-        speeds = [np.maximum(over, under), over, under]
-    slowness = np.full((len(speeds), *lattice.shape), np.inf, np.float32)
-    for side, each in enumerate(speeds):
+        over, under = velocity[..., first], velocity[..., np.append(first[1:], grid.shape[2]) - 1]
+        velocities = [np.maximum(over, under), over, under]
+    slowness = np.full((len(velocities), *lattice.shape), np.inf, np.float32)
+    for side, each in enumerate(velocities):
         np.divide(1, each, out=slowness[side][lattice.inner], where=each > 0, casting="same_kind")
     if grid.wraps:
-        slowness = slowness.reshape(len(speeds), -1, lattice.shape[2]).take(lattice.twins, 1).reshape(slowness.shape)
+        slowness = (
+            slowness.reshape(len(velocities), -1, lattice.shape[2]).take(lattice.twins, 1).reshape(slowness.shape)
+        )
     column, k = np.divmod(seeds.nodes, grid.shape[2])
     flat = lattice.flat(column * len(depth) + level[k])
     times = np.where(slowness[_ALONG] < np.inf, np.inf, -np.inf).ravel()
@@ -100,7 +102,7 @@ def shortest_paths(grid: Grid, speed: Floats, seeds: Seeds, star: int) -> Floats
     offsets, stencils = _edges(tuple(lattice.pads), sided)
     taps, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
     starts = np.cumsum([0, *(len(each) for each, _ in stencils)])
-    queue = make_queue(lattice.bucket_width(speed.max() or 1.0, BUCKETS_PER_STEP), len(flat))
+    queue = make_queue(lattice.bucket_width(velocity.max() or 1.0, BUCKETS_PER_STEP), len(flat))
     push_all(queue, flat, seeds.times)
     flat_taps = taps @ (np.array(slowness.strides) // slowness.itemsize)
     drain(queue, partial(_advance, network, _Star(offsets, starts, flat_taps, weights)))

@@ -17,9 +17,22 @@ import numpy as np
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Singles, kernel, wide
-from raypipe.numerics.vectors import Vector, combine, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.numerics.vectors import (
+    Vector,
+    add_scaled,
+    combine,
+    cross,
+    dot,
+    load,
+    minus,
+    mix,
+    norm,
+    scaled,
+    store,
+    unit,
+)
 from raypipe.solvers.shared.path_times import level_ellipticity
-from raypipe.solvers.sweeps.tables.meshes import Mesh
+from raypipe.solvers.sweeps.tables.grids import GridPair
 
 # The values that are carried, by their places.
 ELLIPTICITY, DIP, MOMENT = range(3)
@@ -37,20 +50,22 @@ class _Nodes(NamedTuple):
     ellipticity_rate: Floats  # its derivative with the logarithm of radius
 
 
-def carried(model: GriddedModel, mesh: Mesh, station: Floats, speed: Floats, tau: Singles, times: Floats) -> Singles:
+def carried(
+    model: GriddedModel, grids: GridPair, station: Floats, velocity: Floats, tau: Singles, times: Floats
+) -> Singles:
     """From the speeds, τ and the times on a mesh's coarse nodes. The ellipticity term is a part of the time."""
-    grid, is_round = mesh.coarse, mesh.coarse.geometry != CARTESIAN
+    grid, is_round = grids.coarse, grids.coarse.geometry != CARTESIAN
     radius = grid.radius - grid.axes[DEPTH]
     here, below = (level_ellipticity(model, each) * is_round for each in (radius, 0.99 * radius))
     nodes = _Nodes(
         grid.shape,
         grid.geometry,
-        mesh.coarse_positions,
-        mesh.coarse_basis,
+        grids.coarse_positions,
+        grids.coarse_basis,
         here,
         (here - below) / 0.01,
     )
-    log_slowness = -np.log(speed, out=np.full(grid.shape, np.nan), where=speed > 0)
+    log_slowness = -np.log(velocity, out=np.full(grid.shape, np.nan), where=velocity > 0)
     rates, values = np.zeros((2, grid.size, CARRIED), np.float32)
     by_depth = np.zeros(grid.shape)
     _rates(
@@ -115,12 +130,12 @@ def _rates(
         d, away = norm(minus(x, station)), unit(minus(x, station))
         slowness = mix(d, combine(basis, load(tau_slopes[node])), np.float64(taus[node]), away)
         if nodes.geometry == SHELL:
-            slowness = plus(slowness, -dot(slowness, unit(x)), unit(x))
+            slowness = add_scaled(slowness, -dot(slowness, unit(x)), unit(x))
         if not norm(slowness) > 0:
             continue
         heading, level = unit(slowness), node % nodes.shape[DEPTH]
         # The first dip is constant along the ray, so what is carried changes against the straight line's.
-        rate[DIP] = -dot(plus(heading, -dot(heading, away), away), down) / (d * norm(slowness))
+        rate[DIP] = -dot(add_scaled(heading, -dot(heading, away), away), down) / (d * norm(slowness))
         if nodes.ellipticity[level]:
             ellipticity, its_rate = nodes.ellipticity[level], nodes.ellipticity_rate[level]
             rate[ELLIPTICITY], by_depth[node] = _strain(x, slowness, ellipticity, its_rate)

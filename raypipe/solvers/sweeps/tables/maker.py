@@ -18,11 +18,11 @@ from raypipe.phases.grid_legs import GridLeg
 from raypipe.solvers.sweeps.fields.estimate import largest_nearby
 from raypipe.solvers.sweeps.fields.field import Field, straight_distances
 from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
-from raypipe.solvers.sweeps.speeds import leg_speeds
 from raypipe.solvers.sweeps.sweeper import Sweeper
 from raypipe.solvers.sweeps.tables.carry import carried
-from raypipe.solvers.sweeps.tables.meshes import Mesh, in_wide_cells, meshes
-from raypipe.solvers.sweeps.tables.table import Table
+from raypipe.solvers.sweeps.tables.grids import GridPair, grid_pairs, in_wide_cells
+from raypipe.solvers.sweeps.tables.table import StationTable
+from raypipe.solvers.sweeps.velocities import leg_velocities
 
 # A table has no more nodes than the first of these, unless a tolerance in seconds asks for them.
 _USUAL_NODES, _MOST_NODES = 2_500_000, 16_000_000
@@ -61,12 +61,12 @@ class TableMaker:
         self._most_nodes = _USUAL_NODES if tolerance.part else _MOST_NODES
 
     @cached_property
-    def meshes(self) -> list[Mesh]:
-        return meshes(self.model, self._most_nodes)
+    def grid_pairs(self) -> list[GridPair]:
+        return grid_pairs(self.model, self._most_nodes)
 
-    def meshes_of(self, station: Floats) -> list[Mesh]:
+    def grid_pairs_of(self, station: Floats) -> list[GridPair]:
         is_apart = in_wide_cells(self.model, station[None]).item()
-        return meshes(self.model, self._most_nodes, station) if is_apart else self.meshes
+        return grid_pairs(self.model, self._most_nodes, station) if is_apart else self.grid_pairs
 
     def allowed_s(self, wave: int, times: Floats) -> Floats:
         near_s = _NEAR_CELLS * self._cell_km * self.model.mean_slowness(wave)
@@ -74,39 +74,40 @@ class TableMaker:
 
     @cached_property
     def _cell_km(self) -> float:
-        grid = self.meshes[0].fine
+        grid = self.grid_pairs[0].fine
         return max(np.median(np.diff(grid.axes[place])) * grid.km_per_unit[place] for place in grid.places)
 
     def _will_do(self, wave: int, times: Floats, error: Singles) -> bool:
         share = _USUAL_MISSES if self.tolerance.part else _FEWEST_MISSES
         return bool(np.count_nonzero(error > self.allowed_s(wave, times)) <= share * np.isfinite(times).sum())
 
-    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
+    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, StationTable]]:
         """Each station's row and table, in no set order."""
         is_apart = in_wide_cells(self.model, stations)
-        yield from self._on(self.meshes, self.scheme, wave, stations, np.flatnonzero(~is_apart))
+        yield from self._on(self.grid_pairs, self.scheme, wave, stations, np.flatnonzero(~is_apart))
         for row in np.flatnonzero(is_apart):
-            yield from self._on(self.meshes_of(stations[row]), FastMarching(), wave, stations, np.array([row]))
+            yield from self._on(self.grid_pairs_of(stations[row]), FastMarching(), wave, stations, np.array([row]))
 
     def _on(
-        self, tried: list[Mesh], scheme: Scheme, wave: int, stations: Floats, rows: Integers
-    ) -> Iterator[tuple[int, Table]]:
+        self, tried: list[GridPair], scheme: Scheme, wave: int, stations: Floats, rows: Integers
+    ) -> Iterator[tuple[int, StationTable]]:
         legs = (GridLeg(wave, 0, len(self.model.slabs)),)
-        for mesh in tried:
+        for grids in tried:
             if not len(rows):
                 return
             fines, coarses = (
-                Sweeper(self.model, scheme, grid).sweep_each(stations[rows], legs) for grid in (mesh.fine, mesh.coarse)
+                Sweeper(self.model, scheme, grid).sweep_each(stations[rows], legs)
+                for grid in (grids.fine, grids.coarse)
             )
-            speed, left = leg_speeds(self.model, legs[0], mesh.coarse), []
+            velocity, left = leg_velocities(self.model, legs[0], grids.coarse), []
             for row, (fine,), (coarse,) in zip(rows, fines, coarses, strict=True):
-                tau, error = _extrapolated(mesh, fine, coarse, _Shares.of(self.model))
-                times = mesh.on_coarse(fine.times).astype(float)
-                if mesh is not tried[-1] and not self._will_do(wave, times, error):
+                tau, error = _extrapolated(grids, fine, coarse, _Shares.of(self.model))
+                times = grids.on_coarse(fine.times).astype(float)
+                if grids is not tried[-1] and not self._will_do(wave, times, error):
                     left.append(row)
                     continue
-                along = carried(self.model, mesh, stations[row], speed, mesh.on_coarse(tau), times)
-                yield int(row), Table.of(mesh, stations[row], tau, along, error)
+                along = carried(self.model, grids, stations[row], velocity, grids.on_coarse(tau), times)
+                yield int(row), StationTable.of(grids, stations[row], tau, along, error)
             rows = np.array(left, np.int64)
 
 
@@ -118,12 +119,12 @@ def _tau(grid: Grid, field: Field) -> Singles:
     return np.divide(field.times, distance, out=distance)
 
 
-def _extrapolated(mesh: Mesh, fine: Field, coarse: Field, shares: _Shares) -> tuple[Singles, Singles]:
+def _extrapolated(grids: GridPair, fine: Field, coarse: Field, shares: _Shares) -> tuple[Singles, Singles]:
     """τ on the fine grid, and the error of time on the coarse one."""
-    tau, times = _tau(mesh.fine, fine), mesh.on_coarse(fine.times)
-    own = mesh.on_coarse(tau)
-    difference = np.clip(own - _tau(mesh.coarse, coarse), -_LARGEST_DIFFERENCE * own, _LARGEST_DIFFERENCE * own)
-    tau += mesh.on_fine(np.nan_to_num(difference) * shares.extrapolated)
+    tau, times = _tau(grids.fine, fine), grids.on_coarse(fine.times)
+    own = grids.on_coarse(tau)
+    difference = np.clip(own - _tau(grids.coarse, coarse), -_LARGEST_DIFFERENCE * own, _LARGEST_DIFFERENCE * own)
+    tau += grids.on_fine(np.nan_to_num(difference) * shares.extrapolated)
     # As a part of the time, or a wide cell of padding would spread its error to the fine ones beside it.
     part = np.divide(times - coarse.times, times, out=np.zeros_like(times), where=times != 0)
     return tau, (shares.left * times * largest_nearby(part, times)).astype(np.float32)

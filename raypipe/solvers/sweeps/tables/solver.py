@@ -18,9 +18,9 @@ from raypipe.solvers.sweeps.fields.field import Field, straight_distances
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.pairs.solver import SweptPairs
 from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.tables.grids import in_wide_cells
 from raypipe.solvers.sweeps.tables.maker import TableMaker, Tolerance
-from raypipe.solvers.sweeps.tables.meshes import in_wide_cells
-from raypipe.solvers.sweeps.tables.table import Table
+from raypipe.solvers.sweeps.tables.table import StationTable
 
 # A station's coordinates are rounded to this many decimals, so that rounding cannot give it two tables.
 _DECIMALS = 9
@@ -48,7 +48,7 @@ class TabledPairs:
         self._swept = SweptPairs(model, FastMarching(), settings.sweep_from, settings.tolerance_s)
         self._tolerance_s = settings.tolerance_s
         self.for_trials = settings.for_trials and (sources or settings.sweep_from != "sources")
-        self._kept: OrderedDict[str, Table] = OrderedDict()
+        self._kept: OrderedDict[str, StationTable] = OrderedDict()
 
     def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
         is_first_arrival = len(legs) == 1 and (legs[0].top, legs[0].bottom) == (0, len(self.model.slabs))
@@ -81,7 +81,7 @@ class TabledPairs:
         """The stations whose tables have yet to be swept."""
         return np.flatnonzero([self._found(wave, station) is None for station in stations])
 
-    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
+    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, StationTable]]:
         """Each station's row and table: first those that there are, and then the others, as they are swept."""
         lacking = []
         for row, station in enumerate(stations):
@@ -96,14 +96,14 @@ class TabledPairs:
     def _name(self, wave: int, station: Floats) -> str:
         return f"{self._maker.scheme} {self._maker.tolerance} {'PS'[wave]} {station.tolist()}"
 
-    def _found(self, wave: int, station: Floats) -> Table | None:
+    def _found(self, wave: int, station: Floats) -> StationTable | None:
         name = self._name(wave, station)
         if self._shelf is None:
             return self._kept.get(name)
         values = self._shelf.get(name)
-        return None if values is None else Table.from_values(self._maker.meshes_of(station), station, values)
+        return None if values is None else StationTable.from_values(self._maker.grid_pairs_of(station), station, values)
 
-    def _keep(self, name: str, table: Table) -> None:
+    def _keep(self, name: str, table: StationTable) -> None:
         if self._shelf is not None:
             self._shelf.put(name, table.values)
             return
@@ -111,7 +111,7 @@ class TabledPairs:
         while sum(each.values.nbytes for each in self._kept.values()) > room:
             self._kept.popitem(last=False)
 
-    def _looked_up(self, table: Table, wave: int, events: Floats) -> Rays:
+    def _looked_up(self, table: StationTable, wave: int, events: Floats) -> Rays:
         """The rays from the station."""
         slowness = 1 / self.model.sample(wave, table.station[None]).item()
         entries = table.at(self.model.medium, slowness, self.model.grid.positions(events))[:, None]
@@ -126,8 +126,8 @@ class TabledPairs:
             more={"time_error": entries["error"], "ellipticity_term": entries["ellipticity"]},
         )
 
-    def _traced_back(self, table: Table, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
-        grid = table.mesh.fine
+    def _traced_back(self, table: StationTable, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
+        grid = table.grids.fine
         distance = straight_distances(grid, table.station)
         times = np.where(distance < 1e-7, 0.0, table.tau * distance)
         return field_rays([Field(grid, times, table.station)], events, legs, self.model.medium)[1]

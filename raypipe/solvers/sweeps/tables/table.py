@@ -11,9 +11,9 @@ from raypipe.models.gridded.spline import Taylor
 from raypipe.numerics.hermite import interval_of
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
 from raypipe.numerics.lanes import Lanes, in_all_lanes, lane, load_lanes
-from raypipe.numerics.vectors import Vector, cross, dot, load, minus, mix, norm, plus, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, cross, dot, load, minus, mix, norm, store, unit
 from raypipe.solvers.sweeps.tables.carry import CARRIED, DIP, ELLIPTICITY, MOMENT, lever
-from raypipe.solvers.sweeps.tables.meshes import Mesh
+from raypipe.solvers.sweeps.tables.grids import GridPair
 
 # On its coarse grid a table has the values of carry.py, and then the error in s.
 _ERROR, _COARSE_VALUES = CARRIED, CARRIED + 1
@@ -24,36 +24,36 @@ _GRAZING, _STEEP = 0.2, 0.4
 _LEAST_WEIGHT = 1e-12
 
 
-class Table(NamedTuple):
+class StationTable(NamedTuple):
     """A time is τ·d, with d the straight distance from the station. τ is NaN where no wave gets."""
 
-    mesh: Mesh
+    grids: GridPair
     station: Floats  # its coordinates
     values: Singles  # those of each coarse node, and then τ at each fine one
 
     @classmethod
-    def of(cls, mesh: Mesh, station: Floats, tau: Singles, carried: Singles, error: Singles) -> "Table":
-        return cls(mesh, station, np.append(np.append(carried, error[..., None], axis=-1), tau))
+    def of(cls, grids: GridPair, station: Floats, tau: Singles, carried: Singles, error: Singles) -> "StationTable":
+        return cls(grids, station, np.append(np.append(carried, error[..., None], axis=-1), tau))
 
     @classmethod
-    def from_values(cls, meshes: list[Mesh], station: Floats, values: Singles) -> "Table | None":
+    def from_values(cls, grid_pairs: list[GridPair], station: Floats, values: Singles) -> "StationTable | None":
         """The table on whichever mesh has that many values; None if none has."""
-        fitting = (mesh for mesh in meshes if len(values) == mesh.fine.size + _COARSE_VALUES * mesh.coarse.size)
-        return next((cls(mesh, station, values) for mesh in fitting), None)
+        fitting = (grids for grids in grid_pairs if len(values) == grids.fine.size + _COARSE_VALUES * grids.coarse.size)
+        return next((cls(grids, station, values) for grids in fitting), None)
 
     @property
     def tau(self) -> Singles:
-        return self.values[-self.mesh.fine.size :].reshape(self.mesh.fine.shape)
+        return self.values[-self.grids.fine.size :].reshape(self.grids.fine.shape)
 
     @property
     def median_error_s(self) -> float:
-        errors = self.values[_ERROR : -self.mesh.fine.size : _COARSE_VALUES]
+        errors = self.values[_ERROR : -self.grids.fine.size : _COARSE_VALUES]
         return math.nan if np.isnan(errors).all() else float(np.nanmedian(errors))
 
     def at(self, medium: Medium, slowness: float, positions: Floats) -> Records:
         """An `ENTRY` for each Cartesian position in the grid, given the slowness at the station."""
-        fine, entries = self.mesh.fine, np.empty(len(positions), ENTRY)
-        arrays = _Arrays(fine.position(self.station), fine.axes, self.tau.ravel(), self.mesh.coarse.axes, self.values)
+        fine, entries = self.grids.fine, np.empty(len(positions), ENTRY)
+        arrays = _Arrays(fine.position(self.station), fine.axes, self.tau.ravel(), self.grids.coarse.axes, self.values)
         _look_up(medium, arrays, slowness, positions, entries)
         return entries
 
@@ -202,7 +202,7 @@ def _look_up(medium: Medium, table: _Arrays, slowness: float, positions: Floats,
         d, away = norm(minus(x, table.station)), unit(minus(x, table.station))
         arriving = mix(d, tau_gradient, tau, away)
         if medium.geometry == SHELL:
-            arriving = plus(arriving, -dot(arriving, place.axes[DEPTH]), place.axes[DEPTH])
+            arriving = add_scaled(arriving, -dot(arriving, place.axes[DEPTH]), place.axes[DEPTH])
         coarse = _coarse_at(_cell(table.coarse_axes, place.at), table.coarse)
         entry["time"] = tau * d
         entry["error"] = coarse.error if tau > 0 else math.nan

@@ -13,7 +13,7 @@ import numpy as np
 from raypipe.models.gridded.grid import SHELL
 from raypipe.models.gridded.medium import HAIR, Medium, below, is_kinked, km_below, locate
 from raypipe.numerics.kernel import Floats, Records, kernel
-from raypipe.numerics.vectors import Vector, across, apply, cross, dot, load, mix, norm, plus, store, unit
+from raypipe.numerics.vectors import Vector, across, add_scaled, apply, cross, dot, load, mix, norm, store, unit
 from raypipe.solvers.shared.path_nodes import FREE, at, is_unconfined
 from raypipe.solvers.two_point.bending.second_variation import (
     END,
@@ -137,7 +137,9 @@ def _tail_block(tail: Records, x: Vector, row: Records) -> Block:
 
 @kernel(inline=True)
 def _heading(before: Records, after: Records) -> Vector:
-    return unit(plus(load(before["along"]), 1.0 + 1e-9, load(after["along"])))  # even if the path turns right back
+    return unit(
+        add_scaled(load(before["along"]), 1.0 + 1e-9, load(after["along"]))
+    )  # even if the path turns right back
 
 
 @kernel(inline=True)

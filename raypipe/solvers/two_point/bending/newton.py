@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.numerics.vectors import dot, load, mix, plus
+from raypipe.numerics.vectors import add_scaled, dot, load, mix
 from raypipe.solvers.shared.path_nodes import (
     at,
     copy_nodes,
@@ -37,7 +37,7 @@ def _displace(system: System, nodes: Records, out: Records) -> None:
     first = 0
     out[0] = nodes[0]
     if has_tail(system):
-        move(system.medium, out[0], plus(at(nodes, 0), 1.0, step_of(system, nodes, 0)))
+        move(system.medium, out[0], add_scaled(at(nodes, 0), 1.0, step_of(system, nodes, 0)))
     while first < len(nodes) - 1:
         last = run_end(nodes, first)
         lead = dot(step_of(system, nodes, first), load(system.segments[first + 1]["along"]))
@@ -49,8 +49,8 @@ def _displace(system: System, nodes: Records, out: Records) -> None:
                 slide = (lead * (last - index) + trail * (index - first)) / (last - first) * (index < last)
                 before, after = system.segments[index], system.segments[index + 1]
                 heading = mix(0.5, load(before["along"]), 0.5, load(after["along"]))
-                step = plus(step_of(system, nodes, index), slide, heading)
-                move(system.medium, out[index], plus(at(nodes, index), 1.0, step))
+                step = add_scaled(step_of(system, nodes, index), slide, heading)
+                move(system.medium, out[index], add_scaled(at(nodes, index), 1.0, step))
         first = last
 
 

@@ -7,9 +7,9 @@ towards Snell's law, as in Zhao et al. (1992).
 
 import math
 
-from raypipe.models.gridded.medium import Medium, speed, speed_at
+from raypipe.models.gridded.medium import Medium, velocity, velocity_at
 from raypipe.numerics.kernel import Records, kernel
-from raypipe.numerics.vectors import Vector, dot, load, minus, mix, norm, plus, unit
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, unit
 from raypipe.solvers.shared.path_nodes import FREE, at, copy_nodes, move, run_end
 from raypipe.solvers.two_point.bending.banded import determinant, diagonal
 from raypipe.solvers.two_point.bending.newton import Relaxed
@@ -29,15 +29,15 @@ _EXCESS_CUT, _NEARLY_ONE, _ENHANCEMENT_CUT = 0.7, 1.05, 0.9
 def _best_position(medium: Medium, node: Records, before: Vector, after: Vector) -> Vector:
     layer, wave = node["layer"], node["wave"]
     middle = mix(0.5, before, 0.5, after)
-    v, gradient, _ = speed(medium, layer, wave, middle)
-    c = (1 / speed_at(medium, layer, wave, before) + 1 / speed_at(medium, layer, wave, after)) / 2
+    v, gradient, _ = velocity(medium, layer, wave, middle)
+    c = (1 / velocity_at(medium, layer, wave, before) + 1 / velocity_at(medium, layer, wave, after)) / 2
     tangent = unit(minus(after, before))  # equation 52
     half_length = norm(minus(after, before)) / 2  # L
-    normal = plus(gradient, -dot(gradient, tangent), tangent)  # equation 51, times n·∇v
+    normal = add_scaled(gradient, -dot(gradient, tangent), tangent)  # equation 51, times n·∇v
     # Equation 57 over n·∇v, with its root moved to the denominator so that it holds where the gradient is zero.
     b = v * (c * v + 1)
     offset = 2 * half_length**2 / (b + math.sqrt(b * b + 8 * c * v * dot(normal, normal) * half_length**2))
-    return plus(middle, offset, normal)
+    return add_scaled(middle, offset, normal)
 
 
 @kernel(inline=True)
@@ -52,7 +52,7 @@ def _move_pin(system: System, nodes: Records, index: int) -> None:
     direction = mix(block.ef * force_f - block.ff * force_e, e, block.ef * force_e - block.ee * force_f, f)
     room = _LONGEST_PIN_STEP * min(before["length"], after["length"])
     scale = min(1 / abs(determinant(block)), room / (norm(direction) + 1e-300))
-    move(system.medium, nodes[index], plus(at(nodes, index), scale, direction))
+    move(system.medium, nodes[index], add_scaled(at(nodes, index), scale, direction))
 
 
 @kernel()

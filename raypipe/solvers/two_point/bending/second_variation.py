@@ -13,12 +13,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.gridded.medium import Medium, has_vanished, solidity, speed
+from raypipe.models.gridded.medium import Medium, has_vanished, solidity, velocity
 from raypipe.models.gridded.spline import Taylor
 from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.numerics.vectors import (
     Matrix,
     Vector,
+    add_scaled,
     apply,
     cross,
     dot,
@@ -26,7 +27,6 @@ from raypipe.numerics.vectors import (
     minus,
     mix,
     norm,
-    plus,
     scaled,
     store,
     unit,
@@ -125,7 +125,7 @@ def at_entry(tail: Records, x: Vector) -> AtEntry:
 @kernel(inline=True)
 def _outer_added(m: Matrix, scale: float, a: Vector) -> Matrix:
     """m + scale·a·aᵀ"""
-    return plus(m[0], scale * a[0], a), plus(m[1], scale * a[1], a), plus(m[2], scale * a[2], a)
+    return add_scaled(m[0], scale * a[0], a), add_scaled(m[1], scale * a[1], a), add_scaled(m[2], scale * a[2], a)
 
 
 @kernel(inline=True)
@@ -137,7 +137,7 @@ def _matrix(entries: Floats) -> Matrix:
 def _slowness(system: System, node: Records, x: Vector) -> Taylor:
     """The slowness that bending sees, which rises steeply where the path must not go."""
     medium, layer, wave = system.medium, node["layer"], node["wave"]
-    v, g, h = speed(medium, layer, wave, x)
+    v, g, h = velocity(medium, layer, wave, x)
     s = 1 / v if v > 0 else math.inf
     if medium.pinched and has_vanished(medium, layer, x):
         none = (0.0, 0.0, 0.0)
@@ -148,7 +148,7 @@ def _slowness(system: System, node: Records, x: Vector) -> Taylor:
         solid, outward, _ = solidity(medium, layer, wave, x)
         if solid < system.rim:
             lack, stiffness = system.rim - solid, _RIM_STIFFNESS * s
-            gradient = plus(gradient, -2 * stiffness * lack, outward)
+            gradient = add_scaled(gradient, -2 * stiffness * lack, outward)
             return Taylor(s + stiffness * lack**2, gradient, _outer_added(second, 2 * stiffness, outward))
     return Taylor(s, gradient, second)
 
@@ -160,7 +160,7 @@ def measure(system: System, nodes: Records, segments: Records) -> float:
     for index in range(1, len(nodes)):
         segment = segments[index]
         chord = minus(at(nodes, index), at(nodes, index - 1))
-        middle = plus(at(nodes, index), -0.5, chord)
+        middle = add_scaled(at(nodes, index), -0.5, chord)
         length = max(norm(chord), 1e-9)
         s, gradient, second = _slowness(system, nodes[index], middle)
         segment["length"] = length
@@ -192,8 +192,8 @@ def learn_from_trial(system: System, count: int) -> None:
         if norm(chord_change) > _LARGE_CHANGE * old["length"]:
             old["taut"] = 1.0
         move = minus(load(new["middle"]), load(old["middle"]))
-        foreseen = plus(apply(_matrix(old["second"]), move), 1.0, apply(_matrix(old["learnt"]), move))
-        excess = new["slowness"] - old["slowness"] - dot(plus(load(old["gradient"]), 0.5, foreseen), move)
+        foreseen = add_scaled(apply(_matrix(old["second"]), move), 1.0, apply(_matrix(old["learnt"]), move))
+        excess = new["slowness"] - old["slowness"] - dot(add_scaled(load(old["gradient"]), 0.5, foreseen), move)
         if 1e-12 * old["slowness"] < excess < math.inf:
             normal = minus(
                 minus(load(new["gradient"]), load(old["gradient"])), foreseen
@@ -243,10 +243,14 @@ def response(segment: Records, move: Move, end: float, damping: float) -> Vector
     turning, stretching = tension * (1 + damping), tension * (segment["taut"] + _LENGTHWISE_DAMPING * damping)
     along = (stretching - turning) * move.lengthwise + end * move.uphill / 2
     second, learnt = _matrix(segment["second"]), _matrix(segment["learnt"])
-    whole = plus(second[0], 1.0, learnt[0]), plus(second[1], 1.0, learnt[1]), plus(second[2], 1.0, learnt[2])
+    whole = (
+        add_scaled(second[0], 1.0, learnt[0]),
+        add_scaled(second[1], 1.0, learnt[1]),
+        add_scaled(second[2], 1.0, learnt[2]),
+    )
     change = mix(turning, move.direction, segment["length"] / 4, apply(whole, move.direction))
-    change = plus(change, move.end * move.lengthwise / 2, load(segment["gradient"]))
-    return plus(change, along, load(segment["along"]))
+    change = add_scaled(change, move.end * move.lengthwise / 2, load(segment["gradient"]))
+    return add_scaled(change, along, load(segment["along"]))
 
 
 @kernel(inline=True)

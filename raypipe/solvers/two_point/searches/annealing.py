@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from raypipe.models.gridded.medium import kept_inside
-from raypipe.numerics.chance import State, uniform
 from raypipe.numerics.kernel import Floats, Records, kernel
-from raypipe.numerics.vectors import Vector, load, minus, mix, norm, plus, store, unit
+from raypipe.numerics.random import State, uniform
+from raypipe.numerics.vectors import Vector, add_scaled, load, minus, mix, norm, store, unit
 from raypipe.solvers.shared.initial_value.equations import STATE_SIZE, Tracer, X
 from raypipe.solvers.shared.initial_value.integrator import MOST_STEPS, RAY, advance, start
 from raypipe.solvers.shared.paths import POINT
@@ -87,5 +87,5 @@ def _fill_path(pair: Pair, points: Records, path: Floats) -> None:
             before, after = load(points[int(place)]["position"]), load(points[int(place) + 1]["position"])
             x = mix(1 - place % 1, before, place % 1, after)
         else:
-            x = plus(pair.receiver, -(1 - FRACTIONS[index]) / max(1 - ray_part, 1e-12), line)
+            x = add_scaled(pair.receiver, -(1 - FRACTIONS[index]) / max(1 - ray_part, 1e-12), line)
         store(path[index], 0, kept_inside(pair.medium, x))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.models.gridded.grid import DEPTH, SHELL
-from raypipe.models.gridded.medium import RIM, Medium, kept_inside, layer_at, locate, solidity, speed_at
+from raypipe.models.gridded.medium import RIM, Medium, kept_inside, layer_at, locate, solidity, velocity_at
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.numerics.vectors import Vector, cross, load, minus, mix, norm, plus, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, cross, load, minus, mix, norm, store, unit
 
 POINTS = 65
 FRACTIONS = np.linspace(0, 1, POINTS)
@@ -38,7 +38,7 @@ def pair_of(medium: Medium, wave: int, source: Vector, receiver: Vector, dimensi
 @kernel(inline=True)
 def slowness_at(pair: Pair, x: Vector) -> float:
     layer = layer_at(pair.medium, x)
-    slowness = 1 / max(speed_at(pair.medium, layer, pair.wave, x), 1e-3)
+    slowness = 1 / max(velocity_at(pair.medium, layer, pair.wave, x), 1e-3)
     return slowness * (
         _IN_HOLE if pair.medium.holed and solidity(pair.medium, layer, pair.wave, x).value < RIM else 1.0
     )
@@ -54,7 +54,7 @@ def shaped_time(pair: Pair, base: Floats, shapes: Floats, amounts: Floats, point
             aside = 0.0
             for shape in range(len(amounts) // pair.directions):
                 aside += amounts[shape * pair.directions + direction] * shapes[shape, index]
-            x = plus(x, aside * pair.chord_km, pair.across[direction])
+            x = add_scaled(x, aside * pair.chord_km, pair.across[direction])
         x = kept_inside(pair.medium, x)
         store(points[index], 0, x)
         time += norm(minus(x, before)) * slowness_at(pair, mix(0.5, x, 0.5, before))
@@ -71,4 +71,6 @@ def fill_arc(pair: Pair, bulge: float, roll: float, points: Floats) -> None:
         angle = half_angle * (2 * FRACTIONS[index] - 1)
         along = (1 + np.sin(angle) / np.sin(half_angle)) / 2
         aside = (np.cos(angle) - np.cos(half_angle)) / (2 * np.sin(half_angle))
-        store(points[index], 0, plus(mix(1 - along, pair.source, along, pair.receiver), aside * pair.chord_km, side))
+        store(
+            points[index], 0, add_scaled(mix(1 - along, pair.source, along, pair.receiver), aside * pair.chord_km, side)
+        )

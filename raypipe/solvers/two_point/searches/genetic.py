@@ -6,8 +6,8 @@ the slowest member if it is quicker. Islands evolve apart, so that no one valley
 
 import numpy as np
 
-from raypipe.numerics.chance import State, normal, one_of, uniform
 from raypipe.numerics.kernel import Floats, kernel
+from raypipe.numerics.random import State, normal, one_of, uniform
 from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, shaped_time
 
 ISLANDS = 14

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from raypipe.numerics.chance import State, normal, uniform
 from raypipe.numerics.kernel import Floats, kernel
+from raypipe.numerics.random import State, normal, uniform
 from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, shaped_time
 
 STARTS = 32

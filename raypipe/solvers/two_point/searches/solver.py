@@ -9,8 +9,8 @@ import numpy as np
 from raypipe.errors import PhaseError
 from raypipe.models.gridded.medium import Medium
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.numerics.chance import State, states_of
 from raypipe.numerics.kernel import Floats, Records, kernel
+from raypipe.numerics.random import State, states_of
 from raypipe.numerics.vectors import load
 from raypipe.solvers.settings import RaySettings
 from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, Tracer, make_tracer

@@ -15,12 +15,12 @@ from raypipe.numerics.kernel import Floats, Records, kernel, wide
 from raypipe.numerics.vectors import (
     Vector,
     across,
+    add_scaled,
     cross,
     load,
     minus,
     mix,
     norm,
-    plus,
     scaled,
     solve,
     store,
@@ -99,7 +99,7 @@ def shoot(aim: Aim, direction: Vector) -> float:
 
 @kernel()
 def _shot_neighbour(aim: Aim, direction: Vector, end: Vector, turn: Vector) -> _Neighbour:
-    if shoot(aim, unit(plus(direction, 1.0, turn))) < math.inf:
+    if shoot(aim, unit(add_scaled(direction, 1.0, turn))) < math.inf:
         return _Neighbour(turn, minus(load(aim.y, X), end))
     return _Neighbour(turn, (math.nan, math.nan, math.nan))
 
@@ -113,7 +113,7 @@ def converge(aim: Aim, direction: Vector, most_rays: int) -> tuple[Vector, float
     last_ray = aim.tally["rays"] + most_rays * (1 if is_paraxial(tracer) else 2)
     while hit_km(tracer) < miss < math.inf and aim.tally["rays"] < last_ray:
         end = load(y, X)
-        velocity = load(tracer.work[RATES_AT_START], X)
+        ray_velocity = load(tracer.work[RATES_AT_START], X)
         e, f = across(direction)
         if is_paraxial(tracer):
             per_slowness = 1 / aim.tally["source_slowness"]
@@ -125,11 +125,11 @@ def converge(aim: Aim, direction: Vector, most_rays: int) -> tuple[Vector, float
             newer = _shot_neighbour(aim, direction, end, scaled(nudge, f))
 
         # Equation 36. Its third unknown is the time, by which the end moves along the ray.
-        of_older, of_newer, _time = solve((older.shift, newer.shift, velocity), minus(aim.receiver, end))
+        of_older, of_newer, _time = solve((older.shift, newer.shift, ray_velocity), minus(aim.receiver, end))
         turn = mix(of_older, older.turn, of_newer, newer.turn)
         turn = scaled(min(1.0, _LARGEST_TURN / norm(turn)), turn)
         for _ in range(_MOST_CUTS):
-            trial = unit(plus(direction, 1.0, turn))
+            trial = unit(add_scaled(direction, 1.0, turn))
             trial_miss = shoot(aim, trial)
             if trial_miss < miss or aim.tally["rays"] >= last_ray:
                 break
@@ -139,7 +139,7 @@ def converge(aim: Aim, direction: Vector, most_rays: int) -> tuple[Vector, float
 
         # The ray that is left behind, and the one before it, are the new ray's neighbours.
         left = _Neighbour(minus(direction, trial), minus(end, load(y, X)))
-        older = _Neighbour(plus(newer.turn, 1.0, left.turn), plus(newer.shift, 1.0, left.shift))
+        older = _Neighbour(add_scaled(newer.turn, 1.0, left.turn), add_scaled(newer.shift, 1.0, left.shift))
         newer = left
         direction, miss = trial, trial_miss
     return direction, miss

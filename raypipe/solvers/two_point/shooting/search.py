@@ -12,7 +12,7 @@ import numpy as np
 from raypipe.models.gridded.grid import DEPTH
 from raypipe.models.gridded.medium import locate
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel, wide
-from raypipe.numerics.vectors import Vector, across, cross, dot, load, minus, mix, norm, plus, scaled, store, unit
+from raypipe.numerics.vectors import Vector, across, add_scaled, cross, dot, load, minus, mix, norm, scaled, store, unit
 from raypipe.results.status import Status
 from raypipe.solvers.shared.initial_value.equations import LENGTH, STATE_SIZE, T_STAR, P, Tracer, tube
 from raypipe.solvers.shared.initial_value.integrator import MOST_STEPS, RAY, arrives_as_named
@@ -144,7 +144,7 @@ def _bracket(aim: Aim, guess: Vector, way: float, result: Records) -> None:
         if (last_aside - aside) * turned > 0:
             km_per_radian = max((last_aside - aside) / turned, _LEAST_LEVER * distance)
         turned, last_aside = aside / km_per_radian, aside
-        guess = unit(plus(guess, turned, sideways))
+        guess = unit(add_scaled(guess, turned, sideways))
 
 
 @kernel(inline=True)

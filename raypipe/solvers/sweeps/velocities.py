@@ -25,13 +25,13 @@ def with_level_interfaces(model: GriddedModel, grid: Grid) -> Grid:
     return grid.at_depths(np.sort(np.concatenate([others, levels, levels])))
 
 
-def leg_speeds(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
+def leg_velocities(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
     """A leg's speeds, continued past its outer surfaces, with 0 in a hole.
 
     A node whose cell an interface cuts takes the mean slowness of the cell. It is a hole only if most of the cell is.
     """
     if leg.bottom - leg.top == 1:
-        return model.speed_on(leg.wave, leg.top, grid)
+        return model.velocity_on(leg.wave, leg.top, grid)
     depth, edges = grid.axes[DEPTH], cell_edges(grid.axes[DEPTH])
     # For each cell: its mean slowness, the share of it that is no hole, and the share that the layers so far fill.
     slowness, solid, over = np.zeros(grid.shape), np.zeros(grid.shape), np.zeros(grid.shape)
@@ -42,8 +42,8 @@ def leg_speeds(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
         levels = np.flatnonzero((share > _LEAST_SHARE).any(axis=(0, 1)))
         if len(levels):
             part = np.s_[..., levels[0] : levels[-1] + 1]
-            speed = model.speed_on(leg.wave, layer, grid.at_depths(depth[part]))
-            share = np.where((speed > 0) & (share[part] > _LEAST_SHARE), share[part], 0.0)
-            slowness[part] += np.divide(share, speed, out=np.zeros(share.shape), where=share > 0)
+            velocity = model.velocity_on(leg.wave, layer, grid.at_depths(depth[part]))
+            share = np.where((velocity > 0) & (share[part] > _LEAST_SHARE), share[part], 0.0)
+            slowness[part] += np.divide(share, velocity, out=np.zeros(share.shape), where=share > 0)
             solid[part] += share
     return np.divide(solid, slowness, out=np.zeros(grid.shape), where=solid > 0.5 - 10 * _LEAST_SHARE)

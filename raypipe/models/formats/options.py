@@ -10,7 +10,7 @@ from raypipe.models.gridded.options import GridOptions
 
 
 @dataclass(frozen=True)
-class Told:
+class ModelOptions:
     grid: GridOptions = GridOptions()  # noqa: RUF009 (it is frozen)
     vp_vs: float | None = None
     interpolation: str | None = None

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.solvers.sweeps.speeds import with_level_interfaces
 from raypipe.solvers.sweeps.sweeper import finer_axis
+from raypipe.solvers.sweeps.velocities import with_level_interfaces
 
 # By the number of dimensions, the nodes of the first grid, at least.
 _FEWEST_NODES = {2: 40_000, 3: 300_000}
@@ -29,7 +29,7 @@ _PADDING = 6
 _WIDE = 4
 
 
-class Mesh:
+class GridPair:
     """A table's grid, and the `coarse` one of every other node, on which its error and its smoother parts are kept."""
 
     def __init__(self, model: GriddedModel, grid: Grid) -> None:
@@ -79,7 +79,7 @@ def in_wide_cells(model: GriddedModel, points: Floats) -> NDArray[np.bool_]:
     return is_wide
 
 
-def meshes(model: GriddedModel, most_nodes: int, station: Floats | None = None) -> list[Mesh]:
+def grid_pairs(model: GriddedModel, most_nodes: int, station: Floats | None = None) -> list[GridPair]:
     """The first is no coarser than the model, whatever its size. The axis with the longest steps is halved in turn.
 
     With a `station`, they are its own, and are graded towards it.
@@ -95,7 +95,7 @@ def meshes(model: GriddedModel, most_nodes: int, station: Floats | None = None) 
         steps = [np.median(np.diff(axis)) if len(axis) > 1 else -math.inf for axis in grid.axes]
         longest = np.argmax(steps * weights)
         grid = grid.on(finer_axis(axis, 2) if place == longest else axis for place, axis in enumerate(grid.axes))
-    return [Mesh(model, each) for each in grids]
+    return [GridPair(model, each) for each in grids]
 
 
 def _graded(axis: Floats) -> Floats:

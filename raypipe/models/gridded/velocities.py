@@ -14,7 +14,7 @@ from raypipe.files.inputs import Input
 from raypipe.files.options import speed_unit_in
 from raypipe.models.checks import FASTEST_KM_S, PLACEHOLDERS, Floats
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN
-from raypipe.models.isotropy import voigt_speeds
+from raypipe.models.isotropy import voigt_velocities
 
 Fault = Callable[[str], InputError]
 
@@ -26,7 +26,7 @@ _WAVES = {
     "vp": r"(?<![a-z/])(p[-_ ](wave|vel|speed)|compressional|primary|(d|dln)?vp[vh]?(?![a-z]))",
     "vs": r"(?<![a-z/])(s[-_ ](wave|vel|speed)|shear|secondary|(d|dln)?vs[vh]?(?![a-z]))",
 }
-_NO_SPEED = (
+_NO_VELOCITY = (
     r"anisotrop.*(=|ratio)|\b(xi|phi|eta|ratio|density|depth|thickness|q|attenuation|uncertainty|error)\b|vp ?/ ?vs"
 )
 # No rock is faster than this in km/s, so a placeholder above it is no speed in any unit.
@@ -82,7 +82,7 @@ def _wave_of(array: xr.DataArray, fault: Fault) -> str:
     """The wave of a dataset's only variable, by all that is said of it."""
     text = f"{array.name} | {_described(array)}"
     cure = f"set `variables` to {{vp: {array.name}}} or {{vs: {array.name}}}"
-    if re.search(_NO_SPEED, text):
+    if re.search(_NO_VELOCITY, text):
         raise fault(f"its only variable is no speed, but {text!r:.100}; if it is one, {cure}")
     waves = [wave for wave, words in _WAVES.items() if re.search(words, text)]
     if len(waves) != 1:
@@ -106,7 +106,7 @@ def in_our_units(
 ) -> dict[str, Floats]:
     """Speeds in km/s with 0 for a hole, and anomalies in percent."""
     for name in sorted(values.keys() & {*_ABSOLUTE, *_POLARISED}):
-        values[name] = _speed(name, values[name], _unit_of(arrays[name], source), source, fault)
+        values[name] = _velocity(name, values[name], _unit_of(arrays[name], source), source, fault)
     for name in sorted(values.keys() & _RELATIVE):
         values[name] = _anomaly(name, values[name], arrays[name], source, fault)
     if values.keys() & _POLARISED:
@@ -116,7 +116,7 @@ def in_our_units(
         has_data = np.all(
             [values[name] > 0 for name in values.keys() & {"vpv", "vph"} or values.keys() & _POLARISED], axis=0
         )
-        values |= {wave: np.nan_to_num(speed) * has_data for wave, speed in voigt_speeds(values).items()}
+        values |= {wave: np.nan_to_num(velocity) * has_data for wave, velocity in voigt_velocities(values).items()}
     if (ratio := values.get("vp_vs")) is not None and len(values.keys() & _ABSOLUTE) == 1:
         ratio = np.where(ratio > 0, ratio, np.nan)
         values |= (
@@ -131,7 +131,7 @@ def in_our_units(
     return {name: each for name, each in values.items() if name not in (*_POLARISED, "eta", "vp_vs")}
 
 
-def _speed(name: str, values: Floats, unit: str | None, source: Input, fault: Fault) -> Floats:
+def _velocity(name: str, values: Floats, unit: str | None, source: Input, fault: Fault) -> Floats:
     values[~(np.abs(values) < 1e30)] = 0.0
     per_km = 1000 if unit == "m/s" else 1
     suspects = np.flatnonzero((values < 0) | (values > _FASTEST_ROCK_KM_S * per_km))

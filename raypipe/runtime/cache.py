@@ -12,7 +12,7 @@ from raypipe.runtime.files import replacing
 
 
 @dataclass(frozen=True)
-class FolderShelf:
+class FolderCache:
     folder: Path
 
     def _path(self, name: str) -> Path:
