@@ -19,8 +19,8 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.results.status import Flag
 from raypipe.solvers.shared.grouping import by_end
 from raypipe.solvers.shared.rays import POINT_NAMES
+from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
 from raypipe.solvers.sweeps.pairs.tailored import ranges_km, tailored_grid
-from raypipe.solvers.sweeps.schemes import FastMarching
 from raypipe.solvers.sweeps.sweeper import Sweeper
 
 CLOSE = 0.003

@@ -13,7 +13,7 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.results.status import Flag
 from raypipe.solvers.shared.grouping import by_end
-from raypipe.solvers.sweeps.schemes import FastMarching
+from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
 from raypipe.solvers.sweeps.sweeper import Sweeper
 
 # Four crustal gradients that join up, and the Moho.

@@ -4,6 +4,7 @@ python -m benchmarks.unchanged before.npz             # at the earlier commit
 python -m benchmarks.unchanged after.npz before.npz   # at the later one, which compares the two
 """
 
+import itertools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,7 +15,9 @@ import xarray as xr
 
 import raypipe
 from benchmarks.measure import timed
-from tests.helpers import layers, on_grid, picks_at, radial, two_layers
+from tests.helpers import layers, local_table, on_grid, picks_at, radial, two_layers
+from tests.location.samples import LAYERS, NETWORK, synthetic
+from tests.location.samples import REGION as REGIONAL
 
 Case = tuple[str, Callable[[], xr.Dataset]]
 RAY_METHODS = ("auto", "shooting", "false_position", "bending", "pseudo_bending")
@@ -156,9 +159,39 @@ def _residuals(grids: dict[str, object]) -> Iterator[Case]:
     yield "residuals grid", partial(raypipe.residuals, local, grids["region"], method="bending")
 
 
+def _other_schemes(grids: dict[str, object]) -> Iterator[Case]:
+    smooth, ends = grids["smooth"], _ends(grids["smooth"], 4)
+    for method in ("gmm", "vidale", "weno"):
+        yield f"sweep {method}", partial(raypipe.sweep, smooth, ends[0], method=method, amplitudes=method == "weno")
+    for method in ("gmm", "annealing", "simplex", "genetic"):
+        yield f"{method} smooth", partial(raypipe.trace, smooth, *ends, method=method, paths=True)
+    wall = {"vertices": [[0, 0], [60, 0], [60, 30], [0, 30]], "vp": 6.0}
+    faulted = raypipe.load_model({"blocks": [wall, {"vertices": [[0, 0], [40, 0], [20, 30], [0, 30]], "vp": 4.0}]})
+    yield "mesh", partial(raypipe.trace, faulted, *_ends(faulted, 10), paths=True)
+
+
+def _catalogues(grids: dict[str, object]) -> Iterator[Case]:
+    """Each has more events than stations, so the end to sweep from is not in question."""
+    random, flat = np.random.default_rng(4), layers(**LAYERS)
+    regional = synthetic(random, "ak135", REGIONAL, 150, 12, ("P", "Pg", "S")).observed(random, 0.1, (10, 5))
+    local = synthetic(random, flat, NETWORK, 100, 10).observed(random, 0.02, (3, 2))
+    for name, picks, model in (("radial", regional, "ak135"), ("layered", local, flat)):
+        for options in ({}, {"identify": True}, {"station_terms": True}, {"corrections": False}):
+            yield f"relocate {name} {options}", partial(raypipe.relocate, picks, model, **options)
+            yield f"residuals {name} {options}", partial(raypipe.residuals, picks, model, relative=True, **options)
+        yield f"relocate {name} fixed", partial(raypipe.relocate, picks, model, True)
+    events, stations = _points(8, *BOX.values(), seed=5), _points(6, *BOX.values(), seed=6) * (1, 1, 0)
+    seconds = np.linalg.norm(events[:, None] + 1 - stations, axis=-1).ravel() / 5.2
+    picks = raypipe.read_catalogue(local_table(events, stations, seconds))
+    for method in ("auto", "bending", "fmm", "fsm"):
+        yield f"residuals {method}", partial(raypipe.residuals, picks, grids["smooth"], method=method)
+        yield f"relocate {method}", partial(raypipe.relocate, picks, grids["smooth"], method=method)
+
+
 def _record() -> dict[str, np.ndarray]:
     grids, record = _grids(), {}
-    for name, call in (*_depth_only(), *_two_point(grids), *_sweeps(grids), *_initial_value(grids), *_residuals(grids)):
+    in_grids = (_two_point, _sweeps, _initial_value, _residuals, _other_schemes, _catalogues)
+    for name, call in itertools.chain(_depth_only(), *(cases(grids) for cases in in_grids)):
         record[f"{name}:seconds"], result = timed(call, 2)
         for key, array in result.data_vars.items():
             record[f"{name}:{key}"] = array.values.astype(str if array.dtype == object else array.dtype)

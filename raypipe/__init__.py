@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from raypipe.api.conversions import conversion_delays
     from raypipe.api.fields import sample_field, sweep
     from raypipe.api.location import relocate
-    from raypipe.api.matrix import sensitivity_matrix
-    from raypipe.api.picks import read_catalogue, residuals, write_quakeml
+    from raypipe.api.matrix import back_project, sensitivity_matrix
+    from raypipe.api.picks import read_catalogue, synthetic_catalogue, write_quakeml
     from raypipe.api.rays import shoot, trace, wavefronts
+    from raypipe.api.residuals import residuals
     from raypipe.models.load import load_model
 
 # Imported on first use, so that the command line starts without numba and xarray.
@@ -25,6 +26,7 @@ _HOMES = (
     "models.load",
     "api.arrivals",
     "api.picks",
+    "api.residuals",
     "api.matrix",
     "api.coefficients",
     "api.fields",
@@ -36,6 +38,7 @@ _HOMES = (
 __all__ = [
     "InputError",
     "__version__",
+    "back_project",
     "conversion_delays",
     "interface_coefficients",
     "load_model",
@@ -48,6 +51,7 @@ __all__ = [
     "sensitivity_matrix",
     "shoot",
     "sweep",
+    "synthetic_catalogue",
     "trace",
     "travel_times",
     "wavefronts",

@@ -1,7 +1,5 @@
 """Checks on the arguments of public functions."""
 
-import math
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -23,12 +21,6 @@ def numbers(name: str, values: ArrayLike | None) -> Floats:
         raise InputError(f"{name} must be a number or an array of numbers, not {values!r:.60}") from None
 
 
-def positive(name: str, value: float) -> float:
-    if not isinstance(value, Real) or not 0 < value < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r:.60}")
-    return float(value)
-
-
 def flattened(**arguments: NDArray[Any]) -> list[NDArray[Any]]:
     """Arguments broadcast against each other, and laid out in one dimension in C order."""
     try:
@@ -45,10 +37,6 @@ def is_geographic(geometry: str) -> bool:
     return geometry == "geographic"
 
 
-def optional_positive(name: str, value: float | None) -> float | None:
-    return None if value is None else positive(name, value)
-
-
 def distance_in(model: Model, degrees: ArrayLike | None, km: ArrayLike | None) -> Floats:
     """In degrees for a radial model, and in km for flat layers."""
     if (degrees is None) == (km is None):
@@ -56,12 +44,6 @@ def distance_in(model: Model, degrees: ArrayLike | None, km: ArrayLike | None) -
     name, given = ("distance_km", km) if degrees is None else ("distance_deg", degrees)
     if ((distance := numbers(name, given)) < 0).any():
         raise InputError(f"{name} must not be negative")
-    if model.kind == "radial":
+    if model.is_spherical:
         return np.degrees(distance / model.radius_km) if degrees is None else distance
     return distance if degrees is None else distance * km_per_degree(model.radius_km)
-
-
-def count(name: str, value: int, least: int = 1) -> int:
-    if not isinstance(value, Integral) or not least <= value <= 10**8:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}")
-    return int(value)

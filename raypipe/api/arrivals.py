@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import numbers, positive
+from raypipe.api.arguments import numbers
 from raypipe.api.questions import Phases, Question, Where
 from raypipe.errors import InputError
 from raypipe.models.load import ModelSource, load_model
@@ -14,6 +14,8 @@ from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import dataset, over_pairs, with_points
+from raypipe.settings.declaration import checked
+from raypipe.settings.prediction import RaySampling
 from raypipe.solvers.shared.call import PhaseRequest, Sampling
 
 
@@ -108,7 +110,7 @@ def ray_paths(
     """
     where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
     question = Question(model := load_model(model), phase, PhaseRequest("P", naming, all_arrivals), where)
-    step = question.solver.usual_step_km if step_km is None else positive("step_km", step_km)
+    step = checked(RaySampling, {"step_km": step_km}).step_km or question.solver.usual_step_km
     if method == "auto":
         return _ragged(question, *question.paths(Sampling(step, bool(corners))))
     if method != "fan" or corners or not isinstance(model, RadialModel):

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from raypipe.api.arguments import flattened, numbers
 from raypipe.api.questions import Question, Where
 from raypipe.errors import InputError
-from raypipe.models.layered import LayeredModel
+from raypipe.models.base import DepthModel, depth_model
 from raypipe.models.load import ModelSource, load_model
-from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases import parse_phase
 from raypipe.prediction.paths import placed
@@ -67,9 +66,8 @@ def conversion_delays(
         >>> found["delay"].sel(mode="Ps").values.round(1)
         array([[ 4.4, 44. , 67.9]])
     """
-    earth, depths = load_model(model), numbers("depths_km", depths_km).ravel()
-    if not isinstance(earth, RadialModel | LayeredModel):
-        raise InputError(f"model {earth.name} is gridded; conversions need a radial or a layered model")
+    earth = depth_model(load_model(model), "conversions need a radial or a layered model")
+    depths = numbers("depths_km", depths_km).ravel()
     if not (len(depths) and (np.abs(depths) < earth.radius_km).all()):
         raise InputError("depths_km must be one depth or more inside the planet")
     where = Where(distance_deg, None, source_depth_km, receiver_depth_km, source, receiver, geometry)
@@ -87,13 +85,13 @@ def conversion_delays(
     )
 
 
-def _incident(model: RadialModel | LayeredModel, phase: str, slowness: ArrayLike | None, where: Where) -> _Incident:
+def _incident(model: DepthModel, phase: str, slowness: ArrayLike | None, where: Where) -> _Incident:
     routes = parse_phase(phase, "iaspei", model.landmarks).routes
     if not routes or routes[0].velocity:
         raise InputError(f"the model has no body wave {phase}")
     wave = routes[0].legs[-1].wave
     has_source = any(each is not None for each in (where.distance_deg, where.source, where.receiver))
-    if has_source == (slowness is not None) or (has_source and model.kind == "layered"):
+    if has_source == (slowness is not None) or (has_source and not model.is_spherical):
         raise InputError("give slowness_s_per_km; or in a radial model, distance_deg or source and receiver")
     if has_source:
         question = Question(model, phase, PhaseRequest(phase), where)
@@ -105,7 +103,7 @@ def _incident(model: RadialModel | LayeredModel, phase: str, slowness: ArrayLike
     if ((p < 0) | (p > 1)).any():
         raise InputError("slowness_s_per_km lies from 0 to 1; divide one in s/degree by 111.195")
     status = np.where(np.isnan(p + depth), Status.MISSING_COORDINATE, Status.OK)
-    return _Incident(wave, p * (model.radius_km if model.kind == "radial" else 1), depth, status)
+    return _Incident(wave, p * (model.radius_km if model.is_spherical else 1), depth, status)
 
 
 def _converted(column: Column, mode: Mode, incident: _Incident, depths: Floats) -> Columns:

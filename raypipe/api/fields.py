@@ -1,16 +1,26 @@
 """Traveltime fields on a grid."""
 
+import os
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import is_geographic, optional_positive
 from raypipe.api.grid_arguments import gridded, points_on
 from raypipe.errors import InputError
+from raypipe.files.inputs import Input
+from raypipe.files.warnings import warn
 from raypipe.models.load import ModelSource, load_model
-from raypipe.results.datasets import over_pairs, with_points
+from raypipe.models.radial import RadialModel
+from raypipe.prediction.sources import listed_sources
+from raypipe.results.datasets import over_pairs, variable, with_points
 from raypipe.results.status import FLAGS_DTYPE, Status
-from raypipe.solvers.methods import field_scheme
+from raypipe.settings.files import StationSettings
+from raypipe.settings.keywords import takes
+from raypipe.settings.methods import FieldSettings
+from raypipe.solvers.methods import field_method
 from raypipe.solvers.shared.rays import ray_columns
 from raypipe.solvers.sweeps.fields.datasets import field_labels, field_of, field_variables, worst_around
 from raypipe.solvers.sweeps.fields.rays import field_rays
@@ -20,49 +30,23 @@ from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 _TAKE_A_LIST_OF_ONE_AS_A_POINT = ("fmm", "spr")
 
 
-class _UsualOrder(int):
-    """2, as the first release had it. Since it can be told from a 2 that is given, a method can have its own."""
+@dataclass(frozen=True)
+class _SweepSettings(StationSettings, FieldSettings):
+    pass
 
 
-_USUAL_ORDER = _UsualOrder(2)
-
-
+@takes(_SweepSettings)
 def sweep(
-    model: ModelSource,
-    source: ArrayLike,
-    *,
-    method: str = "fmm",
-    phase: str = "P",
-    order: int = _USUAL_ORDER,
-    factored: bool = True,
-    refine: int = 1,
-    star: int | None = None,
-    face_nodes: int | None = None,
-    reference: ModelSource | None = None,
-    tolerance_s: float | None = None,
-    geometry: str = "sphere",
-    post_sweep: bool = True,
-    amplitudes: bool = False,
+    model: ModelSource, source: Any, *, reference: ModelSource | None = None, settings: _SweepSettings
 ) -> xr.Dataset:
     """The first arrival of a phase at every node of a gridded model.
 
     Args:
         model: A gridded model, or whatever `load_model` takes for one.
-        source: A point in km and degrees, in the order of the model's dimensions; or an array of such points.
-        method: "fmm" for fast marching; "fsm" for fast sweeping, which takes sixteen sources at once; "spr" for
-            shortest paths; "gmm" for group marching; or "vidale" or "weno" for an expanding box.
-        phase: Its name. Interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
-        order: Of marching and fast sweeping: 1 or 2. Of "weno": 3, unless it is given as 2, which is ENO.
-        factored: Whether differences factor out the source's singularity.
-        refine: Marching and fast sweeping start on a grid this many times finer round the source.
-        star: How many nodes a shortest path's edges reach: by default 3 in 3-D, and 5 in 2-D.
-        face_nodes: In the place of a star, this many nodes on each edge of a block model's cells.
+        source: A point in km and degrees, in the order of the model's dimensions; an array of such points; or a station
+            list, as a path or a DataFrame with a column `station`. The last keywords say how to read that.
         reference: The radial model through which a source outside a spherical grid is traced to it.
-        tolerance_s: The grid is refined until every error is under this, in s, as far as that is feasible.
-        geometry: "sphere"; or "geographic", which is that of `residuals`: geocentric latitudes, ellipticity, and a
-            source that may stand above the grid.
-        post_sweep: Whether an expanding box is swept again until it has every first arrival.
-        amplitudes: With "weno", whether to add `spreading` and `t_star` (s).
+        {settings}
 
     Returns:
         Over the model's dimensions: `time` (s), which is NaN where no wave gets; `time_error` (s), an estimate; and
@@ -76,26 +60,27 @@ def sweep(
         15.6
     """
     model = gridded(model)
+    for cause in field_method(type(model), settings).unused_in_field(settings):
+        warn(cause)
+    recipe = FieldRecipe.of(model, settings, model.reference if reference is None else _radial(reference))
+    if isinstance(source, str | os.PathLike) or "station" in getattr(source, "columns", ()):
+        names, sources = listed_sources(recipe, Input.of(source, settings))
+        fields = field_labels(recipe, sources).assign(field_variables(recipe, sources))
+        return fields.assign_coords(source=variable("source", "source", names))
     sources = points_on(model.grid, "source", source)
     if not len(sources):
         raise InputError("a sweep needs at least one source")
-    ordered = {} if order is _USUAL_ORDER else {"order": order}
-    counts = {"refine": refine, "star": star, "face_nodes": face_nodes}
-    for name, given in counts.items():
-        if given not in (None, *range(1, 21)):
-            raise InputError(f"{name} must be a whole number from 1 to 20, not {given!r}")
-    recipe = FieldRecipe(
-        model,
-        field_scheme(method, factored=factored, post_sweep=post_sweep, **ordered, **counts),
-        phase,
-        model.reference if reference is None else load_model(reference),
-        is_geographic(geometry),
-        optional_positive("tolerance_s", tolerance_s),
-        amplitudes,
-    )
     fields = field_labels(recipe, sources).assign(field_variables(recipe, sources))
-    is_one = np.ndim(source) == 1 or (len(sources) == 1 and method in _TAKE_A_LIST_OF_ONE_AS_A_POINT)
+    is_one = np.ndim(source) == 1 or (len(sources) == 1 and settings.method in _TAKE_A_LIST_OF_ONE_AS_A_POINT)
     return fields.isel(source=0) if is_one else fields
+
+
+def _radial(reference: ModelSource) -> RadialModel | None:
+    model = load_model(reference)
+    if isinstance(model, RadialModel):
+        return model
+    warn(f"the `reference` {model.name} is not a radial model, and is not used")
+    return None
 
 
 def sample_field(field: xr.Dataset, points: ArrayLike, *, paths: bool = False) -> xr.Dataset:

@@ -12,13 +12,14 @@ from raypipe.config.file import model_settings
 from raypipe.errors import InputError
 from raypipe.files.cells import find_header
 from raypipe.files.inputs import Input
-from raypipe.files.options import CATALOGUE_OPTIONS, ReadOptions, read_options
 from raypipe.files.refused import refuse_known
 from raypipe.files.shipped import standard_model_file
 from raypipe.files.text import first_bytes, head_text
 from raypipe.models.account import describe_model
 from raypipe.models.formats.kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, model_format, nonlinloc_files
 from raypipe.models.load import model_with_account
+from raypipe.settings.declaration import checked
+from raypipe.settings.files import StationSettings, TextSettings
 
 ROLES = ("picks", "events", "stations", "model")
 
@@ -27,15 +28,15 @@ def accounts(path: Path, role: str | None, settings: Mapping[str, Any]) -> list[
     """Read a file whole, and give its account, after those of the `stations` and `events` among the settings."""
     if role not in (None, *ROLES):
         raise InputError(f"--as is one of {', '.join(ROLES)}, not {role!r}")
-    role = role or _role(Input(path, ReadOptions(encoding=settings.get("encoding"))), settings)
+    role = role or _role(Input.of(path, checked(TextSettings, {"encoding": settings.get("encoding")})), settings)
     if role == "model":
-        checked = model_settings(str(path), settings)
-        model, source = model_with_account(checked.source, checked.keywords)
+        entry = model_settings(str(path), settings)
+        model, source = model_with_account(entry.source, entry.settings)
         describe_model(source, model)
         return [source]
     lists = {name: settings[name] for name in ("stations", "events") if name in settings}
-    options = read_options({name: value for name, value in settings.items() if name not in lists}, CATALOGUE_OPTIONS)
-    source, others = Input(path, options), {name: Input(Path(str(given)), options) for name, given in lists.items()}
+    options = checked(StationSettings, {name: value for name, value in settings.items() if name not in lists})
+    source, others = Input.of(path, options), {name: Input.of(str(given), options) for name, given in lists.items()}
     readers: dict[str, Callable[[Input], Any]] = {"stations": read_stations, "events": read_events_table}
     if role in readers:
         readers[role](source)

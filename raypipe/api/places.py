@@ -36,7 +36,7 @@ def planet(model: Model, geometry: str) -> Model:
 
 def pairs_at(model: Model, columns: list[Floats]) -> tuple[Pairs, Columns]:
     """From the `coordinates` of sources and of receivers: the pairs, and their distances and directions."""
-    source, receiver, flat = np.column_stack(columns[1:3]), np.column_stack(columns[4:6]), model.kind == "layered"
+    source, receiver, flat = np.column_stack(columns[1:3]), np.column_stack(columns[4:6]), not model.is_spherical
     degrees, km, azimuth = between_places(source, receiver, model, flat)
     pairs = Pairs(columns[0], columns[3], km if flat else degrees, azimuth, source, receiver)
     back_azimuth = between_places(receiver, source, model, flat)[2]

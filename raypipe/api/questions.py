@@ -13,6 +13,7 @@ from raypipe.models.base import Model
 from raypipe.phases import check_name
 from raypipe.results.columns import Columns
 from raypipe.solvers.methods import solver_for
+from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.by_phase import arrivals_by_phase, paths_by_phase
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.grouped import WithGroups
@@ -36,9 +37,9 @@ class Question:
     def __init__(self, model: Model, phase: Phases, request: PhaseRequest, where: Where) -> None:
         check_name(phase if isinstance(phase, str) else request.phase, request.naming)
         is_geographic(where.geometry)
-        if model.kind == "gridded":
-            raise InputError(f"model {model.name} is gridded: use trace or sweep")
-        if request.derivatives and model.kind != "layered":
+        if model.varies_laterally:
+            raise InputError(f"model {model.name} is {model.kind}: use trace or sweep")
+        if request.derivatives and model.is_spherical:
             raise InputError("derivatives are for layered models; a tomography store gives those of a radial one")
         self.on_map = where.source is not None or where.receiver is not None
         arrays = _by_coordinates(where) if self.on_map else _by_distance(model, where)
@@ -48,7 +49,7 @@ class Question:
         else:
             self.request = request
             self.names, *columns = flattened(phase=np.asarray(phase, object), **arrays)
-        self.solver, self.planet = WithGroups(solver_for(model)), model
+        self.solver, self.planet = WithGroups(solver_for(model, SolverOptions())), model
         self.bearings: Columns = {}  # the distance and the azimuths of each pair that is on the map
         if self.on_map:
             from raypipe.api.places import pairs_at, planet

@@ -4,17 +4,22 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from raypipe.api.arguments import count, flattened, is_geographic, numbers, optional_positive, positive
+from raypipe.api.arguments import flattened, is_geographic, numbers
 from raypipe.api.grid_arguments import gridded, points_on, source_inside
 from raypipe.errors import InputError
+from raypipe.files.warnings import warn
+from raypipe.models.base import Model
 from raypipe.models.gridded.grid import SHELL, Grid
-from raypipe.models.layered import LayeredModel
 from raypipe.models.load import ModelSource, load_model
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import touches_top
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import over_pairs, with_points
-from raypipe.solvers.methods import TWO_POINT, choose, grid_solver, solver_for
+from raypipe.settings.declaration import checked
+from raypipe.settings.keywords import takes
+from raypipe.settings.methods import FrontSettings, MethodSettings
+from raypipe.solvers.methods import METHODS, TWO_POINT, Method, method_for, solver_for
+from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.initial_value.fan import fan_rays
 from raypipe.solvers.shared.rays import ray_columns
@@ -23,32 +28,32 @@ _AXES = ["east", "north", "down"]
 _ALL_SPACE = Grid.of(dict.fromkeys("xyz", np.zeros(1)))
 
 
+@takes(MethodSettings)
 def trace(
     model: ModelSource,
     sources: ArrayLike,
     receivers: ArrayLike,
     *,
-    method: str = "auto",
     phase: str = "P",
     paths: bool = False,
-    tolerance_s: float = 1e-4,
     geometry: str = "sphere",
+    settings: MethodSettings,
 ) -> xr.Dataset:
     """The earliest ray from each source to its receiver, in a gridded model or in flat layers.
+
+    In a grid the methods are "shooting", "false_position", "bending" and "pseudo_bending"; the sweeps "fmm", "fsm",
+    "gmm" and "spr", which also take a source outside a grid that has a `reference`; the global searches "annealing",
+    "simplex" and "genetic"; "mesh", in a model that has one; and "auto", which bends the ray of a sweep.
 
     Args:
         model: A model, or whatever `load_model` takes.
         sources: Points in km and degrees, in the order of the model's dimensions; (x, y, z) in layers.
         receivers: The same. One source or one receiver serves all the pairs.
-        method: "shooting", "false_position", "bending", "pseudo_bending", "fmm", "fsm", "gmm" or "spr"; the global
-            searches "annealing", "simplex" or "genetic"; "mesh", in a model that has one; or "auto", which bends
-            the ray of a sweep and so finds the first arrival.
         phase: Its name. In a grid, interfaces go by their numbers: "Pv1S" converts as it reflects from the first.
         paths: Whether to add the points, as in `ray_paths`.
-        tolerance_s: The error, in s, to which a time is refined. A sweep is allowed 0.3% if that is more; but
-            "fsm" only if this is left as it is.
         geometry: "sphere"; or "geographic", which is that of `residuals`: geocentric latitudes, ellipticity, and
             receivers that may stand above the grid.
+        {settings}
 
     Returns:
         Over `pair`: `time` and `time_error` (s), the angles and azimuths at both ends (degrees), `dt_dsource` (s/km),
@@ -61,16 +66,15 @@ def trace(
         >>> trace(grid, (10, 0), (90, 0), method="bending")["time"].values.round(3)
         array([15.601])
     """
-    model, tolerance_s = load_model(model), positive("tolerance_s", tolerance_s)
-    geographic = is_geographic(geometry)
-    if isinstance(model, LayeredModel):
-        choose(model.kind, method)
+    model, geographic = load_model(model), is_geographic(geometry)
+    if not (model.is_spherical or model.varies_laterally):
+        _method(model, settings)
         return _dataset(*_in_layers(model, phase, *_paired(_ALL_SPACE, sources, receivers), paths))
     model = gridded(model)
-    if method not in TWO_POINT:
-        raise InputError(f"method must be one of {', '.join(TWO_POINT)}, not {method!r}")
-    ends = _paired(model.grid, sources, receivers)
-    solver = grid_solver(model, choose(model.kind, method, tolerance_s=tolerance_s), geographic)
+    if settings.method not in TWO_POINT:
+        raise InputError(f"method must be one of {', '.join(TWO_POINT)}, not {settings.method!r}")
+    method, ends = _method(model, settings), _paired(model.grid, sources, receivers)
+    solver = method.grid_solver(model, method.options(settings), geographic)
     columns, points = (solver.on_earth if geographic else solver.between)(
         PhaseRequest(phase), *ends, Sampling() if paths else None
     )
@@ -116,24 +120,22 @@ def shoot(
         raise InputError("the angles must be numbers, and on a shell takeoff_angle is 90")
     local = np.column_stack([np.sin(down) * np.sin(heading), np.sin(down) * np.cos(heading), np.cos(down)])
     legs = model.legs(phase, "iaspei")
-    until = optional_positive("max_time_s", max_time_s)
+    until = checked(FrontSettings, {"max_time_s": max_time_s}).max_time_s
     model = model.under_ground if touches_top(legs) else model
     rays, paths = fan_rays(model, legs, origin, local @ model.grid.frames(origin[None])[0], until)
     ends = model.grid.from_positions(paths.positions[paths.ends])
     return _dataset(*ray_columns(model.grid, origin, ends, rays, paths))
 
 
+@takes(FrontSettings)
 def wavefronts(
     model: ModelSource,
     source: ArrayLike,
     receivers: ArrayLike,
     *,
     phase: str = "P",
-    front_rays: int | None = None,
-    time_step_s: float | None = None,
-    max_time_s: float | None = None,
-    max_rays: int = 200_000,
     paths: bool = False,
+    settings: FrontSettings,
 ) -> xr.Dataset:
     """Every arrival at each receiver, by wavefront construction.
 
@@ -142,12 +144,8 @@ def wavefronts(
         source: A point in km and degrees, in the order of the model's dimensions.
         receivers: Such points.
         phase: Its name, as in `trace`.
-        front_rays: The rays to a full circle at the source: by default 180 in 2-D, and 120 in 3-D.
-        time_step_s: The front's step, in s. By default it follows from the model's size.
-        max_time_s: When the front stops, in s.
-        max_rays: A front of more rays is stopped. Its arrivals so far are kept, and the empty places then have the
-            status `ray_limit`.
         paths: Whether to add the points, as in `ray_paths`.
+        {settings}
 
     Returns:
         Over (`receiver`, `arrival`), earliest first and padded with NaN: `time` (s), the angles (degrees),
@@ -161,15 +159,19 @@ def wavefronts(
     """
     model = gridded(model)
     origin, ends = source_inside(model.grid, source), points_on(model.grid, "receivers", receivers)
-    times = {"time_step_s": time_step_s, "max_time_s": max_time_s}
-    given = {name: positive(name, value) for name, value in times.items() if value is not None}
-    rays_round = None if front_rays is None else count("front_rays", front_rays, least=8)
-    method = choose(model.kind, "wavefront", front_rays=rays_round, max_rays=count("max_rays", max_rays), **given)
+    method = METHODS["wavefront"]
     request, sources = PhaseRequest(phase, all_arrivals=True), np.tile(origin, (len(ends), 1))
-    columns, points = grid_solver(model, method, geographic=False).between(
+    columns, points = method.grid_solver(model, method.options(settings), geographic=False).between(
         request, sources, ends, Sampling() if paths else None
     )
     return with_points(over_pairs(columns, True).rename(pair="receiver"), points)
+
+
+def _method(model: Model, settings: MethodSettings) -> Method:
+    method = method_for(type(model), settings.method)
+    for cause in method.unused(settings):
+        warn(cause)
+    return method
 
 
 def _paired(grid: Grid, sources: ArrayLike, receivers: ArrayLike) -> tuple[Floats, Floats]:
@@ -191,12 +193,10 @@ def _dataset(columns: Columns, points: Columns) -> xr.Dataset:
     return with_points(result.assign(by_layer.data_vars).assign_coords(component=_AXES), points)
 
 
-def _in_layers(
-    model: LayeredModel, phase: str, sources: Floats, receivers: Floats, paths: bool
-) -> tuple[Columns, Columns]:
+def _in_layers(model: Model, phase: str, sources: Floats, receivers: Floats, paths: bool) -> tuple[Columns, Columns]:
     east, north = (receivers - sources).T[:2]
     pairs, heading = Pairs(sources[:, 2], receivers[:, 2], np.hypot(east, north)), np.arctan2(east, north)
-    solver, request = solver_for(model), PhaseRequest(phase, amplitudes=True, derivatives=True)
+    solver, request = solver_for(model, SolverOptions()), PhaseRequest(phase, amplitudes=True, derivatives=True)
     columns = solver.arrivals(request, pairs)
     columns["takeoff_azimuth"] = np.where(np.isnan(columns["time"]), np.nan, np.degrees(heading)[:, None] % 360)
     columns["back_azimuth"] = (columns["takeoff_azimuth"] + 180) % 360

@@ -8,8 +8,7 @@ import xarray as xr
 from raypipe.api.arrivals import pierce_points, travel_times
 from raypipe.errors import InputError, PhaseError
 from raypipe.geography.geodesy import km_per_degree
-from raypipe.models.layered import LayeredModel
-from raypipe.models.radial import RadialModel
+from raypipe.models.base import DepthModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases import Naming
 from raypipe.results.datasets import variable
@@ -22,7 +21,7 @@ _KEPT = ("time", "slowness", "dt_ddepth", "takeoff_angle", "incidence_angle")
 
 
 def time_table(
-    model: RadialModel | LayeredModel,
+    model: DepthModel,
     phases: Sequence[str],
     naming: Naming,
     distance_deg: Floats,
@@ -51,9 +50,7 @@ def time_table(
     return xr.concat(list(tables.values()), "phase").assign_coords(coordinates).assign_attrs(attrs)
 
 
-def _of_phase(
-    model: RadialModel | LayeredModel, name: str, naming: Naming, distance: Floats, depth: Floats
-) -> xr.Dataset:
+def _of_phase(model: DepthModel, name: str, naming: Naming, distance: Floats, depth: Floats) -> xr.Dataset:
     phase = _FIRST.get(name, name)
     if phase == "pwP" and model.landmarks.sea_floor == model.landmarks.surface:
         phase = "pP"  # to which a locator adds the water
@@ -64,7 +61,7 @@ def _of_phase(
     columns["branch"] = np.where(is_ray, found["branch"], "").astype(object)
     columns["status"] = np.where(is_ray, found["status"], np.uint8(Status.NO_SUCH_RAY))
     columns["bounce_distance_deg"] = np.full(len(is_ray), np.nan)
-    per_degree = km_per_degree(model.radius_km) if model.kind == "layered" else 1.0
+    per_degree = km_per_degree(model.radius_km) / model.km_per_distance
     columns["slowness"] *= per_degree
     if name[0] in "ps":
         bounces = _bounces(pierce_points(model, phase, **where), model.landmarks.sea_floor)  # type: ignore[arg-type]

@@ -1,5 +1,6 @@
 """The picks dataset, which every reader gives: one row for each phase line of its file."""
 
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,25 @@ PICK_TYPES: dict[str, np.dtype[Any]] = {
 # Only a catalogue in local coordinates has these.
 LOCAL_TYPES = dict.fromkeys(("event_x_km", "event_y_km", "station_x_km", "station_y_km"), _NUMBER)
 _NEEDED = ("origin_time", "event_depth_km", "phase", "arrival_time")
+# What no prediction reads.
+_UNTRACED = (
+    "event_id",
+    "station",
+    "network",
+    "location",
+    "channel",
+    "pick_id",
+    "line",
+    "weight",
+    "time_uncertainty",
+    "time_defining",
+    "reported_residual",
+)
+
+
+def traced_names(names: Iterable[str]) -> list[str]:
+    """Of a catalogue's variables, those that a prediction needs."""
+    return [name for name in names if name not in _UNTRACED]
 
 
 def complete(columns: Columns) -> Columns:
@@ -54,7 +74,7 @@ def complete(columns: Columns) -> Columns:
     }
 
 
-def map_axes(picks: Columns) -> tuple[str, str]:
+def map_axes(picks: Container[str]) -> tuple[str, str]:
     """How the names of an event's or a station's two coordinates end."""
     return ("x_km", "y_km") if "station_x_km" in picks or "event_x_km" in picks else ("latitude", "longitude")
 

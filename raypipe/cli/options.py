@@ -33,14 +33,14 @@ def loaded(name: str, keywords: list[str] | None) -> "Model":
     if not keywords and name in STANDARD_MODELS and name not in MODELS_WITH_QKAPPA:  # spare the other readers' imports
         return standard_model(name)
     from raypipe.config.file import assigned, model_settings
-    from raypipe.models.load import load_model
+    from raypipe.models.load import model_with_account
 
-    settings = model_settings(name, assigned(keywords or ()))
-    return load_model(settings.source, **settings.keywords)
+    entry = model_settings(name, assigned(keywords or ()))
+    return model_with_account(entry.source, entry.settings)[0]
 
 
 def phase_names(given: list[str] | None, naming: str, model: "Model") -> list[str]:
-    usual = "P,S" if model.kind != "radial" else _USUAL
+    usual = _USUAL if model.distance_name == "distance_deg" else "P,S"
     if naming == "taup":
         usual = "p,s," + usual.replace("dif", "diff").replace("PKP", "PKP,PKIKP")
     return list(dict.fromkeys(name.strip() for names in given or [usual] for name in names.split(",")))

@@ -52,7 +52,8 @@ def rays(
     """Rays through the planet, or in flat layers."""
     from raypipe.api.arrivals import ray_paths
     from raypipe.geography.geodesy import km_per_degree
-    from raypipe.report.profiles import Profile, rays_figure
+    from raypipe.models.base import DepthModel
+    from raypipe.report.profiles import rays_figure
 
     earth = loaded(model, keywords)
     ((key, text),) = distance_keyword(distance, distance_km).items()
@@ -70,7 +71,7 @@ def rays(
     )
     if not paths.sizes["point"]:
         raise InputError(f"there is no such ray: {', '.join(names)}")
-    assert isinstance(earth, Profile)
+    assert isinstance(earth, DepthModel)
     save_figure(rays_figure(earth, paths), output)
 
 
@@ -98,14 +99,13 @@ def curves(
     import numpy as np
 
     from raypipe.api.arrivals import travel_times
-    from raypipe.geography.geodesy import km_per_degree
     from raypipe.report.curves import Reduction, curves_figure
 
     earth, drawn = loaded(model, keywords), None
-    axis, usual = ("distance_deg", 180.0) if earth.kind == "radial" else ("distance_km", 200.0)
+    axis, usual = ("distance_deg", 180.0) if earth.is_spherical else ("distance_km", 200.0)
     if picks:
         drawn, usual_depth = _picks(picks, stations, earth, axis)
-        usual = min(1.03 * drawn.distance.max(), 180 if earth.kind == "radial" else np.inf) or usual
+        usual = min(1.03 * drawn.distance.max(), 180 if earth.is_spherical else np.inf) or usual
         origin = context.get_parameter_source("depth")
         depth = usual_depth if origin and origin.name == "DEFAULT" else depth
     names, distance = phase_names(phase, naming, earth), np.linspace(0, farthest or usual, 1801)
@@ -118,7 +118,7 @@ def curves(
     arrivals = travel_times(earth, np.array(names)[:, None], **where, all_arrivals=True)
     if arrivals["time"].isnull().all():
         raise InputError(f"there is no such ray: {', '.join(names)}")
-    reduction, km_per_unit = Reduction(), km_per_degree(earth.radius_km) if earth.kind == "radial" else 1.0
+    reduction, km_per_unit = Reduction(), earth.km_per_distance
     if reduction_km_s:
         reduction = Reduction(km_per_unit / reduction_km_s, f"time less distance over {reduction_km_s:g} km/s (s)")
     title = f"{earth.name}, source at {depth:.4g} km"
@@ -129,7 +129,8 @@ def _picks(path: Path, stations: Path | None, model: "Model", axis: str) -> tupl
     """Their distances and times, and their events' median depth."""
     import numpy as np
 
-    from raypipe.api.picks import read_catalogue, residuals
+    from raypipe.api.picks import read_catalogue
+    from raypipe.api.residuals import residuals
     from raypipe.files.arrays import open_arrays
     from raypipe.files.stores import check_format
     from raypipe.geography.geodesy import km_per_degree
@@ -210,7 +211,7 @@ def fronts(
     from raypipe.api.grid_arguments import gridded, source_inside
     from raypipe.phases.grid_legs import parse_legs
     from raypipe.report.grids import fronts_figure
-    from raypipe.solvers.settings import FrontSettings
+    from raypipe.settings.methods import FrontSettings
     from raypipe.solvers.wavefronts.solver import Wavefronts
 
     earth = gridded(loaded(model, keywords))

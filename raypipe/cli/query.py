@@ -35,7 +35,7 @@ _COLUMNS = {
     "arc_deg": ("arc (°)", 2),
 }
 # Where a phase is sought, if it is not at the distance asked for: how far, in what steps, and their unit.
-_SOUGHT = {"radial": (180.0, 0.05, "°"), "layered": (2000.0, 0.25, " km")}
+_SOUGHT = {"distance_deg": (180.0, 0.05, "°"), "distance_km": (2000.0, 0.25, " km")}
 
 
 def time(
@@ -134,9 +134,9 @@ def _print(model: "Model", place: dict[str, float], arrivals: list[Arrival]) -> 
     if place:
         depth, distance, *directions = place.values()
         told = "; azimuth {:.1f}°, back-azimuth {:.1f}°".format(*directions) if directions else ""
-        print(f"\n{distance:.6g}{_SOUGHT[model.kind][2]} from a source at {depth:g} km{told}")
-    shown = [name for name in _COLUMNS if name != "arc_deg" or model.kind == "radial"]
-    unit = " (s/degree)" if model.kind == "radial" else " (s/km)"
+        print(f"\n{distance:.6g}{_SOUGHT[model.distance_name][2]} from a source at {depth:g} km{told}")
+    shown = [name for name in _COLUMNS if name != "arc_deg" or model.is_spherical]
+    unit = " (s/degree)" if model.is_spherical else " (s/km)"
     if arrivals:
         print_table(
             ["branch", *(_COLUMNS[name][0] + unit * (name == "slowness") for name in shown)],
@@ -154,16 +154,16 @@ def _explained(
     from raypipe.solvers.shared.call import PhaseRequest
 
     yield f"No such ray: {', '.join(absent)}"
-    (farthest, step, unit), depth = _SOUGHT[model.kind], place["source_depth_km"]
+    (farthest, step, unit), depth = _SOUGHT[model.distance_name], place["source_depth_km"]
     distances = step * np.arange(round(farthest / step) + 1)
     receiver_depth: Any = where.receiver[0] if where.receiver else where.receiver_depth_km
-    line = _at_distance(distances, model.kind == "radial", depth, receiver_depth)
+    line = _at_distance(distances, model.is_spherical, depth, receiver_depth)
     for name in absent:
         exists = np.isfinite(Question(model, name, PhaseRequest(name, naming), line).arrivals()["time"][:, 0])
         spans = np.flatnonzero(np.diff(exists, prepend=False, append=False)).reshape(-1, 2) - (0, 1)
         told = [
             f"from {start:g}{unit} on"
-            if stop == farthest and model.kind == "layered"
+            if stop == farthest and not model.is_spherical
             else f"from {start:g} to {stop:g}{unit}"
             for start, stop in distances[spans]
         ]

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from raypipe.numerics.kernel import Floats
 
 # LOCSAT takes up to 210 distances and 50 depths.
-_DISTANCES = {"radial": "0:1:0.1,1:10:0.5,10:180:1", "layered": "0:0.5:0.01,0.5:2:0.025,2:10:0.1"}
-_DEPTHS = {"radial": "0,1,2.5:40:2.5,45,50,75,100:800:50", "layered": "0:20:1,22:40:2,45:80:5"}
+_DISTANCES = {"distance_deg": "0:1:0.1,1:10:0.5,10:180:1", "distance_km": "0:0.5:0.01,0.5:2:0.025,2:10:0.1"}
+_DEPTHS = {"distance_deg": "0,1,2.5:40:2.5,45,50,75,100:800:50", "distance_km": "0:20:1,22:40:2,45:80:5"}
 _MOST_ENTRIES = 20_000_000
 
 
@@ -32,19 +32,21 @@ def table(
     """Write the first arrival of each phase over distance and depth, for iLoc or LOCSAT, or as netCDF."""
     from raypipe.api.tables import time_table
     from raypipe.export.locators import USUAL_PHASES, write_tables
-    from raypipe.report.profiles import Profile
+    from raypipe.models.base import depth_model
     from raypipe.runtime.files import replacing
 
     kind = (kind or ("netcdf" if output.suffix == ".nc" else "")).lower()
     if kind not in (*USUAL_PHASES, "netcdf"):
         raise InputError("give --format iloc, locsat or netcdf")
-    if not isinstance(earth := loaded(model, keywords), Profile):
-        raise InputError(f"model {earth.name} is gridded; `fields` and `raypipe export` give tables for NonLinLoc")
+    earth = depth_model(loaded(model, keywords), "`fields` and `raypipe export` give tables for NonLinLoc")
     if output.exists() and Path(model).exists() and output.samefile(model):
         raise InputError(f"{output} is the model, and is left as it is")
     read_as: Any = naming or ("isc" if kind == "iloc" else "iaspei")
     names = USUAL_PHASES[kind] if kind in USUAL_PHASES and not phase else phase_names(phase, read_as, earth)
-    axes = _axis("--distance", distance or _DISTANCES[earth.kind]), _axis("--depth", depth or _DEPTHS[earth.kind])
+    axes = (
+        _axis("--distance", distance or _DISTANCES[earth.distance_name]),
+        _axis("--depth", depth or _DEPTHS[earth.distance_name]),
+    )
     if len(names) * len(axes[0]) * len(axes[1]) > _MOST_ENTRIES:
         raise InputError(f"the tables would have more than the limit of {_MOST_ENTRIES:,} entries")
     tables = time_table(earth, names, read_as, *axes, lenient=not phase)

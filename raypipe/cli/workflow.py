@@ -6,7 +6,7 @@ import shlex
 import signal
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -46,34 +46,49 @@ def run(
 ) -> None:
     """Make whatever a configuration asks for and is not up to date."""
     from raypipe.runtime.cluster import ONE_THREAD
+    from raypipe.runtime.locks import release_all
 
-    os.environ.update(ONE_THREAD | {"RAYPIPE_CONFIG": str(config.absolute())})
-    signal.signal(signal.SIGINT, _stop)
+    with ExitStack() as restoring:
+        restoring.callback(_restore_environment, dict(os.environ))
+        os.environ.update(ONE_THREAD | {"RAYPIPE_CONFIG": str(config.absolute())})
+        restoring.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _stop))
+        restoring.callback(release_all)
+        _run(config, cores, profile, dry_run, force)
+
+
+def _restore_environment(before: dict[str, str]) -> None:
+    os.environ.clear()
+    os.environ.update(before)
+
+
+def _run(config: Path, cores: int | None, profile: str | None, dry_run: bool, force: bool) -> None:
     from raypipe.config.file import load_config
+    from raypipe.files.warnings import warn
     from raypipe.report.terminal import print_summary
     from raypipe.runtime.locks import hold
     from raypipe.stages.project import Project, label_of, private_folder, run_lock
 
     project = Project(load_config(config))
-    products = project.targets()
-    if dry_run and not private_folder(project.output).exists():  # Snakemake would leave a folder behind
-        print(f"To make: {', '.join(label_of(*product) for product in products)}", file=sys.stderr)
-        return
+    for cause in project.config.unused_settings():
+        warn(cause)
     if not dry_run:
         hold(run_lock(project.output), str(project.output))
-    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    options = ["--cores", str(cores or available), "--directory", str(private_folder(project.output))]
-    options += ["--dry-run"] * dry_run + ["--forceall"] * force
-    if profile:
-        shipped = workflow_folder() / "workflow" / "profiles" / profile
-        options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
-    due = _snakemake(options, project.output / "logs", dry_run, remote=bool(profile))
-    if dry_run or not due:
-        print(f"To make: {', '.join(due)}" if due else "Nothing to be done.", file=sys.stderr, flush=True)
+    due = [label_of(*product) for product in (project.targets() if force else project.due())]
+    print(f"To make: {', '.join(due)}" if due else "Nothing to be done.", file=sys.stderr, flush=True)
     if dry_run:
         return
-    if due and (unmade := [product for product in products if not project.is_current(*product)]):
-        raise InputError(f"{label_of(*unmade[0])} is still not up to date; an input may have changed during the run")
+    project.digests.save()
+    if due:
+        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        options = ["--cores", str(cores or available), "--directory", str(private_folder(project.output))]
+        if profile:
+            shipped = workflow_folder() / "workflow" / "profiles" / profile
+            options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
+        _snakemake(options + ["--forceall"] * force, project.output / "logs", remote=bool(profile))
+        if unmade := project.due():
+            raise InputError(
+                f"{label_of(*unmade[0])} is still not up to date; an input may have changed during the run"
+            )
     print_summary(project.path(*product) for product in project.products())
     if project.config.report:
         print(f"\nThe report is {project.path('report', 'report')}")
@@ -95,16 +110,14 @@ def _stop(*_: object) -> None:
     os._exit(128 + signal.SIGINT)
 
 
-def _snakemake(options: list[str], logs: Path, dry_run: bool, remote: bool) -> list[str]:
-    """The products that Snakemake found to be due. Its own messages go to a log, and the jobs' to the terminal."""
+def _snakemake(options: list[str], logs: Path, remote: bool) -> None:
+    """Snakemake's own messages go to a log, and the jobs' to the terminal."""
     import snakemake.cli
-
-    from raypipe.stages.pipeline import Pipeline
 
     # Our own lock cannot go stale as Snakemake's can.
     options += ["--nolock", "--rerun-incomplete", "--scheduler", "greedy", "--force-use-threads"]
     logs.mkdir(exist_ok=True)
-    log, started = Path(os.devnull) if dry_run else logs / "snakemake.log", time.time() - 1
+    log, started = logs / "snakemake.log", time.time() - 1
     if remote:  # Snakemake has jobs to cancel
         signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -117,5 +130,3 @@ def _snakemake(options: list[str], logs: Path, dry_run: bool, remote: bool) -> l
                 if failed and path.stat().st_mtime >= started:
                     print(f"error: {cause}", end="", file=sys.stderr)
             raise InputError(f"the run stopped, and what it finished is kept; Snakemake's log is {log}") from None
-    assert Pipeline.latest is not None
-    return Pipeline.latest.waiting() if dry_run else Pipeline.latest.due

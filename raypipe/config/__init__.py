@@ -1,1 +1,1 @@
-"""The configuration: its schema, which is the one place where settings are defined, and its file."""
+"""The configuration: its schema, which is made of the declared settings, and its file."""

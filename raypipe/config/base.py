@@ -1,19 +1,37 @@
 """The types that the schema is made of."""
 
-import itertools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from raypipe.files.paths import find_files
 from raypipe.files.shipped import obspy_file
+from raypipe.settings.declaration import declarations
+from raypipe.settings.tomography import rising_values
 
 _SHIPPED = "obspy:"
 
 
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, allow_inf_nan=False)
+def _describe(schema: dict[str, Any], section: type) -> None:
+    for name, declared in declarations(section).items():
+        schema["properties"][name]["description"] = declared.setting.sentence
+
+
+class Section(BaseModel, frozen=True):
+    """A section takes the settings that it shares with Python from their dataclass, as its second base.
+
+    It annotates one again only to narrow its type: what may be any object in Python is a path or a name here.
+    """
+
+    model_config = ConfigDict(
+        extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False, json_schema_extra=_describe
+    )
+
+    @model_validator(mode="after")
+    def _check_as_a_whole(self) -> Self:
+        getattr(self, "__post_init__", lambda: None)()
+        return self
 
 
 def folder_of(info: ValidationInfo) -> Path:
@@ -63,33 +81,8 @@ def _name(text: str) -> str:
     return text
 
 
-class _Steps(Section):
-    start: float
-    stop: float
-    step: float = Field(gt=0)
-
-
-def _edges(given: Any) -> Any:
-    if not isinstance(given, dict):
-        return given
-    steps = _Steps.model_validate(given)
-    count = (steps.stop - steps.start) / steps.step
-    if not 1 <= count <= 1e5 or abs(count - round(count)) > 1e-6:
-        raise ValueError("`step` must go into `stop` − `start` a whole number of times, from 1 to 100,000")
-    return [steps.start + (steps.stop - steps.start) * index / round(count) for index in range(round(count) + 1)]
-
-
-def _rising(edges: tuple[float, ...]) -> tuple[float, ...]:
-    if len(edges) < 2 or any(low >= high for low, high in itertools.pairwise(edges)):
-        raise ValueError("give two or more rising values")
-    return edges
-
-
 Name = Annotated[str, AfterValidator(_name)]
 Folder = Annotated[str, AfterValidator(_anywhere)]
 File = Annotated[str, AfterValidator(existing)]
 Files = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_matching)]
-Positive = Annotated[float, Field(gt=0)]
-Count = Annotated[int, Field(gt=0)]
-Edges = Annotated[tuple[float, ...], BeforeValidator(_edges), AfterValidator(_rising)]
-Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+Edges = Annotated[tuple[float, ...], BeforeValidator(rising_values)]

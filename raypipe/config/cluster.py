@@ -1,30 +1,48 @@
 """Where the chunks run. Nothing here changes a result."""
 
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from raypipe.config.base import Count, File, Positive, Section
+from raypipe.config.base import File, Section
+from raypipe.settings.declaration import Count, Positive, Setting
 
 
-class Cluster(Section):
-    kind: Literal["local", "address", "slurm"] = "local"
-    chunk_size: Count | None = None
-    process_memory_mb: Count = 800
-    workers: Count | None = None
-    timeout_s: Positive | None = None
-    # A running scheduler
-    address: str | None = None
-    tls_ca_file: File | None = None
-    tls_cert: File | None = None
-    tls_key: File | None = None
-    # Slurm
-    queue: str | None = Field(default=None, pattern=r"^[\w.,-]+$")
-    account: str | None = Field(default=None, pattern=r"^[\w.@-]+$")
-    cores: Count = 1
-    memory: str = Field(default="2GiB", pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$")
-    walltime: str = Field(default="01:00:00", pattern=r"^(-1|(\d+-)?\d+(:\d+){0,2})$")
-    interface: str | None = Field(default=None, pattern=r"^[\w.:-]+$")
+class Cluster(Section, frozen=True):
+    kind: Annotated[Literal["local", "address", "slurm"], Setting("`local`, `address` or `slurm`")] = "local"
+    workers: Annotated[
+        Count | None,
+        Setting(
+            "the number of local processes, or of Slurm jobs", unset="all cores, if the work is long; one Slurm job"
+        ),
+    ] = None
+    chunk_size: Annotated[
+        Count | None,
+        Setting(
+            "the number of picks to a task",
+            unset="131,072; in a grid without station tables, 20,000 with sweeps or wavefronts and otherwise 1,000",
+        ),
+    ] = None
+    process_memory_mb: Annotated[Count, Setting("the memory that a rule declares for each of its processes", "MB")] = (
+        800
+    )
+    timeout_s: Annotated[
+        Positive | None, Setting("how long to wait", "s", unset="10 to connect; 30 for a worker, or 3,600 on Slurm")
+    ] = None
+    address: Annotated[str | None, Setting("the address of a running dask scheduler")] = None
+    tls_ca_file: Annotated[File | None, Setting("the certificate authority for TLS with that scheduler")] = None
+    tls_cert: Annotated[File | None, Setting("the client's certificate")] = None
+    tls_key: Annotated[File | None, Setting("the client's key")] = None
+    queue: Annotated[str | None, Field(pattern=r"^[\w.,-]+$"), Setting("Slurm's partition")] = None
+    account: Annotated[str | None, Field(pattern=r"^[\w.@-]+$"), Setting("Slurm's account")] = None
+    interface: Annotated[str | None, Field(pattern=r"^[\w.:-]+$"), Setting("the network interface of Slurm jobs")] = (
+        None
+    )
+    cores: Annotated[Count, Setting("the cores of each Slurm job")] = 1
+    memory: Annotated[str, Field(pattern=r"^\d+(\.\d+)? ?[KMGT]i?B$"), Setting("the memory of each Slurm job")] = "2GiB"
+    walltime: Annotated[
+        str, Field(pattern=r"^(-1|(\d+-)?\d+(:\d+){0,2})$"), Setting("the time limit of each Slurm job; -1 for none")
+    ] = "01:00:00"
 
     @property
     def walltime_s(self) -> int:

@@ -1,90 +1,44 @@
 """The sections that name a run's inputs: models and catalogues."""
 
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
-from raypipe.config.base import Count, Edges, File, Files, Name, Positive, Section, Span, existing
+from raypipe.config.base import Edges, File, Files, Name, Section, existing
 from raypipe.config.prediction import Relocate
 from raypipe.files.inputs import Input
-from raypipe.files.options import ReadOptions
 from raypipe.files.shipped import STANDARD_MODELS, standard_model_file
-from raypipe.models.formats.kinds import Kind, model_files, model_format
+from raypipe.models.base import Model as EarthModel
+from raypipe.models.formats.kinds import model_files, model_format
+from raypipe.models.kinds import model_class
+from raypipe.settings.declaration import Setting, settings_of
+from raypipe.settings.files import StationSettings
+from raypipe.settings.models import ModelSettings
+from raypipe.settings.synthetic import SyntheticSettings
 
 Axis = Literal["x", "y", "z", "depth", "latitude", "longitude"]
 
 
-class Reading(Section):
-    """What a text file may leave ambiguous."""
-
-    encoding: str | None = None
-    date_order: Literal["dmy", "mdy"] | None = None
-    decimal: Literal[".", ","] | None = None
-    depth_unit: Literal["km", "m"] | None = None
-
-    @property
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(**self.model_dump(include=set(ReadOptions.__annotations__)))
-
-    @model_validator(mode="after")
-    def _known_encoding(self) -> Self:
-        _ = self.read_options
-        return self
-
-
-class StationReading(Reading):
-    """What a list of stations may leave ambiguous."""
-
-    elevation_unit: Literal["m", "km", "ft"] | None = None
-    sensor_depth_unit: Literal["m", "km"] | None = None
-    station_columns: str | tuple[str, ...] | None = None
-
-
-class Model(Reading):
-    """All keys but `source` and `tolerance_s` are the keywords of `load_model`."""
-
-    source: str
-    interpolation: Literal["cells", "linear", "spline"] | None = None
-    tolerance_s: float = Field(5e-4, ge=1e-5, le=1)
-    radius_km: Positive | None = None
-    flattening: float | None = Field(None, ge=0)
-    q_column: Literal["qp", "qkappa"] | None = None
-    # What a grid's file may not say
-    axes: str | None = None
-    spacing_km: Positive | tuple[Positive, ...] | None = None
-    origin_km: tuple[float, ...] | None = None
-    speed_unit: Literal["km/s", "m/s", "percent", "fraction"] | None = None
-    columns: str | tuple[str, ...] | None = None
-    latitude_positive: Literal["north", "south"] | None = None
-    map_origin: tuple[float, float] | None = None
-    rotation_deg: float | None = None
-    variables: dict[str, str] | None = None
-    vp_vs: float | None = Field(None, gt=1)
+class Model(Section, ModelSettings, frozen=True):
+    source: Annotated[str, Setting("the name of a standard model, or a file")]
     projection: str | None = None
     reference: str | None = None
-    scattered: bool | None = None
-    size_km: Positive | tuple[Positive, ...] | None = None
-    normalisation: Literal["orthonormal", "4pi", "schmidt"] | None = None
-    condon_shortley: bool | None = None
-    grid_tolerance: float | None = Field(None, gt=0, lt=1)
-    # Preparation
     grid: dict[Axis, Edges] | None = None
     crop: dict[Axis, tuple[float, float]] | None = None
-    resample_km: Positive | tuple[Positive, ...] | None = None
-    smooth_km: Positive | tuple[Positive, ...] | None = None
 
     @property
-    def kind(self) -> Kind:
-        return "gridded" if self.grid else model_format(Input(Path(self.source), self.read_options)).kind
+    def kind(self) -> type[EarthModel]:
+        """The class of the model, which is told without reading its file."""
+        return model_class("gridded" if self.grid else model_format(Input.of(self.source, self)).kind)
 
     @property
     def files(self) -> list[str]:
         return list(map(str, model_files(Path(self.source))))
 
     @property
-    def keywords(self) -> dict[str, Any]:
-        return self.model_dump(exclude={"source", "tolerance_s"})
+    def settings(self) -> ModelSettings:
+        return settings_of(ModelSettings, self)
 
     @field_validator("source", "reference")
     @classmethod
@@ -95,30 +49,18 @@ class Model(Reading):
             raise ValueError(f"{error}; the standard models are {', '.join(STANDARD_MODELS)}") from None
 
 
-class Synthetic(Section):
-    model: Name
-    events: Count = 100
-    stations: Count = Field(100, le=1_000_000)
-    phases: tuple[str, ...] = Field(("P", "S", "pP", "PcP", "PKPdf"), min_length=1)
-    latitude: Span = (-90, 90)
-    longitude: Span = (-180, 180)
-    depth_km: Span = (0, 700)
-    noise_s: float = Field(0.5, ge=0)
-    seed: int = Field(0, ge=0)
-
-    @model_validator(mode="after")
-    def _on_the_globe(self) -> Self:
-        if max(map(abs, self.latitude)) > 90 or max(map(abs, self.longitude)) > 360:
-            raise ValueError("latitudes lie within ±90, and longitudes within ±360")
-        return self
+class Synthetic(Section, SyntheticSettings, frozen=True):
+    model: Annotated[Name, Setting("the name of the model that gives the times")]
 
 
-class Catalogue(StationReading):
-    picks: Files = ()
-    stations: File | None = None
-    events: File | None = None
-    synthetic: Synthetic | None = None
-    relocate: Relocate | None = None
+class Catalogue(Section, StationSettings, frozen=True):
+    picks: Annotated[Files, Setting("a file, a glob, or a list of them; gzipped or not")] = ()
+    stations: Annotated[File | None, Setting("a station list, for picks without coordinates of their own")] = None
+    events: Annotated[File | None, Setting("a table of events, for a table of picks without origins")] = None
+    synthetic: Annotated[Synthetic | None, Setting("in place of `picks`: a model's own times plus noise")] = None
+    relocate: Annotated[
+        Relocate | None, Setting("in place of `picks`: another catalogue, [relocated](relocation.md#relocation)")
+    ] = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -1,14 +1,14 @@
-"""How picks' times are predicted: the keys that a residual set and a relocation share."""
+"""The sections that predict the times of picks: a residual set and a relocation."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, ValidationInfo, model_validator
+from pydantic import AfterValidator, BeforeValidator, StrictBool, ValidationInfo
 
-from raypipe.config.base import File, Name, Positive, Section, existing, expanded, folder_of
+from raypipe.config.base import File, Name, Section, existing, expanded, folder_of
 from raypipe.models.formats.kinds import crust1_files
-from raypipe.phases import Naming
-from raypipe.results.corrections import CORRECTIONS, chosen_corrections
+from raypipe.settings.declaration import Setting
+from raypipe.settings.prediction import PredictionSettings, RaySampling, RelocationSettings, ResidualSettings
 
 
 def _file_or_name(text: str, info: ValidationInfo) -> str:
@@ -26,27 +26,23 @@ def is_name(given: object) -> bool:
 FileOrName = Annotated[str, AfterValidator(_file_or_name)]
 
 
-class Prediction(Section):
-    catalogue: Name
-    model: Name
-    method: str = "auto"
-    naming: Naming | None = None
-    corrections: Annotated[tuple[str, ...], BeforeValidator(chosen_corrections)] = CORRECTIONS
+class Prediction(Section, PredictionSettings, frozen=True):
+    catalogue: Annotated[Name, Setting("the name of a catalogue")]
+    model: Annotated[Name, Setting("the name of a model")]
     topography: File | None = None
     crust: FileOrName | None = None
     station_terms: StrictBool | FileOrName = False
-    identify: bool = False
-    max_residual_s: Positive | None = None
-    tolerance_s: float = Field(1e-4, ge=1e-7, le=1)  # in a gridded model
-
-    @model_validator(mode="after")
-    def _can_identify(self) -> Self:
-        if self.max_residual_s and not self.identify:
-            raise ValueError("`max_residual_s` goes with `identify`")
-        if self.identify and self.naming == "taup":
-            raise ValueError("`identify` gives IASPEI names, and cannot go with TauP's naming")
-        return self
 
 
-class Relocate(Prediction):
-    fix_depth: bool = False
+class Relocate(Prediction, RelocationSettings, frozen=True):
+    pass
+
+
+class Rays(Section, RaySampling, frozen=True):
+    pass
+
+
+class ResidualSet(Prediction, ResidualSettings, frozen=True):
+    rays: Annotated[
+        Rays | None, BeforeValidator(lambda given: {} if given is True else None if given is False else given)
+    ] = None

@@ -1,110 +1,59 @@
-"""What a run makes, and from what. docs/configuration.md describes each key."""
+"""What a run makes, and from what."""
 
-import math
 import os
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated
 
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr
 
-from raypipe.config.base import Count, Edges, File, Folder, Name, Positive, Section
+from raypipe.config.base import File, Folder, Name, Section
 from raypipe.config.cluster import Cluster
-from raypipe.config.inputs import Catalogue, Model, StationReading
-from raypipe.config.prediction import Prediction, Relocate, is_name
+from raypipe.config.inputs import Catalogue, Model
+from raypipe.config.prediction import Prediction, Relocate, ResidualSet, is_name
 from raypipe.errors import InputError
 from raypipe.files.shipped import obspy_file
-from raypipe.limits.sizes import TOMOGRAPHY_CELLS
-from raypipe.solvers.methods import FIELD_METHODS, METHODS, choose, choose_for_picks
+from raypipe.models.base import Model as EarthModel
+from raypipe.settings.declaration import Setting
+from raypipe.settings.files import StationSettings
+from raypipe.settings.methods import FieldSettings
+from raypipe.settings.tomography import TomographySettings
+from raypipe.solvers.methods import field_method, unused_in_prediction
 
 Keys = tuple[str | int, ...]
-_Small = Annotated[int, Field(ge=1, le=20)]
 
 
-class Rays(Section):
-    step_km: Positive | None = None
-    corners: bool = False
+class Fields(Section, StationSettings, FieldSettings, frozen=True):
+    model: Annotated[Name, Setting("the name of a gridded model")]
+    sources: Annotated[
+        File,
+        Setting(
+            "a [station list](formats.md#stations), which gives a source for each sensor; a column `depth_km` alone "
+            "gives events"
+        ),
+    ]
 
 
-class ResidualSet(Prediction):
-    rays: Annotated[
-        Rays | None, BeforeValidator(lambda given: {} if given is True else None if given is False else given)
-    ] = None
-    amplitudes: bool = False
-    relative: bool = False
-    # In a gridded model
-    sweep_from: Literal["events", "stations"] | None = None
-    arrival: Literal["earliest", "nearest"] = "earliest"
-    front_rays: int | None = Field(None, ge=8, le=1_000_000)
-    time_step_s: Positive | None = None
-    max_time_s: Positive | None = None
-    max_rays: Count = 200_000
-
-    @model_validator(mode="after")
-    def _has_arrivals_to_choose_from(self) -> Self:
-        if self.arrival == "nearest" and not (self.method in METHODS and METHODS[self.method].all_arrivals):
-            raise ValueError("`arrival: nearest` needs `method: wavefront`")
-        return self
+class Tomography(Section, TomographySettings, frozen=True):
+    residuals: Annotated[Name, Setting("the name of the residual set whose rays are used")]
 
 
-class Fields(StationReading):
-    model: Name
-    sources: File
-    method: Literal[FIELD_METHODS] = "fmm"  # type: ignore[valid-type]
-    phase: str = "P"
-    order: Literal[1, 2, 3] = 2
-    post_sweep: bool = True
-    amplitudes: bool = False
-    factored: bool = True
-    refine: _Small = 1
-    star: _Small | None = None
-    face_nodes: _Small | None = None
-    tolerance_s: Positive | None = None
-    geometry: Literal["geographic", "sphere"] = "geographic"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _weno_is_of_third_order(cls, given: Any) -> Any:
-        return {"order": 3} | given if isinstance(given, dict) and given.get("method") == "weno" else given
-
-
-class Tomography(Section):
-    residuals: Name
-    depth_km: Edges
-    latitude: Edges | None = None
-    longitude: Edges | None = None
-    y_km: Edges | None = None
-    x_km: Edges | None = None
-    phases: tuple[str, ...] | None = None
-    max_residual_s: Positive | None = None
-
-    @property
-    def edges(self) -> list[tuple[float, ...]]:
-        """Along depth, north and east."""
-        return [each for each in (self.depth_km, self.latitude, self.longitude, self.y_km, self.x_km) if each]
-
-    @model_validator(mode="after")
-    def _one_grid(self) -> Self:
-        if len(self.edges) != 3 or bool(self.latitude) != bool(self.longitude):
-            raise ValueError("give either latitude and longitude, or x_km and y_km")
-        _, north, east = self.edges
-        if self.latitude and (north[0] < -90 or north[-1] > 90 or east[-1] - east[0] > 360):
-            raise ValueError("latitudes lie within ±90, and longitudes span at most 360")
-        if (cells := math.prod(len(edges) - 1 for edges in self.edges)) > TOMOGRAPHY_CELLS:
-            raise ValueError(f"the grid has {cells:,} cells, and the limit is {TOMOGRAPHY_CELLS:,}")
-        return self
-
-
-class Config(Section):
-    output: Folder = Field("results", validate_default=True)
-    models: dict[Name, Model] = Field(default_factory=dict)
-    catalogues: dict[Name, Catalogue] = Field(default_factory=dict)
-    residuals: dict[Name, ResidualSet] = Field(default_factory=dict)
-    fields: dict[Name, Fields] = Field(default_factory=dict)
-    tomography: dict[Name, Tomography] = Field(default_factory=dict)
-    report: bool = True
-    cluster: Cluster = Cluster()
+class Config(Section, frozen=True):
+    output: Annotated[
+        Folder,
+        Field(validate_default=True),
+        Setting("the folder for [stores](formats.md#stores), `report.html` and `logs/`"),
+    ] = "results"
+    models: Annotated[dict[Name, Model], Setting("the models, by name")] = Field(default_factory=dict)
+    catalogues: Annotated[dict[Name, Catalogue], Setting("the catalogues, by name")] = Field(default_factory=dict)
+    residuals: Annotated[dict[Name, ResidualSet], Setting("the residual sets, by name")] = Field(default_factory=dict)
+    fields: Annotated[dict[Name, Fields], Setting("the traveltime fields, by name")] = Field(default_factory=dict)
+    tomography: Annotated[dict[Name, Tomography], Setting("the tomography grids, by name")] = Field(
+        default_factory=dict
+    )
+    report: Annotated[bool, Setting("whether to write [the report](report.md)")] = True
+    cluster: Annotated[Cluster, Setting("where the chunks run")] = Cluster()
 
     _folder: Path = PrivateAttr(Path())
     _nearby: set[str] = PrivateAttr(default_factory=set)
@@ -124,7 +73,7 @@ class Config(Section):
         yield from ((("catalogues", name, "relocate"), each) for name, each in self.relocations.items())
 
     def place_in(self, folder: Path, nearby: set[str]) -> None:
-        self._folder, self._nearby = folder, nearby
+        self._folder, self._nearby = folder, nearby  # type: ignore[misc]
 
     def portable(self, path: str) -> str:
         """A path as it stays true when the project is moved: relative, ObsPy's own, or else absolute."""
@@ -147,16 +96,22 @@ class Config(Section):
         for keys, section, name in self._references():
             if name not in (known := getattr(self, section)):
                 yield keys, f"{name!r} is not among the {section} ({', '.join(known) or 'there are none'})"
-        with_methods: dict[Keys, Prediction | Fields] = {("fields", name): each for name, each in self.fields.items()}
-        for keys, each in (dict(self.predictions()) | with_methods).items():
+        for keys, each in self._with_methods().items():
             try:
                 if each.model in self.models:
-                    (choose if isinstance(each, Fields) else choose_for_picks)(
-                        self.models[each.model].kind, each.method
-                    )
+                    _checked_method(self.models[each.model].kind, each)
             except InputError as error:
                 yield (*keys, "method"), str(error)
         yield from self._faults_of_terms()
+
+    def unused_settings(self) -> Iterator[str]:
+        """A warning for each entry that has a setting which its method does not use."""
+        for keys, each in self._with_methods().items():
+            for cause in _checked_method(self.models[each.model].kind, each):
+                yield f"{'.'.join(map(str, keys))}: {cause}"
+
+    def _with_methods(self) -> dict[Keys, Prediction | Fields]:
+        return dict(self.predictions()) | {("fields", name): each for name, each in self.fields.items()}
 
     def _faults_of_terms(self) -> Iterator[tuple[Keys, str]]:
         """Terms go by the name of the entry that estimates them. No entry may be made from itself."""
@@ -192,3 +147,10 @@ class Config(Section):
             yield ("fields", name, "model"), "models", fields.model
         for name, grid in self.tomography.items():
             yield ("tomography", name, "residuals"), "residuals", grid.residuals
+
+
+def _checked_method(kind: type[EarthModel], entry: Prediction | Fields) -> list[str]:
+    """Raises if the model does not take the entry's method. Returns what is to be said of settings that go unused."""
+    if isinstance(entry, Fields):
+        return list(field_method(kind, entry).unused_in_field(entry))
+    return list(unused_in_prediction(kind, entry))

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, SupportsInt
 
 from raypipe.errors import InputError, file_error
-from raypipe.files.options import ReadOptions
 from raypipe.files.warnings import warn
+from raypipe.settings.declaration import settings_of
+from raypipe.settings.files import ReadOptions
 
 
 @dataclass
@@ -22,8 +23,9 @@ class Input:
     _cautions: set[str] = field(default_factory=set)
 
     @classmethod
-    def of(cls, given: Any, options: ReadOptions) -> "Input":
-        """From a path or an object that a user gives."""
+    def of(cls, given: Any, settings: object = None) -> "Input":
+        """From a path or an object that a user gives, and any group of settings."""
+        options = settings_of(ReadOptions, settings)
         if isinstance(given, str) or hasattr(given, "__fspath__"):
             return cls(Path(given), options)
         return cls(Path(f"the {type(given).__name__}"), options, given)

@@ -1,15 +1,15 @@
 """Relocating the events of some picks."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from raypipe.catalogues.events import event_keys, numbered, reading_keys
 from raypipe.catalogues.picks import map_axes
-from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.location.origins import Given, as_picks_have_them, with_stations_placed
-from raypipe.location.problem import TRACED, Forward, Mask, Problem
+from raypipe.location.problem import TRACED, Mask, Problem
 from raypipe.location.quality import described
 from raypipe.location.region import DOWN, TIME, Region
 from raypipe.location.solve import FEWEST_PICKS, FEWEST_STATIONS, Located, solve
@@ -18,7 +18,7 @@ from raypipe.location.weights import defining, errors_s
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import wave_of
 from raypipe.prediction.geometry import positions
-from raypipe.prediction.predict import Predictor
+from raypipe.prediction.operator import ForwardOperator
 from raypipe.results.columns import Columns, by_text, spread_out, take
 from raypipe.results.status import Status
 
@@ -52,24 +52,22 @@ class _Catalogue(NamedTuple):
 
 @dataclass(frozen=True)
 class Locator:
-    forward: Forward
-    quick: Predictor | None = None  # for all but the last steps, if the forward model's own is slow
+    operator: ForwardOperator
     fix_depth: bool = False
-    identify: bool = False
-    max_residual_s: float | None = None
 
-    def with_terms(self, terms: StationTerms | None) -> "Locator":
-        return replace(self, forward=replace(self.forward, terms=terms))
+    @cached_property
+    def _approximate(self) -> ForwardOperator | None:
+        return self.operator.approximation()
 
     def relocate(self, picks: Columns) -> Relocation:
         """Each event's result depends on its own picks alone. Phases are identified at the best origins so far."""
-        picks = with_stations_placed(picks, self.forward.predictor.solver)
+        picks = with_stations_placed(picks, self.operator.solver)
         event, firsts = numbered(event_keys(picks))
         catalogue = _Catalogue(picks, event, numbered(reading_keys(picks))[0], Given.of(picks, event, firsts))
         result, origins = self._from(catalogue, catalogue.given.origins)
-        for _ in range(_IDENTIFICATIONS * self.identify):
+        for _ in range(_IDENTIFICATIONS * self.operator.settings.identify):
             moved = picks | take(as_picks_have_them(catalogue.given.over_events(origins)), event)
-            identified = (self.quick or self.forward.predictor).identify(moved, self.max_residual_s)
+            identified = (self._approximate or self.operator).identify(moved)
             renamed = picks | {"phase": np.where(identified.failed, "", identified.names)}
             result, origins = self._from(catalogue._replace(picks=renamed), origins)
         return result
@@ -77,13 +75,14 @@ class Locator:
     def _from(self, catalogue: _Catalogue, starts: Floats) -> tuple[Relocation, Floats]:
         """The result; and the origins in it, which for an event that has none are the best that were found."""
         picks, event, _, given = catalogue
-        region = Region(self.forward.predictor.solver, "event_x_km" in picks)
+        region = Region(self.operator, "event_x_km" in picks)
         offered, status = self._defining(catalogue, region)
         events, is_tried = np.flatnonzero(status == Status.NOT_COMPUTED), status[event[offered]] == Status.NOT_COMPUTED
         rows = offered[is_tried]
         problem, has_stated_errors = self._problem(catalogue, rows, events, region)
-        quick = None if self.quick is None else replace(self.forward, predictor=self.quick)
-        located = solve(problem, given.origins[events], starts[events], self.fix_depth, has_stated_errors, quick)
+        located = solve(
+            problem, given.origins[events], starts[events], self.fix_depth, has_stated_errors, self._approximate
+        )
 
         status[events] = located.status
         best = given.origins.copy()
@@ -125,13 +124,13 @@ class Locator:
         event, clocks = catalogue.event[rows], catalogue.given.clocks
         observed = (picks["arrival_time"] - clocks[event]) / np.timedelta64(1, "s")
         term = np.zeros(len(rows))
-        if self.forward.terms is not None:
+        if self.operator.terms is not None:
             codes = {name: catalogue.picks[name][rows] for name in ("network", "station")}
-            term = np.nan_to_num(self.forward.terms.of(codes, picks["phase"], picks["phase"]))
+            term = np.nan_to_num(self.operator.terms.of(codes, picks["phase"], picks["phase"]))
         errors, has_stated_errors = errors_s(picks, event, len(clocks))
         own = {name: picks[name] for name in traced} | {"observed": observed - term, "term": term, "error_s": errors}
         counts = np.bincount(event, minlength=len(clocks))[events]
-        return Problem(self.forward, region, own, counts), has_stated_errors[events]
+        return Problem(self.operator, region, own, counts), has_stated_errors[events]
 
 
 def _weights(problem: Problem, located: Located) -> Floats:

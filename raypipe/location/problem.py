@@ -8,30 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.catalogues.picks import map_axes
-from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.location.region import DOWN, EAST, NORTH, TIME, Region
-from raypipe.models.gridded.grid import SPHERICAL
-from raypipe.models.gridded.model import GriddedModel
+from raypipe.location.region import TIME, Region
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases.expected import direct_wave
-from raypipe.prediction.predict import Predictor
-from raypipe.results.columns import Columns, by_text, take
-from raypipe.results.corrections import CORRECTIONS
-from raypipe.results.status import Status
+from raypipe.prediction.operator import ForwardOperator
+from raypipe.results.columns import Columns, take
 
 Mask = NDArray[np.bool_]
 
 # What a prediction needs of a pick, beside its origin and its station's place on the map.
 TRACED = ("phase", "station_elevation_m", "sensor_depth_m")
-
-
-@dataclass(frozen=True)
-class Forward:
-    """How times are predicted."""
-
-    predictor: Predictor
-    corrections: tuple[str, ...] = CORRECTIONS
-    terms: StationTerms | None = None
 
 
 class Fit(NamedTuple):
@@ -47,7 +32,7 @@ class Fit(NamedTuple):
 class Problem:
     """The picks of one event follow those of the last, in the order of their times."""
 
-    forward: Forward
+    operator: ForwardOperator
     region: Region
     picks: Columns  # with `observed`, in s by the event's clock and less the station's `term`; and `error_s`
     counts: Integers  # of each event's picks; none is 0
@@ -117,21 +102,12 @@ class Problem:
         return self.region.depth_limits(origins, self.highest_km)
 
     def at(self, origins: Floats) -> Fit:
-        """The first arrival stands in for a crustal branch that an origin lacks."""
-        picks = self._from(origins)
-        found = self.forward.predictor.predict(picks)
-        time, derivatives = self._time(found), self._derivatives(found, picks["event_depth_km"])
-        distance_km, azimuth = found["distance_deg"] * self.region.km_per_degree, found["azimuth"]
-        lacking = np.flatnonzero(found["status"] == Status.NO_SUCH_RAY)
-        first = by_text(direct_wave, picks["phase"][lacking])
-        if (is_crustal := (first != "") & (first != picks["phase"][lacking])).any():
-            rows = lacking[is_crustal]
-            found = self.forward.predictor.predict(take(picks, rows) | {"phase": first[is_crustal]})
-            time[rows], derivatives[rows] = self._time(found), self._derivatives(found, picks["event_depth_km"][rows])
-        return Fit(self.picks["observed"] - self.each_pick(origins[:, TIME]) - time, derivatives, distance_km, azimuth)
+        travel_times = self.picks["observed"] - self.each_pick(origins[:, TIME])
+        linear = self.operator.linearise(self._from(origins), travel_times)
+        return Fit(linear.residual, linear.source, linear.distance_km, linear.azimuth)
 
     def _from(self, origins: Floats) -> Columns:
-        """The picks as a predictor takes them."""
+        """The picks as the operator takes them."""
         count, axes = len(self.picks["phase"]), map_axes(self.picks)
         unknown = np.broadcast_to(np.nan, count)
         names = (*(f"event_{axis}" for axis in axes), "event_depth_km")
@@ -141,27 +117,3 @@ class Problem:
             | {"origin_time": np.zeros(count, "M8[us]"), "flags": np.zeros(count, np.uint16)}
             | {"reported_distance_deg": unknown, "reported_azimuth": unknown}
         )
-
-    def _time(self, found: Columns) -> Floats:
-        time = found["time"]
-        for name in (*self.forward.corrections, *["crust"] * ("crust_term" in found)):
-            time = time + np.where(np.isnan(found[f"{name}_term"]), 0.0, found[f"{name}_term"])
-        return time
-
-    def _derivatives(self, found: Columns, depth: Floats) -> Floats:
-        """The time falls as the event moves along the ray's first heading. The corrections are taken as constant."""
-        heading, model = found["azimuth"], self.region.model
-        if "takeoff_azimuth" in found:
-            heading, slowness = found["takeoff_azimuth"], found["takeoff_slowness"]
-            if isinstance(model, GriddedModel) and model.grid.geometry == SPHERICAL:
-                slowness = slowness * (1 - depth / model.radius_km)
-        elif "slowness_km" in found:
-            slowness = found["slowness_km"]
-        else:
-            slowness = np.where(found["arc_deg"] % 360 > 180, -1, 1) * found["slowness"] / self.region.km_per_degree
-        derivatives = np.empty((len(heading), 3))
-        derivatives[:, EAST] = -slowness * np.sin(np.radians(heading))
-        derivatives[:, NORTH] = -slowness * np.cos(np.radians(heading))
-        derivatives[:, DOWN] = found["dt_ddepth"]
-        derivatives[np.isnan(derivatives)] = 0.0  # as for an event at its station
-        return derivatives

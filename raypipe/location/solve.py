@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.location.descent import Solution, descend, linear
-from raypipe.location.problem import Fit, Forward, Mask, Problem
+from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN, TIME
 from raypipe.location.robust import gains_of
 from raypipe.location.search import search_depths, search_map
 from raypipe.location.uncertainty import Uncertainty, uncertainty
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import prior_error_s
+from raypipe.prediction.operator import ForwardOperator
 from raypipe.results.columns import by_text
 from raypipe.results.status import Held, Status
 
@@ -45,10 +46,15 @@ class Located(NamedTuple):
 
 
 def solve(
-    problem: Problem, given: Floats, starts: Floats, fix_depth: bool, has_stated_errors: Mask, quick: Forward | None
+    problem: Problem,
+    given: Floats,
+    starts: Floats,
+    fix_depth: bool,
+    has_stated_errors: Mask,
+    approximate: ForwardOperator | None,
 ) -> Located:
-    """Origins have NaN for what is not known. With a `quick` forward model, the problem's own takes the last steps."""
-    rough, before = problem if quick is None else replace(problem, forward=quick), problem.at(given)
+    """Origins have NaN for what is not known. An `approximate` operator takes all but the last steps."""
+    rough, before = problem if approximate is None else replace(problem, operator=approximate), problem.at(given)
     has_spare_pick = problem.counts > FEWEST_PICKS - problem.region.is_planar
     held = np.where(has_spare_pick, Held.FREE, Held.UNRESOLVED).astype(np.uint8)
     if fix_depth or not problem.region.has_depth:
@@ -56,12 +62,12 @@ def solve(
     depths = _depths_to_hold(problem, given, fix_depth)
     starts = np.column_stack([starts[:, :2], depths, np.nan_to_num(starts[:, TIME])])
 
-    is_known = quick is None and np.array_equal(starts, given)
+    is_known = approximate is None and np.array_equal(starts, given)
     found = descend(rough, starts, held != Held.FREE, fit=before if is_known else None)
     is_doubtful = ~found.is_settled | found.is_blocked | _misses(rough, found, _DOUBTFUL)
     search_map(rough, found, np.flatnonzero(is_doubtful), depths, held != Held.FREE)
     search_depths(rough, found, np.flatnonzero((held == Held.FREE) & (found.scatter > 0)))
-    if quick is not None:
+    if approximate is not None:
         found = descend(problem, found.origins, held != Held.FREE)
 
     errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors)

@@ -27,7 +27,7 @@ def with_true_qp(model: RadialModel, q_column: str | None) -> RadialModel:
                 "set `q_column` to qkappa to convert it, or to qp to keep it"
             )
         return model
-    if q_column not in ("qp", "qkappa"):
+    if q_column not in ("qp", "qkappa"):  # as a file's attribute may be
         raise InputError(f"q_column must be 'qp' or 'qkappa', not {q_column!r:.40}")
     if q_column == "qp":
         return replace(model, qp_confirmed=True)

@@ -14,7 +14,7 @@ from raypipe.files.inputs import Input
 from raypipe.geography.maps import named_map
 from raypipe.models.formats.crust1 import read_crust1
 from raypipe.models.formats.kinds import crust1_files
-from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, Grid
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.load import ModelSource, load_model
 from raypipe.numerics.kernel import Floats, Integers
@@ -55,7 +55,7 @@ def load_crust(source: ModelSource) -> Crust:
     if isinstance(source, str | os.PathLike) and (files := crust1_files(Path(source))):
         return _crust1(Path(source).absolute(), tuple(each.stat().st_mtime_ns for each in files.values()))
     model = load_model(source)
-    if not isinstance(model, GriddedModel) or model.grid.geometry == SHELL or len(model.grid.dims) < 3:
+    if not isinstance(model, GriddedModel) or len(model.grid.dims) < 3:
         raise InputError(f"`crust` must be CRUST1.0 or a model on a 3-D grid, which {model.name} is not")
     if model.anisotropic or (model.grid.geometry == CARTESIAN and not model.projection):
         raise InputError(f"the crust {model.name} needs vp or vs, and latitudes and longitudes or a `projection`")

@@ -1,31 +1,39 @@
 """Flat layers, each with a constant speed or a linear gradient."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
+from raypipe.deferred import Deferred
+from raypipe.errors import InputError
+from raypipe.files.inputs import counted, span
 from raypipe.geography.geodesy import EARTH_RADIUS_KM, FLATTENING
 from raypipe.limits.sizes import FLAT_LAYERS
-from raypipe.models.base import Model
+from raypipe.models.base import DepthModel
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
 from raypipe.models.landmarks import MANTLE_VP, SMALLEST_JUMP
+from raypipe.models.planet import Planet
 from raypipe.phases.routes import Landmarks
-from raypipe.results.datasets import dataset
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 LOWER_CRUST_VP = 6.4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LayeredModel(Model):
+class LayeredModel(DepthModel):
     """`depth` is each layer's top, and `values` hold there. The last layer has no bottom.
 
     `values` has vp, vs and their gradients per km of depth, and whichever of density, qp and qs are known.
     """
 
     kind = "layered"
+    method, solver = "layered", Deferred("raypipe.solvers.depth_only.flat_layers.solver", "LayeredSolver")
+
     name: str
     depth: Floats
     values: Mapping[str, Floats]
@@ -70,7 +78,37 @@ class LayeredModel(Model):
                 return True
         return False
 
-    def to_dataset(self) -> xr.Dataset:
+    def depth_limits(self, positions: Floats, local: bool) -> Floats:
+        return np.tile((max(self.landmarks.sea_floor, self.depth[0]), np.inf), (len(positions), 1))
+
+    def on_planet(self, planet: Planet) -> "LayeredModel":
+        if planet == Planet():
+            return self
+        return replace(self, radius_km=planet.radius_for(self), flattening=planet.flattening_for(self))
+
+    def with_interpolation(self, interpolation: str) -> "LayeredModel":
+        raise InputError(f"model {self.name}: the only `interpolation` of layers is linear, for a table of nodes")
+
+    def facts(self) -> dict[str, str]:
+        return {
+            "counts": counted(len(self.depth), "layer"),
+            "extent": span("depth", self.depth[0], self.depth[-1], " km"),
+        }
+
+    def value_at(self, name: str, depths: Floats) -> Floats:
+        layer = np.maximum(np.searchsorted(self.depth, depths, "right") - 1, 0)
+        gradient = self.values.get(f"{name}_gradient", np.zeros_like(self.depth))[layer]
+        return self.values[name][layer] + gradient * np.maximum(depths - self.depth[layer], 0)
+
+    def outline(self, name: str, deepest: float) -> tuple[Floats, Floats]:
+        bottom = max(self.depth[-1] + 0.2 * np.ptp(self.depth) + 1, deepest)
+        depths = np.append(np.repeat(self.depth, 2)[1:], bottom)
+        growth = np.repeat(self.values[f"{name}_gradient"], 2) * (depths - np.repeat(self.depth, 2))
+        return depths, np.repeat(self.values[name], 2) + growth
+
+    def to_dataset(self) -> "xr.Dataset":
+        from raypipe.results.datasets import dataset
+
         attrs = {"kind": self.kind, "name": self.name, "radius_km": self.radius_km, "flattening": self.flattening}
         return dataset("layer", {"depth_km": self.depth, **self.values}, attrs)
 

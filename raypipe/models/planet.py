@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import usual_flattening
-from raypipe.models.base import Model
+
+if TYPE_CHECKING:
+    from raypipe.models.base import Model
 
 # Jupiter is the largest planet, at 70,000 km. A number above this is in metres.
 _LARGEST_RADIUS_KM = 1e5
@@ -46,10 +48,10 @@ class Planet:
             other.flattening if self.flattening is None else self.flattening,
         )
 
-    def radius_for(self, model: Model) -> float:
+    def radius_for(self, model: "Model") -> float:
         return model.radius_km if self.radius_km is None else float(self.radius_km)
 
-    def flattening_for(self, model: Model) -> float:
+    def flattening_for(self, model: "Model") -> float:
         """The flattening that was said, now or earlier; else the usual one for the radius."""
         if self.flattening is not None:
             return float(self.flattening)

@@ -3,18 +3,21 @@
 import hashlib
 import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from raypipe.deferred import Deferred
 from raypipe.errors import InputError
+from raypipe.files.inputs import counted, span
 from raypipe.geography.geodesy import EARTH_RADIUS_KM, EARTH_TOLERANCE_KM, FLATTENING, usual_flattening
 from raypipe.limits.sizes import MODEL_KNOTS
-from raypipe.models.base import Model
+from raypipe.models.base import INSIDE_KM, DepthModel
 from raypipe.models.checks import Floats, RowError, enforce, given_columns, property_rules
 from raypipe.models.landmarks import find_landmarks
+from raypipe.models.planet import Planet
 from raypipe.models.profile import Profile
 from raypipe.phases.routes import Landmarks
 
@@ -22,10 +25,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PROPERTIES = ("vp", "vs", "density", "qp", "qs")
+_SOLVER = "raypipe.solvers.depth_only.reference_rays.solver"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RadialModel(Model):
+class RadialModel(DepthModel):
     """Knots from the surface to the centre. A depth that is given twice is an interface.
 
     `values` has vp and vs in km/s, and whichever of density (g/cm³), qp and qs are known.
@@ -33,6 +37,13 @@ class RadialModel(Model):
     """
 
     kind = "radial"
+    method, solver, stored_solver = (
+        "reference",
+        Deferred(_SOLVER, "reference_solver"),
+        Deferred(_SOLVER, "stored_solver"),
+    )
+    distance_name = "distance_deg"
+
     name: str
     depth: Floats
     values: Mapping[str, Floats]
@@ -41,6 +52,7 @@ class RadialModel(Model):
     flattening: float = FLATTENING
     radius_confirmed: bool = False  # whether the last depth is known to be the centre
     qp_confirmed: bool = False  # whether `qp` is known not to be Qκ
+    tolerance_s: float | None = None  # of its table of reference rays
 
     def __post_init__(self) -> None:
         if self.interpolation not in ("linear", "spline"):
@@ -69,12 +81,45 @@ class RadialModel(Model):
     def digest(self) -> str:
         """As that of its dataset would serve, but without the cost of importing xarray."""
         columns = {name: values.tobytes() for name, values in {"depth": self.depth, **self.values}.items()}
-        stated = self.interpolation, float(self.flattening), self.radius_in_doubt, self.qp_confirmed
+        stated = self.interpolation, float(self.flattening), self.radius_in_doubt, self.qp_confirmed, self.tolerance_s
         return hashlib.sha256(repr((sorted(columns.items()), sorted(self.labels.items()), stated)).encode()).hexdigest()
 
     @cached_property
     def landmarks(self) -> Landmarks:
         return find_landmarks(self.depth, self.profile("vp"), self.profile("vs"), self.labels)
+
+    def depth_limits(self, positions: Floats, local: bool) -> Floats:
+        return np.tile((self.landmarks.sea_floor, self.landmarks.floor - INSIDE_KM), (len(positions), 1))
+
+    def on_planet(self, planet: Planet) -> "RadialModel":
+        from raypipe.models.continuation import down_to_centre
+
+        if planet == Planet():
+            return self
+        model = self
+        if planet.radius_km is not None:
+            model = replace(down_to_centre(self, float(planet.radius_km)), radius_confirmed=True)
+        return replace(model, flattening=planet.flattening_for(self))
+
+    def with_interpolation(self, interpolation: str) -> "RadialModel":
+        return replace(self, interpolation=interpolation)
+
+    def with_q_column(self, q_column: str | None) -> "RadialModel":
+        from raypipe.models.attenuation import with_true_qp
+
+        return with_true_qp(self, q_column)
+
+    def with_table_tolerance(self, tolerance_s: float) -> "RadialModel":
+        return replace(self, tolerance_s=tolerance_s)
+
+    def facts(self) -> dict[str, str]:
+        return {
+            "counts": counted(len(self.depth), "knot"),
+            "extent": span("depth", self.depth[0], self.depth[-1], " km"),
+        }
+
+    def value_at(self, name: str, depths: Floats) -> Floats:
+        return self.profile(name)(np.maximum(depths, 0))
 
     def profile(self, name: str) -> Profile:
         """A property as a cubic in depth on each layer. At an interface it takes the lower value."""

@@ -12,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from raypipe.version import code_digest
+from raypipe.numerics.fingerprint import fingerprint
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -26,17 +26,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _SETTING_FOLDER = threading.Lock()
 
 
-@cache
-def _cache_folder(module: str) -> Path | None:
-    """Where a module's compiled code is kept, or None if that place cannot be written.
-
-    numba misses a change in a function from another file, so the folder is named after all the
-    code that the module imports.
-    """
+def _cache_folder(kernel: "_Kernel") -> Path | None:
+    """Where a kernel's compiled code is kept, or None if that place cannot be written."""
     try:
         home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
         root = Path(os.environ.get("NUMBA_CACHE_DIR") or home / "raypipe")
-        folder = root / code_digest(module)
+        folder = root / fingerprint(kernel, _Kernel)
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except (OSError, RuntimeError):
@@ -76,13 +71,14 @@ class _Kernel:
         update_wrapper(self, function)
         self._function = function
         self._options = options | {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        self.compiled_from = function, repr(self._options)  # for `fingerprint`
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self._for_python(*arguments, **keywords)
 
     @cached_property
     def _for_python(self) -> Any:
-        numba, folder = _numba(), _cache_folder(self._function.__module__)
+        numba, folder = _numba(), _cache_folder(self)
         with _SETTING_FOLDER:
             before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
             try:

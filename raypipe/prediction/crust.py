@@ -7,21 +7,19 @@ count already is left out.
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from raypipe.errors import InputError, PhaseError
 from raypipe.geography.geodesy import along_circle, great_circle
 from raypipe.models.crust import Crust
-from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.phases import parse_phase
 from raypipe.phases.routes import Course, End
 from raypipe.results.columns import Columns, factorized, take
-from raypipe.solvers.depth_only.reference_rays.corrections import SURFACE_VELOCITIES
-from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver, reference_solver
+from raypipe.solvers.depth_only.sea_floor import SURFACE_VELOCITIES
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver
 
 # The radial model is taken in uniform layers of up to this thickness.
@@ -50,23 +48,14 @@ class _Route(NamedTuple):
     second_wave: int
 
 
-def radial_solver(solver: Solver) -> ReferenceSolver | None:
-    """The solver of a radial model, or of the one that a grid's anomalies are added to."""
-    if isinstance(solver, ReferenceSolver):
-        return solver
-    model = solver.model
-    is_on_reference = isinstance(model, GriddedModel) and solver.distance_name == "distance_deg"
-    return reference_solver(model.reference) if is_on_reference and model.reference else None  # type: ignore[attr-defined]
-
-
 class CrustCorrection:
     def __init__(self, crust: Crust, solver: Solver) -> None:
-        if (radial := radial_solver(solver)) is None:
+        if (radial := solver.radial) is None:
             raise InputError(
                 f"`crust` corrects the rays of a radial model, or of one that a grid has as its `reference`; "
                 f"{solver.model.name} is traced through a crust of its own"
             )
-        self.crust, self._solver, self._model = crust, radial, radial.model
+        self.crust, self._solver, self._model = crust, radial, cast(RadialModel, radial.model)
         self._columns = _Columns(crust.depths, crust.slownesses, *_layers(self._model, crust), self._model.radius)
         self._route = cache(self._find_route)
 

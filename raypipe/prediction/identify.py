@@ -98,10 +98,10 @@ def _candidates(
     is_first: Mask,
 ) -> Iterator[tuple[str, Integers, Mask]]:
     """Each name that is tried, the picks that it is tried for, and whether each was reported so."""
-    allowed = [name for name in ALLOWED if model.kind != "gridded" or name in ("P", "S")]
+    allowed = [name for name in ALLOWED if not model.varies_laterally or name in ("P", "S")]
     of_wave = {wave: np.flatnonzero(is_tried & ((waves == wave) | (waves == "?"))) for wave in "PS"}
     facts = {wave: (degrees[rows], codes[rows], ~is_first[rows]) for wave, rows in of_wave.items()}
-    has_usual_distances = model.kind == "radial" and is_earth(model.radius_km)
+    has_usual_distances = model.is_spherical and not model.varies_laterally and is_earth(model.radius_km)
     for name in (*allowed, *sorted(each for each in set(reported) - set(allowed) if wave_of(each))):
         distance, code, is_later = facts[wave_of(name)]
         is_own = np.array([stands_for(each, name) for each in reported], bool)[code]

@@ -1,25 +1,31 @@
 """The rays of picks, placed on the globe or in local coordinates."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from raypipe.geography.geodesy import along_circle, great_circle, km_per_degree
 from raypipe.models.base import Model
+from raypipe.numerics.kernel import Integers
 from raypipe.prediction.geometry import ellipsoid, pick_geometry
-from raypipe.prediction.predict import Predictor
 from raypipe.results.columns import Columns
 from raypipe.results.status import Status
 from raypipe.solvers.shared.by_phase import paths_by_phase
-from raypipe.solvers.shared.call import Pairs, Sampling, blocks
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, Solver, blocks
 
 # Picks are traced in batches of about this many points.
 _POINTS_PER_BATCH = 500_000
 
 
-def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iterator[tuple[slice, Columns, Columns]]:
-    """In batches: the rows, their `point_count` and `status`, and their points."""
-    solver = predictor.solver
+def pick_paths(
+    solver: Solver,
+    request: PhaseRequest,
+    picks: Columns,
+    sampling: Sampling,
+    choose: Callable[[Columns, Integers], Any],
+) -> Iterator[tuple[slice, Columns, Columns]]:
+    """See `ForwardOperator.paths`. `choose` takes one of each row's rays, by an index into (pair, arrival)."""
     pairs, geometry = pick_geometry(picks, solver)
     status = geometry["status"]
     assert pairs.azimuth is not None
@@ -28,8 +34,8 @@ def pick_paths(predictor: Predictor, picks: Columns, sampling: Sampling) -> Iter
     for part in blocks(len(pairs), max(int(_POINTS_PER_BATCH / (longest_km / sampling.step_km / 2 + 20)), 1)):
         rows = np.flatnonzero(status[part] == Status.NOT_COMPUTED)
         names, traced = picks["phase"][part][rows], pairs.take(part).take(rows)
-        rays, points = paths_by_phase(solver, predictor.request, names, traced, sampling, lenient=True)
-        chosen, wanted = predictor.chosen(rays, picks, part.start + rows), np.zeros(rays["status"].shape, bool)
+        rays, points = paths_by_phase(solver, request, names, traced, sampling, lenient=True)
+        chosen, wanted = choose(rays, part.start + rows), np.zeros(rays["status"].shape, bool)
         wanted[chosen] = True
         if not wanted.all():
             kept = np.repeat(wanted.ravel(), rays["point_count"].ravel())

@@ -6,12 +6,12 @@ import numpy as np
 
 from raypipe.catalogues.picks import observed_time
 from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.prediction.predict import TERMS
 from raypipe.prediction.statics import names_used
 from raypipe.results.columns import Columns
-from raypipe.results.corrections import CORRECTIONS
 from raypipe.results.status import Flag, Status
+from raypipe.settings.corrections import CORRECTIONS
 
+TERMS = tuple(f"{name}_term" for name in CORRECTIONS)
 NEEDED_OF_PICKS, NEEDED_OF_ARRIVALS = ("origin_time", "arrival_time"), ("time", "status", "flags", *TERMS)
 
 

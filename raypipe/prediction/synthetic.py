@@ -5,18 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from raypipe.catalogues.picks import complete
-from raypipe.config.inputs import Synthetic
 from raypipe.files.dates import microseconds
-from raypipe.prediction.predict import Predictor
-from raypipe.prediction.residuals import residual_columns
+from raypipe.prediction.operator import ForwardOperator
 from raypipe.results.columns import Columns
-from raypipe.results.corrections import CORRECTIONS
+from raypipe.settings.synthetic import SyntheticSettings
 from raypipe.solvers.shared.call import blocks
 
 _PAIRS_PER_BATCH = 50_000
+SYNTHETIC_ATTRS = {"naming": "iaspei", "comment": "synthetic picks, not observations"}
 
 
-def synthetic_picks(predictor: Predictor, settings: Synthetic) -> Iterator[Columns]:
+def synthetic_picks(operator: ForwardOperator, settings: SyntheticSettings) -> Iterator[Columns]:
     """Every phase that exists between events and stations that lie at random in a region. Most events are shallow."""
     events, stations, phases, (top, bottom) = settings.events, settings.stations, settings.phases, settings.depth_km
     random = np.random.default_rng(settings.seed)
@@ -37,7 +36,7 @@ def synthetic_picks(predictor: Predictor, settings: Synthetic) -> Iterator[Colum
             | {name: values[station] for name, values in network.items()}
             | {"phase": np.array(phases, object)[phase]}
         )
-        time = residual_columns(picks, predictor.predict(picks), CORRECTIONS)["predicted_time"]
+        time = operator.residuals(picks, operator.predict(picks))["predicted_time"]
         picks["arrival_time"] = picks["origin_time"] + microseconds(
             np.round(time + random.normal(0, settings.noise_s, len(time)), 3)
         )
@@ -47,7 +46,7 @@ def synthetic_picks(predictor: Predictor, settings: Synthetic) -> Iterator[Colum
         yield {name: values[exists] for name, values in picks.items()}
 
 
-def _places(random: np.random.Generator, region: Synthetic, what: str, count: int) -> Columns:
+def _places(random: np.random.Generator, region: SyntheticSettings, what: str, count: int) -> Columns:
     south, north = np.sin(np.radians(region.latitude))
     return {
         f"{what}_latitude": np.round(np.degrees(np.arcsin(random.uniform(south, north, count))), 4),

@@ -12,12 +12,14 @@ from markupsafe import Markup, escape
 from raypipe.files.arrays import open_arrays
 from raypipe.files.stores import store_attrs, store_sizes
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
+from raypipe.models.base import DepthModel
+from raypipe.models.kinds import model_class
 from raypipe.models.load import load_model
 from raypipe.report.agreement import LIMITS_S
 from raypipe.report.canvas import picture
 from raypipe.report.checks import of_relocation
 from raypipe.report.grids import field_figure, hits_figure, model_figure
-from raypipe.report.profiles import Profile, velocities_figure
+from raypipe.report.profiles import velocities_figure
 from raypipe.report.relocation import relocation
 from raypipe.report.residual_set import residual_set
 from raypipe.report.stored_rays import some_rays, stored_rays_figures
@@ -72,10 +74,10 @@ def _code(text: str) -> Markup:
 
 def _model(store: Path) -> dict[str, Any]:
     data = open_arrays(store)
-    if data.attrs["kind"] == "gridded":
+    if model_class(data.attrs["kind"]).varies_laterally:
         return {"pictures": [picture(model_figure(data))], "caption": "A gridded model, cut through its middle."}
-    model = load_model(data)
-    assert isinstance(model, Profile)
+    if not isinstance(model := load_model(data), DepthModel):
+        return {"pictures": [], "caption": f"A {model.kind} model."}
     return {"pictures": [picture(velocities_figure(model))], "caption": f"A {model.kind} model."}
 
 

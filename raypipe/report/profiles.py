@@ -7,12 +7,10 @@ import xarray as xr
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from raypipe.models.layered import LayeredModel
-from raypipe.models.radial import RadialModel
+from raypipe.models.base import DepthModel
 from raypipe.numerics.kernel import Floats
 from raypipe.report.canvas import AXIS_LABELS, RECEIVER, SOURCE, colour, panels
 
-Profile = RadialModel | LayeredModel
 _WAVE_STYLES: tuple[dict[str, Any], ...] = (
     {"linewidth": 0.9, "zorder": 3},
     {"linewidth": 3, "alpha": 0.4, "zorder": 2},
@@ -22,21 +20,15 @@ _LABEL_GAP_DEG = 7.0
 _SECTION_DEG = 15.0
 
 
-def _draw_velocities(axes: Any, model: Profile, deepest: float = 0.0) -> None:
-    depth = model.depth
-    if isinstance(model, LayeredModel):
-        depth = np.append(np.repeat(depth, 2)[1:], max(depth[-1] + 0.2 * np.ptp(depth) + 1, deepest))
+def _draw_velocities(axes: Any, model: DepthModel, deepest: float = 0.0) -> None:
     for number, name in enumerate(("vp", "vs")):
-        velocity = model.values[name]
-        if isinstance(model, LayeredModel):
-            growth = np.repeat(model.values[f"{name}_gradient"], 2) * (depth - np.repeat(model.depth, 2))
-            velocity = np.repeat(velocity, 2) + growth
+        depth, velocity = model.outline(name, deepest)
         axes.plot(velocity, depth, color=colour(number), label=name)
     axes.set(xlabel="speed (km/s)", ylabel=AXIS_LABELS["depth"], ylim=depth[[-1, 0]])
     axes.legend()
 
 
-def velocities_figure(model: Profile) -> Figure:
+def velocities_figure(model: DepthModel) -> Figure:
     figure, (axes,) = panels(size=(4.4, 3.4))
     _draw_velocities(axes, model)
     return figure
@@ -74,15 +66,15 @@ def _label_distances(axes: Any, paths: xr.Dataset, points: Floats) -> None:
             axes.annotate(f"{angle:g}°", end, outward, textcoords="offset points", ha="center", va="center", size=8)
 
 
-def rays_figure(model: Profile, paths: xr.Dataset) -> Figure:
+def rays_figure(model: DepthModel, paths: xr.Dataset) -> Figure:
     """The result of `ray_paths`, through the planet or over the layers."""
     depth = paths["depth_km"].values
     title = f"{model.name}, source at {depth[0]:.4g} km"
-    along = "distance_km" if isinstance(model, LayeredModel) else "distance_deg"
-    if isinstance(model, LayeredModel) or paths[along].max() < _SECTION_DEG:
+    along = model.distance_name
+    if not model.is_spherical or paths[along].max() < _SECTION_DEG:
         figure, (side, axes) = panels(2, 2, sharey=True, width_ratios=(1, 5))
         _draw_velocities(side, model, 1.1 * depth.max())
-        bottom = 1.15 * max(depth.max(), 1) if isinstance(model, RadialModel) else side.get_ylim()[0]
+        bottom = 1.15 * max(depth.max(), 1) if model.is_spherical else side.get_ylim()[0]
         side.set_ylim(bottom, min(depth.min(), model.depth[0]))
         for top in (model.landmarks.surface, *model.landmarks.interfaces):
             axes.axhline(top, color="0.8", linewidth=0.7, zorder=0)
@@ -94,11 +86,11 @@ def rays_figure(model: Profile, paths: xr.Dataset) -> Figure:
     circle, marks = np.linspace(0, 2 * np.pi, 361), model.landmarks
     for level in (0, *marks.interfaces):
         shade = "0.97" if level < marks.cmb else "0.91" if level < marks.icb else "0.85"
-        outline = (model.radius - level) * np.array([np.sin(circle), np.cos(circle)])
+        outline = (model.radius_km - level) * np.array([np.sin(circle), np.cos(circle)])
         axes.fill(*outline, facecolor=shade, edgecolor="0.7", linewidth=0.5, zorder=0)
     way = np.repeat(np.where(paths["arc_deg"].values.ravel() % 360 > 180, -1, 1), paths["point_count"].values.ravel())
     angle = way * np.radians(paths["distance_deg"].values)
-    points = ((model.radius - depth) * np.array([np.sin(angle), np.cos(angle)])).T
+    points = ((model.radius_km - depth) * np.array([np.sin(angle), np.cos(angle)])).T
     _draw_rays(axes, paths, points)
     _label_distances(axes, paths, points)
     axes.set(aspect="equal", title=title)

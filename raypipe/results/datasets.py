@@ -37,6 +37,9 @@ def over_pairs(columns: Columns, all_arrivals: bool, last: str = "layer") -> xr.
 
 
 def with_points(pairs: xr.Dataset, points: Columns) -> xr.Dataset:
-    """A result with the points of its rays. If the pairs have a `time`, the points' is `path_time`."""
-    named = {"path_time" if name == "time" and name in pairs else name: values for name, values in points.items()}
+    """A result with the points of its rays.
+
+    Where the pairs have a variable of the same name, the points' is `path_…`.
+    """
+    named = {f"path_{name}" if name in pairs else name: values for name, values in points.items()}
     return pairs.assign(dataset("point", named).data_vars)

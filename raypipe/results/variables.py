@@ -59,6 +59,8 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "line": ("1", "line or row of the input file, from 1"),
     # Arrivals
     "distance_deg": ("degree", "distance from the source"),
+    "path_distance_deg": ("degree", "distance of the point from the source"),
+    "path_distance_km": ("km", "horizontal distance of the point from the source"),
     "distance_km": ("km", "horizontal distance from the source"),
     "azimuth": ("degree", "azimuth from event to station, clockwise from north"),
     "time": ("s", "travel time"),

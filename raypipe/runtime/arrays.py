@@ -1,6 +1,6 @@
 """The arrays of a store, written and read in the form that xarray expects."""
 
-import json
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -29,39 +29,36 @@ def chunk_shape(dims: tuple[str, ...], shape: tuple[int, ...]) -> tuple[int, ...
 def create_array(
     path: Path, dims: tuple[str, ...], shape: tuple[int, ...], dtype: np.dtype[Any], attrs: Mapping[str, Any]
 ) -> None:
-    """An empty array of zarr 3. Its description is written here, since zarr takes milliseconds over each."""
+    """An empty array, with the codecs that columns.py writes its chunks in."""
+    from zarr.codecs import BloscCodec
+
     is_text, stored = dtype.kind in "OUT", np.dtype(np.int64) if dtype.kind == "M" else dtype
-    shuffle = "shuffle" if not is_text and is_shuffled(path.name, dtype) else "noshuffle"
-    packing = {"typesize": 1 if is_text else stored.itemsize, "cname": COMPRESSOR, "clevel": LEVEL, "shuffle": shuffle}
-    as_bytes = (
-        {"name": "vlen-utf8", "configuration": {}}
-        if is_text
-        else {"name": "bytes", "configuration": {"endian": "little"}}
+    shuffle: Any = "shuffle" if not is_text and is_shuffled(path.name, dtype) else "noshuffle"
+    _zarr().create_array(
+        path,
+        shape=shape,
+        dtype=str if is_text else stored,
+        chunks=chunk_shape(dims, shape),
+        compressors=BloscCodec(
+            typesize=1 if is_text else stored.itemsize, cname=COMPRESSOR, clevel=LEVEL, shuffle=shuffle
+        ),
+        fill_value=np.nan if stored.kind == "f" else None,
+        attributes={**attrs, **(_DATE_ATTRS if dtype.kind == "M" else {})},
+        dimension_names=dims,
     )
-    fills: dict[str, Any] = {"f": "NaN", "c": [0.0, 0.0], "b": False}
-    description = {
-        "shape": shape,
-        "data_type": "string" if is_text else stored.name,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape(dims, shape)}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
-        "fill_value": "" if is_text else fills.get(stored.kind, 0),
-        "codecs": [as_bytes, {"name": "blosc", "configuration": packing | {"blocksize": 0}}],
-        "attributes": {**attrs, **(_DATE_ATTRS if dtype.kind == "M" else {})},
-        "dimension_names": dims,
-        "zarr_format": 3,
-        "node_type": "array",
-        "storage_transformers": [],
-    }
-    path.mkdir()
-    (path / "zarr.json").write_text(json.dumps(description, indent=2))
+
+
+def _zarr() -> Any:
+    """Imported on first use, so that commands which only read columns start quickly."""
+    import zarr
+
+    zarr.config.set({"threading.max_workers": 1})
+    return zarr
 
 
 def _opened(path: Path, mode: Any) -> Any:
     """zarr itself serves the arrays of several dimensions."""
-    import zarr
-
-    zarr.config.set({"threading.max_workers": 1})
-    return zarr.open_array(path, mode=mode)
+    return _zarr().open_array(path, mode=mode)
 
 
 def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
@@ -109,10 +106,7 @@ def stream_columns(store: Path, names: Iterable[str]) -> Iterator[Columns]:
 
 def close_group(store: Path, attrs: Mapping[str, Any]) -> None:
     """Make a folder of arrays a store. Until this is done, nothing can open it as one."""
-    arrays = {
-        "kind": "inline",
-        "must_understand": False,
-        "metadata": {name: metadata(store / name) for name in array_names(store)},
-    }
-    group = {"attributes": attrs, "zarr_format": 3, "consolidated_metadata": arrays, "node_type": "group"}
-    (store / "zarr.json").write_text(json.dumps(group, indent=2))
+    # Without consolidated metadata, zarr would warn every reader of the file that Snakemake leaves in the folder.
+    warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+    _zarr().create_group(store, attributes=dict(attrs))
+    _zarr().consolidate_metadata(store)

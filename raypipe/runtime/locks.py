@@ -8,7 +8,7 @@ from pathlib import Path
 
 from raypipe.errors import InputError
 
-_held: set[Path] = set()
+_held: dict[Path, int] = {}
 
 
 def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
@@ -27,5 +27,11 @@ def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
                 os.close(descriptor)
                 raise InputError(f"{what} is in use by another run ({holder}); wait for it, or stop it") from None
             time.sleep(0.1)
-    _held.add(path)
+    _held[path] = descriptor
     os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}".ljust(200).encode(), 0)
+
+
+def release_all() -> None:
+    """For a process that goes on after its run."""
+    while _held:
+        os.close(_held.popitem()[1])

@@ -1,287 +1,209 @@
-"""The table of methods: for each its name, the models that it takes, its settings and its solver.
+"""The table of methods: for each its name, the settings that it uses, and where its solver is.
 
-The public functions, the configuration and the workflow know a method only by its entry here. A solver's modules are
-imported when it is first made, so that a run loads only what it needs.
+The public functions, the configuration and the workflow know a method only by its entry here. Solvers are named and not
+imported, so a run loads only those that it needs, and a store depends only on the code of its own method.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
+from raypipe.deferred import Deferred
 from raypipe.errors import InputError
-from raypipe.solvers.settings import (
-    USUAL_TOLERANCE_S,
-    FrontSettings,
-    NoSettings,
-    RaySettings,
-    SweepSettings,
-    TableSettings,
-)
+from raypipe.models.base import Model
+from raypipe.settings.declaration import declarations
+from raypipe.settings.methods import FrontSettings, MethodSettings, PairSettings, SchemeSettings
+from raypipe.settings.prediction import PredictionSettings
+from raypipe.solvers.options import SolverOptions, TableCache
+from raypipe.solvers.shared.call import Solver
 
-if TYPE_CHECKING:
-    from raypipe.models.base import Model
-    from raypipe.models.gridded.model import GriddedModel
-    from raypipe.solvers.shared.call import Solver
-    from raypipe.solvers.shared.grid_solver import GridSolver
-    from raypipe.solvers.shared.rays import GridMethod
-    from raypipe.solvers.sweeps.schemes import Scheme
 
-# Picks to a task of the workflow, in a gridded model. Each task of a method that sweeps repeats the others' sweeps.
-_TRACED_PICKS, _SWEPT_PICKS = 1000, 20_000
+def _at(module: str, name: str) -> Deferred:
+    return Deferred(f"raypipe.solvers.{module}", name)
+
+
+_GRID_SOLVER, _SWEEP_SOLVER = _at("shared.grid_solver", "GridSolver"), _at("sweeps.pairs.distant", "SweepSolver")
+_SWEPT_RAYS, _TABLES = _at("sweeps.pairs.solver", "swept_pairs"), _at("sweeps.tables.solver", "TableSolver")
+_BENT_ON_REFERENCE = _at("two_point.teleseismic.solver", "BentRays")
+_OF_RAYS, _OF_SWEEPS = ("tolerance_s",), ("tolerance_s", "sweep_from")
+_OF_MARCHING = ("order", "factored", "refine")
 
 
 @dataclass(frozen=True)
 class Method:
     name: str
-    models: tuple[str, ...]  # the kinds that it takes
-    settings: type = NoSettings
-    # What it gives between two points of a grid.
-    rays: Callable[["GriddedModel", Any], "GridMethod"] | None = None
-    # What takes the place of that for picks, if the grid lies on a reference model.
-    on_reference: Callable[["GriddedModel", Any], "Solver"] | None = None
-    # What takes the place of `rays` for picks, if they can be looked up in tables of their stations.
-    tables: Callable[..., "GridMethod"] | None = None
-    # How it sweeps a whole field, given the field's settings by name.
-    field: Callable[[Mapping[str, Any]], "Scheme"] | None = None
-    sweeps: bool = False  # whether pairs share a sweep from their source or from their receiver
-    usual_side: str | None = None  # the ends that picks are swept from, unless the user says; or else the fewer
+    settings: tuple[str, ...] = ()  # those of `PairSettings` that it uses
+    # Each of the next three is called with the model and the `SolverOptions`.
+    rays: Deferred | None = None  # the `GridMethod` that finds rays between the points of a grid
+    tables: Deferred | None = None  # the `Solver` that looks pairs up in station tables instead
+    on_reference: Deferred | None = None  # the `Solver` for picks, if the grid lies on a reference model
+    scheme: Deferred | None = None  # the `Scheme` with which it sweeps a field
+    scheme_settings: tuple[str, ...] = ()  # those of `SchemeSettings` that it uses
+    own_solver: Deferred | None = None  # that of a kind of model which has one
+    always_tables: bool = False  # whether `trace` uses its tables too, and they are the stations' unless the user says
     all_arrivals: bool = False  # whether it finds every arrival, one source at a time
 
     @property
-    def picks_per_task(self) -> int:
-        return _SWEPT_PICKS if self.sweeps or self.all_arrivals else _TRACED_PICKS
+    def sweeps(self) -> bool:
+        """Whether pairs share a sweep from their source or from their receiver."""
+        return "sweep_from" in self.settings
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """Where the code for its rays starts."""
+        parts = (self.rays, self.tables, self.on_reference, self.scheme, self.own_solver, self.rays and self._wrapper)
+        return tuple(part.module for part in parts if part)
+
+    @property
+    def _wrapper(self) -> Deferred:
+        return _SWEEP_SOLVER if self.scheme else _GRID_SOLVER
+
+    def unused(self, settings: object) -> Iterator[str]:
+        """A warning, if any of the settings for pairs is given and is not this method's."""
+        return self._unused(PairSettings, self.settings, settings)
+
+    def unused_in_field(self, settings: SchemeSettings) -> Iterator[str]:
+        return self._unused(SchemeSettings, self.scheme_settings, settings)
+
+    def _unused(self, group: type, own: tuple[str, ...], settings: object) -> Iterator[str]:
+        given = (
+            name for name, each in declarations(group).items() if getattr(settings, name, each.default) != each.default
+        )
+        names = [f"`{name}`" for name in given if name not in ("method", *own)]
+        if names:
+            yield f"the method {self.name} does not use {' or '.join(names)}"
+
+    def options(
+        self, settings: object, table_cache: TableCache | None = None, for_trials: bool = False
+    ) -> SolverOptions:
+        """Its own of some settings.
+
+        The others are left out, so that one solver serves all calls that differ in them.
+        """
+        own = {name: getattr(settings, name) for name in self.settings if hasattr(settings, name)}
+        if self.scheme:
+            own |= {"scheme": self.scheme.load()(), "table_cache": table_cache, "for_trials": for_trials}
+        return SolverOptions(method="auto" if self.own_solver else self.name, **own)
+
+    def field_scheme(self, settings: SchemeSettings) -> Any:
+        """The `Scheme` that sweeps a field with these settings."""
+        assert self.scheme is not None
+        scheme = self.scheme.load()
+        if settings.order not in (None, *scheme.orders):
+            raise InputError(f"a sweep is of order {' or '.join(map(str, scheme.orders))}, not {settings.order!r}")
+        given = {name: getattr(settings, name) for name in self.scheme_settings}
+        return scheme(**{name: value for name, value in given.items() if value is not None})
+
+    def grid_solver(self, model: Model, options: SolverOptions, geographic: bool) -> Any:
+        """The `GridSolver` for points of a grid, whether or not it lies on a reference model."""
+        if self.tables and self.always_tables:
+            return self.tables.load()(model, options, geographic, tabulates_sources=True)
+        assert self.rays is not None
+        return self._wrapper.load()(model, partial(self.rays.load(), options=options), options, geographic)
 
 
-def _auto(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
-    return _on_nodes(model, settings) if model.mesh is None else _through_mesh(model, settings)
-
-
-def _on_nodes(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
-    from raypipe.solvers.two_point.solver import CheckedBending
-
-    if model.blocky:
-        return _marched_rays(model, settings)
-    return _shooting(model, settings) if model.anisotropic else CheckedBending(model, settings)
-
-
-def _shooting(model: "GriddedModel", settings: RaySettings) -> "GridMethod":
-    from raypipe.solvers.two_point.solver import Shooting
-
-    return Shooting(model, settings)
-
-
-def _false_position(model: "GriddedModel", settings: RaySettings) -> "GridMethod":
-    from raypipe.solvers.two_point.solver import FalsePosition
-
-    return FalsePosition(model, settings)
-
-
-def _bending(model: "GriddedModel", settings: RaySettings) -> "GridMethod":
-    from raypipe.solvers.two_point.solver import Bending
-
-    return Bending(model, settings)
-
-
-def _pseudo_bending(model: "GriddedModel", settings: RaySettings) -> "GridMethod":
-    from raypipe.solvers.two_point.solver import PseudoBending
-
-    return PseudoBending(model, settings)
-
-
-def _teleseismic_bending(model: "GriddedModel", settings: RaySettings) -> "Solver":
-    from raypipe.solvers.two_point.teleseismic.solver import AnomalySolver
-
-    return AnomalySolver(model, bending=settings)
-
-
-def _perturbation(model: "GriddedModel", settings: NoSettings) -> "Solver":
-    from raypipe.solvers.two_point.teleseismic.solver import AnomalySolver
-
-    return AnomalySolver(model, bending=None)
-
-
-def _scheme(name: str) -> Callable[[Mapping[str, Any]], "Scheme"]:
-    """The scheme of that name in sweeps/schemes.py, with its own of some settings."""
-
-    def made(options: Mapping[str, Any]) -> "Scheme":
-        from raypipe.solvers.sweeps.schemes import SCHEMES
-
-        kind = SCHEMES[name]
-        if options.get("order", kind.orders[0]) not in kind.orders:
-            raise InputError(f"a sweep is of order {' or '.join(map(str, kind.orders))}, not {options['order']!r}")
-        return kind(**_own(kind, options))
-
-    return made
-
-
-_fast_marching, _fast_sweeping = _scheme("fmm"), _scheme("fsm")
-_shortest_paths, _group_marching = _scheme("spr"), _scheme("gmm")
-
-
-def _searched(name: str) -> Callable[["GriddedModel", RaySettings], "GridMethod"]:
-    def rays(model: "GriddedModel", settings: RaySettings) -> "GridMethod":
-        from raypipe.solvers.two_point.searches.solver import GlobalSearch
-
-        return GlobalSearch(model, settings, name)
-
-    return rays
-
-
-def _through_mesh(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
-    from raypipe.solvers.mesh.solver import MeshRays
-
-    return MeshRays(model, _on_nodes(model, settings), settings.tolerance_s)
-
-
-def _swept_rays(field: Callable[[Mapping[str, Any]], "Scheme"]) -> Callable[["GriddedModel", Any], "GridMethod"]:
-    """Any scheme that sweeps a field gives rays too."""
-
-    def rays(model: "GriddedModel", settings: SweepSettings) -> "GridMethod":
-        from raypipe.solvers.sweeps.pairs.solver import SweptPairs
-
-        return SweptPairs(model, field({}), settings.sweep_from, settings.tolerance_s)
-
-    return rays
-
-
-_marched_rays = _swept_rays(_fast_marching)
-
-
-def _marched_tables(model: "GriddedModel", settings: TableSettings) -> "GridMethod":
-    from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
-    from raypipe.solvers.sweeps.tables.maker import Tolerance
-    from raypipe.solvers.sweeps.tables.solver import TabledPairs
-
-    tolerance = Tolerance(USUAL_TOLERANCE, settings.tolerance_s)
-    return TabledPairs(model, _fast_marching({}), settings, tolerance, sources=False)
-
-
-def _swept_tables(model: "GriddedModel", settings: TableSettings) -> "GridMethod":
-    """No table meets the usual tolerance of a ray. Any other is the user's own, and is taken at its word."""
-    from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
-    from raypipe.solvers.sweeps.tables.maker import Tolerance
-    from raypipe.solvers.sweeps.tables.solver import TabledPairs
-
-    tolerance = Tolerance(USUAL_TOLERANCE * (settings.tolerance_s == USUAL_TOLERANCE_S), settings.tolerance_s)
-    return TabledPairs(model, _fast_sweeping({}), settings, tolerance, sources=True)
-
-
-def _wavefronts(model: "GriddedModel", settings: FrontSettings) -> "GridMethod":
-    from raypipe.solvers.wavefronts.solver import Wavefronts
-
-    return Wavefronts(model, settings)
-
-
-_GRID = ("gridded",)
 METHODS = {
     method.name: method
     for method in (
-        Method("auto", ("radial", "layered", *_GRID), SweepSettings, _auto, _teleseismic_bending, sweeps=True),
-        Method("reference", ("radial",)),
-        Method("layered", ("layered",)),
-        Method("shooting", _GRID, RaySettings, _shooting),
-        Method("false_position", _GRID, RaySettings, _false_position),
-        Method("bending", _GRID, RaySettings, _bending, _teleseismic_bending),
-        Method("pseudo_bending", _GRID, RaySettings, _pseudo_bending),
-        Method("fmm", _GRID, TableSettings, _marched_rays, tables=_marched_tables, field=_fast_marching, sweeps=True),
+        Method("auto", _OF_SWEEPS, _at("two_point.automatic", "best_method"), on_reference=_BENT_ON_REFERENCE),
+        Method("shooting", _OF_RAYS, _at("two_point.shooting.solver", "Shooting")),
+        Method("false_position", _OF_RAYS, _at("two_point.shooting.solver", "FalsePosition")),
+        Method("bending", _OF_RAYS, _at("two_point.bending.solver", "Bending"), on_reference=_BENT_ON_REFERENCE),
+        Method("pseudo_bending", _OF_RAYS, _at("two_point.bending.solver", "PseudoBending")),
+        Method(
+            "fmm",
+            _OF_SWEEPS,
+            _SWEPT_RAYS,
+            _TABLES,
+            scheme=_at("sweeps.fast_marching.scheme", "FastMarching"),
+            scheme_settings=_OF_MARCHING,
+        ),
         Method(
             "fsm",
-            _GRID,
-            TableSettings,
-            _swept_tables,
-            tables=_swept_tables,
-            field=_fast_sweeping,
-            usual_side="receivers",
-            sweeps=True,
+            _OF_SWEEPS,
+            _SWEPT_RAYS,
+            _TABLES,
+            scheme=_at("sweeps.fast_sweeping.scheme", "FastSweeping"),
+            scheme_settings=_OF_MARCHING,
+            always_tables=True,
         ),
-        Method("spr", _GRID, SweepSettings, _swept_rays(_shortest_paths), field=_shortest_paths, sweeps=True),
-        Method("gmm", _GRID, SweepSettings, _swept_rays(_group_marching), field=_group_marching, sweeps=True),
-        Method("vidale", _GRID, field=_scheme("vidale")),
-        Method("weno", _GRID, field=_scheme("weno")),
-        Method("annealing", _GRID, RaySettings, _searched("annealing")),
-        Method("simplex", _GRID, RaySettings, _searched("simplex")),
-        Method("genetic", _GRID, RaySettings, _searched("genetic")),
-        Method("mesh", _GRID, SweepSettings, _through_mesh, sweeps=True),
-        Method("perturbation", _GRID, on_reference=_perturbation),
-        Method("wavefront", _GRID, FrontSettings, _wavefronts, all_arrivals=True),
+        Method(
+            "spr",
+            _OF_SWEEPS,
+            _SWEPT_RAYS,
+            scheme=_at("sweeps.shortest_paths.scheme", "ShortestPaths"),
+            scheme_settings=("star", "face_nodes"),
+        ),
+        Method(
+            "gmm",
+            _OF_SWEEPS,
+            _SWEPT_RAYS,
+            scheme=_at("sweeps.fast_marching.group_scheme", "GroupMarching"),
+            scheme_settings=_OF_MARCHING,
+        ),
+        Method("vidale", scheme=_at("sweeps.box.schemes", "Vidale"), scheme_settings=("factored", "post_sweep")),
+        Method("weno", scheme=_at("sweeps.box.schemes", "Weno"), scheme_settings=("order", "factored", "post_sweep")),
+        Method("annealing", _OF_RAYS, _at("two_point.searches.annealing", "Annealing")),
+        Method("simplex", _OF_RAYS, _at("two_point.searches.simplex", "Simplex")),
+        Method("genetic", _OF_RAYS, _at("two_point.searches.genetic", "Genetic")),
+        Method("mesh", _OF_SWEEPS, _at("two_point.automatic", "through_mesh")),
+        Method("perturbation", on_reference=_at("two_point.teleseismic.solver", "PerturbedRays")),
+        Method(
+            "wavefront", tuple(declarations(FrontSettings)), _at("wavefronts.solver", "Wavefronts"), all_arrivals=True
+        ),
     )
 }
 # Those that `trace` takes in a grid, and those that `sweep` takes.
 TWO_POINT = tuple(name for name, method in METHODS.items() if method.rays and not method.all_arrivals)
-FIELD_METHODS = tuple(name for name, method in METHODS.items() if method.field)
+FIELD_METHODS = tuple(name for name, method in METHODS.items() if method.scheme)
+# Those that are fast enough for the first steps of a relocation.
+APPROXIMATE_METHODS = ("fsm", "perturbation")
 
 
-class Choice(NamedTuple):
-    """A method by name, with its own settings."""
-
-    name: str = "auto"
-    settings: Any = SweepSettings()
-
-
-def choose(kind: str, name: str, **options: Any) -> Choice:
-    """A method for a kind of model. Of the options it takes those that are its own."""
-    names = [each for each, method in METHODS.items() if kind in method.models]
+def method_for(kind: type[Model], name: str) -> Method:
+    """A method by its name, if that kind of model takes it."""
+    names = ("auto", kind.method) if kind.solver else tuple(METHODS)
     if name not in names:
-        takes_grid = name in list(METHODS) and "gridded" in METHODS[name].models
-        hint = "; `grid` puts the model on a grid" if takes_grid else ""
-        raise InputError(f"a {kind} model takes the methods {', '.join(names)}, not {name!r}{hint}")
-    settings = METHODS[name].settings
-    return Choice(name, settings(**_own(settings, options)))
+        hint = "; `grid` puts the model on a grid" if name in METHODS else ""
+        raise InputError(f"a {kind.kind} model takes the methods {', '.join(names)}, not {name!r}{hint}")
+    return Method(kind.method, own_solver=kind.solver) if kind.solver else METHODS[name]
 
 
-def choose_for_picks(kind: str, name: str, **options: Any) -> Choice:
-    choice = choose(kind, name, **options)
-    if kind == "gridded" and not (METHODS[name].rays or METHODS[name].on_reference):
-        raise InputError(f"the method {name} gives fields, and no times for picks; use it with `sweep` or in `fields`")
-    return choice
+def pick_method(kind: type[Model], settings: MethodSettings) -> Method:
+    """The method of a residual set or a relocation."""
+    method = method_for(kind, settings.method)
+    if not (method.rays or method.on_reference or method.own_solver):
+        raise InputError(
+            f"the method {method.name} gives fields, and no times for picks; use it with `sweep` or in `fields`"
+        )
+    if getattr(settings, "arrival", None) == "nearest" and not method.all_arrivals:
+        raise InputError("`arrival: nearest` needs `method: wavefront`")
+    return method
 
 
-def _own(settings: type, options: Mapping[str, Any]) -> dict[str, Any]:
-    return {each.name: options[each.name] for each in fields(settings) if each.name in options}
+def unused_in_prediction(kind: type[Model], settings: PredictionSettings) -> Iterator[str]:
+    """Warnings of the settings that are given and have no effect. Released programs may pass them."""
+    yield from pick_method(kind, settings).unused(settings)
+    if settings.topography is not None and settings.bounce_topography is None:
+        yield "`topography` is not used, since the bounce correction is off"
 
 
-def field_scheme(name: str, **options: Any) -> "Scheme":
-    """The scheme of a method that sweeps fields."""
-    if name not in FIELD_METHODS or (field := METHODS[name].field) is None:
-        raise InputError(f"a sweep's method is one of {', '.join(map(repr, FIELD_METHODS))}, not {name!r}")
-    return field(options)
-
-
-def grid_solver(model: "GriddedModel", choice: Choice, geographic: bool = True) -> "GridSolver":
-    """The solver for points of a grid, whether or not it lies on a reference model."""
-    from raypipe.solvers.shared.grid_solver import GridSolver
-
-    rays = METHODS[choice.name].rays
-    assert rays is not None
-    return GridSolver(model, lambda traced: rays(traced, choice.settings), geographic)
+def field_method(kind: type[Model], settings: SchemeSettings) -> Method:
+    if settings.method not in FIELD_METHODS:
+        raise InputError(f"a sweep's method is one of {', '.join(map(repr, FIELD_METHODS))}, not {settings.method!r}")
+    return method_for(kind, settings.method)
 
 
 @lru_cache(maxsize=4)
-def solver_for(model: "Model", choice: Choice | None = None) -> "Solver":
+def solver_for(model: Model, options: SolverOptions) -> Solver:
     """The solver for picks, built on first use and kept for the next."""
-    from raypipe.models.radial import RadialModel
-
-    if isinstance(model, RadialModel):
-        from raypipe.solvers.depth_only.reference_rays.solver import reference_solver
-
-        return reference_solver(model)
-    from raypipe.models.layered import LayeredModel
-
-    if isinstance(model, LayeredModel):
-        from raypipe.solvers.depth_only.flat_layers.solver import LayeredSolver
-
-        return LayeredSolver(model)
-    from raypipe.models.gridded.model import GriddedModel
-
-    assert isinstance(model, GriddedModel)
-    choice = choice or Choice()
-    method = METHODS[choice.name]
-    if method.on_reference and (model.reference is not None or method.rays is None):
-        return method.on_reference(model, choice.settings)
-    if method.tables is None:
-        return grid_solver(model, choice)
-    from raypipe.solvers.shared.grid_solver import GridSolver
-
-    settings = replace(choice.settings, sweep_from=choice.settings.sweep_from or method.usual_side)
-    return GridSolver(model, partial(method.tables, settings=settings))
+    method, solver = method_for(type(model), options.method), None
+    if method.own_solver:
+        solver = method.own_solver.load()(model)
+    elif method.on_reference and (model.reference is not None or method.rays is None):
+        solver = method.on_reference.load()(model, options)
+    elif method.tables:
+        solver = method.tables.load()(model, options, geographic=True, tabulates_sources=method.always_tables)
+    made: Solver = solver or method.grid_solver(model, options, geographic=True)
+    return made

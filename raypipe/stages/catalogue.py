@@ -33,7 +33,7 @@ def run(task: Task) -> None:
     ]
     with task.writer() as writer:
         task.add_rows(writer, works, in_threads=True)
-        writer.add_attrs({"naming": common_naming(Input(path, settings.read_options) for path in task.inputs["picks"])})
+        writer.add_attrs({"naming": common_naming(Input.of(path, settings) for path in task.inputs["picks"])})
         if not array_layout(writer.draft / "line")[1][0]:
             warn(f"{task.label} has no picks; `raypipe info` shows how its files are understood")
 
@@ -41,12 +41,12 @@ def run(task: Task) -> None:
 @lru_cache(maxsize=1)
 def _lists(settings: Catalogue, recipe: str) -> tuple[Stations | None, Events | None]:
     """Read once per worker. `recipe` tells a changed file from the one that was read before."""
-    stations = read_stations(Input.of(settings.stations, settings.read_options)) if settings.stations else None
-    return stations, read_events_table(Input.of(settings.events, settings.read_options)) if settings.events else None
+    stations = read_stations(Input.of(settings.stations, settings)) if settings.stations else None
+    return stations, read_events_table(Input.of(settings.events, settings)) if settings.events else None
 
 
 def _read(settings: Catalogue, recipe: str, label: str, has_spare_core: bool, path: Path) -> Iterator[Batch]:
-    source = Input(path, settings.read_options)
+    source = Input.of(path, settings)
     batches = in_batches_of(ROWS_PER_CHUNK, read_picks(source, *_lists(settings, recipe)))
     for count, picks in enumerate(one_ahead(batches) if has_spare_core else batches):
         reached(label, f"{count * ROWS_PER_CHUNK:,} picks of {path.name}")

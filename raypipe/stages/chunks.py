@@ -1,28 +1,28 @@
-"""A residual set or a relocation as tasks: its catalogue in chunks, and the recipe of their predictor."""
+"""A residual set or a relocation as tasks: its catalogue in chunks, and the recipe of their operator."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
-from raypipe.catalogues.events import EVENT_KEY, keys_of
-from raypipe.catalogues.picks import LOCAL_TYPES, PICK_TYPES
-from raypipe.config.prediction import Prediction, Relocate
+from raypipe.catalogues.events import keys_of
+from raypipe.catalogues.picks import LOCAL_TYPES, PICK_TYPES, traced_names
+from raypipe.config.prediction import Prediction
 from raypipe.files.stores import store_attrs
-from raypipe.prediction.settings import naming_to_identify, side_to_relocate
+from raypipe.prediction.planning import CatalogueView, planned
 from raypipe.results.columns import Columns
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_names, read_columns, read_rows, stream_columns
 from raypipe.runtime.cache import FolderCache
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work
 from raypipe.runtime.writer import StoreWriter, piece_rows
-from raypipe.solvers.methods import METHODS, choose
-from raypipe.solvers.shared.call import PhaseRequest
-from raypipe.stages.predictors import Recipe
+from raypipe.settings.prediction import RelocationSettings, ResidualSettings
+from raypipe.solvers.methods import METHODS, pick_method
+from raypipe.stages.operators import OperatorRecipe
 from raypipe.stages.project import private_folder
 from raypipe.stages.task import Task
 from raypipe.version import code_digest
@@ -31,50 +31,44 @@ Step = Literal["correct", "predict", "follow"]
 # Roughly what a pick costs: for its corrections alone, for its arrival, and for its path.
 _SECONDS_PER_PICK, _GRID_SECONDS_PER_PICK = {"correct": 2e-7, "predict": 1e-6, "follow": 5e-5}, 3e-3
 _LOOK_UP_S = 3e-6
-_TABLES_MODULE = "raypipe.solvers.sweeps.tables.solver"
-_TEXT = ("event_id", "station", "network", "location", "channel", "pick_id")
-# What tracing does not read.
-_UNUSED = ("line", "weight", "time_uncertainty", "time_defining", "reported_residual", *_TEXT)
+# Picks to a task in a grid. Each task of a method that sweeps repeats the sweeps of the others.
+_TRACED_PICKS, _SWEPT_PICKS = 1000, 20_000
 
 
 class Chunks:
-    def __init__(self, task: Task, settings: Prediction) -> None:
-        self._task, self.settings = task, settings
-        self._kind, self._method = task.project.kinds[settings.model], METHODS[settings.method]
-        self.is_gridded = self._kind == "gridded"
+    def __init__(self, task: Task, entry: Prediction) -> None:
+        self._task, self.entry, self._kind = task, entry, task.project.kinds[entry.model]
+        self._method = pick_method(self._kind, entry)
+        self.is_gridded = self._kind.varies_laterally
         self.catalogue = task.input("catalogue")
-        self.reported_naming = settings.naming or store_attrs(self.catalogue)["naming"]
-        self.naming = naming_to_identify(self.reported_naming) if settings.identify else self.reported_naming
+        naming = store_attrs(self.catalogue)["naming"]
+        self.view = CatalogueView(naming, pick_names(self.catalogue), partial(stream_columns, self.catalogue))
 
     @cached_property
-    def recipe(self) -> Recipe:
-        given = self.settings.model_dump()
-        request = PhaseRequest(
-            "P", self.naming, self._method.all_arrivals, given.get("amplitudes", False), corrections=True
-        )
-        own: dict[str, Any] = {"sweep_from": self.side, "shelf": self.shelf if self._method.tables else None}
-        own["for_trials"] = isinstance(self.settings, Relocate)
-        method = choose(self._kind, self.settings.method, **given | own)
-        crust = next(map(str, (*self._task.inputs.get("crust_model", ()), *self._task.inputs.get("crust", ()))), None)
-        nearest = given.get("arrival") == "nearest"
-        return Recipe(
-            self._task.input("solver"), self._task.state, request, method, given["topography"], nearest, crust
-        )
+    def settings(self) -> ResidualSettings:
+        return planned(self.entry, self._kind, self.view)
 
-    def recipe_by(self, method: str) -> Recipe:
-        """With another method, as that usually is, for a relocation's first steps."""
-        return replace(
-            self.recipe,
-            method=choose(self._kind, method, shelf=self.shelf, for_trials=True),
-            topography=None,
-            crust=None,
-        )
+    @property
+    def choices(self) -> tuple[str | None, str | None]:
+        """What the whole catalogue decides for each chunk."""
+        return self.settings.naming, self.settings.sweep_from
 
     @cached_property
-    def shelf(self) -> FolderCache:
-        """The station tables of the set's model, as that and their code now are."""
-        version = digest(store_attrs(self._task.input("solver"))["recipe"], code_digest(_TABLES_MODULE))
-        return FolderCache(private_folder(self._task.project.output) / "station_tables" / self.settings.model / version)
+    def recipe(self) -> OperatorRecipe:
+        inputs = self._task.inputs
+        crust = next(map(str, (*inputs.get("crust_model", ()), *inputs.get("crust", ()))), None)
+        settings = replace(self.settings, crust=crust, station_terms=None, rays=None)
+        is_relocation = isinstance(self.entry, RelocationSettings)
+        return OperatorRecipe(self._task.input("solver"), self._task.state, settings, is_relocation, self.table_cache)
+
+    @cached_property
+    def table_cache(self) -> FolderCache | None:
+        """The station tables of the entry's model, as that and their code now are."""
+        if not self.is_gridded:
+            return None
+        modules = (module for method in METHODS.values() if method.tables for module in method.modules)
+        version = digest(store_attrs(self._task.input("solver"))["recipe"], code_digest(*modules))
+        return FolderCache(private_folder(self._task.project.output) / "station_tables" / self.entry.model / version)
 
     def add_rows(
         self,
@@ -92,7 +86,7 @@ class Chunks:
         works = []
         for key, rows, seconds in self._chunks(step):
             more = (around(rows),) if around else ()
-            chunk = digest(self._task.recipe, self.naming, self.side, key, depends_on, *map(self.content_of, more))
+            chunk = digest(self._task.recipe, self.choices, key, depends_on, *map(self.content_of, more))
             works.append(Work(chunk, partial(make, rows, *more), seconds))
         self._task.add_rows(writer, works, in_threads=step == "correct" or not self.is_gridded)
 
@@ -107,10 +101,11 @@ class Chunks:
 
     def cost(self, step: Step) -> tuple[float, int]:
         """Roughly the seconds that a pick takes, and the picks to a task."""
-        is_looked_up = step == "predict" and self._method.tables is not None and self.side == "receivers"
+        is_looked_up = step == "predict" and self._method.tables is not None and self.settings.sweep_from == "stations"
         is_slow = step != "correct" and self.is_gridded and not is_looked_up
         seconds = _GRID_SECONDS_PER_PICK if is_slow else _LOOK_UP_S if is_looked_up else _SECONDS_PER_PICK[step]
-        usual = self._method.picks_per_task if is_slow else ROWS_PER_CHUNK
+        shares_work = self._method.sweeps or self._method.all_arrivals
+        usual = (_SWEPT_PICKS if shares_work else _TRACED_PICKS) if is_slow else ROWS_PER_CHUNK
         return seconds, self._task.config.cluster.chunk_size or usual
 
     def _chunks(self, step: Step) -> Iterator[tuple[str, slice, float]]:
@@ -121,36 +116,10 @@ class Chunks:
             for start, stop in itertools.pairwise([*sorted(cuts | {rows.start}), rows.stop]):
                 yield digest(key, start - rows.start, stop - start), slice(start, stop), seconds * (stop - start)
 
-    @cached_property
-    def side(self) -> str | None:
-        """The end to sweep from is chosen for the whole catalogue, so that chunking changes no result."""
-        if not (self.is_gridded and self._method.sweeps):
-            return None
-        if isinstance(self.settings, Relocate):
-            return side_to_relocate(
-                self._method, self._count(list(EVENT_KEY)), self._count(self._position_names("station"))
-            )
-        if sweep_from := getattr(self.settings, "sweep_from", None):
-            return "sources" if sweep_from == "events" else "receivers"
-        if self._method.usual_side:
-            return self._method.usual_side
-        events, stations = (self._count(self._position_names(end)) for end in ("event", "station"))
-        return "sources" if events <= stations else "receivers"
-
-    def _position_names(self, end: str) -> list[str]:
-        return [name for name in pick_names(self.catalogue) if name.startswith(end) and name not in _TEXT]
-
-    def _count(self, names: list[str]) -> int:
-        """Of the distinct rows of some columns."""
-        seen = np.empty(0, np.uint64)
-        for columns in stream_columns(self.catalogue, names):
-            seen = np.union1d(seen, keys_of(columns.values()))
-        return len(seen)
-
     def _new_events(self, rows: slice) -> Iterator[int]:
         """Wavefronts take one source to a task, if the file has each event's picks together."""
         if self._method.all_arrivals:
-            events = keys_of(read_columns(self.catalogue, rows, self._position_names("event")).values())
+            events = keys_of(read_columns(self.catalogue, rows, self.view.position_names("event")).values())
             changes = np.flatnonzero(events[1:] != events[:-1]) + 1
             if len(changes) < 2 * len(np.unique(events)):
                 yield from (rows.start + changes).tolist()
@@ -161,14 +130,10 @@ def pick_names(catalogue: Path) -> list[str]:
     return [name for name in array_names(catalogue) if name in PICK_TYPES or name in LOCAL_TYPES]
 
 
-def traced_names(catalogue: Path) -> list[str]:
-    return [name for name in pick_names(catalogue) if name not in _UNUSED]
-
-
 def picks_to_trace(catalogue: Path, rows: slice, named_by: Path | None = None) -> Columns:
     """A chunk of a catalogue, less the text that tracing has no use for.
 
     They have the phases that a store of their arrivals or residuals has identified, if they are `named_by` one.
     """
-    picks = read_columns(catalogue, rows, traced_names(catalogue))
+    picks = read_columns(catalogue, rows, traced_names(pick_names(catalogue)))
     return picks if named_by is None else picks | {"phase": read_rows(named_by / "branch", rows)}

@@ -9,23 +9,19 @@ import numpy as np
 
 from raypipe.catalogues.events import EVENT_KEY, event_keys, numbered
 from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.config.prediction import Relocate
 from raypipe.location.locator import Locator, Relocation
-from raypipe.location.problem import Forward
 from raypipe.numerics.kernel import Integers
-from raypipe.prediction.settings import quick_method
 from raypipe.results.columns import take
 from raypipe.results.status import Status
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work, along
-from raypipe.solvers.methods import METHODS
 from raypipe.stages.chunks import Chunks, pick_names
 from raypipe.stages.given_terms import given_terms
+from raypipe.stages.operators import OperatorRecipe
 from raypipe.stages.planet import planet_attrs
-from raypipe.stages.predictors import Recipe, predictor
 from raypipe.stages.spans import EventSpans, Group, picks_among
-from raypipe.stages.station_tables import sweep_lacking
+from raypipe.stages.station_tables import sweep_needed_tables
 from raypipe.stages.task import Task
 
 # A relocation costs about so many predictions.
@@ -38,9 +34,8 @@ class Plan:
     """All that a worker needs to relocate a group."""
 
     catalogue: Path
-    settings: Relocate
-    recipe: Recipe
-    quick: Recipe | None
+    recipe: OperatorRecipe
+    fix_depth: bool
     terms: StationTerms | None
 
     def relocate(self, group: Group) -> tuple[Integers, Integers, Relocation]:
@@ -49,9 +44,7 @@ class Plan:
         places, picks = picks_among(
             self.catalogue, group.rows, EVENT_KEY, lambda keys: np.isin(event_keys(keys), group.keys), names
         )
-        given, quick = self.settings, predictor(self.quick) if self.quick else None
-        forward = Forward(predictor(self.recipe), given.corrections, self.terms)
-        locator = Locator(forward, quick, given.fix_depth, given.identify, given.max_residual_s)
+        locator = Locator(self.recipe.operator().with_station_terms(self.terms), self.fix_depth)
         return places, numbered(event_keys(picks))[0], locator.relocate(picks)
 
 
@@ -61,11 +54,8 @@ class Groups:
     def __init__(self, task: Task) -> None:
         self._task, self._settings = task, task.config.relocations[task.name]
         self.chunks = chunks = Chunks(task, self._settings)
-        self.planet = planet_attrs(task, self._settings.model)
-        rough = quick_method(predictor(chunks.recipe).solver.model, self._settings.method)
-        self._quick = chunks.recipe_by(rough) if rough else None
-        if METHODS[rough or self._settings.method].tables:
-            sweep_lacking(task, chunks, self._quick or chunks.recipe)
+        self.planet = planet_attrs(task)
+        sweep_needed_tables(task, chunks)
         self._seconds, size = chunks.cost("predict")
         self._groups = list(EventSpans(chunks.catalogue).groups(size))
 
@@ -74,10 +64,10 @@ class Groups:
     ) -> list[Work]:
         """`state` is a digest of the terms."""
         chunks, works = self.chunks, []
-        plan = Plan(chunks.catalogue, self._settings, chunks.recipe, self._quick, terms)
+        plan = Plan(chunks.catalogue, chunks.recipe, self._settings.fix_depth, terms)
         for group in self._groups:
             place = group.first_event, len(group.keys), group.rows.start
-            key = digest(self._task.recipe, chunks.naming, chunks.side, chunks.content_of(group.rows), place, state)
+            key = digest(self._task.recipe, chunks.choices, chunks.content_of(group.rows), place, state)
             works.append(Work(key, partial(make, plan, group), _PREDICTIONS * self._seconds * group.picks))
         return works
 

@@ -7,8 +7,8 @@ from raypipe.stages.task import Task
 
 
 def run(task: Task) -> None:
-    settings = task.config.models[task.name]
-    model, source = model_with_account(settings.source, settings.keywords)
+    entry = task.config.models[task.name]
+    model, source = model_with_account(entry.source, entry.settings)
     describe_model(source, model)
     tell(source.summary())
     with task.writer() as writer:

@@ -4,7 +4,9 @@ import atexit
 import importlib
 import os
 import re
-from collections.abc import Callable, Mapping
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,10 +14,10 @@ from raypipe.config.file import checked_config, load_config
 from raypipe.config.schema import Config
 from raypipe.errors import InputError
 from raypipe.files.shipped import workflow_folder
+from raypipe.files.warnings import warn
 from raypipe.report.terminal import print_summary
 from raypipe.runtime.cluster import RunCluster
 from raypipe.runtime.locks import hold
-from raypipe.runtime.progress import tell
 from raypipe.stages.jobs import run_job, speak_to_terminal
 from raypipe.stages.project import REPORT, Project, label_of, private_folder, run_lock
 from raypipe.stages.task import Task
@@ -37,21 +39,31 @@ class Pipeline:
         atexit.register(self.close)
         speak_to_terminal()
         self.targets = [self.path(*product) for product in self.project.targets()]
-        self.due: list[str] = []
-        _spare_backups(self.project.output)
-        _after_preparing_dag(workflow, self._force_what_is_stale)
+        self._trigger = cache(self._trigger_of)
+        _spare_backups().add(self.project.output)
+        if "RAYPIPE_CONFIG" not in os.environ and workflow.is_main_process:  # `raypipe run` has said so already
+            for cause in self.config.unused_settings():
+                warn(cause)
         Pipeline.latest = self
 
-    def _force_what_is_stale(self) -> None:
-        """Snakemake does not look inside a store, and what it recorded may be in another working directory."""
-        if not self._workflow.is_main_process:
-            return
-        asked = self._workflow.dag_settings
-        os.environ["RAYPIPE_FORCED"] = "1" * bool(asked.forceall or asked.forcerun or asked.forcetargets)
-        for product in self.project.targets():
-            if self.project.path(*product).exists() and not self.project.is_current(*product):
-                self._workflow.dag.forcefiles.add(self.path(*product))
+    def trigger(self, stage: str) -> OfWildcards:
+        """An input of every rule: a file that is written anew whenever the rule's product is out of date.
+
+        Snakemake goes by dates. It does not look inside a store, it does not notice a change in an imported module, and
+        what it has recorded may be in another working directory. So the store's own record decides.
+        """
+        return lambda wildcards: self._trigger(stage, wildcards.get("name", "report"))
+
+    def _trigger_of(self, stage: str, name: str) -> str:
+        path = private_folder(self.project.output) / "triggers" / label_of(stage, name)
+        is_stale = self._workflow.is_main_process and not self.project.is_current(stage, name)
+        if is_stale or not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(uuid.uuid4().hex)  # Snakemake passes over a newer file whose content is the same
+            if not is_stale:
+                os.utime(path, (0, 0))
         self.project.digests.save()
+        return self.nearby(path)
 
     def nearby(self, path: str | Path) -> str:
         """A path as Snakemake gets it: relative if it moves with the project, so that its records stay true."""
@@ -63,26 +75,22 @@ class Pipeline:
     def path(self, stage: str, name: str) -> str:
         return f"{self.output}/{REPORT if stage == 'report' else label_of(stage, name) + '.zarr'}"
 
-    def files(self, *paths: str | None) -> list[str]:
-        return [self.nearby(path) for path in paths if path]
+    def files(self, given: str | Sequence[str] | None) -> list[str]:
+        """None, one or several of the user's files."""
+        return [self.nearby(path) for path in ([given] if isinstance(given, str) else given or ())]
 
-    def catalogue(self, name: str) -> str:
-        return self.path("catalogue", name)
+    def stores(self, stage: str, name: object) -> list[str]:
+        """The store that a stage makes under a name, if it makes one."""
+        return [self.path(stage, each) for each in self.project.names(stage) if each == name]
 
     def solver(self, model: str) -> str:
-        """The store that a model's solver is made from: its reference rays if it is radial, or else the model's own."""
-        return self.path("table" if self.project.kinds[model] == "radial" else "model", model)
+        """The store that a model's solver is made from: that of its reference rays, or else the model's own."""
+        return self.path("table" if self.project.kinds[model].stored_solver else "model", model)
 
     def names(self, stage: str) -> str:
         """A pattern for the names of a stage's products."""
-        return "|".join(map(re.escape, self.project.names(stage))) or "(?!)"
-
-    def settings(self, stage: str) -> OfWildcards:
-        return lambda wildcards: self.project.settings(stage, wildcards.get("name"))
-
-    def code(self, stage: str) -> OfWildcards:
-        """Snakemake does not notice a change in an imported module."""
-        return lambda _: self.project.code(stage)
+        names = [] if stage == "report" else self.project.names(stage)
+        return "|".join(map(re.escape, names)) or "(?!)"
 
     @property
     def all_cores(self) -> int:
@@ -97,23 +105,18 @@ class Pipeline:
         named = {
             name: [Path(path).resolve() for path in ([given] if isinstance(given, str) else given)]
             for name, given in inputs.items()
+            if name != "trigger"
         }
         afresh = bool(os.environ.get("RAYPIPE_FORCED"))
         task = Task(self.project, stage, wildcards.get("name", "report"), named, threads, self._cluster, afresh)
         run_job(task, Path(log[0]).resolve())
 
-    def waiting(self) -> list[str]:
-        """The products that Snakemake has found to be due."""
-        outputs = {str(path) for job in self._workflow.dag.needrun_jobs() for path in job.output}
-        return [path.removeprefix(f"{self.output}/").removesuffix(".zarr") for path in self.targets if path in outputs]
-
     def start(self) -> None:
         hold(run_lock(self.project.output), str(self.project.output))
-        self.due = self.waiting()
-        if self.due:
-            # Jobs in two threads can enter dask by two of its modules at once, and one then finds it half imported.
-            importlib.import_module("dask")
-            tell(f"To make: {', '.join(self.due)}")
+        asked = self._workflow.dag_settings
+        os.environ["RAYPIPE_FORCED"] = "1" * bool(asked.forceall or asked.forcerun or asked.forcetargets)
+        # Jobs in two threads can enter dask by two of its modules at once, and one then finds it half imported.
+        importlib.import_module("dask")
 
     def finish(self) -> None:
         self.close()
@@ -124,33 +127,25 @@ class Pipeline:
         self._cluster.close()
 
 
-def _after_preparing_dag(workflow: Any, call: Callable[[], None]) -> None:
-    """Snakemake has no hook between reading its command line and deciding what is due."""
-    prepare = workflow._prepare_dag
+@cache
+def _spare_backups() -> set[Path]:
+    """Keep Snakemake from copying our stores before a job, and back after one that fails. Returns the output folders.
 
-    def prepare_then_call(*arguments: Any, **keywords: Any) -> None:
-        prepare(*arguments, **keywords)
-        call()
-
-    workflow._prepare_dag = prepare_then_call
-
-
-def _spare_backups(output: Path) -> None:
-    """Keep Snakemake from copying our stores before a job, and back after one that fails.
-
-    It does so for each output that is marked `update`. A store takes its place only when it is whole, so the copy is
-    not needed; it would double the disk, and on a full one would put half a store in the place of a whole.
+    It does so for each output that is marked `update`, and has no option against it. A store takes its place only when
+    it is whole, so the copy is not needed; it would double the disk, and on a full one would put half a store in the
+    place of a whole. This is the one private part of Snakemake that we change: see its upper bound in pyproject.toml.
     """
     from snakemake.persistence import FileBackupMixin
 
-    restore = FileBackupMixin.restore_output
+    restore, outputs = FileBackupMixin.restore_output, set[Path]()
 
     def is_ours(path: Path) -> bool:
-        return path.resolve().is_relative_to(output) and (path.suffix == ".zarr" or path.name == REPORT)
+        return any(map(path.resolve().is_relative_to, outputs)) and (path.suffix == ".zarr" or path.name == REPORT)
 
     FileBackupMixin.backup_output = _unless(is_ours, FileBackupMixin.backup_output)
     FileBackupMixin.restore_output = lambda self, path: is_ours(path) or restore(self, path)
     FileBackupMixin.cleanup_backup = _unless(is_ours, FileBackupMixin.cleanup_backup)
+    return outputs
 
 
 def _unless(is_ours: Callable[[Path], bool], method: Callable[..., None]) -> Callable[..., None]:

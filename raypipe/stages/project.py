@@ -2,14 +2,16 @@
 
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
+from raypipe.config.prediction import Prediction
 from raypipe.config.schema import Config
 from raypipe.files.stores import check_format, input_path
 from raypipe.files.text import first_bytes
 from raypipe.runtime.digests import FileDigests, digest, extent_on_disk
-from raypipe.solvers.methods import METHODS
+from raypipe.solvers.methods import APPROXIMATE_METHODS, METHODS, Method, method_for, pick_method
 from raypipe.version import code_digest
 
 _AFTER_TRACING = {"corrections", "rays", "station_terms", "relative"}
@@ -58,15 +60,13 @@ class Project:
         """The products that a stage can make."""
         entries = getattr(self.config, STAGES[stage][1])
         if stage == "table":
-            return [name for name in entries if self.kinds[name] == "radial"]
+            return [name for name in entries if self.kinds[name].stored_solver]
         if stage in ("catalogue", "synthetic"):
             return [name for name, each in entries.items() if (each.synthetic if stage == "synthetic" else each.picks)]
         if stage in ("joint_terms", "median_terms"):
             return [name for name, each in entries.items() if each.station_terms is True]
         if stage == "station_tables":
-            return [
-                name for name, each in entries.items() if METHODS[each.method].tables and each.sweep_from != "events"
-            ]
+            return [name for name, each in entries.items() if self._method(each).tables and each.sweep_from != "events"]
         return [name for name, each in entries.items() if stage != "rays" or each.rays]
 
     def products(self) -> list[tuple[str, str]]:
@@ -90,6 +90,8 @@ class Project:
         settings = (entry.synthetic if stage == "synthetic" else entry).model_dump(
             mode="json", exclude=STAGES[stage][2]
         )
+        if "topography" in settings:
+            settings["topography"] = entry.bounce_topography
         for key in settings.keys() & PATH_KEYS if stage != "synthetic" else ():
             if isinstance(given := settings[key], list):
                 settings[key] = list(map(self.config.portable, given))
@@ -97,28 +99,76 @@ class Project:
                 settings[key] = self.config.portable(given)
         return dict(settings)
 
-    def code(self, stage: str) -> str:
-        """A digest of the code that makes a stage's products."""
+    def _method(self, entry: Prediction) -> Method:
+        return pick_method(self.kinds[entry.model], entry)
+
+    def modules(self, stage: str, name: str) -> list[str]:
+        """Where the code that makes a product starts: at its stage, and at any solver that the stage calls."""
+        config, methods = self.config, list[Method]()
+        if stage == "fields":
+            scheme = METHODS[config.fields[name].method].scheme
+            return ["raypipe.stages.fields", *([scheme.module] if scheme else [])]
+        if stage == "table":
+            methods = [method_for(self.kinds[name], "auto")]
+        elif stage == "synthetic" and (synthetic := config.catalogues[name].synthetic):
+            methods = [method_for(self.kinds[synthetic.model], "auto")]
+        elif stage in ("station_tables", "trace", "rays"):
+            methods = [self._method(config.residuals[name])]
+        elif stage == "tomography":
+            methods = [self._method(config.residuals[config.tomography[name].residuals])]
+        elif stage in ("joint_terms", "events"):
+            own = self._method(config.relocations[name])
+            methods = [own] if own.own_solver else [own, *(METHODS[each] for each in APPROXIMATE_METHODS)]
+        return [f"raypipe.stages.{stage}", *(module for method in methods for module in method.modules)]
+
+    def code(self, stage: str, name: str) -> str:
+        """A digest of the code that makes a product."""
         pages = sorted((Path(__file__).parents[1] / "report").glob("templates/*")) if stage == "report" else []
-        return digest(code_digest(f"raypipe.stages.{stage}"), "".join(page.read_text("utf-8") for page in pages))
+        return digest(code_digest(*self.modules(stage, name)), "".join(page.read_text("utf-8") for page in pages))
 
     def state(self, stage: str, name: str, files: Mapping[str, Path], stores: list[str]) -> str:
         """A digest of what a product is made from: its settings, its code, and these files and stores."""
         contents = {key: path.exists() and self.digests.of(str(path)) for key, path in files.items()}
         states = {label: check_format(self.output / f"{label}.zarr").get("state") for label in stores}
-        return digest(stage, self.settings(stage, name), self.code(stage), contents, states)
+        return digest(stage, self.settings(stage, name), self.code(stage, name), contents, states)
 
     def is_current(self, stage: str, name: str) -> bool:
         """Whether a product is whole, and was made from what its own record names, as that now is."""
+        if not self._has_its_state(stage, name):
+            return False
+        attrs = check_format(path := self.path(stage, name))
+        return stage == "report" or attrs["extent"] == extent_on_disk(path, attrs["checksums"])
+
+    def _has_its_state(self, stage: str, name: str) -> bool:
         path = self.path(stage, name)
         if stage == "report":
-            state = self.state(stage, name, {}, self.settings(stage, name)["stores"])
+            state = self.state(stage, name, {}, self._upstream(stage, name))
             return path.is_file() and state.encode() in first_bytes(path, 1000)
         attrs = check_format(path)
-        if "made_from" not in attrs or attrs["extent"] != extent_on_disk(path, attrs["checksums"]):
+        if "made_from" not in attrs:
             return False
         files = {key: input_path(path, attrs, key) for key in attrs["made_from"]["files"]}
-        return bool(attrs["state"] == self.state(stage, name, files, attrs["made_from"]["stores"]))
+        if stage == "model":  # it may have gained a file, as a grid of S beside that of P
+            files |= {self.config.portable(each): Path(each) for each in self.config.models[name].files}
+        return bool(attrs["state"] == self.state(stage, name, files, self._upstream(stage, name)))
+
+    def _upstream(self, stage: str, name: str) -> list[str]:
+        """The labels of the stores that a product was made from."""
+        if stage == "report":
+            return [label_of(*product) for product in self.products()]
+        return list(check_format(self.path(stage, name))["made_from"]["stores"])
+
+    def due(self) -> list[tuple[str, str]]:
+        """What a run would make: each product that is not current, and each that is made from one that will change."""
+        by_label = {label_of(*product): product for product in self.targets()}
+
+        @cache
+        def will_change(product: tuple[str, str]) -> bool:
+            if not self._has_its_state(*product):
+                return True
+            return any(will_change(by_label[label]) for label in self._upstream(*product) if label in by_label)
+
+        return [product for product in self.targets() if will_change(product) or not self.is_current(*product)]
 
     def folder_seen_from(self, store: Path) -> str:
         """The project's folder for a store's record: relative, if the two move together."""

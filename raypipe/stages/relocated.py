@@ -12,7 +12,7 @@ from raypipe.results.columns import spread_out, take
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_layout, array_names, read_columns, read_rows
 from raypipe.runtime.pieces import Batch, along
 from raypipe.stages.chunks import Chunks, pick_names
-from raypipe.stages.predictors import Recipe, predictor
+from raypipe.stages.operators import OperatorRecipe
 from raypipe.stages.spans import in_chunks, picks_among
 from raypipe.stages.task import Task
 
@@ -26,12 +26,12 @@ def run(task: Task) -> None:
     with task.writer() as writer:
         chunks.add_rows(writer, make, "correct", state_of(events))
         writer.share_arrays(events, array_names(events, along="event"))
-        for terms in task.inputs["terms"] if chunks.settings.station_terms is True else ():
+        for terms in task.inputs["terms"] if chunks.entry.station_terms is True else ():
             writer.share_arrays(terms, array_names(terms))
-        writer.add_attrs({"naming": chunks.reported_naming})
+        writer.add_attrs({"naming": chunks.settings.naming})
 
 
-def _moved(catalogue: Path, events: Path, reaches: np.ndarray, recipe: Recipe, rows: slice) -> Iterator[Batch]:
+def _moved(catalogue: Path, events: Path, reaches: np.ndarray, recipe: OperatorRecipe, rows: slice) -> Iterator[Batch]:
     """`reaches` has the first and the last pick among each `ROWS_PER_CHUNK` of the events' arrivals."""
     meeting = np.flatnonzero((reaches[:, 0] < rows.stop) & (reaches[:, 1] >= rows.start))
     among = slice(ROWS_PER_CHUNK * meeting.min(initial=len(reaches)), ROWS_PER_CHUNK * (meeting.max(initial=-1) + 1))
@@ -46,4 +46,4 @@ def _moved(catalogue: Path, events: Path, reaches: np.ndarray, recipe: Recipe, r
     span = slice(event.min(), event.max() + 1) if len(event) else slice(0, 0)
     origins = take(read_columns(events, span, ORIGIN.intersection(array_names(events))), event - span.start)
     picks = read_columns(catalogue, rows, pick_names(catalogue))
-    yield along("pick", moved_picks(picks, predictor(recipe).solver, origins) | own)
+    yield along("pick", moved_picks(picks, recipe.operator().solver, origins) | own)

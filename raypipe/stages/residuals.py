@@ -15,7 +15,6 @@ from raypipe.prediction.residuals import NEEDED_OF_ARRIVALS, NEEDED_OF_PICKS, co
 from raypipe.prediction.statics import EventMeans
 from raypipe.prediction.summary import NEEDED, summarise
 from raypipe.results.columns import Columns
-from raypipe.results.corrections import CORRECTIONS
 from raypipe.results.variables import attributes
 from raypipe.runtime.arrays import (
     ROWS_PER_CHUNK,
@@ -28,6 +27,7 @@ from raypipe.runtime.arrays import (
 )
 from raypipe.runtime.pieces import Batch, along
 from raypipe.runtime.runners import one_ahead
+from raypipe.settings.corrections import CORRECTIONS
 from raypipe.stages.chunks import Chunks, pick_names
 from raypipe.stages.given_terms import given_terms
 from raypipe.stages.task import Task

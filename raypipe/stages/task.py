@@ -102,7 +102,7 @@ class Task:
             self.stage,
             settings,
             own,
-            self.project.code(self.stage),
+            self.project.code(self.stage, self.name),
             [each["recipe"] for each in self.upstream.values()],
         )
 

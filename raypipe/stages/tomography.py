@@ -4,36 +4,26 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from raypipe.config.schema import ResidualSet
-from raypipe.errors import InputError
+from raypipe.config.prediction import ResidualSet
 from raypipe.files.stores import state_of
-from raypipe.prediction.paths import pick_paths
 from raypipe.runtime.arrays import array_layout, read_columns, read_rows
 from raypipe.runtime.pieces import Batch, along
-from raypipe.solvers.shared.call import Sampling, blocks
+from raypipe.solvers.shared.call import blocks
 from raypipe.stages.chunks import Chunks, picks_to_trace
-from raypipe.stages.predictors import Recipe, predictor
+from raypipe.stages.operators import OperatorRecipe
 from raypipe.stages.task import Task
-from raypipe.tomography.cells import CellGrid, matrix_rows
+from raypipe.tomography.cells import CellGrid
+from raypipe.tomography.matrix import cell_grid, matrix_batches
 from raypipe.tomography.projection import BackProjection
 
-# A ray is cut into straight pieces this much shorter than the steps of its stored path.
-_FINER = 0.4
 _ROWS_PER_BATCH = 1 << 14
 
 
 def run(task: Task) -> None:
     settings = task.config.tomography[task.name]
     of_set, residuals = task.config.residuals[settings.residuals], task.input("residuals")
-    chunks, local = Chunks(task, of_set), settings.x_km is not None
-    if (chunks.catalogue / "event_x_km").exists() != local:
-        needed = "latitude and longitude" if local else "x_km and y_km"
-        raise InputError(f"tomography {task.name}: like its catalogue, the grid must be in {needed}")
-    depth, north, east = map(np.array, settings.edges)
-    cells = CellGrid(depth, north, east, local)
+    chunks = Chunks(task, of_set)
+    cells = cell_grid(settings, "event_x_km" in chunks.view.variables)
     make = partial(_rows, chunks.catalogue, residuals, of_set, chunks.recipe, cells, settings.phases)
     with task.writer() as writer:
         depends_on_others = of_set.identify or of_set.relative or of_set.station_terms
@@ -50,16 +40,12 @@ def _rows(
     catalogue: Path,
     residuals: Path,
     of_set: ResidualSet,
-    recipe: Recipe,
+    recipe: OperatorRecipe,
     cells: CellGrid,
     phases: tuple[str, ...] | None,
     rows: slice,
 ) -> Iterator[Batch]:
-    tracer, picks = predictor(recipe), picks_to_trace(catalogue, rows, residuals if of_set.identify else None)
+    picks = picks_to_trace(catalogue, rows, residuals if of_set.identify else None)
     residual = read_rows(residuals / ("relative_residual" if of_set.relative else "residual"), rows)
-    if phases is not None:
-        picks["phase"] = np.where(pd.Series(picks["phase"]).isin(phases), picks["phase"], "")
-    sampling = Sampling(_FINER * tracer.solver.usual_step_km, corners=True)
-    for part, rays, points in pick_paths(tracer, picks, sampling):
-        per_ray, entries = matrix_rows(cells, rays["point_count"], points)
-        yield along("pick", per_ray | {"residual": residual[part]}) | along("entry", entries)
+    for per_ray, entries in matrix_batches(recipe.operator(), picks, residual, cells, phases):
+        yield along("pick", per_ray) | along("entry", entries)

@@ -2,94 +2,91 @@ from raypipe.config.prediction import is_name
 from raypipe.stages.pipeline import Pipeline
 
 pipeline = Pipeline(workflow, config)
-OUTPUT = pipeline.output
 MODELS, CATALOGUES = pipeline.config.models, pipeline.config.catalogues
 SETS, FIELDS, TOMOGRAPHY = pipeline.config.residuals, pipeline.config.fields, pipeline.config.tomography
 RELOCATIONS = pipeline.config.relocations
 
 
-def store(folder):
-    """With `update`, an earlier store stays in place until the new one is whole."""
-    return update(directory(f"{OUTPUT}/{folder}/{{name}}.zarr"))
+def stage_rule(name, stage, input, output, one_core=False):
+    """Declare the rule that runs one module of raypipe/stages. `input` has input functions by name.
+
+    With `update`, an earlier product stays in place until the new one is whole.
+    """
+    product, is_store = f"{pipeline.output}/{output}", output.endswith(".zarr")
+
+    rule:
+        name:
+            name
+        input:
+            **input,
+            trigger=pipeline.trigger(stage),
+        output:
+            update(directory(product) if is_store else product),
+        log:
+            f"{pipeline.output}/logs/{stage}/" + ("{name}.log" if is_store else "report.log"),
+        wildcard_constraints:
+            name=pipeline.names(stage),
+        threads: 1 if one_core else pipeline.all_cores
+        resources:
+            mem_mb=pipeline.memory_mb,
+        run:
+            pipeline.run(stage, wildcards, input, threads, log)
+
+
+def of_entry(section, paths):
+    """An input function, from a function of the job's entry in a section of the configuration."""
+    return lambda wildcards: paths(section[wildcards.name])
 
 
 def files_of(section, key):
     """The user's files under one key of an entry."""
+    return of_entry(section, lambda entry: pipeline.files(getattr(entry, key)))
 
-    def files(wildcards):
-        given = getattr(section[wildcards.name], key)
-        return pipeline.files(*given) if isinstance(given, (list, tuple)) else pipeline.files(given)
 
-    return files
+def own_store(stage):
+    """The store that an earlier stage makes under the job's own name, if it makes one."""
+    return lambda wildcards: pipeline.stores(stage, wildcards.name)
+
+
+def catalogue_of(section):
+    return of_entry(section, lambda entry: pipeline.path("catalogue", entry.catalogue))
+
+
+def solver_of(section):
+    return of_entry(section, lambda entry: pipeline.solver(entry.model))
 
 
 def prediction_of(section):
     """What the times of a residual set or a relocation are predicted from."""
-
-    def inputs(wildcards):
-        entry = section[wildcards.name]
-        return {
-            "catalogue": pipeline.catalogue(entry.catalogue),
-            "solver": pipeline.solver(entry.model),
-            "topography": pipeline.files(entry.topography),
-            "crust_model": [pipeline.path("model", entry.crust)] if is_name(entry.crust) else [],
-            "crust": [] if is_name(entry.crust) else pipeline.files(entry.crust),
-        }
-
-    return inputs
+    return dict(
+        catalogue=catalogue_of(section),
+        solver=solver_of(section),
+        topography=files_of(section, "bounce_topography"),
+        crust=of_entry(section, lambda entry: [] if is_name(entry.crust) else pipeline.files(entry.crust)),
+        crust_model=of_entry(section, lambda entry: pipeline.stores("model", entry.crust)),
+    )
 
 
 def terms_of(section):
     """The station terms that an entry applies: its own, another entry's, or the user's file."""
 
-    def inputs(wildcards):
+    def store(wildcards):
         given = section[wildcards.name].station_terms
-        if given is True or is_name(given):
-            return {"terms": pipeline.path("median_terms", wildcards.name if given is True else given)}
-        return {"terms_file": pipeline.files(given)}
+        name = wildcards.name if given is True else given
+        return [pipeline.path("median_terms", name)] if is_name(name) else []
 
-    return inputs
+    def file(entry):
+        given = entry.station_terms
+        return [] if given is True or is_name(given) else pipeline.files(given)
 
-
-def names_of_set(wildcards):
-    """The arrivals, if they say which phase each pick is."""
-    return [pipeline.path("trace", wildcards.name)] * SETS[wildcards.name].identify
+    return dict(terms=store, terms_file=of_entry(section, file))
 
 
-def catalogue_of_set(wildcards):
-    return pipeline.catalogue(SETS[wildcards.name].catalogue)
+def identified_arrivals(wildcards):
+    """The arrivals of a residual set, if they say which phase each pick is."""
+    return pipeline.stores("trace", wildcards.name) if SETS[wildcards.name].identify else []
 
 
-def solver_of_set(wildcards):
-    return pipeline.solver(SETS[wildcards.name].model)
-
-
-def tables_of_set(wildcards):
-    return station_tables(wildcards.name)
-
-
-def station_tables(name):
-    """None, if the set's method has no use for them."""
-    return [pipeline.path("station_tables", name)] * (name in pipeline.project.names("station_tables"))
-
-
-def solver_of_synthetic(wildcards):
-    return pipeline.solver(CATALOGUES[wildcards.name].synthetic.model)
-
-
-def model_of_fields(wildcards):
-    return pipeline.path("model", FIELDS[wildcards.name].model)
-
-
-def set_of_tomography(wildcards):
-    name = TOMOGRAPHY[wildcards.name].residuals
-    return {
-        "residuals": pipeline.path("residuals", name),
-        "catalogue": pipeline.catalogue(SETS[name].catalogue),
-        "solver": pipeline.solver(SETS[name].model),
-        "tables": station_tables(name),
-    }
-
-
-def every_store(wildcards):
-    return [pipeline.path(*product) for product in pipeline.project.products()]
+def of_projected_set(paths):
+    """An input function, from a function of the name of the residual set that a tomography entry projects."""
+    return of_entry(TOMOGRAPHY, lambda entry: paths(entry.residuals))

@@ -1,16 +1,8 @@
-rule report:
-    """Sum up the run on one page."""
-    input:
-        stores=every_store,
-    output:
-        update(f"{OUTPUT}/report.html"),
-    log:
-        f"{OUTPUT}/logs/report/report.log",
-    threads: 1
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("report"),
-        code=pipeline.code("report"),
-    run:
-        pipeline.run("report", wildcards, input, threads, log)
+# Sum up the run on one page.
+stage_rule(
+    "report",
+    stage="report",
+    input=dict(stores=lambda _: [pipeline.path(*product) for product in pipeline.project.products()]),
+    output="report.html",
+    one_core=True,
+)

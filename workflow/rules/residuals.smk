@@ -1,126 +1,58 @@
-rule station_tables:
-    """Sweep a table of times from each station, in which its picks are looked up."""
-    input:
-        catalogue=catalogue_of_set,
-        solver=solver_of_set,
-    output:
-        store("station_tables"),
-    log:
-        f"{OUTPUT}/logs/station_tables/{{name}}.log",
-    wildcard_constraints:
-        name=pipeline.names("station_tables"),
-    threads: pipeline.all_cores
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("station_tables"),
-        code=pipeline.code("station_tables"),
-    run:
-        pipeline.run("station_tables", wildcards, input, threads, log)
+# Sweep a table of times from each station, in which its picks are looked up.
+stage_rule(
+    "station_tables",
+    stage="station_tables",
+    input=dict(catalogue=catalogue_of(SETS), solver=solver_of(SETS)),
+    output="station_tables/{name}.zarr",
+)
 
+# Predict the arrival of each pick, with the terms of every correction.
+stage_rule(
+    "trace",
+    stage="trace",
+    input=dict(**prediction_of(SETS), tables=own_store("station_tables")),
+    output="arrivals/{name}.zarr",
+)
 
-rule trace:
-    """Predict the arrival of each pick, with the terms of every correction."""
-    input:
-        unpack(prediction_of(SETS)),
-        tables=tables_of_set,
-    output:
-        store("arrivals"),
-    log:
-        f"{OUTPUT}/logs/trace/{{name}}.log",
-    wildcard_constraints:
-        name=pipeline.names("trace"),
-    threads: pipeline.all_cores
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("trace"),
-        code=pipeline.code("trace"),
-    run:
-        pipeline.run("trace", wildcards, input, threads, log)
+# Take each station's median residual of each phase.
+stage_rule(
+    "station_terms",
+    stage="median_terms",
+    input=dict(catalogue=catalogue_of(SETS), arrivals=own_store("trace")),
+    output="station_terms/{name}.zarr",
+    one_core=True,
+)
 
+# Take the predicted time, corrected, from the observed one.
+stage_rule(
+    "residuals",
+    stage="residuals",
+    input=dict(catalogue=catalogue_of(SETS), arrivals=own_store("trace"), **terms_of(SETS)),
+    output="residuals/{name}.zarr",
+)
 
-rule station_terms:
-    """Take each station's median residual of each phase."""
-    input:
-        catalogue=catalogue_of_set,
-        arrivals=f"{OUTPUT}/arrivals/{{name}}.zarr",
-    output:
-        store("station_terms"),
-    log:
-        f"{OUTPUT}/logs/median_terms/{{name}}.log",
-    wildcard_constraints:
-        name=pipeline.names("median_terms"),
-    threads: 1
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("median_terms"),
-        code=pipeline.code("median_terms"),
-    run:
-        pipeline.run("median_terms", wildcards, input, threads, log)
+# Store the path of each pick's ray.
+stage_rule(
+    "rays",
+    stage="rays",
+    input=dict(
+        catalogue=catalogue_of(SETS),
+        solver=solver_of(SETS),
+        tables=own_store("station_tables"),
+        arrivals=identified_arrivals,
+    ),
+    output="rays/{name}.zarr",
+)
 
-
-rule residuals:
-    """Take the predicted time, corrected, from the observed one."""
-    input:
-        unpack(terms_of(SETS)),
-        catalogue=catalogue_of_set,
-        arrivals=f"{OUTPUT}/arrivals/{{name}}.zarr",
-    output:
-        store("residuals"),
-    log:
-        f"{OUTPUT}/logs/residuals/{{name}}.log",
-    wildcard_constraints:
-        name=pipeline.names("residuals"),
-    threads: pipeline.all_cores
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("residuals"),
-        code=pipeline.code("residuals"),
-    run:
-        pipeline.run("residuals", wildcards, input, threads, log)
-
-
-rule rays:
-    """Store the path of each pick's ray."""
-    input:
-        catalogue=catalogue_of_set,
-        solver=solver_of_set,
-        tables=tables_of_set,
-        arrivals=names_of_set,
-    output:
-        store("rays"),
-    log:
-        f"{OUTPUT}/logs/rays/{{name}}.log",
-    wildcard_constraints:
-        name=pipeline.names("rays"),
-    threads: pipeline.all_cores
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("rays"),
-        code=pipeline.code("rays"),
-    run:
-        pipeline.run("rays", wildcards, input, threads, log)
-
-
-rule tomography:
-    """Measure each ray in each cell, and project the residuals back."""
-    input:
-        unpack(set_of_tomography),
-    output:
-        store("tomography"),
-    log:
-        f"{OUTPUT}/logs/tomography/{{name}}.log",
-    wildcard_constraints:
-        name=pipeline.names("tomography"),
-    threads: pipeline.all_cores
-    resources:
-        mem_mb=pipeline.memory_mb,
-    params:
-        settings=pipeline.settings("tomography"),
-        code=pipeline.code("tomography"),
-    run:
-        pipeline.run("tomography", wildcards, input, threads, log)
+# Measure each ray in each cell, and project the residuals back.
+stage_rule(
+    "tomography",
+    stage="tomography",
+    input=dict(
+        residuals=of_projected_set(lambda name: pipeline.path("residuals", name)),
+        catalogue=of_projected_set(lambda name: pipeline.path("catalogue", SETS[name].catalogue)),
+        solver=of_projected_set(lambda name: pipeline.solver(SETS[name].model)),
+        tables=of_projected_set(lambda name: pipeline.stores("station_tables", name)),
+    ),
+    output="tomography/{name}.zarr",
+)

@@ -11,7 +11,6 @@ from raypipe.errors import InputError
 from raypipe.files.arrays import open_arrays
 from raypipe.files.headers import Column
 from raypipe.files.inputs import Input
-from raypipe.files.options import ReadOptions
 from raypipe.files.tables import read_whole_table
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import direct_wave
@@ -81,7 +80,7 @@ def read_station_terms(given: Any) -> StationTerms:
         return _of_dataset(given, "the dataset")
     if not (isinstance(given, str | pd.DataFrame) or hasattr(given, "__fspath__")):
         raise InputError(f"station_terms must be True, a result that has terms, a table or a path, not {given!r:.60}")
-    source = Input.of(given, ReadOptions())
+    source = Input.of(given)
     if source.content is None and (source.path.is_dir() or source.path.suffix == ".nc"):
         return _of_dataset(open_arrays(Path(given)), str(given))
     rows, table = read_whole_table(source, _COLUMNS, "a table of station terms")

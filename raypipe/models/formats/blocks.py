@@ -16,12 +16,12 @@ from raypipe.files.lines import all_lines
 from raypipe.models.checks import Floats
 from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.formats.meshes import checked_velocities, on_grid
-from raypipe.models.formats.options import ModelOptions
+from raypipe.settings.models import ModelSettings
 
 _KEYS = ("name", "vertices", "vp", "vs", "vp_gradient", "vs_gradient")
 
 
-def read_blocks(source: Input, settings: ModelOptions) -> xr.Dataset:
+def read_blocks(source: Input, settings: ModelSettings) -> xr.Dataset:
     blocks = _listed(source)
     outlines = [_numbers(source, number, block, "vertices") for number, block in enumerate(blocks, 1)]
     for number, outline in enumerate(outlines, 1):

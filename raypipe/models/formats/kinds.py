@@ -5,20 +5,19 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from raypipe.files.cells import container, find_header
 from raypipe.files.headers import Column, match_titles
 from raypipe.files.inputs import Input
 from raypipe.files.refused import refuse_known
+from raypipe.files.stores import check_format
 from raypipe.files.text import first_bytes, head_lines
-
-Kind = Literal["radial", "layered", "gridded"]
 
 
 class ModelFormat(NamedTuple):
     name: str
-    kind: Kind
+    kind: str  # as in models/kinds.py
 
 
 AXISEM, MINEOS, TAUP = (ModelFormat(name, "radial") for name in ("AxiSEM model", "Mineos card", "TauP model"))
@@ -182,12 +181,15 @@ def _repeats_a_coordinate(head: list[str]) -> bool:
     return max(Counter(row[1] for row in rows if row).values(), default=0) > 3
 
 
-def _store_kind(path: Path) -> Kind:
+def _store_kind(path: Path) -> str:
+    """One of our own stores states it."""
+    if "raypipe_version" in (attrs := check_format(path)) and "kind" in attrs:
+        return str(attrs["kind"])
     for name, kind in (("depth_km", "layered"), ("depth", "radial")):
         try:
             shapes = [json.loads((path / each / "zarr.json").read_bytes())["shape"] for each in (name, "vp")]
         except (OSError, ValueError, KeyError):
             continue
         if len(shapes[1]) == 1:
-            return "layered" if kind == "layered" else "radial"
+            return kind
     return "gridded"

@@ -15,8 +15,8 @@ from raypipe.models.checks import FASTEST_KM_S, Floats, with_velocity_options
 from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.continuous.sampling import Continuous, even_axes, sampled
 from raypipe.models.formats.kinds import MESH_READERS
-from raypipe.models.formats.options import ModelOptions
 from raypipe.models.gridded.grid import LAYOUTS
+from raypipe.settings.models import ModelSettings
 
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0
@@ -29,7 +29,7 @@ def is_unstructured(data: xr.Dataset) -> bool:
     return len(along) > 1 and len(set(along)) == 1 and len(along[0]) == 1 and not set(data.dims) & {"z", "depth"}
 
 
-def read_mesh_file(source: Input, settings: ModelOptions) -> xr.Dataset:
+def read_mesh_file(source: Input, settings: ModelSettings) -> xr.Dataset:
     import meshio
 
     try:
@@ -59,18 +59,18 @@ def read_mesh_file(source: Input, settings: ModelOptions) -> xr.Dataset:
     return from_unstructured(xr.Dataset(named | places | {"cells": (("cell", "corner"), cells)}), source, settings)
 
 
-def _axes_of(source: Input, settings: ModelOptions, points: Floats, count: int) -> dict[str, Floats]:
+def _axes_of(source: Input, settings: ModelSettings, points: Floats, count: int) -> dict[str, Floats]:
     """A flat mesh has the two coordinates that vary. `axes` names them in order, with −z for a height."""
     varying = points[:, np.ptp(points, axis=0) > 0]
     if varying.shape[1] != count:
         raise source.error(f"its cells have {count} dimensions, and its points {varying.shape[1]}")
     usual = "xz" if count == 2 else "xyz"
-    given = (settings.grid.axes or usual).replace(" ", "").replace(",", "")
+    given = str(settings.axes or usual).replace(" ", "").replace(",", "")
     if sorted(given.replace("-z", "z")) != sorted(usual):
         raise source.error(
             f"`axes` must be the letters {usual} in the file's order, with -z for a height, not {given!r:.20}"
         )
-    if settings.grid.axes is None and varying[:, -1].mean() < 0:
+    if settings.axes is None and varying[:, -1].mean() < 0:
         raise source.error(
             f"its last coordinate may be a height; set `axes` to {usual[:-1]}-z if so, or else to {usual}"
         )
@@ -80,7 +80,7 @@ def _axes_of(source: Input, settings: ModelOptions, points: Floats, count: int) 
     }
 
 
-def from_unstructured(data: xr.Dataset, source: Input, settings: ModelOptions) -> xr.Dataset:
+def from_unstructured(data: xr.Dataset, source: Input, settings: ModelSettings) -> xr.Dataset:
     """Speeds over nodes are linear in a cell, and those over cells constant. By default, cells are Delaunay's."""
     data = data.rename(depth="z") if "x" in data.variables and "depth" in data.variables else data
     dims = next((layout for layout in LAYOUTS if set(layout) <= set(data.variables)), None)
@@ -103,7 +103,7 @@ def from_unstructured(data: xr.Dataset, source: Input, settings: ModelOptions) -
     return on_grid(Mesh(points[cells], at_corners), source, settings)
 
 
-def on_grid(mesh: Mesh, source: Input, settings: ModelOptions) -> xr.Dataset:
+def on_grid(mesh: Mesh, source: Input, settings: ModelSettings) -> xr.Dataset:
     """A grid that keeps its mesh."""
     if not mesh.volumes.any():
         raise source.error("has no cell with a volume")
@@ -111,9 +111,7 @@ def on_grid(mesh: Mesh, source: Input, settings: ModelOptions) -> xr.Dataset:
         place = ", ".join(f"{each:.5g}" for each in mesh.corners[overlapping[0]].mean(axis=0))
         raise source.error(f"has cells that overlap, as at ({place})")
     source.note("mesh", f"{len(mesh.corners):,} {'triangles' if len(mesh.dims) == 2 else 'tetrahedra'}")
-    grid = sampled(
-        Continuous(even_axes(mesh.dims, mesh.bounds), mesh.on, "linear"), source, settings.grid.grid_tolerance
-    )
+    grid = sampled(Continuous(even_axes(mesh.dims, mesh.bounds), mesh.on, "linear"), source, settings.grid_tolerance)
     return in_our_units(grid.assign(mesh.to_variables()), source)
 
 
@@ -137,9 +135,9 @@ def _in_km(source: Input, axis: xr.DataArray, is_mesh: bool) -> Floats:
     return np.asarray(axis.values / (1000.0 if unit == "m" else 1.0))
 
 
-def _velocities(source: Input, data: xr.Dataset, settings: ModelOptions) -> dict[str, xr.DataArray]:
+def _velocities(source: Input, data: xr.Dataset, settings: ModelSettings) -> dict[str, xr.DataArray]:
     names = {"vp": "vp", "vs": "vs"} | {
-        ours: str(theirs).lower() for ours, theirs in (settings.grid.variables or {}).items()
+        ours: str(theirs).lower() for ours, theirs in (settings.variables or {}).items()
     }
     arrays = {ours: data[theirs] for ours, theirs in names.items() if theirs in data and ours in ("vp", "vs")}
     if not arrays:
@@ -155,7 +153,7 @@ def _velocities(source: Input, data: xr.Dataset, settings: ModelOptions) -> dict
 
 
 def checked_velocities(
-    source: Input, velocities: Mapping[str, Floats], unit: str | None, settings: ModelOptions
+    source: Input, velocities: Mapping[str, Floats], unit: str | None, settings: ModelSettings
 ) -> dict[str, Floats]:
     """In km/s, with the one that `vp_vs` makes."""
     velocities = with_velocity_options(dict(velocities), unit if unit == "m/s" else None, settings.vp_vs)
@@ -177,7 +175,7 @@ def _triangulated(source: Input, points: Floats) -> Delaunay:
 
 
 def _by_neighbours(
-    source: Input, settings: ModelOptions, dims: tuple[str, ...], points: Floats, velocities: dict[str, Floats]
+    source: Input, settings: ModelSettings, dims: tuple[str, ...], points: Floats, velocities: dict[str, Floats]
 ) -> xr.Dataset:
     """Nodes that give no mesh for rays: those on the globe, and those that each stand for a Voronoi cell."""
     scale = np.ones(len(dims))
@@ -199,5 +197,5 @@ def _by_neighbours(
 
     bounds = np.column_stack([points.min(axis=0), points.max(axis=0)])
     return in_our_units(
-        sampled(Continuous(even_axes(dims, bounds), on, "linear"), source, settings.grid.grid_tolerance), source
+        sampled(Continuous(even_axes(dims, bounds), on, "linear"), source, settings.grid_tolerance), source
     )

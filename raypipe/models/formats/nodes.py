@@ -16,7 +16,7 @@ from raypipe.limits.memory import check_fits
 from raypipe.models.checks import Floats
 from raypipe.models.formats.kinds import NODE_AXES, NODE_COLUMNS
 from raypipe.models.formats.numbers import model_table, number_columns, number_lines
-from raypipe.models.gridded.options import GridOptions
+from raypipe.settings.models import GridOptions
 
 # Rows that fill less of their grid than this are scattered points.
 _LEAST_FILLED = 0.2

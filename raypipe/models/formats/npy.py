@@ -8,7 +8,8 @@ import xarray as xr
 
 from raypipe.files.inputs import Input
 from raypipe.models.checks import Floats
-from raypipe.models.gridded.options import GridOptions, per_axis
+from raypipe.models.gridded.per_axis import per_axis
+from raypipe.settings.models import GridOptions
 
 
 def read_npy(source: Input, options: GridOptions) -> xr.Dataset:

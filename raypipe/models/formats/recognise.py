@@ -13,9 +13,7 @@ import xarray as xr
 from raypipe.errors import InputError
 from raypipe.files.arrays import open_arrays
 from raypipe.files.inputs import Input
-from raypipe.files.options import speed_unit_in
 from raypipe.files.shipped import MODELS_WITH_QKAPPA, STANDARD_MODELS, standard_model_file
-from raypipe.models.attenuation import with_true_qp
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.continuous.mesh import Mesh
@@ -46,17 +44,18 @@ from raypipe.models.formats.meshes import from_unstructured, is_unstructured, re
 from raypipe.models.formats.nodes import read_nodes
 from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
 from raypipe.models.formats.npy import read_npy
-from raypipe.models.formats.options import ModelOptions
 from raypipe.models.formats.series import read_fourier, read_harmonics
 from raypipe.models.formats.simulps import read_simulps
 from raypipe.models.formats.taup import read_taup, standard_model
 from raypipe.models.gridded.datasets import gridded_from_dataset
 from raypipe.models.gridded.layout import without_single_nodes
+from raypipe.models.kinds import KINDS, model_class
 from raypipe.models.landmarks import STANDARD_LABELS
 from raypipe.models.layered import checked_layers
-from raypipe.models.on_planet import radial_on_planet
 from raypipe.models.planet import Planet
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
+from raypipe.settings.files import speed_unit_in
+from raypipe.settings.models import ModelSettings
 
 _LAYER_NAMES = ["depth_km", "vp", "vs", "density", "qp", "qs", "vp_gradient", "vs_gradient"]
 
@@ -69,16 +68,16 @@ class ModelRead(NamedTuple):
     q_column: str | None = None
 
 
-_READERS: dict[ModelFormat, Callable[[Input, ModelOptions], Model | xr.Dataset]] = {
+_READERS: dict[ModelFormat, Callable[[Input, ModelSettings], Model | xr.Dataset]] = {
     TAUP: lambda source, settings: read_taup(source, settings.vp_vs),
     AXISEM: lambda source, settings: read_axisem(source, settings.vp_vs),
     MINEOS: lambda source, settings: read_mineos(source, settings.vp_vs),
-    LAYERS: lambda source, settings: read_layer_table(source, settings.vp_vs, settings.is_linear),
+    LAYERS: lambda source, settings: read_layer_table(source, settings.vp_vs, settings.interpolation == "linear"),
     VELEST: lambda source, settings: read_velest(source, settings.vp_vs),
     NONLINLOC_LAYERS: lambda source, settings: read_nonlinloc_layers(source, settings.vp_vs),
-    NODES: lambda source, settings: read_nodes(source, settings.grid),
-    NPY: lambda source, settings: read_npy(source, settings.grid),
-    SIMULPS: lambda source, settings: read_simulps(source, settings.grid),
+    NODES: lambda source, settings: read_nodes(source, settings),
+    NPY: lambda source, settings: read_npy(source, settings),
+    SIMULPS: lambda source, settings: read_simulps(source, settings),
     NONLINLOC_GRID: lambda source, _: read_nonlinloc_grid(source),
     CRUST1: lambda source, _: read_crust1(source),
     MESH: read_mesh_file,
@@ -88,7 +87,7 @@ _READERS: dict[ModelFormat, Callable[[Input, ModelOptions], Model | xr.Dataset]]
 }
 
 
-def read_model(source: Input, settings: ModelOptions, is_name: bool = False) -> ModelRead:
+def read_model(source: Input, settings: ModelSettings, is_name: bool = False) -> ModelRead:
     """`is_name` lets the path be the name of a standard model."""
     given = source.content
     if isinstance(given, Model) and settings.vp_vs is None:
@@ -109,7 +108,7 @@ def read_model(source: Input, settings: ModelOptions, is_name: bool = False) -> 
         raise source.error(f"no such model file; the standard models are {', '.join(STANDARD_MODELS)}")
     known = model_format(source)
     source.note("format", known.name)
-    if known != SIMULPS and (settings.grid.map_origin is not None or settings.grid.rotation_deg is not None):
+    if known != SIMULPS and (settings.map_origin is not None or settings.rotation_deg is not None):
         raise source.error("is no SIMULPS model, so it takes `projection`, and not `map_origin` or `rotation_deg`")
     read = _READERS[known](source, settings) if known in _READERS else open_arrays(source.path)
     if isinstance(read, xr.Dataset):
@@ -130,24 +129,27 @@ def _known_q_column(path: Path) -> str | None:
     return "qkappa" if any(file and path.samefile(file) for file in known) else None
 
 
-def _described(data: xr.Dataset, name: str, source: Input, settings: ModelOptions) -> ModelRead:
+def _described(data: xr.Dataset, name: str, source: Input, settings: ModelSettings) -> ModelRead:
     model = _from_dataset(data, str(data.attrs.get("name", name)), source, settings)
-    return ModelRead(model, Planet.from_attrs(data.attrs), data.attrs.get("q_column"))
+    q_column = data.attrs.get("q_column") if isinstance(model, RadialModel) else None
+    return ModelRead(model, Planet.from_attrs(data.attrs), q_column)
 
 
-def _from_dataset(data: xr.Dataset, name: str, source: Input, settings: ModelOptions) -> Model:
+def _from_dataset(data: xr.Dataset, name: str, source: Input, settings: ModelSettings) -> Model:
+    if (kind := data.attrs.get("kind")) in list(KINDS) and (own := model_class(kind).from_dataset(data)):
+        return own
     if is_unstructured(data):
         data = from_unstructured(data, source, settings)
     if "mesh_corners" in data:
         mesh = Mesh.from_dataset(data)
-        gridded = gridded_from_dataset(data.drop_vars(mesh.to_variables()), name, source, settings.grid, settings.vp_vs)
+        gridded = gridded_from_dataset(data.drop_vars(mesh.to_variables()), name, source, settings, settings.vp_vs)
         return replace(
             gridded, mesh=Mesh(mesh.corners, with_velocity_options(dict(mesh.velocities), None, settings.vp_vs))
         )
     if "ray_parameter" not in data and len(data.dims) > 1:
         data = without_single_nodes(data, source)
     if "ray_parameter" not in data and len(data.dims) > 1:
-        gridded = gridded_from_dataset(data, name, source, settings.grid, settings.vp_vs)
+        gridded = gridded_from_dataset(data, name, source, settings, settings.vp_vs)
         if not isinstance(stored := data.attrs.get("reference"), dict):
             return gridded
         reference = _stored_reference(xr.Dataset.from_dict(stored), source)
@@ -167,11 +169,13 @@ def _from_dataset(data: xr.Dataset, name: str, source: Input, settings: ModelOpt
 
 
 def _stored_reference(data: xr.Dataset, source: Input) -> RadialModel:
-    read = _described(data, "reference", Input(source.path), ModelOptions())
-    return radial_on_planet(with_true_qp(cast(RadialModel, read.model), read.q_column), read.planet)
+    read = _described(data, "reference", Input(source.path), ModelSettings())
+    return cast(RadialModel, read.model).with_q_column(read.q_column).on_planet(read.planet)
 
 
-def _profiles(data: xr.Dataset, name: str, keys: list[str], source: Input, settings: ModelOptions) -> dict[str, Floats]:
+def _profiles(
+    data: xr.Dataset, name: str, keys: list[str], source: Input, settings: ModelSettings
+) -> dict[str, Floats]:
     """The first key, which is depth, with vp, vs and whichever others there are along it."""
     has_velocity = "vp" in data or ("vs" in data and settings.vp_vs)
     if keys[0] not in data or not has_velocity or data[keys[0]].ndim != 1 or data[keys[0]].size == 0:

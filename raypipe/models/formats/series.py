@@ -19,8 +19,8 @@ from raypipe.models.continuous.sampling import FEWEST_CELLS, Continuous, even_ax
 from raypipe.models.formats.kinds import FOURIER_COLUMNS, HARMONIC_COLUMNS
 from raypipe.models.formats.meshes import checked_velocities, in_our_units
 from raypipe.models.formats.numbers import model_table
-from raypipe.models.formats.options import ModelOptions
-from raypipe.models.gridded.options import per_axis
+from raypipe.models.gridded.per_axis import per_axis
+from raypipe.settings.models import ModelSettings
 
 # What a harmonic whose square integrates to 1 over the sphere is multiplied by, for each degree.
 NORMALISATIONS: dict[str, Callable[[Floats], Floats]] = {
@@ -47,21 +47,21 @@ def _table(source: Input, columns: tuple[Column, ...], keys: tuple[str, ...]) ->
     return rows, table
 
 
-def read_harmonics(source: Input, settings: ModelOptions) -> xr.Dataset:
+def read_harmonics(source: Input, settings: ModelSettings) -> xr.Dataset:
     """A negative order is the sine's term. With neither `depth` nor `radial_order` the model is a shell."""
     rows, table = _table(source, HARMONIC_COLUMNS, ("degree", "order", "depth", "radial_order"))
     degree, order = table["degree"].astype(int), table["order"].astype(int)
     rows.refuse(np.abs(order) > degree, lambda _: "the order is greater than the degree")
     if not (names := [name for name in _VELOCITIES if name in table]):
         raise source.error(f"needs a column of coefficients: {', '.join(_VELOCITIES)}")
-    if settings.grid.normalisation not in NORMALISATIONS:
+    if settings.normalisation not in NORMALISATIONS:
         raise source.error(f"set `normalisation` to that of its harmonics: {', '.join(NORMALISATIONS)}")
     depths, term, basis = _radial_basis(source, settings, table)
     highest = int(degree.max())
     check_fits(str(source.path), (term.max() + 1) * (2 * highest + 1) * (highest + 1), 8 * len(names))
     # scipy's functions have Condon and Shortley's factor (−1)ᵐ, and are those of complex harmonics.
-    scale = NORMALISATIONS[settings.grid.normalisation](1.0 * degree) * np.where(order, np.sqrt(2), 1)
-    scale *= 1 if settings.grid.condon_shortley else (-1.0) ** order
+    scale = NORMALISATIONS[settings.normalisation](1.0 * degree) * np.where(order, np.sqrt(2), 1)
+    scale *= 1 if settings.condon_shortley else (-1.0) ** order
     coefficients = {name: np.zeros((term.max() + 1, highest + 1, 2 * highest + 1)) for name in names}
     for name in names:
         coefficients[name][term, degree, order] = table[name] * scale
@@ -80,23 +80,23 @@ def read_harmonics(source: Input, settings: ModelOptions) -> xr.Dataset:
         ("latitude", "longitude"), np.array([(-90, 90), (-180, 180)]), np.maximum(cells, (36, 72)).tolist()
     )
     unit = 1.0 if source.options.speed_unit == "fraction" else 100.0
-    source.note("harmonics", f"to degree {highest}, {settings.grid.normalisation}")
+    source.note("harmonics", f"to degree {highest}, {settings.normalisation}")
     model = Continuous(axes if depths is None else {"depth": depths} | axes, on, "spline", unit)
-    return sampled(model, source, settings.grid.grid_tolerance)
+    return sampled(model, source, settings.grid_tolerance)
 
 
 def _radial_basis(
-    source: Input, settings: ModelOptions, table: Table
+    source: Input, settings: ModelSettings, table: Table
 ) -> tuple[Floats | None, np.ndarray, Callable[[Floats], Floats]]:
     """The first grid's depths; each row's function; and those functions over (depth, function)."""
     if "radial_order" in table:
-        if settings.grid.origin_km is None or settings.grid.size_km is None:
+        if settings.origin_km is None or settings.size_km is None:
             raise source.error(
                 "its Chebyshev polynomials need their top and their thickness: set `origin_km` and `size_km`"
             )
         (top,), (size,) = (
-            per_axis("origin_km", settings.grid.origin_km, 1, False),
-            per_axis("size_km", settings.grid.size_km, 1),
+            per_axis("origin_km", settings.origin_km, 1, False),
+            per_axis("size_km", settings.size_km, 1),
         )
         term = table["radial_order"].astype(int)
         depths = np.linspace(top, top + size, max(FEWEST_CELLS, _CELLS_PER_TERM * term.max()) + 1)
@@ -114,16 +114,14 @@ def _radial_basis(
     )
 
 
-def read_fourier(source: Input, settings: ModelOptions) -> xr.Dataset:
+def read_fourier(source: Input, settings: ModelSettings) -> xr.Dataset:
     """The term (l, m, n) has the phase π(lx/X + my/Y + nz/Z), from the origin of a box of that size."""
     table = _table(source, FOURIER_COLUMNS, ("x_order", "y_order", "z_order"))[1]
     dims = [dim for dim in "xyz" if f"{dim}_order" in table]
-    if settings.grid.size_km is None:
+    if settings.size_km is None:
         raise source.error(f"set `size_km` to the size of its box along {', '.join(dims)}")
-    size = per_axis("size_km", settings.grid.size_km, len(dims))
-    origin = per_axis(
-        "origin_km", 0 if settings.grid.origin_km is None else settings.grid.origin_km, len(dims), positive=False
-    )
+    size = per_axis("size_km", settings.size_km, len(dims))
+    origin = per_axis("origin_km", 0 if settings.origin_km is None else settings.origin_km, len(dims), positive=False)
     orders, places = zip(*(np.unique(table[f"{dim}_order"], return_inverse=True) for dim in dims), strict=True)
     check_fits(str(source.path), int(np.prod([len(each) for each in orders], dtype=float)), 32)
     spectra = {}
@@ -150,4 +148,4 @@ def read_fourier(source: Input, settings: ModelOptions) -> xr.Dataset:
     cells = [_CELLS_PER_TERM * int(np.abs(each).max()) for each in orders]
     check_fits(str(source.path), int(np.prod(cells, dtype=float)), 50)
     model = Continuous(even_axes(dims, np.column_stack([origin, origin + size]), cells), on, "spline")
-    return in_our_units(sampled(model, source, settings.grid.grid_tolerance), source)
+    return in_our_units(sampled(model, source, settings.grid_tolerance), source)

@@ -10,7 +10,8 @@ from raypipe.errors import InputError
 from raypipe.files.inputs import Input
 from raypipe.models.checks import Floats
 from raypipe.models.formats.numbers import all_numbers, data_lines, number_columns
-from raypipe.models.gridded.options import GridOptions, per_axis
+from raypipe.models.gridded.per_axis import per_axis
+from raypipe.settings.models import GridOptions
 
 # Of rock, Vp/Vs is in this range, and so is Vp over the second block if that is Vs.
 _RATIOS = (1.3, 2.4)

@@ -14,8 +14,8 @@ from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN, from_thomsen, voi
 from raypipe.models.gridded.grid import DEPTH, LAYOUTS, Grid
 from raypipe.models.gridded.layout import stated_projection
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.gridded.options import GridOptions
 from raypipe.models.gridded.velocities import Fault, in_our_units, recognised
+from raypipe.settings.models import GridOptions
 
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0
@@ -100,8 +100,6 @@ def _axis(array: xr.DataArray, source: Input, options: GridOptions, fault: Fault
 
 def _latitude_sign(units: str, source: Input, options: GridOptions) -> int:
     """CF has no unit degrees_south, and the published models that name it hold degrees north."""
-    if options.latitude_positive not in (None, "north", "south"):
-        raise InputError(f"latitude_positive must be 'north' or 'south', not {options.latitude_positive!r:.40}")
     if options.latitude_positive is None and "south" in units.lower():
         source.caution(
             f"its latitudes are labelled {units}, and are read as north; `latitude_positive` says which they are"

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError, PhaseError
+from raypipe.files.inputs import counted, span
 from raypipe.geography.geodesy import FLATTENING, geocentric
 from raypipe.models.base import Model
 from raypipe.models.checks import Floats
@@ -16,9 +17,11 @@ from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, SPHERICAL, Grid
 from raypipe.models.gridded.holes import Mask, ground_nodes, with_air_filled
 from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium
+from raypipe.models.gridded.placing import nearest_inside
 from raypipe.models.gridded.sheets import DEGREES, VELOCITIES, medium_of
 from raypipe.models.gridded.spline import values_at, values_on
 from raypipe.models.landmarks import DEEPEST_MOHO_KM, MANTLE_VP
+from raypipe.models.planet import Planet
 from raypipe.models.radial import RadialModel
 from raypipe.phases import Naming
 from raypipe.phases.grid_legs import GridLeg, parse_legs
@@ -38,6 +41,8 @@ class GriddedModel(Model):
     """
 
     kind = "gridded"
+    varies_laterally = True
+
     name: str
     grid: Grid
     values: Mapping[str, Floats]
@@ -62,6 +67,55 @@ class GriddedModel(Model):
     @property
     def radius_km(self) -> float:
         return self.grid.radius
+
+    @property
+    def is_spherical(self) -> bool:
+        return self.grid.geometry == SPHERICAL
+
+    @property
+    def has_depth(self) -> bool:
+        return self.grid.geometry != SHELL
+
+    @property
+    def can_be_tabulated(self) -> bool:
+        return not (self.anisotropic or self.grid.wraps)
+
+    def on_planet(self, planet: Planet) -> "GriddedModel":
+        radius, flattening = planet.radius_for(self), planet.flattening_for(self)
+        if (radius, flattening) == (self.radius_km, self.flattening):
+            return self
+        if "depth" in self.grid.dims and (bottom := self.grid.named["depth"][-1]) >= radius:
+            raise InputError(f"model {self.name} goes down to {bottom:g} km, and its `radius_km` is {radius:g}")
+        reference = self.reference and self.reference.on_planet(Planet(radius, flattening))
+        return replace(self, grid=replace(self.grid, radius=radius), flattening=flattening, reference=reference)
+
+    def with_interpolation(self, interpolation: str) -> "GriddedModel":
+        return replace(self, interpolation=interpolation)
+
+    def interface_depths(self, positions: Floats, local: bool) -> Floats:
+        columns = nearest_inside(self, positions, np.zeros(len(positions)), local)
+        depths = [self.surface_at(surface, columns) for surface in range(1, len(self.slabs))]
+        return np.reshape(depths, (len(depths), len(positions)))
+
+    def depth_limits(self, positions: Floats, local: bool) -> Floats:
+        limits = np.tile(self.grid.axes[DEPTH][[0, -1]], (len(positions), 1))
+        floor = int(self.landmarks.sea_floor)
+        if self.has_depth and (floor or self.air_nodes.any()):
+            columns = nearest_inside(self, positions, np.zeros(len(positions)), local)
+            limits[:, 0] = self.under_ground.surface_at(floor, columns)
+        return limits
+
+    def facts(self) -> dict[str, str]:
+        axes = self.grid.named
+        units = {dim: "°" if dim in ("latitude", "longitude") else " km" for dim in axes}
+        nodes = " × ".join(str(len(axis)) for axis in axes.values())
+        return {
+            "counts": f"{nodes} nodes, {counted(len(self.slabs), 'layer')}",
+            "extent": ", ".join(span(dim, axis[0], axis[-1], units[dim]) for dim, axis in axes.items()),
+            "interpolation": self.interpolation,
+            "map": self.projection,
+            "reference": self.reference.name if self.reference else "",
+        }
 
     @property
     def anisotropic(self) -> bool:

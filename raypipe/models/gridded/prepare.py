@@ -9,11 +9,11 @@ from scipy.ndimage import gaussian_filter
 
 from raypipe.errors import InputError
 from raypipe.limits.memory import check_fits
+from raypipe.models.base import DepthModel
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.grid import DEPTH, SPHERICAL, Grid
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.gridded.options import per_axis
-from raypipe.models.layered import LayeredModel
+from raypipe.models.gridded.per_axis import per_axis
 from raypipe.models.radial import RadialModel
 
 # Without a core, a global grid ends at this part of the radius: cells nearer the centre are too narrow to sweep.
@@ -75,7 +75,7 @@ def on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
     return replace(model, grid=grid.at_depths(depth), values=values, reference=reference, labels={})
 
 
-def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequence[float]]) -> GriddedModel:
+def gridded_profile(model: DepthModel, axes: Mapping[str, Sequence[float]]) -> GriddedModel:
     """A depth-only model on a grid. Its interfaces are added to the grid as depths given twice."""
     grid = Grid.of({name: np.array(axis, float) for name, axis in axes.items()})
     if any(len(axis) < 2 or not (np.diff(axis) > 0).all() for axis in grid.named.values()):
@@ -85,13 +85,7 @@ def gridded_profile(model: RadialModel | LayeredModel, axes: Mapping[str, Sequen
     at, values = _sides(depth), {}
     check_fits(f"model {model.name}", grid.size, _BYTES_PER_NODE)
     for name in model.values.keys() & {"vp", "vs", "qp", "qs"}:
-        if isinstance(model, RadialModel):
-            profile = model.profile(name)(np.maximum(at, 0))
-        else:
-            layer = np.maximum(np.searchsorted(model.depth, at) - 1, 0)
-            gradient = model.values.get(f"{name}_gradient", np.zeros_like(model.depth))[layer]
-            profile = model.values[name][layer] + gradient * np.maximum(at - model.depth[layer], 0)
-        values[name] = profile * np.ones((1, *grid.shape))
+        values[name] = model.value_at(name, at) * np.ones((1, *grid.shape))
     return GriddedModel(model.name, grid, values)
 
 

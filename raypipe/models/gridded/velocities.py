@@ -11,10 +11,10 @@ import xarray as xr
 
 from raypipe.errors import InputError
 from raypipe.files.inputs import Input
-from raypipe.files.options import speed_unit_in
 from raypipe.models.checks import FASTEST_KM_S, PLACEHOLDERS, Floats
 from raypipe.models.gridded.elastic import CONSTANTS, THOMSEN
 from raypipe.models.isotropy import voigt_velocities
+from raypipe.settings.files import speed_unit_in
 
 Fault = Callable[[str], InputError]
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.layered import LayeredModel
-from raypipe.models.radial import RadialModel
+from raypipe.models.base import DepthModel
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.phases.routes import P_WAVE, S_WAVE
 
@@ -41,19 +40,14 @@ class Column(NamedTuple):
     radius: float  # 0 for flat layers, in which p is in s/km and distance in km; else they are per radian
 
 
-def column_of(model: RadialModel | LayeredModel, top: float, bottom: float) -> Column:
+def column_of(model: DepthModel, top: float, bottom: float) -> Column:
     steps = np.arange(model.depth[0], max(bottom, model.depth[0]) + 2 * _THICKEST_KM, _THICKEST_KM)
     edges = np.unique([min(top, model.depth[0]), *model.depth[model.depth < steps[-1]], *steps])
-    if isinstance(model, RadialModel):
-        edges = edges[edges <= model.radius]
+    if model.is_spherical:
+        edges = edges[edges <= model.radius_km]
     at = np.column_stack([edges[:-1], (edges[:-1] + edges[1:]) / 2, np.nextafter(edges[1:], -np.inf)])
-    at = np.maximum(at, model.depth[0])  # the top speeds go on upward
-    if isinstance(model, RadialModel):
-        return Column(edges, np.array([model.profile(name)(at) for name in ("vp", "vs")]), model.radius)
-    layer = np.searchsorted(model.depth, at, "right") - 1
-    below = at - model.depth[layer]
-    velocities = [model.values[name][layer] + model.values[f"{name}_gradient"][layer] * below for name in ("vp", "vs")]
-    return Column(edges, np.array(velocities), 0.0)
+    velocities = np.array([model.value_at(name, at) for name in ("vp", "vs")])
+    return Column(edges, velocities, model.radius_km if model.is_spherical else 0.0)
 
 
 @kernel(inline=True)

@@ -17,6 +17,9 @@ from raypipe.solvers.shared.call import Pairs
 # Sediment drapes the relief, so the column is of the rock under it: the first that is as fast as this.
 _BASEMENT_VP = 4.5
 
+# The ISC's velocities of P and S above sea level, in km/s.
+SURFACE_VELOCITIES = np.array([5.8, 3.46])
+
 
 def on_rock(pairs: Pairs, sea_floor: float) -> Pairs:
     """The pairs with no receiver in the water. `elevation` becomes the height of the column of rock."""

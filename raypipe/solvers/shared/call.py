@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,11 +101,38 @@ class Solver(Protocol):
     def model(self) -> Model:
         """What it answers for. That has the planet's `radius_km` and `flattening`."""
 
+    @property
+    def radial(self) -> "Solver | None":
+        """The solver of the radial model whose rays it gives or perturbs, if there is one."""
+
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         """Variables over (pair, arrival), earliest first."""
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         """`point_count`, `status` and the like over (pair, arrival); and variables over the points."""
+
+
+# For each wave, 0 for P and 1 for S: the coordinates of some stations in a grid.
+TableEnds = dict[int, Floats]
+
+
+@runtime_checkable
+class TabulatingSolver(Protocol):
+    """What a solver that looks pairs up in station tables offers besides."""
+
+    def stations_of(self, request: PhaseRequest, pairs: Pairs) -> TableEnds:
+        """Those whose tables the pairs need. None do for a phase that is not tabulated."""
+
+    def without_tables(self, stations: TableEnds) -> TableEnds:
+        """Those whose tables have yet to be swept."""
+
+    def sweep_tables(self, stations: TableEnds) -> None: ...
+
+    def table_list(self, stations: TableEnds) -> Columns:
+        """Where each table is from, and how good it is."""
+
+    def is_beyond_tables(self, positions: Floats, depth: Floats, local: bool) -> NDArray[np.bool_]:
+        """Which trial origins lie in cells that are too wide for the tables that they were looked up in."""
 
 
 def pair_status(found: NDArray[np.bool_], pairs: Pairs, top: float, bottom: float) -> NDArray[np.uint8]:

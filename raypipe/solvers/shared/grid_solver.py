@@ -13,6 +13,7 @@ from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, first_arrival_alias, touches_top
 from raypipe.results.columns import Columns
 from raypipe.results.status import Flag, Status
+from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.path_times import ellipticity_terms
 from raypipe.solvers.shared.paths import Paths, assemble_paths, make_points, stepped
@@ -23,11 +24,16 @@ class GridSolver:
     """If it is `geographic`, the grid's latitudes are made geocentric, and rays get an `ellipticity_term`."""
 
     distance_name = "distance_km"
+    radial = None
 
     def __init__(
-        self, model: GriddedModel, method_in: Callable[[GriddedModel], GridMethod], geographic: bool = True
+        self,
+        model: GriddedModel,
+        method_in: Callable[[GriddedModel], GridMethod],
+        options: SolverOptions,
+        geographic: bool,
     ) -> None:
-        self.model = model
+        self.model, self.options = model, options
         self._traced = model.geocentric if geographic else model
         self._is_flattened = self._traced is not model
         self.grid = self._traced.grid
@@ -36,6 +42,15 @@ class GridSolver:
         # A phase that bounces at the surface is traced in the model without its air.
         self._method = cache(lambda bounces: method_in(self._traced.under_ground if bounces else self._traced))
         self.direct_method = self._method(False)
+
+    def _legs(self, request: PhaseRequest) -> tuple[GridLeg, ...]:
+        """Those of a phase that lie in the grid."""
+        return self.model.legs(request.phase, request.naming)
+
+    def _lacks_bounce_term(self, request: PhaseRequest, sources: Floats, stations: Floats) -> np.ndarray:
+        """A depth phase lacks it unless the model has topography of its own."""
+        legs = self._legs(request)
+        return np.full(len(sources), legs[0].rises and legs[0].end == 0 and self._model_for(legs).is_level_on_top)
 
     def _model_for(self, legs: tuple[GridLeg, ...]) -> GriddedModel:
         return self._traced.under_ground if touches_top(legs) else self._traced
@@ -62,6 +77,14 @@ class GridSolver:
         self, request: PhaseRequest, sources: Floats, receivers: Floats, sampling: Sampling | None
     ) -> tuple[Columns, Columns]:
         """Variables over (pair, arrival) for ends given as coordinates, and with a `sampling` the paths' points."""
+        rays, parts = self._rays_between(request, sources, receivers, keep=sampling is not None)
+        paths = None if sampling is None else stepped(assemble_paths(parts, rays.time.size), sampling)
+        return ray_columns(self.grid, sources, receivers, rays, paths)
+
+    def _rays_between(
+        self, request: PhaseRequest, sources: Floats, receivers: Floats, keep: bool
+    ) -> tuple[Rays, list[tuple[Integers, Paths]]]:
+        """Every pair's rays; and if they are kept, their paths by (pair, arrival)."""
         legs = self.model.legs(request.phase, request.naming)
         status = self._refusals(legs, sources, receivers)
         starts, ends = (np.clip(each, *self.grid.bounds.T) for each in (sources, receivers))
@@ -69,19 +92,16 @@ class GridSolver:
         coincide = np.linalg.norm(positions - self.grid.positions(ends), axis=1) < 1e-9
         at_source = (status == Status.NOT_COMPUTED) & coincide & (len(legs) == 1)
         rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
-        rays, parts = self._traced_rows(request, legs, starts, ends, rows, sampling is not None)
+        rays, parts = self._traced_rows(request, legs, starts, ends, rows, keep)
         rays.status[status != Status.NOT_COMPUTED] = status[status != Status.NOT_COMPUTED, None]
         rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
         for name in rays.more.keys() & {"time_error", "ellipticity_term"}:
             rays.more[name][at_source, 0] = 0.0
         self._flag_stand_ins(request, sources, rays)
-        if sampling is None:
-            return ray_columns(self.grid, sources, receivers, rays, None)
-        alone = Paths(np.ones(at_source.sum(), np.int64), make_points(positions[at_source]))
-        parts.append((np.flatnonzero(at_source) * rays.time.shape[1], alone))
-        return ray_columns(
-            self.grid, sources, receivers, rays, stepped(assemble_paths(parts, rays.time.size), sampling)
-        )
+        if keep:
+            alone = Paths(np.ones(at_source.sum(), np.int64), make_points(positions[at_source]))
+            parts.append((np.flatnonzero(at_source) * rays.time.shape[1], alone))
+        return rays, parts
 
     def _traced_rows(
         self,
@@ -122,7 +142,7 @@ class GridSolver:
         self, request: PhaseRequest, sources: Floats, stations: Floats, sampling: Sampling | None
     ) -> tuple[Columns, Columns]:
         """`between` for ends with geographic latitudes. A station may stand above the model."""
-        legs = self.model.legs(request.phase, request.naming)
+        legs = self._legs(request)
         sources = self._geocentric(sources)
         stations, above = self._brought_down(legs, self._geocentric(stations))
         columns, points = self.between(request, sources, stations, sampling)
@@ -203,9 +223,8 @@ class GridSolver:
                 columns[name] = map_of(self.model).true_azimuth(ends[:, :1], ends[:, 1:2], columns[name])
         term = pairs.elevation[:, None] * np.nan_to_num(columns["vertical_slowness"])
         columns |= {"time": columns["time"] - np.nan_to_num(term), "elevation_term": term}
-        if request.corrections:  # a depth phase lacks its term unless the model has topography of its own
-            legs = self.model.legs(request.phase, request.naming)
-            is_lacking = legs[0].rises and legs[0].end == 0 and self._model_for(legs).is_level_on_top
-            columns["bounce_term"] = np.full(term.shape, np.nan if is_lacking else 0.0)
+        if request.corrections:
+            is_lacking = self._lacks_bounce_term(request, sources, stations)[:, None]
+            columns["bounce_term"] = np.where(is_lacking, np.nan, np.zeros(term.shape))
         branch = first_arrival_alias(request.phase, request.naming) or request.phase
         return columns | {"branch": np.where(columns["status"] == Status.OK, branch, "").astype(object)}, points

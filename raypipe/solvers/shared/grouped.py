@@ -25,6 +25,10 @@ class WithGroups:
     def model(self) -> Model:
         return self._solver.model
 
+    @property
+    def radial(self) -> Solver | None:
+        return self._solver.radial
+
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         if not _names_group(request):
             return self._solver.arrivals(request, pairs)

@@ -7,11 +7,10 @@ import numpy as np
 
 from raypipe.geography.geodesy import FLATTENING
 from raypipe.models.figure import flattening
+from raypipe.models.formats.taup import standard_model
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.medium import Medium, velocity_at
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.load import load_model
-from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.numerics.vectors import Vector
 from raypipe.phases.grid_legs import GridLeg
@@ -94,8 +93,7 @@ def _slowness(medium: Medium, node: Records, x: Vector) -> float:
 @cache
 def _earths_figure() -> tuple[Floats, Floats]:
     """The ellipticity of ak135's level surfaces, against their part of its radius."""
-    earth, fractions = load_model("ak135"), np.linspace(0, 1, 201)
-    assert isinstance(earth, RadialModel)
+    earth, fractions = standard_model("ak135"), np.linspace(0, 1, 201)
     return fractions, flattening(earth, fractions * earth.radius)[0]
 
 

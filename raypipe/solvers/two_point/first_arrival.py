@@ -8,35 +8,23 @@ In a mild model most pairs can do without the sweep: see survey.py.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.numerics.kernel import Floats, Integers, Records
-from raypipe.phases.grid_legs import GridLeg, turning_bounces
+from raypipe.numerics.kernel import Integers, Records
+from raypipe.phases.grid_legs import turning_bounces
 from raypipe.solvers.shared.paths import Paths, concatenate_paths, running_lengths
 from raypipe.solvers.shared.rays import Rays
 from raypipe.solvers.sweeps.pairs.solver import FINE, MEDIUM, SweptPairs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
 from raypipe.solvers.two_point.results import earliest, no_results
+from raypipe.solvers.two_point.solver import PhaseBetween
 from raypipe.solvers.two_point.survey import Survey
 
 # The integral along a swept path, whose steps are long, may be short by this part.
 _QUADRATURE_ERROR = 1e-3
 # A sweep is trusted to tell valleys apart if its error in one of them is under this part of the tolerance.
 _TRUSTED_ERROR = 1 / 3
-
-
-class PhaseBetween(NamedTuple):
-    """A phase, and the coordinates of some pairs' ends."""
-
-    legs: tuple[GridLeg, ...]
-    sources: Floats
-    receivers: Floats
-    backward: bool  # whether to sweep from the receivers
-
-    def take(self, rows: Integers) -> "PhaseBetween":
-        return self._replace(sources=self.sources[rows], receivers=self.receivers[rows])
 
 
 class FirstArrivals:

@@ -9,7 +9,7 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Records
 from raypipe.phases.grid_legs import GridLeg
 from raypipe.results.status import Status
-from raypipe.solvers.settings import FrontSettings
+from raypipe.settings.methods import FrontSettings
 from raypipe.solvers.shared.grouping import by_end
 from raypipe.solvers.shared.initial_value.equations import make_tracer
 from raypipe.solvers.shared.paths import Paths, assemble_paths
@@ -55,11 +55,11 @@ class Wavefronts:
     follows_blocks = gives_ellipticity = False
     vertical_slowness_error = 0.0
 
-    def __init__(self, model: GriddedModel, settings: FrontSettings) -> None:
-        self.model, self.grid, self.settings = model, model.grid, settings
+    def __init__(self, model: GriddedModel, options: FrontSettings) -> None:
+        self.model, self.grid, self.settings = model, model.grid, options
         self._usual = _BY_DIMENSIONS[len(self.grid.dims)]
         self._size_km = float(min(self.grid.extents_km.max(), np.pi * self.grid.radius))
-        self._rays_round = settings.front_rays or self._usual.rays_round
+        self._rays_round = options.front_rays or self._usual.rays_round
         gap = 2 * np.pi / self._rays_round
         self._spacing = Spacing(
             per_km=2 * np.pi / self._size_km,

@@ -38,6 +38,7 @@ class LayeredSolver:
 
     distance_name = "distance_km"
     planar = False
+    radial = None
     usual_step_km = 1.0
 
     def __init__(self, model: LayeredModel) -> None:

@@ -12,10 +12,9 @@ from raypipe.results.columns import Columns
 from raypipe.solvers.depth_only.reference_rays.ellipticity import along_walk, got, put, time_change
 from raypipe.solvers.depth_only.reference_rays.found import Found, retrace
 from raypipe.solvers.depth_only.reference_rays.itinerary import UP, Itinerary
+from raypipe.solvers.depth_only.sea_floor import SURFACE_VELOCITIES
 from raypipe.solvers.shared.call import Pairs
 
-# The ISC's speeds of P and S above sea level, in km/s.
-SURFACE_VELOCITIES = np.array([5.8, 3.46])
 # A route's bounce, if it is a depth phase: its P and S legs in the rock there, and whether it is atop an ocean.
 _BOUNCE = np.dtype([("legs", "f8", 2), ("in_water", "?")])
 

@@ -57,6 +57,10 @@ class ReferenceSolver:
         self.landmarks = model.landmarks
         self._plan = lru_cache(_PHASES_KEPT)(self._make_plan)
 
+    @property
+    def radial(self) -> "ReferenceSolver":
+        return self
+
     @classmethod
     def build(cls, model: RadialModel, tolerance_s: float = DEFAULT_TOLERANCE_S) -> "ReferenceSolver":
         table, error = refined_table(model, tolerance_s)
@@ -197,4 +201,7 @@ def _fall_back(plan: _Plan, queries: DepthPairs, arrivals: Records, aim: bool) -
 @lru_cache(maxsize=8)
 def reference_solver(model: RadialModel) -> ReferenceSolver:
     """A radial model's solver, built on first use and kept for the next."""
-    return ReferenceSolver.build(model)
+    return ReferenceSolver.build(model, model.tolerance_s or DEFAULT_TOLERANCE_S)
+
+
+stored_solver = ReferenceSolver.from_dataset

@@ -1,6 +1,5 @@
 """A field as a dataset, and back."""
 
-import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,7 +12,7 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats
 from raypipe.results.datasets import variable
-from raypipe.solvers.sweeps.fields.field import Field
+from raypipe.solvers.sweeps.fields.field import Field, largest_at_corners
 from raypipe.solvers.sweeps.fields.recipe import FieldRecipe
 
 
@@ -74,7 +73,4 @@ def on_rising_axes(data: xr.Dataset, name: str) -> tuple[Grid, Floats]:
 def worst_around(data: xr.Dataset, name: str, coordinates: Floats) -> Floats:
     """The largest value of a field's variable at the corners of each point's cell."""
     grid, values = on_rising_axes(data, name)
-    corners = []
-    for axis, at in zip(grid.axes, coordinates.T, strict=True):
-        corners.append(np.clip([np.searchsorted(axis, at, "right") - 1, np.searchsorted(axis, at)], 0, len(axis) - 1))
-    return np.fmax.reduce([values[corner] for corner in itertools.product(*corners)])
+    return largest_at_corners(grid, values, coordinates)

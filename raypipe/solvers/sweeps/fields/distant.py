@@ -15,7 +15,7 @@ from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases import parse_phase
+from raypipe.phases import Naming, parse_phase
 from raypipe.phases.grammar import NUMBER
 from raypipe.phases.grid_legs import GridLeg
 from raypipe.phases.routes import Course, End, Leg
@@ -35,13 +35,13 @@ _SAME_INTERFACE = 0.1
 
 class DistantLeg(NamedTuple):
     leg: GridLeg
-    phase: str  # the name, in the radial model, of the wave that has come this far
+    wave: PhaseRequest  # the phase, in the radial model, of the wave that has come this far
 
 
-def distant_legs(model: GriddedModel, reference: RadialModel, phase: str) -> list[DistantLeg]:
-    routes = parse_phase(phase, "iaspei", reference.landmarks).routes
-    if not routes:
-        raise PhaseError(f"model {reference.name} has no phase {phase!r}")
+def distant_legs(model: GriddedModel, reference: RadialModel, phase: str, naming: Naming) -> list[DistantLeg]:
+    routes = parse_phase(phase, naming, reference.landmarks).routes
+    if not routes or routes[0].velocity:
+        raise PhaseError(f"model {reference.name} has no body wave {phase!r}")
     route_legs = list(routes[0].legs)
     bottom = model.grid.axes[DEPTH][-1]
     # Legs are taken off the end of the name for as long as they start inside the grid.
@@ -65,11 +65,13 @@ def distant_legs(model: GriddedModel, reference: RadialModel, phase: str) -> lis
     falls = bool(inside) and route_legs[-1].course == Course.DOWN
     top = ends[0] if inside and not falls else 0
     incident = GridLeg(route_legs[-1].wave, top, ends[0] if falls else layers, end=ends[0], from_below=not falls)
-    legs = [DistantLeg(incident, name + "ed" * falls)]
+    legs = [DistantLeg(incident, PhaseRequest(name + "ed" * falls, naming))]
     for (route_leg, name), start, end in zip(inside, surfaces, ends[1:], strict=True):
         rises = route_leg.course == Course.UP
         top, bottom = (max(end, 0), start) if rises else (start, layers if end < 0 else end)
-        legs.append(DistantLeg(GridLeg(route_leg.wave, top, bottom, start, rises, end, rises), name))
+        legs.append(
+            DistantLeg(GridLeg(route_leg.wave, top, bottom, start, rises, end, rises), PhaseRequest(name, naming))
+        )
     return legs
 
 
@@ -93,24 +95,24 @@ def _surface_number(model: GriddedModel, reference: RadialModel, depth: float | 
 def distant_fields(sweeper: Sweeper, sources: Floats, reference: RadialModel, legs: list[DistantLeg]) -> list[Field]:
     refuse_face_nodes(sweeper.scheme)
     fields: list[Field] = []
-    for leg, phase in legs:
-        seeds = [_on_faces(sweeper, source, reference, leg, phase) for source in sources]
+    for leg, wave in legs:
+        seeds = [_on_faces(sweeper, source, reference, leg, wave) for source in sources]
         for at, incident in enumerate(fields):
             nodes, times = sweeper.from_interface(incident, leg)
             seeds[at] = Seeds(np.append(seeds[at].nodes, nodes), np.append(seeds[at].times, times))
         fields = sweeper.spread(leg, seeds)
-    return [_where_it_exists(*each, reference, legs[-1].phase) for each in zip(fields, sources, strict=True)]
+    return [_where_it_exists(*each, reference, legs[-1].wave) for each in zip(fields, sources, strict=True)]
 
 
-def _where_it_exists(field: Field, source: Floats, reference: RadialModel, phase: str) -> Field:
+def _where_it_exists(field: Field, source: Floats, reference: RadialModel, wave: PhaseRequest) -> Field:
     """Where a phase ends inside the grid, its wave is diffracted on into the shadow. That is no ray of the phase."""
     grid = field.grid
     columns = grid.at_depths(grid.axes[DEPTH][[0, -1]]).nodes()
-    exists = np.isfinite(radial_arrivals(grid, source, reference, PhaseRequest(phase), columns)["time"])
+    exists = np.isfinite(radial_arrivals(grid, source, reference, wave, columns)["time"])
     exists = exists.reshape(*grid.shape[:2], 2)
     if (exists == exists[0, 0]).all():
         return field
-    exists = np.isfinite(radial_arrivals(grid, source, reference, PhaseRequest(phase), grid.nodes())["time"])
+    exists = np.isfinite(radial_arrivals(grid, source, reference, wave, grid.nodes())["time"])
     # The last two columns before the shadow are late, since their rays come in between the last seed and its edge.
     exists = minimum_filter(exists.reshape(grid.shape), (5, 5, 1), mode="nearest")
     return Field(grid, np.where(exists, field.times, np.nan), None)
@@ -118,9 +120,14 @@ def _where_it_exists(field: Field, source: Floats, reference: RadialModel, phase
 
 def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request: PhaseRequest, at: Floats) -> Columns:
     """A phase from a source to some coordinates, in the radial model."""
+    arrivals = reference_solver(reference).arrivals(request, radial_pairs(grid, source, at))
+    return {name: values[:, 0] for name, values in arrivals.items()}
+
+
+def radial_pairs(grid: Grid, source: Floats, at: Floats) -> Pairs:
     count = len(at)
     heading = grid.frames(source[None])[0, :2] @ (grid.positions(at) - grid.positions(source)).T
-    pairs = Pairs(
+    return Pairs(
         source_depth=np.full(count, source[DEPTH]),
         receiver_depth=at[:, DEPTH].copy(),
         distance=np.degrees(grid.apart_km(at, source) / grid.radius),
@@ -128,10 +135,9 @@ def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request:
         source_position=np.tile(source[:2], (count, 1)),
         elevation=np.zeros(count),
     )
-    return {name: values[:, 0] for name, values in reference_solver(reference).arrivals(request, pairs).items()}
 
 
-def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, leg: GridLeg, phase: str) -> Seeds:
+def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, leg: GridLeg, wave: PhaseRequest) -> Seeds:
     """The radial model's times at those nodes of the faces where the wave is coming in."""
     grid = sweeper.nodes
     numbers = np.arange(grid.size).reshape(grid.shape)
@@ -140,7 +146,7 @@ def _on_faces(sweeper: Sweeper, source: Floats, reference: RadialModel, leg: Gri
     def arrival(rows: Integers) -> Floats:
         indices = np.unravel_index(rows, grid.shape)
         at = np.column_stack([axis[index] for axis, index in zip(grid.axes, indices, strict=True)])
-        return radial_arrivals(grid, source, reference, PhaseRequest(phase), at)["time"]
+        return radial_arrivals(grid, source, reference, wave, at)["time"]
 
     for place, side in np.argwhere(np.isfinite(grid.bounds)):
         if place == 2 and leg.start >= 0:

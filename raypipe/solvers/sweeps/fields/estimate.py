@@ -13,9 +13,10 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.prepare import thinned
 from raypipe.numerics.kernel import Floats, Singles
+from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.sources import Sources
-from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import finer_axis
 
 # A grid with fewer nodes than this along an axis tells nothing by being thinned.

@@ -3,6 +3,7 @@
 A field from a point is a cone there, so it is τ = T/d that is interpolated, with d the distance from the source.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,6 +75,14 @@ class Field:
         outside = ~self.grid.holds(coordinates)
         times[outside] = slownesses[outside] = np.nan
         return times, slownesses
+
+
+def largest_at_corners(grid: Grid, values: NDArray[Any], coordinates: Floats) -> NDArray[Any]:
+    """Of some values at the nodes, the largest at the corners of each point's cell."""
+    corners = []
+    for axis, at in zip(grid.axes, coordinates.T, strict=True):
+        corners.append(np.clip([np.searchsorted(axis, at, "right") - 1, np.searchsorted(axis, at)], 0, len(axis) - 1))
+    return np.asarray(np.fmax.reduce([values[corner] for corner in itertools.product(*corners)]))
 
 
 def _distances(grid: Grid, source: Floats) -> Floats:

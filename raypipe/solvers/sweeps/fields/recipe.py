@@ -9,15 +9,17 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import geocentric
 from raypipe.limits.memory import check_fits, how_many_fit
-from raypipe.models.base import Model
 from raypipe.models.gridded.grid import DEPTH, SPHERICAL, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above
 from raypipe.models.gridded.prepare import raised, shared_top
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Singles
+from raypipe.phases import Naming
 from raypipe.phases.grid_legs import GridLeg, touches_top
 from raypipe.results.status import FLAGS_DTYPE, Flag
+from raypipe.settings.methods import FieldSettings
+from raypipe.solvers.methods import field_method
 from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_legs
 from raypipe.solvers.sweeps.fields.estimate import Estimated, fill_estimated
@@ -54,22 +56,29 @@ class FieldRecipe:
     model: GriddedModel
     scheme: Scheme
     phase: str
-    reference: Model | None
+    reference: RadialModel | None
     geographic: bool = False
     tolerance_s: float | None = None
     amplitudes: bool = False
+    naming: Naming = "iaspei"  # of the phase from a distant source
 
     def __post_init__(self) -> None:
         require_isotropic(self.model)
         if self.amplitudes and not self.scheme.gives_amplitudes:
             raise InputError(f"a field by {self.scheme.name} is too rough for amplitudes; use weno")
 
+    @classmethod
+    def of(cls, model: GriddedModel, settings: FieldSettings, reference: RadialModel | None) -> "FieldRecipe":
+        scheme = field_method(type(model), settings).field_scheme(settings)
+        geographic = settings.geometry == "geographic"
+        return cls(model, scheme, settings.phase, reference, geographic, settings.tolerance_s, settings.amplitudes)
+
     def is_distant(self, source: Floats) -> bool:
         """Whether a source is traced to the grid through a radial model. Raises if it is outside and cannot be."""
         grid = self.model.grid
         if grid.holds((source + np.array([0, 0, self._height(source)]))[None])[0]:
             return False
-        if not (grid.geometry == SPHERICAL and isinstance(self.reference, RadialModel) and abs(source[0]) <= 90):
+        if not (grid.geometry == SPHERICAL and self.reference is not None and abs(source[0]) <= 90):
             grid.require(source[None], "the source")
         return True
 
@@ -132,7 +141,7 @@ class FieldRecipe:
             coordinates[:, 0] = geocentric(coordinates[:, 0], model.flattening)
         sources: Sources
         if start.is_distant:
-            assert isinstance(self.reference, RadialModel)
+            assert self.reference is not None
             sources = DistantSources(coordinates, self._distant_legs, self.reference)
         else:
             if start.top is not None:
@@ -171,8 +180,8 @@ class FieldRecipe:
 
     @cached_property
     def _distant_legs(self) -> list[DistantLeg]:
-        assert isinstance(self.reference, RadialModel)
-        legs = distant_legs(self.model.under_ground, self.reference, self.phase)
+        assert self.reference is not None
+        legs = distant_legs(self.model.under_ground, self.reference, self.phase, self.naming)
         self._require_velocities(tuple(each.leg for each in legs))
         return legs
 

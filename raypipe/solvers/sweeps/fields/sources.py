@@ -16,13 +16,14 @@ from raypipe.models.gridded.spline import make_splines, values_on
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.grid_legs import GridLeg, first_arrival_alias, touches_top, turning_bounces
-from raypipe.solvers.shared.call import PhaseRequest, blocks
+from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.shared.path_times import ellipticity_terms
 from raypipe.solvers.sweeps.bounces import depth_phase_times
+from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
 from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_fields, radial_arrivals
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
-from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import Sweeper
 
 # Ellipticity is a smooth part of the time, so it is integrated to this many nodes along each axis.
@@ -97,7 +98,7 @@ class DistantSources(Sources):
                 yield Field(sweeper.grid, sweeper.confined(last, legs[-1]), None)
 
     def ellipticity_shares(self, row: int, model: GriddedModel, field: Field, points: Floats) -> Floats:
-        request = PhaseRequest(self.legs[-1].phase, corrections=True)
+        request = replace(self.legs[-1].wave, corrections=True)
         found = radial_arrivals(model.grid, self.coordinates[row], self.reference, request, points)
         return np.asarray(found["ellipticity_term"] / found["time"])
 

@@ -16,16 +16,18 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, reversed_legs, turning_bounces
 from raypipe.results.status import Flag, Status
+from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.call import blocks
 from raypipe.solvers.shared.grouping import blocks_by_end, by_end, distinct_count
 from raypipe.solvers.shared.path_times import timed_in_model
 from raypipe.solvers.shared.paths import Paths, assemble_paths, no_paths
 from raypipe.solvers.shared.rays import Batches, Rays
 from raypipe.solvers.sweeps.bounces import two_sided_rays
+from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
 from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.pairs.tailored import nodes_in_range, ranges_km, tailored_grid
-from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, Sweeper
 
 # The paths of this many pairs are held at once, and this many of them are traced back at once.
@@ -63,7 +65,7 @@ def _error_after_refining(swept: Swept, path_time_before: Floats, field_time_bef
 
 
 class SweptPairs:
-    """`side` is "sources" or "receivers", or None for whichever has fewer points.
+    """`side` is "events" for the sources, "stations" for the receivers, or None for whichever has fewer points.
 
     The tolerance is the usual part of the time, or `tolerance_s` if that is more.
     """
@@ -89,7 +91,7 @@ class SweptPairs:
     def sweeps_backward(self, sources: Floats, receivers: Floats) -> bool:
         if self.side is None:
             return distinct_count(receivers) < distinct_count(sources)
-        return self.side == "receivers"
+        return self.side == "stations"
 
     def refined(
         self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, backward: bool
@@ -175,3 +177,8 @@ class SweptPairs:
                 grid = tailored_grid(self.model, start, range_km, resolution.nodes, resolution.graded)
                 sweeper = Sweeper(self.model, self.scheme, grid)
             yield rows, sweeper.sweep(sweeper.grid.unwound(start), legs)
+
+
+def swept_pairs(model: GriddedModel, options: SolverOptions) -> SweptPairs:
+    """Any scheme that sweeps a field gives rays too."""
+    return SweptPairs(model, options.scheme, options.sweep_from, options.ray_tolerance_s)

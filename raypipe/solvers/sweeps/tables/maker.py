@@ -15,9 +15,10 @@ from raypipe.models.gridded.grid import Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.numerics.kernel import Floats, Integers, Singles
 from raypipe.phases.grid_legs import GridLeg
+from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
 from raypipe.solvers.sweeps.fields.estimate import largest_nearby
 from raypipe.solvers.sweeps.fields.field import Field, straight_distances
-from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import Sweeper
 from raypipe.solvers.sweeps.tables.carry import carried
 from raypipe.solvers.sweeps.tables.grids import GridPair, grid_pairs, in_wide_cells

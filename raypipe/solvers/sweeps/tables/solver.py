@@ -1,138 +1,64 @@
-"""Times for pairs, looked up in the tables of their stations. A ray is traced back only if it is asked for."""
+"""The solver that looks pairs up in station tables, and lets its caller sweep those ahead of time."""
 
-from collections import OrderedDict
-from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from raypipe.limits.memory import memory_bytes
+from raypipe.errors import PhaseError
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.numerics.kernel import Floats, Integers
-from raypipe.phases.grid_legs import GridLeg
-from raypipe.results.status import FLAGS_DTYPE, Flag, Status
-from raypipe.solvers.settings import TableSettings
-from raypipe.solvers.shared.grouping import by_end
-from raypipe.solvers.shared.paths import Paths, no_paths
-from raypipe.solvers.shared.rays import Batches, Rays
-from raypipe.solvers.sweeps.fields.field import Field, straight_distances
-from raypipe.solvers.sweeps.fields.rays import field_rays
-from raypipe.solvers.sweeps.pairs.solver import SweptPairs
-from raypipe.solvers.sweeps.schemes import FastMarching, Scheme
+from raypipe.models.gridded.placing import nearest_inside
+from raypipe.numerics.kernel import Floats
+from raypipe.results.columns import Columns
+from raypipe.solvers.options import SolverOptions
+from raypipe.solvers.shared.call import Pairs, PhaseRequest, TableEnds
+from raypipe.solvers.sweeps.pairs.distant import SweepSolver
 from raypipe.solvers.sweeps.tables.grids import in_wide_cells
-from raypipe.solvers.sweeps.tables.maker import TableMaker, Tolerance
-from raypipe.solvers.sweeps.tables.table import StationTable
-
-# A station's coordinates are rounded to this many decimals, so that rounding cannot give it two tables.
-_DECIMALS = 9
-# Tables that are on no shelf are kept for the next call, in up to this share of memory.
-_SHARE_OF_MEMORY = 0.1
+from raypipe.solvers.sweeps.tables.pairs import TabledPairs, rounded
 
 
-class TabledPairs:
-    """Tables hold the first P and the first S. Other phases, a grid round the globe, and events in
-    very wide cells go to `SweptPairs`.
+class TableSolver(SweepSolver):
+    """It is a `TabulatingSolver`, which describes these methods."""
 
-    The tables are those of the `sweep_from` ends, or else of whichever are fewer. Unless it may tabulate `sources`, it
-    leaves a sweep from those to `SweptPairs` too.
-    """
+    direct_method: TabledPairs
 
-    follows_blocks = True
-    vertical_slowness_error = 0.05
-    gives_ellipticity = True
-
-    def __init__(
-        self, model: GriddedModel, scheme: Scheme, settings: TableSettings, tolerance: Tolerance, sources: bool
-    ) -> None:
-        self.model, self._shelf, self._tabulates_sources = model, settings.shelf, sources
-        self._maker = TableMaker(model, scheme, tolerance)
-        self._swept = SweptPairs(model, FastMarching(), settings.sweep_from, settings.tolerance_s)
-        self._tolerance_s = settings.tolerance_s
-        self.for_trials = settings.for_trials and (sources or settings.sweep_from != "sources")
-        self._kept: OrderedDict[str, StationTable] = OrderedDict()
-
-    def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
-        is_first_arrival = len(legs) == 1 and (legs[0].top, legs[0].bottom) == (0, len(self.model.slabs))
-        return is_first_arrival and not self.model.grid.wraps
-
-    def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
-        backward = self._swept.sweeps_backward(sources, receivers)
-        if not (self.has_tables(legs) and (backward or self._tabulates_sources)):
-            yield from self._swept.batches(legs, sources, receivers, with_paths)
-            return
-        stations, events = (receivers, sources) if backward else (sources, receivers)
-        is_apart = in_wide_cells(self.model, events) & (not self.for_trials)
-        apart, tabled = np.flatnonzero(is_apart), np.flatnonzero(~is_apart)
-        groups = [(station, tabled[rows]) for station, rows in by_end(rounded(stations[tabled]))]
-        yield np.empty(0, np.int64), Rays.none(0, time_error=float, ellipticity_term=float), no_paths(0)
-        if len(apart):
-            swept = SweptPairs(self.model, FastMarching(), "receivers" if backward else "sources", self._tolerance_s)
-            for rows, rays, paths in swept.batches(legs, sources[apart], receivers[apart], True):
-                yield apart[rows], rays, paths
-        for at, table in self.tables(legs[0].wave, np.array([station for station, _ in groups])):
-            rows = groups[at][1]
-            rays = self._looked_up(table, legs[0].wave, events[rows])
-            paths = self._traced_back(table, legs, events[rows]) if with_paths else no_paths(len(rows))
-            if backward:
-                rays.leaving, rays.arriving = -rays.arriving, -rays.leaving
-                paths = paths.reversed(len(legs)) if with_paths else paths
-            yield rows, rays, paths
-
-    def lacking(self, wave: int, stations: Floats) -> Integers:
-        """The stations whose tables have yet to be swept."""
-        return np.flatnonzero([self._found(wave, station) is None for station in stations])
-
-    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, StationTable]]:
-        """Each station's row and table: first those that there are, and then the others, as they are swept."""
-        lacking = []
-        for row, station in enumerate(stations):
-            if table := self._found(wave, station):
-                yield row, table
-            else:
-                lacking.append(row)
-        for at, table in self._maker.tables(wave, stations[lacking]) if lacking else ():
-            self._keep(self._name(wave, table.station), table)
-            yield lacking[at], table
-
-    def _name(self, wave: int, station: Floats) -> str:
-        return f"{self._maker.scheme} {self._maker.tolerance} {'PS'[wave]} {station.tolist()}"
-
-    def _found(self, wave: int, station: Floats) -> StationTable | None:
-        name = self._name(wave, station)
-        if self._shelf is None:
-            return self._kept.get(name)
-        values = self._shelf.get(name)
-        return None if values is None else StationTable.from_values(self._maker.grid_pairs_of(station), station, values)
-
-    def _keep(self, name: str, table: StationTable) -> None:
-        if self._shelf is not None:
-            self._shelf.put(name, table.values)
-            return
-        self._kept[name], room = table, _SHARE_OF_MEMORY * memory_bytes()
-        while sum(each.values.nbytes for each in self._kept.values()) > room:
-            self._kept.popitem(last=False)
-
-    def _looked_up(self, table: StationTable, wave: int, events: Floats) -> Rays:
-        """The rays from the station."""
-        slowness = 1 / self.model.sample(wave, table.station[None]).item()
-        entries = table.at(self.model.medium, slowness, self.model.grid.positions(events))[:, None]
-        found = ~np.isnan(entries["time"])
-        misses = entries["error"] > self._maker.allowed_s(wave, entries["time"])
-        return Rays(
-            time=entries["time"],
-            leaving=entries["leaving"],
-            arriving=entries["arriving"],
-            status=np.where(found, np.uint8(Status.OK), np.uint8(Status.NO_SUCH_RAY)),
-            flags=(misses * Flag.TOLERANCE_MISSED.value).astype(FLAGS_DTYPE),
-            more={"time_error": entries["error"], "ellipticity_term": entries["ellipticity"]},
+    def __init__(self, model: GriddedModel, options: SolverOptions, geographic: bool, tabulates_sources: bool) -> None:
+        super().__init__(
+            model, partial(TabledPairs, options=options, tabulates_sources=tabulates_sources), options, geographic
         )
+        self._field_tolerance_s = options.tolerance_s if tabulates_sources else None
 
-    def _traced_back(self, table: StationTable, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
-        grid = table.grids.fine
-        distance = straight_distances(grid, table.station)
-        times = np.where(distance < 1e-7, 0.0, table.tau * distance)
-        return field_rays([Field(grid, times, table.station)], events, legs, self.model.medium)[1]
+    def stations_of(self, request: PhaseRequest, pairs: Pairs) -> TableEnds:
+        try:
+            legs = self.model.legs(request.phase, request.naming)
+        except PhaseError:
+            return {}
+        return {legs[0].wave: rounded(self.ray_ends(legs, pairs))} if self.direct_method.has_tables(legs) else {}
 
+    def without_tables(self, stations: TableEnds) -> TableEnds:
+        return {wave: ends[self.direct_method.lacking(wave, ends)] for wave, ends in stations.items()}
 
-def rounded(stations: Floats) -> Floats:
-    """Stations as their tables have them."""
-    return stations.round(_DECIMALS) + 0.0  # which makes −0 into 0
+    def sweep_tables(self, stations: TableEnds) -> None:
+        for wave, ends in stations.items():
+            for _ in self.direct_method.tables(wave, ends):
+                pass
+
+    def table_list(self, stations: TableEnds) -> Columns:
+        waves, sizes, errors = [], [], []
+        for wave, ends in stations.items():
+            for end in ends:
+                ((_, table),) = self.direct_method.tables(wave, end[None])
+                waves.append(wave)
+                sizes.append(table.tau.size)
+                errors.append(table.median_error_s)
+        ends = self.as_given(np.concatenate([np.empty((0, 3)), *stations.values()]))
+        return {name: ends[:, place] for name, place in zip(self.grid.dims, self.grid.places, strict=True)} | {
+            "wave": np.array(waves, np.uint8),
+            "node_count": np.array(sizes, np.int64),
+            "time_error": np.array(errors, float),
+        }
+
+    def is_beyond_tables(self, positions: Floats, depth: Floats, local: bool) -> NDArray[np.bool_]:
+        if not self.direct_method.for_trials:
+            return np.zeros(len(depth), bool)
+        return in_wide_cells(self.model, nearest_inside(self.model, positions, depth, local))

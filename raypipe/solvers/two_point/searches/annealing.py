@@ -8,14 +8,16 @@ import math
 
 import numpy as np
 
-from raypipe.models.gridded.medium import kept_inside
+from raypipe.models.gridded.medium import Medium, kept_inside
 from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.numerics.random import State, uniform
 from raypipe.numerics.vectors import Vector, add_scaled, load, minus, mix, norm, store, unit
-from raypipe.solvers.shared.initial_value.equations import STATE_SIZE, Tracer, X
+from raypipe.phases.grid_legs import GridLeg
+from raypipe.solvers.shared.initial_value.equations import PARAXIAL_1, STATE_SIZE, Tracer, X, make_tracer
 from raypipe.solvers.shared.initial_value.integrator import MOST_STEPS, RAY, advance, start
 from raypipe.solvers.shared.paths import POINT
-from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, slowness_at
+from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, pair_of, slowness_at
+from raypipe.solvers.two_point.searches.solver import GlobalSearch
 
 # In a rough model many short chains find more first arrivals than a few long ones of the same cost.
 CHAINS = 160
@@ -89,3 +91,20 @@ def _fill_path(pair: Pair, points: Records, path: Floats) -> None:
         else:
             x = add_scaled(pair.receiver, -(1 - FRACTIONS[index]) / max(1 - ray_part, 1e-12), line)
         store(path[index], 0, kept_inside(pair.medium, x))
+
+
+@kernel(allocates=True)
+def _search_all(
+    medium: Medium, wave: int, dims: int, ends: Floats, states: State, paths: Floats, tracer: Tracer
+) -> None:
+    for row in range(len(ends)):
+        search(pair_of(medium, wave, load(ends[row, 0]), load(ends[row, 1]), dims), states[row], paths[row], tracer)
+
+
+class Annealing(GlobalSearch):
+    name, paths_per_pair = "annealing", CHAINS
+    _step_error = 1e-3  # of a trial ray, as a part of the grid's spacing
+
+    def _search(self, legs: tuple[GridLeg, ...], ends: Floats, states: State, paths: Floats) -> None:
+        tracer = make_tracer(self.model.medium, legs, False, self._step_error)._replace(size=PARAXIAL_1)
+        _search_all(self.model.medium, legs[0].wave, len(self.model.grid.dims), ends, states, paths, tracer)

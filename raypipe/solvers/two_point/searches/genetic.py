@@ -6,9 +6,13 @@ the slowest member if it is quicker. Islands evolve apart, so that no one valley
 
 import numpy as np
 
+from raypipe.models.gridded.medium import Medium
 from raypipe.numerics.kernel import Floats, kernel
 from raypipe.numerics.random import State, normal, one_of, uniform
-from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, shaped_time
+from raypipe.numerics.vectors import load
+from raypipe.phases.grid_legs import GridLeg
+from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, pair_of, shaped_time
+from raypipe.solvers.two_point.searches.solver import GlobalSearch
 
 ISLANDS = 14
 _TERMS, _POPULATION, _CHILDREN_PER_UNKNOWN = 8, 24, 120
@@ -53,3 +57,16 @@ def search(pair: Pair, state: State, paths: Floats) -> None:
 def _winner(state: State, times: Floats) -> int:
     one, other = one_of(state, len(times)), one_of(state, len(times))
     return one if times[one] < times[other] else other
+
+
+@kernel(allocates=True)
+def _search_all(medium: Medium, wave: int, dims: int, ends: Floats, states: State, paths: Floats) -> None:
+    for row in range(len(ends)):
+        search(pair_of(medium, wave, load(ends[row, 0]), load(ends[row, 1]), dims), states[row], paths[row])
+
+
+class Genetic(GlobalSearch):
+    name, paths_per_pair = "genetic", ISLANDS
+
+    def _search(self, legs: tuple[GridLeg, ...], ends: Floats, states: State, paths: Floats) -> None:
+        _search_all(self.model.medium, legs[0].wave, len(self.model.grid.dims), ends, states, paths)

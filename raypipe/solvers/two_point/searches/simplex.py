@@ -8,9 +8,13 @@ import math
 
 import numpy as np
 
+from raypipe.models.gridded.medium import Medium
 from raypipe.numerics.kernel import Floats, kernel
 from raypipe.numerics.random import State, normal, uniform
-from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, shaped_time
+from raypipe.numerics.vectors import load
+from raypipe.phases.grid_legs import GridLeg
+from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, fill_arc, pair_of, shaped_time
+from raypipe.solvers.two_point.searches.solver import GlobalSearch
 
 STARTS = 32
 _HARMONICS = np.array([3, 10])
@@ -90,3 +94,16 @@ def _try_beyond(
         for index in range(count):
             corners[worst, index] = trial[index]
     return time
+
+
+@kernel(allocates=True)
+def _search_all(medium: Medium, wave: int, dims: int, ends: Floats, states: State, paths: Floats) -> None:
+    for row in range(len(ends)):
+        search(pair_of(medium, wave, load(ends[row, 0]), load(ends[row, 1]), dims), states[row], paths[row])
+
+
+class Simplex(GlobalSearch):
+    name, paths_per_pair = "simplex", STARTS
+
+    def _search(self, legs: tuple[GridLeg, ...], ends: Floats, states: State, paths: Floats) -> None:
+        _search_all(self.model.medium, legs[0].wave, len(self.model.grid.dims), ends, states, paths)

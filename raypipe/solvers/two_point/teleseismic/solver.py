@@ -10,7 +10,7 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE, Flag
 from raypipe.solvers.depth_only.reference_rays.solver import reference_solver
-from raypipe.solvers.settings import RaySettings
+from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, blocks
 from raypipe.solvers.shared.paths import stepped
 from raypipe.solvers.shared.rays import point_columns
@@ -22,26 +22,24 @@ from raypipe.solvers.two_point.teleseismic.perturbation import Perturbed, pertur
 _PAIRS_PER_BLOCK = 1000
 
 
-class AnomalySolver:
-    """The reference model's arrivals, with its names and corrections, plus `anomaly_delay`.
-
-    With settings for `bending`, direct rays are bent.
-    """
+class PerturbedRays:
+    """The reference model's arrivals, with its names and corrections, plus `anomaly_delay`."""
 
     distance_name = "distance_deg"
     planar = False
     usual_step_km = 50.0
+    _bends = False
 
-    def __init__(self, model: GriddedModel, bending: RaySettings | None) -> None:
+    def __init__(self, model: GriddedModel, options: SolverOptions) -> None:
         if model.reference is None:
             raise InputError(f"method perturbation needs a `reference` for model {model.name}")
         self.model = model.geocentric  # reference rays are laid out in geocentric latitude, so the grid is too
-        self.reference = reference_solver(model.reference)
-        self._bending = bending
+        self.radial = reference_solver(model.reference)
+        self._tolerance_s = options.ray_tolerance_s
 
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         request = replace(request, all_arrivals=False)
-        columns = self.reference.arrivals(request, pairs)
+        columns = self.radial.arrivals(request, pairs)
         columns["anomaly_delay"] = np.empty((len(pairs), 1))
         for part in blocks(len(pairs), _PAIRS_PER_BLOCK):
             block = {name: values[part, 0] for name, values in columns.items()}
@@ -51,10 +49,10 @@ class AnomalySolver:
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         request = replace(request, all_arrivals=False)
-        perturbed = perturbed_rays(self.model, self.reference, request, pairs)
+        perturbed = perturbed_rays(self.model, self.radial, request, pairs)
         paths = perturbed.paths
-        if self._bending:
-            bent = self._bent(request, pairs, perturbed, self._bending, with_paths=True)
+        if self._bends:
+            bent = self._bent(request, pairs, perturbed, with_paths=True)
             paths = paths.replaced(bent.rows, bent.paths)
         paths = stepped(paths, sampling)
         points = point_columns(self.model.grid, paths)
@@ -63,24 +61,28 @@ class AnomalySolver:
 
     def _add_anomaly(self, request: PhaseRequest, pairs: Pairs, columns: Columns) -> None:
         """Change the reference arrivals of some pairs, in place."""
-        perturbed = perturbed_rays(self.model, self.reference, request, pairs)
+        perturbed = perturbed_rays(self.model, self.radial, request, pairs)
         columns["anomaly_delay"][:] = perturbed.delay
         flags = np.where(np.isnan(perturbed.delay), Flag.CORRECTION_MISSING, 0).astype(FLAGS_DTYPE)
-        if self._bending:
-            rows, results, _ = bent = self._bent(request, pairs, perturbed, self._bending, with_paths=False)
+        if self._bends:
+            rows, results, _ = bent = self._bent(request, pairs, perturbed, with_paths=False)
             columns["anomaly_delay"][rows] = results["time"] - perturbed.reference_time[rows]
             flags[np.setdiff1d(np.flatnonzero(perturbed.paths.counts), rows)] |= Flag.NOT_BENT.value
             flags[rows[results["diffracted"] > 0]] |= Flag.DIFFRACTED.value
-            flags[rows[missed_tolerance(results, self._bending.tolerance_s)]] |= Flag.TOLERANCE_MISSED.value
+            flags[rows[missed_tolerance(results, self._tolerance_s)]] |= Flag.TOLERANCE_MISSED.value
             _take_angles(bent, columns)
         columns["flags"] |= flags
 
-    def _bent(
-        self, request: PhaseRequest, pairs: Pairs, perturbed: Perturbed, settings: RaySettings, with_paths: bool
-    ) -> Bent:
+    def _bent(self, request: PhaseRequest, pairs: Pairs, perturbed: Perturbed, with_paths: bool) -> Bent:
         plain = PhaseRequest(request.phase, request.naming)
-        bending = TeleseismicBending(self.model, self.reference, plain, settings.tolerance_s, with_paths)
+        bending = TeleseismicBending(self.model, self.radial, plain, self._tolerance_s, with_paths)
         return bending.bend(pairs, perturbed)
+
+
+class BentRays(PerturbedRays):
+    """Direct rays are bent away from the reference ray."""
+
+    _bends = True
 
 
 def _take_angles(bent: Bent, columns: Columns) -> None:

@@ -1,0 +1,1 @@
+"""Every setting that Python and the configuration share, declared once: see declaration.py."""

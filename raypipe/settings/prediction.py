@@ -1,0 +1,107 @@
+"""The settings of a residual set and of a relocation."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from raypipe.errors import InputError
+from raypipe.phases import Naming
+from raypipe.settings.corrections import CORRECTIONS, chosen_corrections
+from raypipe.settings.declaration import Positive, Setting
+from raypipe.settings.methods import MethodSettings, PairSettings
+
+
+@dataclass(frozen=True)
+class PredictionSettings(MethodSettings):
+    """How the times of picks are predicted."""
+
+    naming: Annotated[
+        Naming | None,
+        Setting(
+            "how [phase names](conventions.md#phase-names) are read: `iaspei`, `isc` or `taup`",
+            unset="`isc` for the ISC's formats; otherwise `iaspei`",
+        ),
+    ] = None
+    corrections: Annotated[
+        tuple[str, ...],
+        Setting(
+            "true, false, a list of some of `ellipticity`, `elevation` and `bounce`, or a mapping such as "
+            "`{elevation: false}`",
+            parse=chosen_corrections,
+            python_default=True,
+        ),
+    ] = CORRECTIONS
+    topography: Annotated[
+        Any,
+        Setting("a netCDF or zarr grid of heights in m, or CRUST1.0, for the bounce correction", unset="the crust's"),
+    ] = None
+    crust: Annotated[
+        Any,
+        Setting(
+            "CRUST1.0's folder or a gridded model, for the [crustal correction](relocation.md#the-crust); a "
+            "configuration also takes the name of a model"
+        ),
+    ] = None
+    station_terms: Annotated[
+        Any,
+        Setting(
+            "true estimates [station terms](relocation.md#station-terms). Or the terms to apply: a table, a store, a "
+            "result that has them, or in a configuration the name of an entry that estimates them",
+            python_default=None,
+        ),
+    ] = False
+    identify: Annotated[
+        bool,
+        Setting("whether to [give each pick the phase](relocation.md#identification) that best explains its time"),
+    ] = False
+    max_residual_s: Annotated[
+        Positive | None,
+        Setting(
+            "with `identify`, the largest residual that a phase may leave",
+            "s",
+            unset="ten times the phase's a priori error",
+        ),
+    ] = None
+
+    def __post_init__(self) -> None:
+        if self.max_residual_s and not self.identify:
+            raise InputError("`max_residual_s` goes with `identify`")
+        if self.identify and self.naming == "taup":
+            raise InputError("`identify` gives IASPEI names, and cannot go with TauP's naming")
+
+    @property
+    def bounce_topography(self) -> Any:
+        """The topography, unless the correction that it serves is off."""
+        return self.topography if "bounce" in self.corrections else None
+
+
+@dataclass(frozen=True)
+class RelocationSettings(PredictionSettings):
+    fix_depth: Annotated[
+        bool, Setting("whether to hold every depth as it is given, and not only those that the picks do not resolve")
+    ] = False
+
+
+@dataclass(frozen=True)
+class RaySampling:
+    step_km: Annotated[
+        Positive | None,
+        Setting("the path length between points", "km", unset="50 in a radial model, 1 in layers, or a grid's spacing"),
+    ] = None
+    corners: Annotated[bool, Setting("whether to keep every point at which a ray turns, reflects or refracts")] = False
+
+
+@dataclass(frozen=True)
+class ResidualSettings(PairSettings, PredictionSettings):
+    arrival: Annotated[
+        Literal["earliest", "nearest"],
+        Setting("with `wavefront`, whether a pick takes the `earliest` arrival or the `nearest` to its time"),
+    ] = "earliest"
+    amplitudes: Annotated[bool, Setting("whether to add `t_star`, `spreading` and the products of coefficients")] = (
+        False
+    )
+    relative: Annotated[
+        bool, Setting("whether to add the [residual less its event's mean](relocation.md#relative-residuals)")
+    ] = False
+    rays: Annotated[
+        Any, Setting("true to give the path of each pick's ray, or a mapping with `step_km` and `corners`")
+    ] = None
