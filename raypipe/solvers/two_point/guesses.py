@@ -21,11 +21,11 @@ from raypipe.solvers.shared.paths import Paths, concatenate_paths, make_points, 
 
 # The averaged model has this many layers, and is the mean of this many columns along each axis.
 _PROFILE_LAYERS, _COLUMNS = 32, 12
-# Its speed is no less than this, in km/s, and is this under its bottom, so that no ray leaves the grid there.
+# Its velocity is no less than this, in km/s, and is this under its bottom, so that no ray leaves the grid there.
 _SLOWEST = 1e-3
 # A guess has at least this many points to the model's width, and one to this many cells; a straight one, so many a leg.
 _POINTS_ACROSS, _CELLS_PER_POINT, _POINTS_PER_LEG = 50, 10, 16
-# The profile's own knots give a train of arrivals that differ by less than this part of their time.
+# The profile's own knots give a train of arrivals that differ by less than this fraction of their time.
 _NEAR_REPEAT = 1e-4
 # A leg that covers no depth still takes the share of one that covers this much, in km.
 _LEAST_DROP_KM = 1e-3

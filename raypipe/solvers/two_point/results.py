@@ -7,7 +7,7 @@ from raypipe.results.status import FLAGS_DTYPE, Flag, Status
 from raypipe.solvers.shared.paths import Paths
 from raypipe.solvers.shared.rays import Rays
 
-# However small the tolerance, a time that is good to this part of itself carries no flag.
+# However small the tolerance, a time that is good to this fraction of itself carries no flag.
 _FINEST = 1e-5
 # Of two results this close in seconds, a true ray wins over a diffracted path.
 _SAME_TIME_S = 1e-5
@@ -25,7 +25,7 @@ RESULT = np.dtype(
         ("iterations", "i8"),
         ("status", "i8"),
         ("diffracted", "i8"),  # whether the path is no true ray
-        ("later", "i8"),  # whether a quicker path is known
+        ("later", "i8"),  # whether a faster path is known
         ("points", "i8"),  # how many its path has
     ]
 )

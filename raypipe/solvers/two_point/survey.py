@@ -1,11 +1,11 @@
-"""Showing without a sweep that a ray is the first arrival, by bending from starts all round it.
+"""Showing without a sweep that a ray is the first arrival, by bending from many initial paths.
 
-No quicker path can leave the ellipse about the two ends whose size the model's top speed sets. Starts are spread over
-its cross-section, no more than two nodes apart along either axis, and each is bent roughly. If they fall into a few
-valleys of time, and the earliest is found more than once, no other valley is likely, and the earliest are bent finely.
-
-That costs about a twentieth of a sweep that no other pair shares. It is tried only in a model with no interface, no
-hole and no sharp body, and then only if it settles most of some pairs that are spread through the model.
+Any faster path lies within an ellipse whose foci are the two ends and whose size is set by the model's highest
+velocity. Initial paths span its cross-section, no more than two nodes apart along either axis, and each is bent on a
+coarse mesh. If they converge to a few local minima, and the earliest is found more than once, no other minimum is
+likely, and the earliest are bent on a fine mesh. This costs about a twentieth of a sweep that no other pair shares. It
+is tried only in a model with no interface, hole or sharp body, and then only if it settles most of a set of trial pairs
+that are spread through the model.
 """
 
 from collections.abc import Callable
@@ -23,16 +23,16 @@ from raypipe.solvers.shared.paths import Paths, make_points
 from raypipe.solvers.two_point.bending.refinement import BendingProblem, bend
 
 _STARTS, _POINTS, _NODES_PER_START = 24, 17, 2.1
-# Starts go sideways by up to this part of the ellipse's half width. They draw in the valleys beyond.
+# Starts go sideways by up to this fraction of the ellipse's half width. Minima further out still attract them.
 _SIDEWAYS = 0.45
 _GOLDEN = (5**0.5 - 1) / 2
-# Rough times that differ by this part are of two valleys; the second part is as far as one may be from its ray's.
-_SAME_VALLEY, _ROUGH_ERROR = 3e-4, 1.5e-3
-# Rough bending has this part of the time across a cell as its tolerance.
+# Relative differences of coarse times: that which separates two local minima, and the largest error expected.
+_SAME_MINIMUM, _ROUGH_ERROR = 3e-4, 1.5e-3
+# Rough bending has this fraction of the time across a cell as its tolerance.
 _ROUGH_TOLERANCE = 0.05
-# So few valleys settle a pair; and so many more, if the earliest was found twice.
-_FEW_VALLEYS, _MOST_VALLEYS = 3, 6
-# A node whose speed is this far from the mean of its horizontal neighbours' is in a sharp body.
+# A pair is settled if it has at most the first number of minima; or the second, if the earliest was found twice.
+_FEW_MINIMA, _MOST_MINIMA = 3, 6
+# A node whose velocity is this far from the mean of its horizontal neighbours' is in a sharp body.
 _SHARP = 0.15
 _TRIAL_PAIRS, _TRIALS_TO_SETTLE = 24, 0.75
 
@@ -40,7 +40,7 @@ _TRIAL_PAIRS, _TRIALS_TO_SETTLE = 24, 0.75
 class Surveyed(NamedTuple):
     settled: Integers  # the pairs that need no sweep
     owners: Integers  # the pair of each of the paths
-    paths: Paths  # the earliest valleys of those pairs
+    paths: Paths  # the earliest local minima of those pairs
 
 
 class Survey:
@@ -85,7 +85,7 @@ class Survey:
             roughly=True,
         )
         results, paths = bend(problem, self._starts(sources[rows], receivers[rows], half_widths[rows]))
-        is_settled, is_early = _judged(results, times[rows])
+        is_settled, is_early = _classify(results, times[rows])
         early = np.flatnonzero(is_early & is_settled[:, None])
         return Surveyed(rows[is_settled], rows[early // _STARTS], paths.take(early))
 
@@ -112,10 +112,10 @@ class Survey:
         top, bottom = np.clip(middle_depths, *grid.bounds[DEPTH]).T
         depths = top[:, None] + (bottom - top)[:, None] * (np.arange(_STARTS) + 0.5) / _STARTS
         level_part = np.sin(np.pi / 2 * np.minimum(4 * np.minimum(fractions, 1 - fractions), 1))
-        sinking = (depths[..., None] - straight_depths[:, None]) * level_part
-        asides = _SIDEWAYS * (2 * (np.arange(_STARTS) * _GOLDEN % 1) - 1) * (grid.shape[1] > 1)
-        bowing = half_widths[:, None, None] * asides[:, None] * np.sin(np.pi * fractions)
-        positions = straight[:, None] + sinking[..., None] * under + bowing[..., None] * beside
+        vertical_offsets = (depths[..., None] - straight_depths[:, None]) * level_part
+        lateral_fractions = _SIDEWAYS * (2 * (np.arange(_STARTS) * _GOLDEN % 1) - 1) * (grid.shape[1] > 1)
+        lateral_offsets = half_widths[:, None, None] * lateral_fractions[:, None] * np.sin(np.pi * fractions)
+        positions = straight[:, None] + vertical_offsets[..., None] * under + lateral_offsets[..., None] * beside
         positions[:, :, 0], positions[:, :, -1] = grid.positions(sources)[:, None], grid.positions(receivers)[:, None]
         counts = np.full(len(sources) * _STARTS, _POINTS)
         return Paths(counts, make_points(positions.reshape(-1, 3), wave=self.leg.wave))
@@ -131,17 +131,17 @@ class Survey:
         return under[:, None, None], beside[:, None, None]
 
 
-def _judged(results: Records, known: Floats) -> tuple[np.ndarray, np.ndarray]:
-    """Which pairs are settled; and over (pair, start), the first of each valley that may be the earliest."""
+def _classify(results: Records, known: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """Which pairs are settled; and over (pair, start), the first of each local minimum that may be the earliest."""
     times = results["time"].reshape(-1, _STARTS)
     order = np.argsort(times, axis=1)
     in_order = np.take_along_axis(times, order, axis=1)
     earliest = in_order[:, :1]
-    opens_valley = ~(np.diff(in_order, axis=1, prepend=0) < _SAME_VALLEY * earliest)  # as each failure does
-    valleys = opens_valley.sum(axis=1)
-    is_found_twice = ~opens_valley[:, 1] | (np.abs(known / earliest[:, 0] - 1) < _SAME_VALLEY)
-    is_settled = (valleys <= _FEW_VALLEYS) | ((valleys <= _MOST_VALLEYS) & is_found_twice)
+    is_new_minimum = ~(np.diff(in_order, axis=1, prepend=0) < _SAME_MINIMUM * earliest)  # as each failure does
+    minima = is_new_minimum.sum(axis=1)
+    is_found_twice = ~is_new_minimum[:, 1] | (np.abs(known / earliest[:, 0] - 1) < _SAME_MINIMUM)
+    is_settled = (minima <= _FEW_MINIMA) | ((minima <= _MOST_MINIMA) & is_found_twice)
     is_settled &= earliest[:, 0] < known * (1 + _ROUGH_ERROR)
     is_early = np.zeros(times.shape, bool)
-    np.put_along_axis(is_early, order, opens_valley & (in_order < earliest * (1 + _ROUGH_ERROR)), axis=1)
+    np.put_along_axis(is_early, order, is_new_minimum & (in_order < earliest * (1 + _ROUGH_ERROR)), axis=1)
     return is_settled, is_early

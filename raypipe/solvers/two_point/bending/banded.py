@@ -21,11 +21,11 @@ from raypipe.solvers.two_point.bending.second_variation import (
     System,
     add_kinks,
     at_entry,
+    displacement_of,
     first_unknown,
-    force_on,
     has_tail,
-    move_of,
-    response,
+    hessian_product,
+    time_gradient,
 )
 
 ROW = np.dtype(
@@ -41,8 +41,8 @@ ROW = np.dtype(
 )
 # A node that presses on a side of the grid is held there by a spring this many times stiffer than the path.
 _SIDE_STIFFNESS = 1e6
-# A force under this part of the slowness is rounding, and presses on nothing.
-_LEAST_FORCE = 1e-9
+# A gradient of time under this fraction of the slowness is rounding error, and activates no constraint.
+_LEAST_GRADIENT = 1e-9
 
 
 class Block(NamedTuple):
@@ -55,12 +55,12 @@ class Block(NamedTuple):
 
 
 @kernel(inline=True)
-def _stored(entries: Floats) -> Block:
+def _load_block(entries: Floats) -> Block:
     return Block(entries[0], entries[1], entries[2], entries[3])
 
 
 @kernel(inline=True)
-def _store(entries: Floats, block: Block) -> None:
+def _store_block(entries: Floats, block: Block) -> None:
     entries[0], entries[1], entries[2], entries[3] = block
 
 
@@ -78,28 +78,28 @@ def determinant(block: Block) -> float:
 def _block(segment: Records, row: Records, end: float, other_row: Records, other_end: float, damping: float) -> Block:
     """The second derivatives of a segment's time, in the frames of the nodes at one of its ends and at another."""
     e, f = load(row["e"]), load(row["f"])
-    to_e = response(segment, move_of(segment, load(other_row["e"]), other_end), end, damping)
-    to_f = response(segment, move_of(segment, load(other_row["f"]), other_end), end, damping)
+    to_e = hessian_product(segment, displacement_of(segment, load(other_row["e"]), other_end), end, damping)
+    to_f = hessian_product(segment, displacement_of(segment, load(other_row["f"]), other_end), end, damping)
     return Block(dot(e, to_e), dot(e, to_f), dot(f, to_e), dot(f, to_f))
 
 
 @kernel(inline=True)
-def _holding_surface(medium: Medium, node: Records, force: Vector, threshold: float) -> int:
+def _holding_surface(medium: Medium, node: Records, gradient: Vector, threshold: float) -> int:
     """The top or the bottom of its layer, if a free node is pressed against it; or else FREE."""
     for side in range(2):
         surface, x = node["layer"] + side, load(node["x"])
         is_on = abs(km_below(medium, surface, x)) < HAIR
-        if is_on and (1 - 2 * side) * dot(force, below(medium, surface, x).gradient) > threshold:
+        if is_on and (1 - 2 * side) * dot(gradient, below(medium, surface, x).gradient) > threshold:
             return surface
     return FREE
 
 
 @kernel()
-def _holding_side(medium: Medium, x: Vector, force: Vector, threshold: float) -> Vector:
+def _holding_side(medium: Medium, x: Vector, gradient: Vector, threshold: float) -> Vector:
     """The normal of the side of the grid that a node is pressed against, or zero."""
     place = locate(medium, x)
     for axis in range(2):
-        inward = dot(force, place.axes[axis])
+        inward = dot(gradient, place.axes[axis])
         if place.at[axis] < medium.low[axis] + 1e-9 and inward > threshold:
             return place.axes[axis]
         if place.at[axis] > medium.high[axis] - 1e-9 and inward < -threshold:
@@ -108,7 +108,7 @@ def _holding_side(medium: Medium, x: Vector, force: Vector, threshold: float) ->
 
 
 @kernel(inline=True)
-def _choose_frame(medium: Medium, surface: int, x: Vector, heading: Vector, force: Vector, row: Records) -> Block:
+def _choose_frame(medium: Medium, surface: int, x: Vector, heading: Vector, gradient: Vector, row: Records) -> Block:
     """Set a node's frame. Returns what the curvature of the surface that it is on adds to its block.
 
     A free node that is held on a surface keeps one unknown, across the path and along the surface.
@@ -118,9 +118,9 @@ def _choose_frame(medium: Medium, surface: int, x: Vector, heading: Vector, forc
     if surface != FREE:
         _, normal, curvature = below(medium, surface, x)
         e, f = (unit(cross(normal, heading)), (0.0, 0.0, 0.0)) if row["held"] else across(unit(normal))
-        press = -dot(force, normal) / dot(normal, normal)
-        mixed = press * dot(e, apply(curvature, f))
-        added = Block(press * dot(e, apply(curvature, e)), mixed, mixed, press * dot(f, apply(curvature, f)))
+        multiplier = -dot(gradient, normal) / dot(normal, normal)
+        mixed = multiplier * dot(e, apply(curvature, f))
+        added = Block(multiplier * dot(e, apply(curvature, e)), mixed, mixed, multiplier * dot(f, apply(curvature, f)))
     store(row["e"], 0, e)
     store(row["f"], 0, f)
     return added
@@ -131,14 +131,14 @@ def _tail_block(tail: Records, x: Vector, row: Records) -> Block:
     """The second derivatives of the time from a distant source to the first node."""
     entry = at_entry(tail, x)
     e, f = dot(load(row["e"]), entry.heading), dot(load(row["f"]), entry.heading)
-    extra = entry.second_along - entry.second_across
-    return Block(entry.second_across + extra * e * e, extra * e * f, extra * e * f, entry.second_across + extra * f * f)
+    extra = entry.d2t_along - entry.d2t_across
+    return Block(entry.d2t_across + extra * e * e, extra * e * f, extra * e * f, entry.d2t_across + extra * f * f)
 
 
 @kernel(inline=True)
 def _heading(before: Records, after: Records) -> Vector:
     return unit(
-        add_scaled(load(before["along"]), 1.0 + 1e-9, load(after["along"]))
+        add_scaled(load(before["tangent"]), 1.0 + 1e-9, load(after["tangent"]))
     )  # even if the path turns right back
 
 
@@ -160,20 +160,20 @@ def diagonal(system: System, nodes: Records, index: int, damping: float) -> Bloc
     """Choose a node's frame, and return its own block."""
     medium, node, row = system.medium, nodes[index], system.rows[index]
     before, after = system.segments[max(index, 1)], system.segments[index + 1]
-    x, force = at(nodes, index), force_on(system, nodes, index)
+    x, gradient = at(nodes, index), time_gradient(system, nodes, index)
     heading = _heading(before, after)
-    threshold = _LEAST_FORCE * after["slowness"]
+    threshold = _LEAST_GRADIENT * after["slowness"]
     is_shell = medium.geometry == SHELL
 
     surface = node["surface"]
     if surface == FREE:
-        surface = 0 if is_shell else _holding_surface(medium, node, force, threshold)
+        surface = 0 if is_shell else _holding_surface(medium, node, gradient, threshold)
     row["held"] = surface != node["surface"]
-    curved = _choose_frame(medium, surface, x, heading, force, row)
+    curved = _choose_frame(medium, surface, x, heading, gradient, row)
     incoming = _block(before, row, END, row, END, damping) if index else _tail_block(system.tail, x, row)
     outgoing = _block(after, row, START, row, START, damping)
 
-    side = _holding_side(medium, x, force, threshold)
+    side = _holding_side(medium, x, gradient, threshold)
     side_e, side_f = dot(side, load(row["e"])), dot(side, load(row["f"]))
     stiffness = after["slowness"] / after["length"]
     spring = _SIDE_STIFFNESS * stiffness
@@ -194,8 +194,8 @@ def factorise(system: System, nodes: Records, damping: float) -> bool:
         ee, ef, _, ff = _free_diagonal(system, index, damping) if is_free else diagonal(system, nodes, index, damping)
         if index > first:  # the pivot is the block less coupling · inverse · couplingᵀ
             coupling = _block(system.segments[index], row, END, rows[index - 1], START, damping)
-            _store(row["coupling"], coupling)
-            inverse = _stored(rows[index - 1]["inverse"])
+            _store_block(row["coupling"], coupling)
+            inverse = _load_block(rows[index - 1]["inverse"])
             top, bottom = _product(inverse, coupling.ee, coupling.ef), _product(inverse, coupling.fe, coupling.ff)
             ee = ee - coupling.ee * top[0] - coupling.ef * top[1]
             ef = ef - coupling.ee * bottom[0] - coupling.ef * bottom[1]
@@ -204,32 +204,32 @@ def factorise(system: System, nodes: Records, damping: float) -> bool:
         if not (ee > 0 and size > 0):
             return False
         per_size = 1 / size
-        _store(row["inverse"], Block(ff * per_size, -ef * per_size, -ef * per_size, ee * per_size))
+        _store_block(row["inverse"], Block(ff * per_size, -ef * per_size, -ef * per_size, ee * per_size))
     return True
 
 
 @kernel()
 def solve_steps(system: System, nodes: Records) -> float:
-    """Newton's step for each node from the last factorisation. Returns the time that the steps promise to save."""
+    """Newton's step for each node from the last factorisation. Returns the predicted decrease in time."""
     rows, first = system.rows, first_unknown(system)
-    saving = 0.0
+    decrease = 0.0
     for index in range(first, len(nodes) - 1):
-        row, force = rows[index], force_on(system, nodes, index)
-        pull_e, pull_f = -dot(force, load(row["e"])), -dot(force, load(row["f"]))
+        row, gradient = rows[index], time_gradient(system, nodes, index)
+        rhs_e, rhs_f = -dot(gradient, load(row["e"])), -dot(gradient, load(row["f"]))
         if index > first:
             before = rows[index - 1]
-            carried_e, carried_f = _product(_stored(row["coupling"]), before["step_e"], before["step_f"])
-            pull_e, pull_f = pull_e - carried_e, pull_f - carried_f
-        row["step_e"], row["step_f"] = _product(_stored(row["inverse"]), pull_e, pull_f)
-        saving += (pull_e * row["step_e"] + pull_f * row["step_f"]) / 2
+            coupled_e, coupled_f = _product(_load_block(row["coupling"]), before["step_e"], before["step_f"])
+            rhs_e, rhs_f = rhs_e - coupled_e, rhs_f - coupled_f
+        row["step_e"], row["step_f"] = _product(_load_block(row["inverse"]), rhs_e, rhs_f)
+        decrease += (rhs_e * row["step_e"] + rhs_f * row["step_f"]) / 2
     for index in range(len(nodes) - 3, first - 1, -1):
         row, after = rows[index], rows[index + 1]
-        ee, ef, fe, ff = _stored(after["coupling"])
-        pull_e, pull_f = _product(Block(ee, fe, ef, ff), after["step_e"], after["step_f"])
-        back_e, back_f = _product(_stored(row["inverse"]), pull_e, pull_f)
+        ee, ef, fe, ff = _load_block(after["coupling"])
+        rhs_e, rhs_f = _product(Block(ee, fe, ef, ff), after["step_e"], after["step_f"])
+        back_e, back_f = _product(_load_block(row["inverse"]), rhs_e, rhs_f)
         row["step_e"] -= back_e
         row["step_f"] -= back_f
-    return saving
+    return decrease
 
 
 @kernel(inline=True)
@@ -250,11 +250,11 @@ def spreading(system: System, nodes: Records, is_factorised: bool) -> float:
     if (is_kinked(system.medium) or not is_factorised) and not factorise(system, nodes, 0.0):
         return math.nan
     for index in (0, last):
-        e, f = across(load(system.segments[max(index, 1)]["along"]))
+        e, f = across(load(system.segments[max(index, 1)]["tangent"]))
         store(rows[index]["e"], 0, e)
         store(rows[index]["f"], 0, f)
     product = 1.0
     for index in range(1, last + 1):
         coupling = _block(system.segments[index], rows[index], END, rows[index - 1], START, 0.0)
-        product *= determinant(coupling) * (determinant(_stored(rows[index]["inverse"])) if index < last else 1.0)
+        product *= determinant(coupling) * (determinant(_load_block(rows[index]["inverse"])) if index < last else 1.0)
     return 1 / math.sqrt(abs(product)) if product else math.nan

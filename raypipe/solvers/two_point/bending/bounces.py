@@ -27,11 +27,11 @@ from raypipe.solvers.two_point.results import no_results
 _MOST_STEPS = 10
 # A surface's tangent is a difference between points this far to either side, in km.
 _TANGENT_KM = 1e-3
-# As parts of the shorter section beside a bounce: the move for a finite difference, and the longest step.
-_NUDGE, _LONGEST_STEP = 0.005, 0.3
-# A bounce whose time might still change by more than this part is none: the sections do not obey Snell's law.
+# As fractions of the shorter section beside a bounce: the move for a finite difference, and the longest step.
+_DIFFERENCE_STEP, _LONGEST_STEP = 0.005, 0.3
+# A bounce whose time might still change by more than this fraction is none: the sections do not obey Snell's law.
 _UNSETTLED = 1e-4
-# A leg shorter than this part of the whole ray has shrunk away, and left another phase.
+# A leg shorter than this fraction of the whole ray has shrunk away, and left another phase.
 _SHORTEST_LEG = 1e-3
 
 
@@ -162,12 +162,12 @@ class _Bouncing:
             paths.append(bent)
         mismatch = []
         for number, surface in enumerate(self.surfaces):
-            force = results[number]["arriving"] - results[number + 1]["leaving"]
+            slowness_jump = results[number]["arriving"] - results[number + 1]["leaving"]
             bounce = ends[number + 1]
-            for step in _TANGENT_KM * np.eye(self.directions)[:, None].repeat(len(force), axis=1):
+            for step in _TANGENT_KM * np.eye(self.directions)[:, None].repeat(len(slowness_jump), axis=1):
                 chord = self._on_surface(surface, bounce, step) - self._on_surface(surface, bounce, -step)
                 tangent = chord / (2 * _TANGENT_KM)
-                mismatch.append((force * tangent).sum(axis=1))
+                mismatch.append((slowness_jump * tangent).sum(axis=1))
         return _Bent(results, paths, np.column_stack(mismatch))
 
     def _stretched(self, section: Paths, starts: Floats, ends: Floats) -> Paths:
@@ -187,17 +187,19 @@ class _Bouncing:
         return Paths(section.counts, points)
 
     def _newton_moves(self, bent: _Bent) -> tuple[Floats, Floats]:
-        """The step of every bounce, and the change of time that it promises."""
+        """The step of every bounce, and the predicted change of time."""
         lengths = np.column_stack([each["length"] for each in bent.results])
         reach = np.minimum(lengths[:, :-1], lengths[:, 1:]).repeat(self.directions, axis=1)
         columns = []
         for unknown, chosen in enumerate(np.eye(reach.shape[1])):
-            nudge = _NUDGE * reach[:, unknown, None]
-            columns.append((self._bend_sections(bent.paths, nudge * chosen).mismatch - bent.mismatch) / nudge)
-        curvature = np.nan_to_num(np.stack(columns, axis=-1))
+            difference_km = _DIFFERENCE_STEP * reach[:, unknown, None]
+            columns.append(
+                (self._bend_sections(bent.paths, difference_km * chosen).mismatch - bent.mismatch) / difference_km
+            )
+        hessian = np.nan_to_num(np.stack(columns, axis=-1))
         # A direction in which time is flat, as between two head waves, takes the longest step.
-        curvature += 1e-12 * np.eye(reach.shape[1])
-        moves = -np.linalg.solve(curvature, bent.mismatch[..., None])[..., 0]
+        hessian += 1e-12 * np.eye(reach.shape[1])
+        moves = -np.linalg.solve(hessian, bent.mismatch[..., None])[..., 0]
         moves /= np.maximum(np.abs(moves / (_LONGEST_STEP * reach)).max(axis=1, keepdims=True), 1)
         return moves, np.abs(moves * bent.mismatch).sum(axis=1) / 2
 

@@ -1,8 +1,4 @@
-"""Bending on one mesh by Newton's method (Julian & Gubbins 1977, "The Bending Method"; the review's section 2.2).
-
-Each step solves the ray equation, made linear about the present path, for a move of every node. The steps are damped
-as in Levenberg and Marquardt's method, so that every one saves time.
-"""
+"""Bending on one mesh by a damped Newton iteration."""
 
 import math
 from typing import NamedTuple
@@ -17,9 +13,15 @@ from raypipe.solvers.shared.path_nodes import (
     run_end,
 )
 from raypipe.solvers.two_point.bending.banded import factorise, solve_steps, step_of
-from raypipe.solvers.two_point.bending.second_variation import System, adopt_trial, has_tail, learn_from_trial, measure
+from raypipe.solvers.two_point.bending.second_variation import (
+    System,
+    adopt_trial,
+    correct_hessian,
+    has_tail,
+    travel_time,
+)
 
-# A step that saves less than this part of what it promised shows that the second variation lacks something.
+# A step that achieves less than this fraction of the predicted decrease shows that the Hessian needs correcting.
 _POOR_STEP = 0.3
 # Damping starts at the first of these where the time has no minimum, and at the second after steps that failed.
 _DAMPING_IF_INDEFINITE, _DAMPING_IF_FAILING, _MOST_DAMPING = 0.02, 0.5, 1e6
@@ -27,8 +29,8 @@ _DAMPING_IF_INDEFINITE, _DAMPING_IF_FAILING, _MOST_DAMPING = 0.02, 0.5, 1e6
 _MOST_FAILURES = 8
 # Damping rises or falls by the first factor with the curvature of time, and rises by the second after a failure.
 _DAMPING_FACTOR, _FAILURE_FACTOR = 4, 3
-# What is left to save is taken as so many times the recent savings, which fade by this factor with each step.
-_SAVINGS_LEFT, _FADING = 3, 0.7
+# The remaining decrease is estimated as this multiple of the recent ones, which decay by this factor with each step.
+_REMAINING_FACTOR, _DECAY = 3, 0.7
 
 
 @kernel()
@@ -40,15 +42,15 @@ def _displace(system: System, nodes: Records, out: Records) -> None:
         move(system.medium, out[0], add_scaled(at(nodes, 0), 1.0, step_of(system, nodes, 0)))
     while first < len(nodes) - 1:
         last = run_end(nodes, first)
-        lead = dot(step_of(system, nodes, first), load(system.segments[first + 1]["along"]))
-        trail = dot(step_of(system, nodes, last), load(system.segments[last]["along"]))
+        lead = dot(step_of(system, nodes, first), load(system.segments[first + 1]["tangent"]))
+        trail = dot(step_of(system, nodes, last), load(system.segments[last]["tangent"]))
         lead = min(lead, trail + length_of(nodes[first : last + 1]))  # the pins may not pass each other
         for index in range(first + 1, last + 1):
             out[index] = nodes[index]
             if index < len(nodes) - 1:
                 slide = (lead * (last - index) + trail * (index - first)) / (last - first) * (index < last)
                 before, after = system.segments[index], system.segments[index + 1]
-                heading = mix(0.5, load(before["along"]), 0.5, load(after["along"]))
+                heading = mix(0.5, load(before["tangent"]), 0.5, load(after["tangent"]))
                 step = add_scaled(step_of(system, nodes, index), slide, heading)
                 move(system.medium, out[index], add_scaled(at(nodes, index), 1.0, step))
         first = last
@@ -60,36 +62,49 @@ class Relaxed(NamedTuple):
     first_time: float  # before any step
     time: float
     steps: int
-    unsettled_s: float  # roughly what more steps would save
-    is_factorised: bool  # whether the system is still that of the path, with nothing learnt or damped
+    unsettled_s: float  # an estimate of the decrease that more steps would give
+    is_factorised: bool  # whether the system is still that of the path, with no correction or damping
 
 
 @kernel()
-def relax_by_newton(system: System, nodes: Records, spare: Records, enough_s: float, most: int) -> Relaxed:
-    """Damped steps, until one promises to save less than `enough_s`. No larger one is kept that saves no time."""
+def relax_by_newton(system: System, nodes: Records, spare: Records, tolerance_s: float, max_steps: int) -> Relaxed:
+    """Minimise a path's time on one mesh (Julian & Gubbins 1977, "The Bending Method"; the review's section 2.2).
+
+    The time is T = Σ ℓᵢ·sᵢ over straight segments of length ℓ and midpoint slowness s. Each step linearises the ray
+    equation about the current path and solves H·δx = −∇T for the displacements of all the nodes (their equation 13).
+    The Hessian H is block tridiagonal. It is damped as in the Levenberg-Marquardt method wherever it is indefinite or
+    steps fail to reduce T.
+
+    Args:
+        system: The medium, the end condition and the work arrays.
+        nodes: The path, which is updated in place.
+        spare: Work space for a trial path of at least as many nodes.
+        tolerance_s: The iteration stops when the predicted decrease in time is less than this.
+        max_steps: The limit on the number of steps, including those that fail.
+    """
     count = len(nodes)
-    time = first = measure(system, nodes, system.segments)
+    time = first = travel_time(system, nodes, system.segments)
     if not time < math.inf:
         return Relaxed(first, time, 0, math.inf, False)
     is_smooth = not (system.medium.holed or system.medium.pinched)
-    damping = saved = 0.0
-    failures, has_learnt = 0, False
-    for step in range(most):
+    damping = recent_decrease = 0.0
+    failures, is_corrected = 0, False
+    for step in range(max_steps):
         while not factorise(system, nodes, damping):
             damping = max(_DAMPING_FACTOR * damping, _DAMPING_IF_INDEFINITE)
             if damping > _MOST_DAMPING:
                 return Relaxed(first, time, step, math.inf, False)
-        promised = solve_steps(system, nodes)
+        predicted = solve_steps(system, nodes)
         _displace(system, nodes, spare)
-        if promised < enough_s and is_smooth and not damping and not failures:  # too small a step to need a trial
+        if predicted < tolerance_s and is_smooth and not damping and not failures:  # too small a step to need a trial
             copy_nodes(spare[:count], nodes)
-            return Relaxed(first, time - promised, step + 1, 0.0, not has_learnt)
-        trial = measure(system, spare[:count], system.trial)
-        is_poor = not time - trial > _POOR_STEP * promised
+            return Relaxed(first, time - predicted, step + 1, 0.0, not is_corrected)
+        trial = travel_time(system, spare[:count], system.trial)
+        is_poor = not time - trial > _POOR_STEP * predicted
         if is_poor:
-            learn_from_trial(system, count)
-            has_learnt = True
-        saved = _FADING * saved + max(time - trial, 0.0) if trial < math.inf else saved
+            correct_hessian(system, count)
+            is_corrected = True
+        recent_decrease = _DECAY * recent_decrease + max(time - trial, 0.0) if trial < math.inf else recent_decrease
         if trial < time:
             adopt_trial(system, count)
             copy_nodes(spare[:count], nodes)
@@ -99,6 +114,6 @@ def relax_by_newton(system: System, nodes: Records, spare: Records, enough_s: fl
         else:
             failures += 1
             damping = max(_FAILURE_FACTOR * damping, _DAMPING_IF_FAILING) if failures > 1 else damping
-        if promised * (1 if failures else 1 + damping) < enough_s or failures > _MOST_FAILURES:
+        if predicted * (1 if failures else 1 + damping) < tolerance_s or failures > _MOST_FAILURES:
             return Relaxed(first, time, step + 1, 0.0, False)
-    return Relaxed(first, time, most, _SAVINGS_LEFT * saved, False)
+    return Relaxed(first, time, max_steps, _REMAINING_FACTOR * recent_decrease, False)

@@ -42,8 +42,8 @@ from raypipe.solvers.two_point.bending.second_variation import (
     at_entry,
     fixed_ends,
     has_tail,
-    measure,
     slowness_at,
+    travel_time,
 )
 from raypipe.solvers.two_point.results import no_results
 
@@ -54,19 +54,20 @@ _MOST_COARSE_NODES = _MOST_NODES // 4
 _MOST_STEPS, _MOST_SWEEPS = 60, 2000
 # The share of those that a mesh gets: one that will be laid anew, the last of the coarse ones, and a finer one.
 _ROUGH_SHARE, _COARSE_SHARE, _FULL_SHARE = 0.2, 0.5, 1.0
-# Relaxing ends when a Newton step promises this part of the tolerance, or a sweep saves this part for all the nodes.
-_NEWTON_ENOUGH, _SWEEP_ENOUGH = 0.05, 0.1
-# Pseudo-bending gains little from fine meshes, on which it crawls, so it stops at this many times the tolerance, or
-# at this many nodes. So many Newton steps then show how far it has stalled.
+# Relaxing ends when a Newton step predicts a decrease of this fraction of the tolerance, or a sweep achieves this
+# fraction divided by the number of nodes.
+_NEWTON_TOLERANCE, _SWEEP_TOLERANCE = 0.05, 0.1
+# Pseudo-bending gains little from fine meshes, on which it converges slowly, so it stops at this many times the
+# tolerance, or at this many nodes. So many Newton steps then show how far it has stalled.
 _PSEUDO_SLACK, _MOST_PSEUDO_NODES, _CHECKING_STEPS = 10, _MOST_NODES // 8, 10
 # A ray that takes longer than this has the tolerance for each such time, up to the part of its time that is steady.
 _LONG_RAY_S, _STEADY = 100.0, 1e-6
-# The time of the last mesh itself is within this part of the time that is extrapolated from it.
+# The time of the last mesh itself is within this fraction of the time that is extrapolated from it.
 _PATH_SLACK = 1e-4
 # The coarsest mesh is laid anew up to this many times, while the path changes its length and its crossings.
 _MOST_ROUNDS = 10
-# It is good enough once a round saves less than this part of the time; or the second part, if Newton's method has
-# converged on it and there is no interface or hole for the path to meet.
+# It is good enough once a round saves less than this fraction of the time; or the second fraction, if Newton's method
+# has converged on it and there is no interface or hole for the path to meet.
 _ROUND_GAIN, _PLAIN_ROUND_GAIN = 1e-4, 0.02
 # It has about one segment to a cell of the model, and between these many in all.
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 128
@@ -74,7 +75,7 @@ _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 128
 _ROUGH_CELLS = 3
 # If the usual mesh steps over a narrow hole, one this many times finer is tried.
 _FINER_BY_HOLES = 4.0
-# A segment is on a ridge if its middle is within this part of its length from it.
+# A segment is on a ridge if its middle is within this fraction of its length from it.
 _RIDGE_WIDTH = 0.02
 _OK, _FAILED = int(Status.OK), int(Status.NOT_CONVERGED)
 
@@ -97,14 +98,14 @@ def _relax(problem: BendingProblem, system: System, nodes: Records, spare: Recor
     """Bend on one mesh, with a share of the usual number of steps."""
     if problem.pseudo:
         return relax_by_sweeps(
-            system, nodes, spare, _SWEEP_ENOUGH * problem.tolerance_s / len(nodes), int(share * _MOST_SWEEPS)
+            system, nodes, spare, _SWEEP_TOLERANCE * problem.tolerance_s / len(nodes), int(share * _MOST_SWEEPS)
         )
-    return relax_by_newton(system, nodes, spare, _NEWTON_ENOUGH * problem.tolerance_s, int(share * _MOST_STEPS))
+    return relax_by_newton(system, nodes, spare, _NEWTON_TOLERANCE * problem.tolerance_s, int(share * _MOST_STEPS))
 
 
 @kernel()
 def _is_held(system: System, nodes: Records) -> bool:
-    """Whether a surface, a side of the grid or a hole keeps a measured path from going where it would."""
+    """Whether a surface, a side of the grid or a hole constrains a path whose segments are up to date."""
     for index in range(1, len(nodes) - 1):
         if not is_unconfined(system.medium, nodes[index], at(nodes, index)):
             diagonal(system, nodes, index, 0.0)
@@ -115,7 +116,7 @@ def _is_held(system: System, nodes: Records) -> bool:
 
 @kernel()
 def _follows_ridge(system: System, nodes: Records) -> bool:
-    """Whether two segments in a row lie on a ridge of a trilinear model's speed. No ray stays on one."""
+    """Whether two segments in a row lie on a ridge of a trilinear model's velocity. No ray stays on one."""
     before = False
     for index in range(1, len(nodes) if is_kinked(system.medium) else 0):
         node, segment = nodes[index], system.segments[index]
@@ -135,7 +136,7 @@ def _as_points(nodes: Records, points: Records) -> None:
         set_point(points[index], at(nodes, index), 0.0, segment["leg"], segment["wave"])
 
 
-class _Room(NamedTuple):
+class _Workspace(NamedTuple):
     """Arrays that serve one path after another."""
 
     nodes: Records
@@ -144,7 +145,7 @@ class _Room(NamedTuple):
 
 
 class _Mesh(NamedTuple):
-    """A path in `room.nodes`."""
+    """A path in `work.nodes`."""
 
     nodes: int  # how many it has; 0 if it has no finite time
     relaxed: Relaxed
@@ -156,7 +157,7 @@ def _no_mesh() -> _Mesh:
 
 
 @kernel()
-def _lay(problem: BendingProblem, system: System, points: Records, nodes: Records) -> int:
+def _discretise(problem: BendingProblem, system: System, points: Records, nodes: Records) -> int:
     """Nodes from points. With a tail, the first is pinned to the grid's bottom."""
     count = from_points(problem.medium, problem.legs, points, nodes)
     nodes[0]["surface"] = problem.medium.layers if has_tail(system) else FREE
@@ -165,11 +166,11 @@ def _lay(problem: BendingProblem, system: System, points: Records, nodes: Record
 
 @kernel()
 def _bend_coarsely(
-    problem: BendingProblem, system: System, count: int, spacing: float, room: _Room, result: Records
+    problem: BendingProblem, system: System, count: int, spacing: float, work: _Workspace, result: Records
 ) -> _Mesh:
-    """Bend the path in `room.spare` into `room.nodes`."""
+    """Bend the path in `work.spare` into `work.nodes`."""
     medium = problem.medium
-    nodes, spare, points = room
+    nodes, spare, points = work
     may_cross = medium.layers > 1
     is_plain = not (may_cross or medium.holed or problem.pseudo)
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
@@ -185,20 +186,20 @@ def _bend_coarsely(
             return _Mesh(count, relaxed)
         is_settled = max(before - relaxed.time, relaxed.unsettled_s) < _ROUND_GAIN * before
         if is_settled and may_cross:
-            measure(system, nodes[:count], system.segments)
+            travel_time(system, nodes[:count], system.segments)
         if not rounds_left or (is_settled and not (may_cross and _is_held(system, nodes[:count]))):
             break
         copy_nodes(nodes[:count], spare)
         if is_settled:  # a path that presses on an interface goes over to it, if the far side is faster
             _as_points(nodes[:count], points)
-            count = _lay(problem, system, points[:count], spare)
+            count = _discretise(problem, system, points[:count], spare)
             may_cross = False
     return _Mesh(count, _relax(problem, system, nodes[:count], spare, _COARSE_SHARE))
 
 
 @kernel()
-def _in_kinks(medium: Medium, nodes: Records) -> float:
-    """What a mesh's time lacks for the kinks of a linear model. That does not fall smoothly with the spacing."""
+def _kink_correction(medium: Medium, nodes: Records) -> float:
+    """The midpoint rule's error at the kinks of a trilinear model, which does not fall smoothly with the spacing."""
     time = 0.0
     for index in range(1, len(nodes) if is_kinked(medium) else 0):
         node = nodes[index]
@@ -208,13 +209,13 @@ def _in_kinks(medium: Medium, nodes: Records) -> float:
 
 @kernel()
 def _refine(
-    problem: BendingProblem, system: System, coarse: _Mesh, spacing: float, room: _Room, result: Records
+    problem: BendingProblem, system: System, coarse: _Mesh, spacing: float, work: _Workspace, result: Records
 ) -> _Mesh:
     """Halve the mesh until its time meets the tolerance."""
-    medium, nodes, spare = problem.medium, room.nodes, room.spare
-    enough_s = problem.tolerance_s * (_PSEUDO_SLACK if problem.pseudo else 1)
+    medium, nodes, spare = problem.medium, work.nodes, work.spare
+    tolerance_s = problem.tolerance_s * (_PSEUDO_SLACK if problem.pseudo else 1)
     most_nodes = _MOST_PSEUDO_NODES if problem.pseudo else _MOST_NODES
-    count, time = coarse.nodes, coarse.relaxed.time + _in_kinks(medium, nodes[: coarse.nodes])
+    count, time = coarse.nodes, coarse.relaxed.time + _kink_correction(medium, nodes[: coarse.nodes])
     estimate = math.nan
     while True:
         copy_nodes(nodes[:count], spare)
@@ -225,9 +226,9 @@ def _refine(
         if not relaxed.time < math.inf:
             return _no_mesh()
         # The error goes as the square of the spacing, so two meshes give a better time than either.
-        coarser, time = time, relaxed.time + _in_kinks(medium, nodes[:count])
+        coarser, time = time, relaxed.time + _kink_correction(medium, nodes[:count])
         previous, estimate = estimate, time + (time - coarser) / 3
-        is_steady = abs(estimate - previous) < max(enough_s, min(enough_s / _LONG_RAY_S, _STEADY) * time)
+        is_steady = abs(estimate - previous) < max(tolerance_s, min(tolerance_s / _LONG_RAY_S, _STEADY) * time)
         is_fine = problem.roughly or (is_steady and abs(estimate - time) < _PATH_SLACK * time)
         if is_fine or 2 * count > most_nodes:
             break
@@ -248,55 +249,57 @@ def _refine(
 
 @kernel()
 def _bend(
-    problem: BendingProblem, system: System, guess: Records, fineness: float, room: _Room, result: Records
+    problem: BendingProblem, system: System, guess: Records, fineness: float, work: _Workspace, result: Records
 ) -> _Mesh:
-    count = _lay(problem, system, guess, room.spare)
-    length = length_of(room.spare[:count])
+    count = _discretise(problem, system, guess, work.spare)
+    length = length_of(work.spare[:count])
     cell_km = problem.medium.scale_km * (_ROUGH_CELLS if problem.roughly else 1)
     usual_spacing = min(length / _FEWEST_SEGMENTS, max(cell_km, length / _MOST_SEGMENTS))
     spacing = max(usual_spacing / fineness, 1e-9)
-    coarse = _bend_coarsely(problem, system, count, spacing, room, result)
-    return _refine(problem, system, coarse, spacing, room, result) if coarse.nodes else coarse
+    coarse = _bend_coarsely(problem, system, count, spacing, work, result)
+    return _refine(problem, system, coarse, spacing, work, result) if coarse.nodes else coarse
 
 
 @kernel()
-def _report(problem: BendingProblem, system: System, mesh: _Mesh, room: _Room, result: Records) -> None:
+def _report(problem: BendingProblem, system: System, mesh: _Mesh, work: _Workspace, result: Records) -> None:
     """Fill in all of a bent ray but its time and error."""
-    nodes, points, is_factorised = room.nodes[: mesh.nodes], room.points, mesh.relaxed.is_factorised
+    nodes, points, is_factorised = work.nodes[: mesh.nodes], work.points, mesh.relaxed.is_factorised
     if not is_factorised:
-        measure(system, nodes, system.segments)
+        travel_time(system, nodes, system.segments)
     result["diffracted"] = _is_held(system, nodes) or _follows_ridge(system, nodes)
     result["spreading"] = spreading(system, nodes, is_factorised) if problem.with_spreading else math.nan
     result["length"] = length_of(nodes)
     result["miss"] = 0.0
     first, last = end_segments(nodes)
     for end in (first, last):  # the last step has turned them, though it has changed no time
-        measure(system, nodes[end - 1 : end + 1], system.segments[end - 1 :])
+        travel_time(system, nodes[end - 1 : end + 1], system.segments[end - 1 :])
     store(result["leaving"], 0, slowness_at(system.segments[first], START))
     store(result["arriving"], 0, slowness_at(system.segments[last], END))
     _as_points(nodes, points)
     # From the receiver back, since a path with a tail does not start at zero. Times are scaled to the ray's own.
-    to_go = result["t_star"] = 0.0
+    remaining = result["t_star"] = 0.0
     mesh_time = at_entry(system.tail, at(nodes, 0)).time if has_tail(system) else 0.0
     for segment in system.segments[1 : len(nodes)]:
         mesh_time += segment["length"] * segment["slowness"]
     for index in range(len(nodes) - 1, -1, -1):
-        if to_go < mesh_time * (1 - 1e-12):
-            points[index]["time"] = (mesh_time - to_go) * result["time"] / mesh_time
+        if remaining < mesh_time * (1 - 1e-12):
+            points[index]["time"] = (mesh_time - remaining) * result["time"] / mesh_time
         if index:
             node, segment = nodes[index], system.segments[index]
             duration = segment["length"] * segment["slowness"]
-            loss = attenuation(system.medium, node["layer"], node["wave"], load(segment["middle"]))
-            result["t_star"] += duration * loss
-            to_go += duration
+            inverse_q = attenuation(system.medium, node["layer"], node["wave"], load(segment["middle"]))
+            result["t_star"] += duration * inverse_q
+            remaining += duration
 
 
 @kernel()
-def _bend_round_holes(problem: BendingProblem, system: System, guess: Records, room: _Room, result: Records) -> _Mesh:
+def _bend_round_holes(
+    problem: BendingProblem, system: System, guess: Records, work: _Workspace, result: Records
+) -> _Mesh:
     """The bent path, if there is one that keeps out of the holes."""
     for fineness in (1.0, _FINER_BY_HOLES):
-        mesh = _bend(problem, system, guess, fineness, room, result)
-        if not enters_hole(problem.medium, room.nodes[: mesh.nodes], system.rim - RIM_SLACK):
+        mesh = _bend(problem, system, guess, fineness, work, result)
+        if not enters_hole(problem.medium, work.nodes[: mesh.nodes], system.rim - RIM_SLACK):
             return mesh
         if not problem.guesses_are_clear:
             break
@@ -305,7 +308,7 @@ def _bend_round_holes(problem: BendingProblem, system: System, guess: Records, r
 
 @kernel(allocates=True)
 def _bend_all(problem: BendingProblem, starts: Integers, guesses: Records, tails: Records, results: Records) -> Records:
-    room = _Room(np.empty(_MOST_NODES, NODE), np.empty(4 * _MOST_NODES, NODE), np.empty(_MOST_NODES, POINT))
+    work = _Workspace(np.empty(_MOST_NODES, NODE), np.empty(4 * _MOST_NODES, NODE), np.empty(_MOST_NODES, POINT))
     segments, trial, rows = np.zeros(_MOST_NODES, SEGMENT), np.zeros(_MOST_NODES, SEGMENT), np.zeros(_MOST_NODES, ROW)
     kept, used = np.empty(0, POINT), 0
     for index in range(len(results)):
@@ -313,25 +316,38 @@ def _bend_all(problem: BendingProblem, starts: Integers, guesses: Records, tails
         result["status"] = _FAILED
         if len(guess) < 2:
             continue
-        laid = from_points(problem.medium, problem.legs, guess, room.spare) if problem.medium.holed else 0
-        rim = rim_for(problem.medium, room.spare[:laid])
+        laid = from_points(problem.medium, problem.legs, guess, work.spare) if problem.medium.holed else 0
+        rim = rim_for(problem.medium, work.spare[:laid])
         system = System(problem.medium, tails[index], rim, segments, trial, rows)
-        mesh = _bend_round_holes(problem, system, guess, room, result)
+        mesh = _bend_round_holes(problem, system, guess, work, result)
         count = mesh.nodes
         if not count:
             result["time"] = np.nan
             continue
         result["status"] = _OK
-        _report(problem, system, mesh, room, result)
+        _report(problem, system, mesh, work, result)
         if problem.with_paths:
             result["points"] = count
-            kept = append_points(kept, used, room.points[:count])
+            kept = append_points(kept, used, work.points[:count])
             used += count
     return kept[:used]
 
 
 def bend(problem: BendingProblem, guesses: Paths, tails: Records | None = None) -> tuple[Records, Paths]:
-    """Bend each first guess. `tails` has a `TAIL` for each, if any comes from a distant source."""
+    """Bend initial paths into rays (Julian & Gubbins 1977), refining the mesh until the time converges.
+
+    A ray makes T = ∫ ds/v stationary between its ends. Each path is relaxed by `relax_by_newton` or `relax_by_sweeps`
+    on meshes whose spacing h is halved in turn. The error is proportional to h², so Richardson extrapolation gives T =
+    T(h) + (T(h) − T(2h))/3.
+
+    Args:
+        problem: The medium, the phase's legs, the tolerance and the choice of method.
+        guesses: An initial path for each ray, from its source to its receiver.
+        tails: A `TAIL` for each path, if any comes from a distant source. By default both ends are fixed.
+
+    Returns:
+        A `RESULT` for each guess, and the bent paths if the problem asks for them.
+    """
     results = no_results(len(guesses.counts))
     starts = np.append(0, np.cumsum(guesses.counts))
     points = _bend_all(problem, starts, guesses.points, fixed_ends(len(results)) if tails is None else tails, results)

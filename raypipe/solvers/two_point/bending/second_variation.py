@@ -4,8 +4,9 @@ The time is the sum over straight segments of their length times the slowness at
 node's position is the jump in the slowness vector there, which a ray makes zero. Its second derivatives couple a
 node only to its two neighbours: banded.py solves that system.
 
-Real models are rougher than a second variation can tell: a trilinear one has kinks, a hole has a rim, and a thin layer
-makes a segment far shorter than its ends' steps. So a segment whose time rises by more than was foreseen is stiffened.
+Real models are rougher than the second variation predicts: a trilinear one has kinks, a hole has a rim, and a thin
+layer makes a segment far shorter than its ends' steps. The Hessian of a segment whose time rises by more than predicted
+is therefore given a correction.
 """
 
 import math
@@ -38,24 +39,24 @@ SEGMENT = np.dtype(
     [
         ("length", "f8"),
         ("middle", "f8", 3),
-        ("along", "f8", 3),  # its direction
-        ("slowness", "f8"),  # at its middle, with the gradient and the second derivatives
+        ("tangent", "f8", 3),  # its direction
+        ("slowness", "f8"),  # at its middle, with its gradient and Hessian
         ("gradient", "f8", 3),
-        ("second", "f8", 9),
-        ("learnt", "f8", 9),  # second derivatives that earlier steps have shown to be missing
-        ("taut", "f8"),  # from 0 to 1: how far it resists a change of length as it does one of direction
+        ("hessian", "f8", 9),
+        ("hessian_correction", "f8", 9),  # curvature that earlier steps have shown to be missing
+        ("axial_stiffness", "f8"),  # from 0 to 1, as a fraction of the transverse stiffness
     ]
 )
 # Inside a hole's rim slowness grows by this many times the square of the lack of solidity, which turns a path back.
 _RIM_STIFFNESS = 400.0
-# A vanished layer is this many times slower than its speed says, so that no path runs along it.
+# A vanished layer is this many times slower than its velocity says, so that no path runs along it.
 _VANISHED_SLOWER = 4.0
-# A segment that a trial has changed by more than this part of its length is made taut.
+# A segment that a trial has changed by more than this fraction of its length gets the full axial stiffness.
 _LARGE_CHANGE = 0.5
 # A change of gradient at less than this cosine to a move did not come from a kink that the move crossed.
 _LEAST_KINK_COSINE = 0.01
-# Damping resists a change of a segment's length by this part of how it resists a change of direction.
-_LENGTHWISE_DAMPING = 0.05
+# Damping resists a change of a segment's length by this fraction of how it resists a change of direction.
+_AXIAL_DAMPING = 0.05
 # The two ends of a segment, as the signs with which their moves lengthen it.
 START, END = -1.0, 1.0
 
@@ -80,7 +81,7 @@ def fixed_ends(count: int) -> Records:
 
 
 class System(NamedTuple):
-    """One path that is being foreseen, less its nodes."""
+    """The linearised problem for one path. The nodes are passed separately."""
 
     medium: Medium
     tail: Records
@@ -96,8 +97,8 @@ class AtEntry(NamedTuple):
     time: float
     heading: Vector
     slowness: float
-    second_along: float
-    second_across: float
+    d2t_along: float
+    d2t_across: float
 
 
 @kernel(inline=True)
@@ -123,7 +124,7 @@ def at_entry(tail: Records, x: Vector) -> AtEntry:
 
 
 @kernel(inline=True)
-def _outer_added(m: Matrix, scale: float, a: Vector) -> Matrix:
+def _add_outer_product(m: Matrix, scale: float, a: Vector) -> Matrix:
     """m + scale·a·aᵀ"""
     return add_scaled(m[0], scale * a[0], a), add_scaled(m[1], scale * a[1], a), add_scaled(m[2], scale * a[2], a)
 
@@ -143,119 +144,134 @@ def _slowness(system: System, node: Records, x: Vector) -> Taylor:
         none = (0.0, 0.0, 0.0)
         return Taylor(min(s, 1.0) * _VANISHED_SLOWER, none, (none, none, none))
     gradient = scaled(-s * s, g)
-    second = _outer_added((scaled(-s * s, h[0]), scaled(-s * s, h[1]), scaled(-s * s, h[2])), 2 * s**3, g)
+    hessian = _add_outer_product((scaled(-s * s, h[0]), scaled(-s * s, h[1]), scaled(-s * s, h[2])), 2 * s**3, g)
     if medium.holed:
         solid, outward, _ = solidity(medium, layer, wave, x)
         if solid < system.rim:
-            lack, stiffness = system.rim - solid, _RIM_STIFFNESS * s
-            gradient = add_scaled(gradient, -2 * stiffness * lack, outward)
-            return Taylor(s + stiffness * lack**2, gradient, _outer_added(second, 2 * stiffness, outward))
-    return Taylor(s, gradient, second)
+            deficit, stiffness = system.rim - solid, _RIM_STIFFNESS * s
+            gradient = add_scaled(gradient, -2 * stiffness * deficit, outward)
+            return Taylor(s + stiffness * deficit**2, gradient, _add_outer_product(hessian, 2 * stiffness, outward))
+    return Taylor(s, gradient, hessian)
 
 
 @kernel()
-def measure(system: System, nodes: Records, segments: Records) -> float:
-    """The path's time. What the system needs of each segment is kept in `segments`."""
+def travel_time(system: System, nodes: Records, segments: Records) -> float:
+    """The time along a path. Each segment's geometry, slowness and derivatives are stored in `segments`."""
     time = at_entry(system.tail, at(nodes, 0)).time if has_tail(system) else 0.0
     for index in range(1, len(nodes)):
         segment = segments[index]
         chord = minus(at(nodes, index), at(nodes, index - 1))
         middle = add_scaled(at(nodes, index), -0.5, chord)
         length = max(norm(chord), 1e-9)
-        s, gradient, second = _slowness(system, nodes[index], middle)
+        s, gradient, hessian = _slowness(system, nodes[index], middle)
         segment["length"] = length
         segment["slowness"] = s
-        segment["taut"] = 0.0
+        segment["axial_stiffness"] = 0.0
         store(segment["middle"], 0, middle)
-        store(segment["along"], 0, scaled(1 / length, chord))
+        store(segment["tangent"], 0, scaled(1 / length, chord))
         store(segment["gradient"], 0, gradient)
         for row in range(3):
-            store(segment["second"], 3 * row, second[row])
-            store(segment["learnt"], 3 * row, (0.0, 0.0, 0.0))
+            store(segment["hessian"], 3 * row, hessian[row])
+            store(segment["hessian_correction"], 3 * row, (0.0, 0.0, 0.0))
         time += length * s
     return time
 
 
 @kernel(inline=True)
-def _learn(segment: Records, curvature: float, direction: Vector) -> None:
-    learnt = _outer_added(_matrix(segment["learnt"]), curvature, direction)
+def _add_correction(segment: Records, curvature: float, direction: Vector) -> None:
+    correction = _add_outer_product(_matrix(segment["hessian_correction"]), curvature, direction)
     for row in range(3):
-        store(segment["learnt"], 3 * row, learnt[row])
+        store(segment["hessian_correction"], 3 * row, correction[row])
 
 
 @kernel()
-def learn_from_trial(system: System, count: int) -> None:
-    """Stiffen each segment by as much as would have foreseen its time in the trial."""
+def correct_hessian(system: System, count: int) -> None:
+    """Add to each segment's Hessian the rank-one term that would have predicted its slowness in the trial."""
     for index in range(1, count):
         old, new = system.segments[index], system.trial[index]
-        chord_change = mix(new["length"], load(new["along"]), -old["length"], load(old["along"]))
+        chord_change = mix(new["length"], load(new["tangent"]), -old["length"], load(old["tangent"]))
         if norm(chord_change) > _LARGE_CHANGE * old["length"]:
-            old["taut"] = 1.0
-        move = minus(load(new["middle"]), load(old["middle"]))
-        foreseen = add_scaled(apply(_matrix(old["second"]), move), 1.0, apply(_matrix(old["learnt"]), move))
-        excess = new["slowness"] - old["slowness"] - dot(add_scaled(load(old["gradient"]), 0.5, foreseen), move)
+            old["axial_stiffness"] = 1.0
+        displacement = minus(load(new["middle"]), load(old["middle"]))
+        predicted = add_scaled(
+            apply(_matrix(old["hessian"]), displacement), 1.0, apply(_matrix(old["hessian_correction"]), displacement)
+        )
+        excess = (
+            new["slowness"] - old["slowness"] - dot(add_scaled(load(old["gradient"]), 0.5, predicted), displacement)
+        )
         if 1e-12 * old["slowness"] < excess < math.inf:
             normal = minus(
-                minus(load(new["gradient"]), load(old["gradient"])), foreseen
+                minus(load(new["gradient"]), load(old["gradient"])), predicted
             )  # that of a kink, if it met one
-            normal = normal if dot(normal, move) > _LEAST_KINK_COSINE * norm(normal) * norm(move) else move
-            _learn(old, 2 * excess / dot(normal, move) ** 2, normal)
+            normal = (
+                normal
+                if dot(normal, displacement) > _LEAST_KINK_COSINE * norm(normal) * norm(displacement)
+                else displacement
+            )
+            _add_correction(old, 2 * excess / dot(normal, displacement) ** 2, normal)
 
 
 @kernel()
 def adopt_trial(system: System, count: int) -> None:
-    """Make the trial the path. Half of what was learnt is kept."""
+    """Accept the trial path, and keep half of the corrections to the Hessian."""
     for index in range(1, count):
         old, new = system.segments[index], system.trial[index]
-        new["taut"] = old["taut"] / 2
+        new["axial_stiffness"] = old["axial_stiffness"] / 2
         for entry in range(9):
-            new["learnt"][entry] = old["learnt"][entry] / 2
+            new["hessian_correction"][entry] = old["hessian_correction"][entry] / 2
         system.segments[index] = new
 
 
 @kernel(inline=True)
 def slowness_at(segment: Records, end: float) -> Vector:
     """The slowness vector at a segment's START or END."""
-    return mix(segment["slowness"], load(segment["along"]), end * segment["length"] / 2, load(segment["gradient"]))
+    return mix(segment["slowness"], load(segment["tangent"]), end * segment["length"] / 2, load(segment["gradient"]))
 
 
-class Move(NamedTuple):
+class Displacement(NamedTuple):
     """A direction in which one end of a segment may move, as that segment sees it."""
 
     direction: Vector
     end: float  # START or END
-    lengthwise: float  # its product with the segment's direction
-    uphill: float  # and with the gradient of slowness
+    axial: float  # its product with the segment's direction
+    slowness_change: float  # its product with the gradient of slowness
 
 
 @kernel(inline=True)
-def move_of(segment: Records, direction: Vector, end: float) -> Move:
-    return Move(direction, end, dot(load(segment["along"]), direction), dot(load(segment["gradient"]), direction))
-
-
-@kernel(inline=True)
-def response(segment: Records, move: Move, end: float, damping: float) -> Vector:
-    """How a move changes the derivative of a segment's time with the position of its START or END.
-
-    Damping adds to the segment's resistance to turning, which shortens smooth and jagged steps alike.
-    """
-    tension = end * move.end * segment["slowness"] / segment["length"]
-    turning, stretching = tension * (1 + damping), tension * (segment["taut"] + _LENGTHWISE_DAMPING * damping)
-    along = (stretching - turning) * move.lengthwise + end * move.uphill / 2
-    second, learnt = _matrix(segment["second"]), _matrix(segment["learnt"])
-    whole = (
-        add_scaled(second[0], 1.0, learnt[0]),
-        add_scaled(second[1], 1.0, learnt[1]),
-        add_scaled(second[2], 1.0, learnt[2]),
+def displacement_of(segment: Records, direction: Vector, end: float) -> Displacement:
+    return Displacement(
+        direction, end, dot(load(segment["tangent"]), direction), dot(load(segment["gradient"]), direction)
     )
-    change = mix(turning, move.direction, segment["length"] / 4, apply(whole, move.direction))
-    change = add_scaled(change, move.end * move.lengthwise / 2, load(segment["gradient"]))
-    return add_scaled(change, along, load(segment["along"]))
 
 
 @kernel(inline=True)
-def force_on(system: System, nodes: Records, index: int) -> Vector:
-    """The derivative of the path's time with a node's position."""
+def hessian_product(segment: Records, displacement: Displacement, end: float, damping: float) -> Vector:
+    """The change that a displacement makes in the gradient of a segment's time at its START or END.
+
+    Damping adds to the transverse stiffness, which shortens smooth and jagged steps alike.
+    """
+    tension = end * displacement.end * segment["slowness"] / segment["length"]
+    transverse_stiffness, axial_stiffness = (
+        tension * (1 + damping),
+        tension * (segment["axial_stiffness"] + _AXIAL_DAMPING * damping),
+    )
+    tangential = (axial_stiffness - transverse_stiffness) * displacement.axial + end * displacement.slowness_change / 2
+    hessian, correction = _matrix(segment["hessian"]), _matrix(segment["hessian_correction"])
+    corrected = (
+        add_scaled(hessian[0], 1.0, correction[0]),
+        add_scaled(hessian[1], 1.0, correction[1]),
+        add_scaled(hessian[2], 1.0, correction[2]),
+    )
+    change = mix(
+        transverse_stiffness, displacement.direction, segment["length"] / 4, apply(corrected, displacement.direction)
+    )
+    change = add_scaled(change, displacement.end * displacement.axial / 2, load(segment["gradient"]))
+    return add_scaled(change, tangential, load(segment["tangent"]))
+
+
+@kernel(inline=True)
+def time_gradient(system: System, nodes: Records, index: int) -> Vector:
+    """The gradient of the path's time with respect to a node's position: the jump in the slowness vector there."""
     if index:
         incoming = slowness_at(system.segments[index], END)
     else:
@@ -274,4 +290,4 @@ def add_kinks(system: System, nodes: Records) -> None:
         for axis in range(medium.first_kinked, 3):
             jump, normal = kink_between(medium, node["layer"], node["wave"], axis, start, end)
             if not math.isnan(jump):
-                _learn(segment, jump / abs(dot(minus(end, start), normal)), normal)
+                _add_correction(segment, jump / abs(dot(minus(end, start), normal)), normal)

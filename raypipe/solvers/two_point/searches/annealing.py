@@ -1,8 +1,4 @@
-"""Shooting by very fast simulated annealing on the take-off direction (Velis & Ulrych 1996, 2001).
-
-A ray is followed until it is nearest to the receiver, and joined to it by a straight line. No such path is quicker than
-the first arrival, so its time is the cost. As the temperature falls, turns get smaller and fewer losses pass.
-"""
+"""Shooting by very fast simulated annealing on the take-off direction."""
 
 import math
 
@@ -21,46 +17,63 @@ from raypipe.solvers.two_point.searches.curves import FRACTIONS, POINTS, Pair, s
 CHAINS = 160
 _RAYS_PER_ANGLE = 20
 _LAST_TEMPERATURE = 1e-4
-# At a temperature of 1, a loss of this part of the time is accepted once in e times.
-_LOSS = 0.05
+# At a temperature of 1, an increase of this fraction of the time is accepted with probability 1/e.
+_ACCEPTANCE_SCALE = 0.05
 _LINE_POINTS = 16
 
 
 @kernel(allocates=True)
 def search(pair: Pair, state: State, paths: Floats, tracer: Tracer) -> None:
-    """Each chain has a sector of its own: of the angle from the chord in a section, and round it in 3-D."""
+    """Search the take-off directions by very fast simulated annealing (Velis & Ulrych 1996, 2001).
+
+    A ray is traced to its closest approach to the receiver, and joined to it by a straight line. No such path is faster
+    than the first arrival, so its time is the cost. At temperature Θ each angle, scaled to the unit interval, changes
+    by sgn(u)·Θ·((1 + 1/Θ)^|u| − 1), with u uniform in (−1, 1). An increase ΔT in cost is accepted with probability
+    exp(−ΔT / (k·Θ·T)), where T is the chain's best cost and k is `_ACCEPTANCE_SCALE`. Each chain searches its own
+    sector: of the angle from the chord in a section, and of the azimuth about it in 3-D.
+
+    Args:
+        pair: The medium, the wave type and the two ends.
+        state: The state of the random number generator, which is advanced.
+        paths: Output over (chain, point, axis): the best path of each chain.
+        tracer: The ray integrator's settings and work space.
+    """
     y, rays, points = np.empty(STATE_SIZE), np.empty(1, RAY), np.empty(MOST_STEPS + 1, POINT)
     count = _RAYS_PER_ANGLE * pair.directions**2
     for chain in range(CHAINS):
-        here = best = uniform(state), uniform(state)
-        cost = least = _cost(pair, tracer, _direction(pair, chain, here), y, rays[0], points[:0])
+        current = best = uniform(state), uniform(state)
+        cost = best_cost = _cost(pair, tracer, _direction(pair, chain, current), y, rays[0], points[:0])
         for step in range(count):
             temperature = _LAST_TEMPERATURE ** (step / count)
-            trial = _turned(here[0], temperature, state), _turned(here[1], temperature, state)
-            own = _cost(pair, tracer, _direction(pair, chain, trial), y, rays[0], points[:0])
-            if not own > cost - _LOSS * least * temperature * math.log(1 - uniform(state)):
-                here, cost = trial, own
-            if own < least:
-                best, least = trial, own
+            trial = _perturbed(current[0], temperature, state), _perturbed(current[1], temperature, state)
+            trial_cost = _cost(pair, tracer, _direction(pair, chain, trial), y, rays[0], points[:0])
+            if not trial_cost > cost - _ACCEPTANCE_SCALE * best_cost * temperature * math.log(1 - uniform(state)):
+                current, cost = trial, trial_cost
+            if trial_cost < best_cost:
+                best, best_cost = trial, trial_cost
         _cost(pair, tracer, _direction(pair, chain, best), y, rays[0], points)
         _fill_path(pair, points[: rays[0]["points"]], paths[chain])
 
 
 @kernel(inline=True)
-def _turned(part: float, temperature: float, state: State) -> float:
+def _perturbed(part: float, temperature: float, state: State) -> float:
     """Ingber's step, which is mostly as small as the temperature but can be of any size. It stays between 0 and 1."""
-    chance = 2 * uniform(state) - 1
-    step = math.copysign(temperature * ((1 + 1 / temperature) ** abs(chance) - 1), chance)
+    u = 2 * uniform(state) - 1
+    step = math.copysign(temperature * ((1 + 1 / temperature) ** abs(u) - 1), u)
     return 1 - abs(1 - abs(part + step))
 
 
 @kernel(inline=True)
 def _direction(pair: Pair, chain: int, parts: tuple[float, float]) -> Vector:
     """Within a right angle of the chord."""
-    own = (chain + parts[0]) / CHAINS
-    off, roll = (math.pi * (own - 0.5), 0.0) if pair.directions == 1 else (math.pi / 2 * parts[1], 2 * math.pi * own)
-    side = mix(math.cos(roll), pair.across[0], math.sin(roll), pair.across[1])
-    return mix(math.cos(off), unit(minus(pair.receiver, pair.source)), math.sin(off), side)
+    sector_fraction = (chain + parts[0]) / CHAINS
+    polar_angle, azimuth = (
+        (math.pi * (sector_fraction - 0.5), 0.0)
+        if pair.directions == 1
+        else (math.pi / 2 * parts[1], 2 * math.pi * sector_fraction)
+    )
+    side = mix(math.cos(azimuth), pair.across[0], math.sin(azimuth), pair.across[1])
+    return mix(math.cos(polar_angle), unit(minus(pair.receiver, pair.source)), math.sin(polar_angle), side)
 
 
 @kernel()

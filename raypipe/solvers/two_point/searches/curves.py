@@ -1,4 +1,4 @@
-"""Trial paths between two points: a curve, with a sum of shapes across it, and its time."""
+"""Trial paths between two points: a curve, with a sum of basis functions normal to it, and its time."""
 
 from typing import NamedTuple
 
@@ -45,16 +45,19 @@ def slowness_at(pair: Pair, x: Vector) -> float:
 
 
 @kernel()
-def shaped_time(pair: Pair, base: Floats, shapes: Floats, amounts: Floats, points: Floats) -> float:
-    """Fill `points`, which stay in the grid. `amounts` are in chords, and over (shape, direction), flattened."""
+def path_time(pair: Pair, base: Floats, basis: Floats, coefficients: Floats, points: Floats) -> float:
+    """The time along a trial path, which is stored in `points` and clipped to the grid.
+
+    `coefficients` are in chord lengths, over (term, direction), flattened.
+    """
     time, before = 0.0, pair.source
     for index in range(POINTS):
         x = load(base[index])
         for direction in range(pair.directions):
-            aside = 0.0
-            for shape in range(len(amounts) // pair.directions):
-                aside += amounts[shape * pair.directions + direction] * shapes[shape, index]
-            x = add_scaled(x, aside * pair.chord_km, pair.across[direction])
+            offset = 0.0
+            for term in range(len(coefficients) // pair.directions):
+                offset += coefficients[term * pair.directions + direction] * basis[term, index]
+            x = add_scaled(x, offset * pair.chord_km, pair.across[direction])
         x = kept_inside(pair.medium, x)
         store(points[index], 0, x)
         time += norm(minus(x, before)) * slowness_at(pair, mix(0.5, x, 0.5, before))
@@ -63,14 +66,16 @@ def shaped_time(pair: Pair, base: Floats, shapes: Floats, amounts: Floats, point
 
 
 @kernel()
-def fill_arc(pair: Pair, bulge: float, roll: float, points: Floats) -> None:
-    """The circular arc that lies `bulge` chords off the chord's middle, turned about it by an angle from below."""
+def fill_arc(pair: Pair, sagitta: float, roll: float, points: Floats) -> None:
+    """The circular arc that lies `sagitta` chords off the chord's middle, turned about it by an angle from below."""
     side = mix(np.cos(roll), pair.across[0], np.sin(roll), pair.across[1])
-    half_angle = 2 * np.arctan(2 * bulge) + 1e-9 * (bulge == 0)
+    half_angle = 2 * np.arctan(2 * sagitta) + 1e-9 * (sagitta == 0)
     for index in range(POINTS):
         angle = half_angle * (2 * FRACTIONS[index] - 1)
         along = (1 + np.sin(angle) / np.sin(half_angle)) / 2
-        aside = (np.cos(angle) - np.cos(half_angle)) / (2 * np.sin(half_angle))
+        offset = (np.cos(angle) - np.cos(half_angle)) / (2 * np.sin(half_angle))
         store(
-            points[index], 0, add_scaled(mix(1 - along, pair.source, along, pair.receiver), aside * pair.chord_km, side)
+            points[index],
+            0,
+            add_scaled(mix(1 - along, pair.source, along, pair.receiver), offset * pair.chord_km, side),
         )

@@ -21,9 +21,9 @@ from raypipe.solvers.two_point.shooting.search import shoot_all
 _STRAYED_DEG = 5.0
 # Bending aims at this tolerance, in seconds, since a grazing ray needs its take-off to a hundredth of a degree.
 _AIMING_TOLERANCE_S = 1e-5
-# A step's error, as a part of the grid's spacing, is the tolerance in s over the first, and at most the second.
+# A step's error, as a fraction of the grid's spacing, is the tolerance in s over the first, and at most the second.
 _STEP_ERROR_PER_S, _LARGEST_STEP_ERROR = 20, 1e-4
-# A ray is a later arrival if bending has found a path that is quicker by this many times the tolerance.
+# A ray is a later arrival if bending has found a path that is faster by this many times the tolerance.
 _CLEARLY_LATER = 10
 # A guess starts smoothly if the circle through its first points leaves at more than this cosine to its first step.
 _SMOOTH_COSINE = 0.999
@@ -71,9 +71,9 @@ class Shooter:
         sources, receivers = (ends[kept][starts[:-1]] for ends in _ends(guesses))
         points = shoot_all(tracer, final, sources, receivers, starts, directions, with_paths, results)
         np.add.at(results["iterations"], owners, tallies["rays"])
-        quickest = np.full(len(results), np.inf)
-        np.fmin.at(quickest, owners, bent_times)
-        results["later"] = results["time"] > quickest + _CLEARLY_LATER * self.tolerance_s
+        least_time = np.full(len(results), np.inf)
+        np.fmin.at(least_time, owners, bent_times)
+        results["later"] = results["time"] > least_time + _CLEARLY_LATER * self.tolerance_s
         results["t_star"] = results["t_star"] if self.model.lossy else np.nan
         return results, Paths(results["points"].copy(), points)
 

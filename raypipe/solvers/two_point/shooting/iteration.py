@@ -1,10 +1,4 @@
-"""Bringing the end of a ray onto the receiver (the review's section 2.1.2; Sambridge & Kennett 1990).
-
-The two take-off angles are corrected by Newton's method (equation 36), with each step shortened until it brings the
-ray nearer. The derivatives of the ray's end come from paraxial rays, or for false position (Julian & Gubbins 1977,
-"The Shooting Method") from the last three rays. A ray is followed to where it is nearest to the receiver, so a buried
-receiver needs no target plane.
-"""
+"""The two-point iteration of the shooting method."""
 
 import math
 from typing import NamedTuple
@@ -45,12 +39,12 @@ TALLY = np.dtype([("rays", "i8"), ("singular", "i8"), ("source_slowness", "f8")]
 _FIRST_RAYS = 6
 # A ray has hit if it misses by no more than the error of this many steps.
 _STEPS_OF_ERROR = 20
-# A ray may go outside the grid by this part of the distance, and this many cells, and still come back.
+# A ray may go outside the grid by this fraction of the distance, and this many cells, and still come back.
 _STRAY_PART, _STRAY_CELLS = 0.5, 3
 # A step turns the ray by at most this many radians. One that fails is cut by this factor, up to so many times.
-_LARGEST_TURN, _CUT, _MOST_CUTS = 0.3, 0.4, 8
-# False position starts from rays this part of the miss apart, within these radians: closer ones differ by noise alone.
-_NUDGE_PART, _LEAST_NUDGE, _LARGEST_NUDGE = 0.1, 1e-5, 3e-4
+_LARGEST_TURN, _BACKTRACK_FACTOR, _MOST_BACKTRACKS = 0.3, 0.4, 8
+# False position starts from rays this fraction of the miss apart, within these radians: closer ones differ by noise.
+_DIFFERENCE_FRACTION, _LEAST_DIFFERENCE, _LARGEST_DIFFERENCE = 0.1, 1e-5, 3e-4
 # It starts afresh when the sine of the angle between its last two turns is less than this.
 _LEAST_SINE = 0.1
 
@@ -106,7 +100,21 @@ def _shot_neighbour(aim: Aim, direction: Vector, end: Vector, turn: Vector) -> _
 
 @kernel()
 def converge(aim: Aim, direction: Vector, most_rays: int) -> tuple[Vector, float]:
-    """The best direction that damped steps reach from a first one, and its miss."""
+    """Correct a take-off direction until the ray hits the receiver (the review's section 2.1.2 and equation 36).
+
+    Each Newton step solves (∂x/∂θ₁)·δθ₁ + (∂x/∂θ₂)·δθ₂ + (dx/dt)·δt = x_r − x for the two take-off angles θ, where x is
+    the ray's end and x_r the receiver. The step is shortened until it reduces the miss. The derivatives come from
+    paraxial rays (Sambridge & Kennett 1990), or for false position from the last three rays (Julian & Gubbins 1977). A
+    ray ends at its closest approach to the receiver, so a buried receiver needs no target plane.
+
+    Args:
+        aim: The pair and its tracer. It is left with the last ray shot, which need not be the best.
+        direction: The initial take-off direction, as a unit vector.
+        most_rays: The limit on the number of further rays. It is doubled for false position.
+
+    Returns:
+        The best direction and its miss in km.
+    """
     y, tracer = aim.y, aim.tracer
     miss = shoot(aim, direction)
     older = newer = _Neighbour((0.0, 0.0, 0.0), (0.0, 0.0, 0.0))
@@ -120,20 +128,23 @@ def converge(aim: Aim, direction: Vector, most_rays: int) -> tuple[Vector, float
             older = _Neighbour(scaled(per_slowness, e), load(y, PARAXIAL_1))
             newer = _Neighbour(scaled(per_slowness, f), load(y, PARAXIAL_2))
         elif not norm(cross(older.turn, newer.turn)) > _LEAST_SINE * norm(older.turn) * norm(newer.turn):
-            nudge = min(max(_NUDGE_PART * miss / norm(minus(aim.receiver, aim.source)), _LEAST_NUDGE), _LARGEST_NUDGE)
-            older = _shot_neighbour(aim, direction, end, scaled(nudge, e))
-            newer = _shot_neighbour(aim, direction, end, scaled(nudge, f))
+            angle_step = min(
+                max(_DIFFERENCE_FRACTION * miss / norm(minus(aim.receiver, aim.source)), _LEAST_DIFFERENCE),
+                _LARGEST_DIFFERENCE,
+            )
+            older = _shot_neighbour(aim, direction, end, scaled(angle_step, e))
+            newer = _shot_neighbour(aim, direction, end, scaled(angle_step, f))
 
         # Equation 36. Its third unknown is the time, by which the end moves along the ray.
-        of_older, of_newer, _time = solve((older.shift, newer.shift, ray_velocity), minus(aim.receiver, end))
-        turn = mix(of_older, older.turn, of_newer, newer.turn)
+        older_weight, newer_weight, _time = solve((older.shift, newer.shift, ray_velocity), minus(aim.receiver, end))
+        turn = mix(older_weight, older.turn, newer_weight, newer.turn)
         turn = scaled(min(1.0, _LARGEST_TURN / norm(turn)), turn)
-        for _ in range(_MOST_CUTS):
+        for _ in range(_MOST_BACKTRACKS):
             trial = unit(add_scaled(direction, 1.0, turn))
             trial_miss = shoot(aim, trial)
             if trial_miss < miss or aim.tally["rays"] >= last_ray:
                 break
-            turn = scaled(_CUT, turn)
+            turn = scaled(_BACKTRACK_FACTOR, turn)
         if not trial_miss < miss:
             break
 

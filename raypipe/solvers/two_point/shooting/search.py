@@ -1,7 +1,7 @@
 """Where to start shooting from, when the first guess leads to no ray.
 
 In turn, until one gives a ray: the guesses themselves; a bracket on the declination, for a ray that grazes an
-interface; larger changes of declination, to climb out of a local minimum of the miss (Sambridge & Kennett 1990); and
+interface; larger changes of declination, to escape a local minimum of the miss (Sambridge & Kennett 1990); and
 a fan in the vertical plane.
 """
 
@@ -21,14 +21,14 @@ from raypipe.solvers.two_point.shooting.iteration import TALLY, Aim, converge, h
 
 # The rays that one start may cost.
 _MOST_RAYS = 25
-# Changes of declination, in degrees: to get a ray through an interface that it grazes, and to climb out.
-_NUDGES = np.array([0.0, -0.003, -0.03])
-_CLIMBS = np.array([-0.2, -1.0, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0])
+# Changes of declination, in degrees: to get a ray through an interface that it grazes, and to escape a local minimum.
+_GRAZING_OFFSETS = np.array([0.0, -0.003, -0.03])
+_ESCAPE_OFFSETS = np.array([-0.2, -1.0, -6.0, 6.0, -12.0, 12.0, -24.0, 24.0])
 # A bracket starts at this change of declination, in radians, and grows by this factor up to the widest.
 _FIRST_BRACKET, _BRACKET_GROWTH, _WIDEST_BRACKET = 1e-4, 3, 0.03
 # It is halved this often, and then the azimuth is corrected, for so many rounds.
 _BISECTIONS, _BRACKET_ROUNDS = 24, 4
-# A turn of azimuth moves the end by no less than this part of what it would for a straight ray.
+# A turn of azimuth moves the end by no less than this fraction of what it would for a straight ray.
 _LEAST_LEVER = 0.1
 # The fan has a ray every degree and a half.
 _FAN_RAYS = 120
@@ -88,7 +88,7 @@ def _try(aim: Aim, direction: Vector, near_km: float, result: Records) -> bool:
 
 
 @kernel(allocates=True)
-def _climb(aim: Aim, direction: Vector, changes_deg: Floats, result: Records) -> None:
+def _try_offsets(aim: Aim, direction: Vector, changes_deg: Floats, result: Records) -> None:
     for change in changes_deg:
         if _try(aim, _declined(aim, direction, math.radians(change)), _near_km(aim.tracer), result):
             break
@@ -132,18 +132,18 @@ def _bracket(aim: Aim, guess: Vector, way: float, result: Records) -> None:
         return
     sideways = unit(level)
     km_per_radian = distance = norm(minus(aim.receiver, aim.source))
-    turned, last_aside = 0.0, math.nan
+    turned, last_lateral_miss = 0.0, math.nan
     for _ in range(_BRACKET_ROUNDS):
         direction = _bisected(aim, guess, way)
         direction = guess if math.isnan(direction[0]) else direction
         if shoot(aim, direction) == math.inf:
             return
-        aside = dot(to_receiver(aim), sideways)
+        lateral_miss = dot(to_receiver(aim), sideways)
         if _try(aim, direction, _near_km(aim.tracer), result):
             return
-        if (last_aside - aside) * turned > 0:
-            km_per_radian = max((last_aside - aside) / turned, _LEAST_LEVER * distance)
-        turned, last_aside = aside / km_per_radian, aside
+        if (last_lateral_miss - lateral_miss) * turned > 0:
+            km_per_radian = max((last_lateral_miss - lateral_miss) / turned, _LEAST_LEVER * distance)
+        turned, last_lateral_miss = lateral_miss / km_per_radian, lateral_miss
         guess = unit(add_scaled(guess, turned, sideways))
 
 
@@ -154,7 +154,7 @@ def _in_fan(aim: Aim, index: int) -> Vector:
 
 @kernel(allocates=True)
 def _scan(aim: Aim, result: Records) -> None:
-    """Start from each dip of the miss over a fan in the vertical plane."""
+    """Start from each local minimum of the miss over a fan in the vertical plane."""
     misses = np.empty(_FAN_RAYS)
     for index in range(_FAN_RAYS):
         misses[index] = shoot(aim, _in_fan(aim, index))
@@ -167,13 +167,13 @@ def _scan(aim: Aim, result: Records) -> None:
 def _search(aim: Aim, guesses: Floats, result: Records) -> None:
     result["status"] = _FAILED
     for guess in guesses:
-        _climb(aim, load(guess), _NUDGES, result)
+        _try_offsets(aim, load(guess), _GRAZING_OFFSETS, result)
     for guess in guesses:
         for way in (1.0, -1.0):
             if result["status"] == _FAILED:
                 _bracket(aim, load(guess), way, result)
     if result["status"] == _FAILED:
-        _climb(aim, load(guesses[0]), _CLIMBS, result)
+        _try_offsets(aim, load(guesses[0]), _ESCAPE_OFFSETS, result)
     if result["status"] == _FAILED:
         _scan(aim, result)
     lenient_km = _LAST_RESORT * _near_km(aim.tracer)

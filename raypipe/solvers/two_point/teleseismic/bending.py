@@ -1,9 +1,4 @@
-"""Bending a direct ray away from the reference ray.
-
-A ray that is wholly inside the grid is bent between its ends. One that comes up through the grid's bottom is bent from
-there on, and its lower end slides along the bottom with the time that the reference model gives it: Julian & Gubbins'
-(1977) "Generalization of the Boundary Conditions".
-"""
+"""Bending a direct ray away from the reference ray."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -25,8 +20,8 @@ from raypipe.solvers.two_point.teleseismic.perturbation import Perturbed, refere
 
 _DIRECT = [wave + branch for wave in "PS" for branch in ("", "g", "b", "n")] + ["p", "s"]
 # The curvature of the travel-time curve is a difference over this distance to either side.
-_NUDGE_DEG = 0.05
-# The first arrival at the grid's bottom is the pair's own ray if their slownesses agree to this part.
+_DIFFERENCE_DEG = 0.05
+# The first arrival at the grid's bottom is the pair's own ray if their slownesses agree to this fraction.
 _SAME_RAY = 0.01
 
 
@@ -55,6 +50,19 @@ class TeleseismicBending:
         return float(self.model.grid.axes[DEPTH][-1])
 
     def bend(self, pairs: Pairs, perturbed: Perturbed) -> Bent:
+        """Bend direct rays within the grid (Julian & Gubbins 1977, "Generalization of the Boundary Conditions").
+
+        A ray that lies wholly inside the grid is bent between fixed ends. A ray that enters through the grid's bottom
+        has a free lower end, which slides along the bottom to minimise T₀(Δ) + ∫ ds/v. T₀ is the reference model's time
+        to the entry point at distance Δ, expanded about the reference ray as T₀ + p·δΔ + ½·(dp/dΔ)·δΔ².
+
+        Args:
+            pairs: The sources and receivers.
+            perturbed: Their reference rays, which are the initial paths, and the first-order delays along them.
+
+        Returns:
+            Only the pairs whose bent time is no later than the first-order time.
+        """
         rows = _bendable(perturbed)
         paths = perturbed.paths.take(rows)
         sources = paths.positions[paths.starts]
@@ -111,15 +119,15 @@ class TeleseismicBending:
         arc = angle_between(entries, sources)
         on_bottom = np.full_like(arc, self._bottom_km)
         nearer, here, further = (
-            self.reference.arrivals(self.request, Pairs(pairs.source_depth, on_bottom, np.abs(np.degrees(arc) + nudge)))
-            for nudge in (-_NUDGE_DEG, 0, _NUDGE_DEG)
+            self.reference.arrivals(self.request, Pairs(pairs.source_depth, on_bottom, np.abs(np.degrees(arc) + step)))
+            for step in (-_DIFFERENCE_DEG, 0, _DIFFERENCE_DEG)
         )
         tails = np.empty(len(arc), TAIL)
         tails["source"] = sources / np.linalg.norm(sources, axis=1, keepdims=True)
         tails["arc"] = arc
         tails["time"] = here["time"][:, 0]
         tails["p"] = np.degrees(here["slowness"][:, 0])  # from s/degree to s/radian
-        tails["p_rate"] = (further["slowness"] - nearer["slowness"])[:, 0] / (2 * _NUDGE_DEG) * (180 / np.pi) ** 2
+        tails["p_rate"] = (further["slowness"] - nearer["slowness"])[:, 0] / (2 * _DIFFERENCE_DEG) * (180 / np.pi) ** 2
         own_slowness = self.reference.arrivals(self.request, pairs)["slowness"]
         is_same_ray = np.abs(here["slowness"] / own_slowness - 1)[:, 0] < _SAME_RAY
         return tails, is_same_ray & np.isfinite(tails["p_rate"])

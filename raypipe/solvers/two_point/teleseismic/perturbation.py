@@ -1,7 +1,4 @@
-"""The delay that an anomaly adds along the reference ray: Comer's (1984) equation 1, δT = ∫ (v₀/v − 1) dT.
-
-By Fermat's principle the ray's own move changes the time only to second order.
-"""
+"""The first-order delay that a velocity anomaly adds along the reference ray."""
 
 from typing import NamedTuple
 
@@ -71,6 +68,18 @@ def _cut_at(depth: float, ray: Integers, points: Columns) -> tuple[Integers, Col
 
 
 def perturbed_rays(model: GriddedModel, reference: ReferenceSolver, request: PhaseRequest, pairs: Pairs) -> Perturbed:
+    """Integrate an anomaly's delay along the rays of the radial model (Comer 1984, equation 1).
+
+    The delay is δT = ∫ (v₀/v − 1) dT, where v₀ is the reference velocity and v the model's. By Fermat's principle the
+    displacement of the ray changes the time only to second order. The integral uses the midpoint rule, and the parts of
+    a ray outside the grid add nothing.
+
+    Args:
+        model: The three-dimensional model.
+        reference: The solver for its radial reference model.
+        request: The phase.
+        pairs: The sources and receivers, with their positions and azimuths.
+    """
     assert pairs.azimuth is not None
     rays, paths, depth = reference_paths(model, reference, request, pairs)
     segment_delays = _segment_delays(model, reference, paths, depth)
@@ -82,7 +91,7 @@ def perturbed_rays(model: GriddedModel, reference: ReferenceSolver, request: Pha
 
 
 def _segment_delays(model: GriddedModel, reference: ReferenceSolver, paths: Paths, depth: Floats) -> Floats:
-    """Equation 1 on the segment that ends at each point, by the speeds at its middle."""
+    """Equation 1 on the segment that ends at each point, by the velocities at its middle."""
     middle = model.grid.from_positions((paths.positions + np.roll(paths.positions, 1, axis=0)) / 2)
     # A chord's middle lies under its arc, and a ray along an interface belongs to the upper side.
     middle[:, DEPTH] = np.maximum((depth + np.roll(depth, 1)) / 2 - 1e-6, 0)
