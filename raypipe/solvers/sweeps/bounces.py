@@ -26,7 +26,7 @@ from raypipe.solvers.sweeps.sweeper import Sweeper
 Sweeps = Callable[[tuple[GridLeg, ...], Floats, Floats], Iterator[tuple[Integers, list[Field]]]]
 
 # The strip's rows are even in log(u / (1 − u)), where u is the fraction of the way: a depth phase bounces very near
-# to one end. Its columns are these parts of u·(1 − u) times the distance to either side.
+# to one end. Its columns are these fractions of u·(1 − u) times the distance to either side.
 _ALONG, _ACROSS = np.linspace(-10, 10, 81), np.linspace(-0.8, 0.8, 9)
 # The rays to this many of a pair's earliest stationary points are traced, since some are not of the phase.
 _MOST_CANDIDATES = 6
@@ -34,7 +34,7 @@ _MOST_CANDIDATES = 6
 _LEVEL = 0.02
 # The lit part of a surface is drawn in by this many points of its mesh, which is one cell of the grid.
 _RIM_POINTS = 4
-# Two times are those of one wave if they agree to these parts: with the rim drawn in, and with the direct wave.
+# Two times are those of one wave if they agree to these fractions: with the rim drawn in, and with the direct wave.
 _SAME_WITHOUT_RIM, _SAME_AS_DIRECT = 1e-4, 1e-3
 
 
@@ -121,18 +121,20 @@ def _stationary_points(sums: Floats, across: Floats, may_be_greatest: bool) -> t
     """The pair of each of the earliest stationary points, and its place along and across the strip."""
     sums = np.pad(np.nan_to_num(sums, nan=np.inf), ((0, 0), (0, 0), (1, 1)), constant_values=np.inf)
     column = np.maximum(sums.argmin(axis=2, keepdims=True), 1)
-    offset, valley = _vertex(*(np.take_along_axis(sums, column + step, 2)[..., 0] for step in (-1, 0, 1)))
+    offset, transverse_minimum = _vertex(*(np.take_along_axis(sums, column + step, 2)[..., 0] for step in (-1, 0, 1)))
     aside = across[column[..., 0] - 1] + offset * np.ptp(across) / max(len(across) - 1, 1)
 
     # Straight over a source, a depth phase bounces at the strip's very start.
-    padded = np.pad(valley, ((0, 0), (1, 1)), constant_values=np.nan)
+    padded = np.pad(transverse_minimum, ((0, 0), (1, 1)), constant_values=np.nan)
     padded[:, 0] = np.nan if may_be_greatest else np.inf
     before, after = padded[:, :-2], padded[:, 2:]
-    stationary = (valley <= before) & (valley <= after) | may_be_greatest & (valley >= before) & (valley >= after)
-    stationary &= np.isfinite(valley)
-    rank = np.where(stationary, valley, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
+    stationary = (transverse_minimum <= before) & (transverse_minimum <= after) | may_be_greatest & (
+        transverse_minimum >= before
+    ) & (transverse_minimum >= after)
+    stationary &= np.isfinite(transverse_minimum)
+    rank = np.where(stationary, transverse_minimum, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
     pair, row = np.nonzero(stationary & (rank < _MOST_CANDIDATES))
-    offset = _vertex(before[pair, row], valley[pair, row], after[pair, row])[0]
+    offset = _vertex(before[pair, row], transverse_minimum[pair, row], after[pair, row])[0]
     return pair, _ALONG[row] + offset * (_ALONG[1] - _ALONG[0]), aside[pair, row]
 
 
@@ -161,8 +163,8 @@ def depth_phase_times(sweeper: Sweeper, source: Floats, legs: tuple[GridLeg, ...
     rising = leaves_as_named(legs[0], dip).reshape(interface_mesh.shape[:2])
     less_rim = binary_erosion(rising, iterations=_RIM_POINTS, border_value=1)
     seeds = [sweeper.from_interface(incident, legs[1], lit) for lit in (rising, less_rim)]
-    whole, drawn_in = (sweeper.confined(field, legs[1]) for field in sweeper.spread(legs[1], seeds))
-    is_ray = np.isclose(whole, drawn_in, rtol=_SAME_WITHOUT_RIM)
+    whole, eroded = (sweeper.confined(field, legs[1]) for field in sweeper.spread(legs[1], seeds))
+    is_ray = np.isclose(whole, eroded, rtol=_SAME_WITHOUT_RIM)
     if legs[0].wave == legs[1].wave:  # on the surface itself, that would be the direct wave
         on_surface = np.abs(sweeper.grid.axes[DEPTH] - sweeper.model.surface_on(legs[0].end, sweeper.grid)) < 1e-6
         is_ray &= ~(on_surface & np.isclose(whole, incident.times, rtol=_SAME_AS_DIRECT))

@@ -1,4 +1,4 @@
-"""A model's speeds at the nodes of a sweep."""
+"""A model's velocities at the nodes of a sweep."""
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def with_level_interfaces(model: GriddedModel, grid: Grid) -> Grid:
 
 
 def leg_velocities(model: GriddedModel, leg: GridLeg, grid: Grid) -> Floats:
-    """A leg's speeds, continued past its outer surfaces, with 0 in a hole.
+    """A leg's velocities, continued past its outer surfaces, with 0 in a hole.
 
     A node whose cell an interface cuts takes the mean slowness of the cell. It is a hole only if most of the cell is.
     """

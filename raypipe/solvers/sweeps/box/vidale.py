@@ -1,9 +1,4 @@
-"""Vidale's expanding box (1988, 1990), with Hole & Zelt's post-sweeping (1995).
-
-The eikonal equation is differenced at the middle of the cell that a node shares with its earlier neighbours: the
-review's equation 59. Along an axis with no earlier neighbour, the cell has no width, and the derivative is that at its
-earliest corner. A face's nodes are taken in the order of the times behind them.
-"""
+"""Vidale's finite differences on an expanding box."""
 
 import itertools
 import math
@@ -26,22 +21,37 @@ from raypipe.solvers.sweeps.box.faces import (
     time_at,
 )
 
-# A node whose time changes by this part of itself makes its neighbours due again.
-_MOVED = 1e-9
-# At first a time may rise again, since a cell whose corners are not all mended yet can give too early a one. That
+# A node whose time changes by this fraction of itself reactivates its neighbours.
+_CHANGE_TOLERANCE = 1e-9
+# At first a time may rise again, since a cell whose corners are not all corrected yet can give too early a one. That
 # ripple takes about a pass for each node along the axes to die away. Then times only fall, for so many passes at most.
 _LAST_PASSES = 400
 
 
 def vidale(box: Box, post_sweep: bool) -> None:
+    """Solve the eikonal equation on an expanding box (Vidale 1988, 1990), with post-sweeping (Hole & Zelt 1995).
+
+    The equation is differenced at the centre of the cell that a node shares with its earlier neighbours. In 2-D, with s
+    the cell's mean slowness, this is the review's equation 59:
+
+        (T₀₀ + T₀₁ − T₁₀ − T₁₁)²/δx² + (T₀₀ + T₁₀ − T₀₁ − T₁₁)²/δz² = 4s².
+
+    Along an axis with no earlier neighbour the cell has no width, and the derivative is that at its earliest corner.
+    The nodes of a face are solved in the order of the times behind them.
+
+    Args:
+        box: The grid, its slownesses and the times of the first box. `box.tau` is filled in place.
+        post_sweep: Whether to follow with Gauss-Seidel passes. Without them the scheme overestimates times where the
+            first-arrival ray leaves the box and re-enters it.
+    """
     for face in expanding(box):
         _advance(box, face)
-    due, free = np.full(len(box.tau), post_sweep), sum(map(len, box.offsets))
+    active, free = np.full(len(box.tau), post_sweep), sum(map(len, box.offsets))
     ways = itertools.product(*[(1, -1) if len(offsets) > 1 else (1,) for offsets in box.offsets])
     for number, (i, j, k) in zip(range(free + _LAST_PASSES), itertools.cycle(ways)):
-        if not due.any():
+        if not active.any():
             break
-        _pass(box, (i, j, k), due, number < free)
+        _pass(box, (i, j, k), active, number < free)
 
 
 @kernel(inline=True)
@@ -54,19 +64,19 @@ def _earlier_side(box: Box, at: Indices, axis: int) -> tuple[int, float]:
 
 
 @kernel(inline=True)
-def _across(box: Box, at: Indices, axis: int, d: float, d_slope: float) -> float:
+def _transverse_derivative(box: Box, at: Indices, axis: int, d: float, d_gradient: float) -> float:
     """The upwind derivative of time at a node that has one."""
     own, size = box.tau[node_at(box, at)], 0.0
     for way in (-1, 1):
         other = shifted(at, axis, way)
         if 0 <= other[axis] < len(box.offsets[axis]) and box.tau[node_at(box, other)] < math.inf:
             step = box.offsets[axis][other[axis]] - box.offsets[axis][at[axis]]
-            size = max(size, -way * (d * (box.tau[node_at(box, other)] - own) / step + own * d_slope))
+            size = max(size, -way * (d * (box.tau[node_at(box, other)] - own) / step + own * d_gradient))
     return size
 
 
 @kernel()
-def _by_cell(box: Box, at: Indices, sides: Indices) -> float:
+def _solve_cell(box: Box, at: Indices, sides: Indices) -> float:
     """τ from the cell on those sides of a node; NaN if the wave does not come from there."""
     base = at[0] + sides[0], at[1] + sides[1], at[2] + sides[2]
     here, there = offset_of(box, at), offset_of(box, base)
@@ -80,23 +90,23 @@ def _by_cell(box: Box, at: Indices, sides: Indices) -> float:
             rises = mix(1.0, rises, box.tau[node], (1.0 - 2 * i, 1.0 - 2 * j, 1.0 - 2 * k))
 
     # Each derivative, away from the base, is slope·(τ − the base's τ) + intercept.
-    square, linear, constant, least = 0.0, 0.0, -((slowness / corners) ** 2), -math.inf
+    quadratic, linear, constant, least = 0.0, 0.0, -((slowness / corners) ** 2), -math.inf
     base_tau = box.tau[node_at(box, base)]
     for axis in range(3):
         if not sides[axis]:
-            constant += _across(box, base, axis, d, d_gradient[axis]) ** 2
+            constant += _transverse_derivative(box, base, axis, d, d_gradient[axis]) ** 2
             continue
         of_rise, of_sum = 2 * d / abs(here[axis] - there[axis]) / corners, -sides[axis] * d_gradient[axis] / corners
         slope, intercept = of_rise + of_sum, of_rise * (rises[axis] + base_tau) + of_sum * (total + base_tau)
-        square, linear, constant = square + slope**2, linear + slope * intercept, constant + intercept**2
+        quadratic, linear, constant = quadratic + slope**2, linear + slope * intercept, constant + intercept**2
         least = max(least, -intercept / slope)
-    excess = (math.sqrt(linear**2 - square * constant) - linear) / square
+    excess = (math.sqrt(linear**2 - quadratic * constant) - linear) / quadratic
     return base_tau + excess if excess >= least else math.nan
 
 
 @kernel()
 def _tau(box: Box, at: Indices) -> float:
-    """The latest neighbours are left out until a cell serves. A step along an edge bounds the time from above."""
+    """τ from the causal cell with the most neighbours, dropping the latest first. A step along an edge bounds it."""
     (first, first_time), (second, second_time) = _earlier_side(box, at, 0), _earlier_side(box, at, 1)
     third, third_time = _earlier_side(box, at, 2)
     sides, times, d = (first, second, third), (first_time, second_time, third_time), factor(box, offset_of(box, at))[0]
@@ -109,7 +119,7 @@ def _tau(box: Box, at: Indices) -> float:
         )
     while sides[0] or sides[1] or sides[2]:
         latest = _latest(sides, times)
-        tau = _by_cell(box, at, sides)
+        tau = _solve_cell(box, at, sides)
         if tau * d >= times[latest]:
             return min(tau, bound / d)
         sides = shifted(sides, latest, -sides[latest])
@@ -147,7 +157,7 @@ def _nth(offsets: Floats, way: int, count: int) -> int:
 
 
 @kernel()
-def _pass(box: Box, ways: Indices, due: NDArray[np.bool_], may_rise: bool) -> None:
+def _pass(box: Box, ways: Indices, active: NDArray[np.bool_], may_rise: bool) -> None:
     """Through the whole grid in one of its orders, as in Gauss and Seidel's method."""
     x, y, z = box.offsets
     for rows in range(len(x)):
@@ -155,18 +165,18 @@ def _pass(box: Box, ways: Indices, due: NDArray[np.bool_], may_rise: bool) -> No
             for levels in range(len(z)):
                 i, j, k = _nth(x, ways[0], rows), _nth(y, ways[1], columns), _nth(z, ways[2], levels)
                 node = node_at(box, (i, j, k))
-                if due[node] and not is_in_first_box(box, (i, j, k)):
+                if active[node] and not is_in_first_box(box, (i, j, k)):
                     tau, before = _tau(box, (i, j, k)), box.tau[node]
-                    if before - tau > _MOVED * tau or (may_rise and tau - before > _MOVED * tau):
+                    if before - tau > _CHANGE_TOLERANCE * tau or (may_rise and tau - before > _CHANGE_TOLERANCE * tau):
                         box.tau[node] = tau
-                        _make_due(box, (i, j, k), due)
-                due[node] = False
+                        _activate_neighbours(box, (i, j, k), active)
+                active[node] = False
 
 
 @kernel(inline=True)
-def _make_due(box: Box, at: Indices, due: NDArray[np.bool_]) -> None:
+def _activate_neighbours(box: Box, at: Indices, active: NDArray[np.bool_]) -> None:
     """All the nodes that share a cell with one."""
     for i in range(max(at[0] - 1, 0), min(at[0] + 2, len(box.offsets[0]))):
         for j in range(max(at[1] - 1, 0), min(at[1] + 2, len(box.offsets[1]))):
             for k in range(max(at[2] - 1, 0), min(at[2] + 2, len(box.offsets[2]))):
-                due[node_at(box, (i, j, k))] = True
+                active[node_at(box, (i, j, k))] = True

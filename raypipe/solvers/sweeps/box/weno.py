@@ -1,11 +1,7 @@
-"""ENO and WENO on the expanding box, with post-sweeping (Kim & Cook 1999).
+"""ENO and WENO schemes on an expanding box, with post-sweeping.
 
-Each face moves out as if its normal ξ were time: ∂T/∂ξ = √(s² − p²), with p the slope of T within the face. Those
-slopes are from differences.py, and the steps are Runge and Kutta's, of the same order. A wave that runs too nearly
-along a face is slowed there, and so is late until a post-sweep comes from its own direction.
-
-A post-sweep takes whole planes through the grid. It gives a node its time if the wave goes more nearly that way than
-any other, or if that time is clearly the earlier. The rounds go on until no time changes.
+A post-sweep moves whole planes through the grid. It replaces a node's time if the wave travels more nearly in that
+direction than in any other, or if the new time is clearly earlier. The rounds continue until no time changes.
 """
 
 import math
@@ -34,9 +30,9 @@ from raypipe.solvers.sweeps.box.faces import (
 _WIDEST = math.radians(72)
 _LEAST_COSINE, _LARGEST_TANGENT = math.cos(_WIDEST), math.tan(_WIDEST)
 # A post-sweep looks only at waves that might be within this angle, and at so many nodes more round them.
-_OF_INTEREST, _BORDER = math.radians(62), 8
-# As parts of the time across a cell: times that differ by more are of two waves; and a smaller change is none.
-_OTHER_WAVE, _SETTLED = 0.01, 1e-4
+_ACTIVE_ANGLE, _BORDER = math.radians(62), 8
+# As fractions of the time across a cell: times that differ by more are of two waves; and a smaller change is none.
+_OTHER_WAVE, _CONVERGED = 0.01, 1e-4
 _MOST_ROUNDS = 40
 # By order: the part of a cell that a wave may cross in one step. Then for each stage of a step, as Shu & Osher (1988)
 # have them: how far through the step it is, and the weight of the step's start in its result.
@@ -45,7 +41,19 @@ _STAGES = {2: np.array([(0, 0), (1, 1 / 2)]), 3: np.array([(0, 0), (1, 3 / 4), (
 
 
 def weno(box: Box, order: int, post_sweep: bool, cell_s: float) -> None:
-    """`cell_s` is the least time across a cell."""
+    """Solve the eikonal equation by ENO or WENO differences on an expanding box (Kim & Cook 1999).
+
+    Each face advances along its normal ξ by ∂T/∂ξ = √(s² − p²), where s is the slowness and p the gradient of T within
+    the face. The upwind differences for p are in differences.py, and the steps in ξ are Runge-Kutta steps of the same
+    order. The square root is bounded below, so the time of a wave that travels nearly parallel to a face is
+    overestimated until a post-sweep comes from its own direction.
+
+    Args:
+        box: The grid, its slownesses and the times of the first box. `box.tau` is filled in place.
+        order: 2 for ENO, or 3 for WENO.
+        post_sweep: Whether to follow the expansion with post-sweeps.
+        cell_s: The least time across a cell, which scales the post-sweeps' test of convergence.
+    """
     d = factors(box).ravel()
     for face in expanding(box):
         _advance(box, face, _STAGES[order], False)
@@ -53,7 +61,7 @@ def weno(box: Box, order: int, post_sweep: bool, cell_s: float) -> None:
         before = box.tau.copy()
         for plane in planes(box):
             _advance(box, plane, _STAGES[order], True)
-        if (np.abs(box.tau - before) * d).max() < _SETTLED * cell_s:
+        if (np.abs(box.tau - before) * d).max() < _CONVERGED * cell_s:
             break
 
 
@@ -68,7 +76,7 @@ class _Plane(NamedTuple):
     d: Floats
     slowness: Floats
     slopes: Floats  # (along u or v or the normal, u, v)
-    seconds: Floats  # room for differences
+    second_differences: Floats  # room for differences
 
 
 @kernel(inline=True)
@@ -88,7 +96,7 @@ def _curvature(box: Box, at: Indices, axis: int) -> float:
 
 
 @kernel(inline=True)
-def _lesser_curvature(one: float, other: float) -> float:
+def _minmod(one: float, other: float) -> float:
     if math.isnan(one) or math.isnan(other):
         return 0.0 if math.isnan(one) and math.isnan(other) else other if math.isnan(one) else one
     return 0.0 if one * other <= 0 else one if abs(one) < abs(other) else other
@@ -106,9 +114,9 @@ def _plane_of(box: Box, face: Face, step: float) -> _Plane:
             at = _node(face, i, j)
             behind = shifted(at, face.axis, -face.way)
             start, end = box.slowness[node_at(box, behind)], box.slowness[node_at(box, at)]
-            bow = step**2 * _lesser_curvature(_curvature(box, behind, face.axis), _curvature(box, at, face.axis))
-            bow = min(bow, 2 * min(start, end))  # which keeps the slowness positive
-            slownesses[0, i, j], slownesses[1, i, j], slownesses[2, i, j] = start, end - start - bow, bow
+            quadratic = step**2 * _minmod(_curvature(box, behind, face.axis), _curvature(box, at, face.axis))
+            quadratic = min(quadratic, 2 * min(start, end))  # which keeps the slowness positive
+            slownesses[0, i, j], slownesses[1, i, j], slownesses[2, i, j] = start, end - start - quadratic, quadratic
             is_fixed[i, j] = is_in_first_box(box, at)
     room = np.empty(max(shape) + 2)
     return _Plane(face, u, v, slownesses, is_fixed, np.empty(shape), np.empty(shape), np.zeros((3, *shape)), room)
@@ -123,15 +131,17 @@ def _rates(box: Box, plane: _Plane, tau: Floats, part: float, xi: float, order: 
             d[i, j] = factor(box, (xi, u[i], v[j]))[0]
             slowness[i, j] = terms[0, i, j] + part * (terms[1, i, j] + part * terms[2, i, j])
     for j in range(len(v) if len(u) > 1 else 0):
-        upwind_slopes(u, tau[:, j], d[:, j], slowness[:, j], box.factored, order, plane.seconds, slopes[0, :, j])
+        upwind_slopes(
+            u, tau[:, j], d[:, j], slowness[:, j], box.factored, order, plane.second_differences, slopes[0, :, j]
+        )
     for i in range(len(u) if len(v) > 1 else 0):
-        upwind_slopes(v, tau[i], d[i], slowness[i], box.factored, order, plane.seconds, slopes[1, i])
+        upwind_slopes(v, tau[i], d[i], slowness[i], box.factored, order, plane.second_differences, slopes[1, i])
     for i in range(len(u)):
         for j in range(len(v)):
             squared = slowness[i, j] ** 2 - slopes[0, i, j] ** 2 - slopes[1, i, j] ** 2
             slopes[2, i, j] = math.sqrt(max(squared, (_LEAST_COSINE * slowness[i, j]) ** 2))
-            of_factor = box.factored * tau[i, j] * xi / d[i, j]
-            rates[i, j] = 0.0 if plane.is_fixed[i, j] else (slopes[2, i, j] - of_factor) / d[i, j]
+            factor_term = box.factored * tau[i, j] * xi / d[i, j]
+            rates[i, j] = 0.0 if plane.is_fixed[i, j] else (slopes[2, i, j] - factor_term) / d[i, j]
 
 
 @kernel(inline=True)
@@ -154,7 +164,7 @@ def _cells_per_km(plane: _Plane) -> float:
 
 
 @kernel()
-def _part_of_interest(box: Box, face: Face) -> Face:
+def _active_region(box: Box, face: Face) -> Face:
     """Round the nodes that a wave from behind may reach at a small enough angle, or sooner than now."""
     first, second = (face.axis + 1) % 3, (face.axis + 2) % 3
     rows, columns = face.high[first] + 1, face.high[second] + 1
@@ -167,7 +177,7 @@ def _part_of_interest(box: Box, face: Face) -> Face:
             least = min(box.slowness[node_at(box, at)], box.slowness[node_at(box, shifted(at, face.axis, -face.way))])
             if (
                 time_at(box, at, face.axis, 0) - time_at(box, at, face.axis, -face.way)
-                > math.cos(_OF_INTEREST) * step * least
+                > math.cos(_ACTIVE_ANGLE) * step * least
             ):
                 top, bottom, left, right = min(top, i), max(bottom, i), min(left, j), max(right, j)
     if bottom < 0:
@@ -181,7 +191,7 @@ def _part_of_interest(box: Box, face: Face) -> Face:
 @kernel(allocates=True)
 def _advance(box: Box, face: Face, stages: Floats, is_post_sweep: bool) -> None:
     if is_post_sweep:
-        face = _part_of_interest(box, face)
+        face = _active_region(box, face)
     if not face.way:
         return
     x, order = box.offsets[face.axis], len(stages)
@@ -194,7 +204,7 @@ def _advance(box: Box, face: Face, stages: Floats, is_post_sweep: bool) -> None:
     done, part = 0.0, 0.0
     while done < 1 - 1e-12:
         for stage in range(order):
-            at, of_start = done + part * stages[stage, 0], stages[stage, 1]
+            at, start_weight = done + part * stages[stage, 0], stages[stage, 1]
             _rates(box, plane, staged, at, start + at * (end - start), order, rates)
             if not stage:
                 part = (1 - done) / math.ceil(
@@ -203,7 +213,7 @@ def _advance(box: Box, face: Face, stages: Floats, is_post_sweep: bool) -> None:
             for i in range(len(plane.u)):
                 for j in range(len(plane.v)):
                     stepped = staged[i, j] + part * (end - start) * rates[i, j]
-                    staged[i, j] = of_start * tau[i, j] + (1 - of_start) * stepped
+                    staged[i, j] = start_weight * tau[i, j] + (1 - start_weight) * stepped
                     tau[i, j] = staged[i, j] if stage == order - 1 else tau[i, j]
         done += part
     _store(box, plane, tau, end - start)
@@ -217,7 +227,9 @@ def _store(box: Box, plane: _Plane, tau: Floats, step: float) -> None:
         for j in range(len(plane.v)):
             at = _node(plane.face, i, j)
             node = node_at(box, at)
-            lateness = (tau[i, j] - box.tau[node]) * factor(box, offset_of(box, at))[0] / (step * box.slowness[node])
+            relative_delay = (
+                (tau[i, j] - box.tau[node]) * factor(box, offset_of(box, at))[0] / (step * box.slowness[node])
+            )
             is_own = is_clear and plane.slopes[2, i, j] >= 0.99 * max(plane.slopes[0, i, j], plane.slopes[1, i, j])
-            if not plane.is_fixed[i, j] and lateness < (_OTHER_WAVE if is_own else -_OTHER_WAVE):
+            if not plane.is_fixed[i, j] and relative_delay < (_OTHER_WAVE if is_own else -_OTHER_WAVE):
                 box.tau[node] = tau[i, j]

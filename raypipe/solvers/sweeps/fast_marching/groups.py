@@ -1,9 +1,4 @@
-"""Group marching (Kim 2001; the review's section 5): fast marching without sorting.
-
-All the trial times within δ of the earliest are accepted as a group, where δ is the time across a cell over the root of
-the number of dimensions. Such nodes can hardly depend on one another; what they do is settled by working each out
-again, backward through the group and then forward.
-"""
+"""Group marching: fast marching without sorting."""
 
 import math
 
@@ -16,19 +11,34 @@ from raypipe.solvers.sweeps.fast_marching.march import (
     MOST_NEIGHBOURS,
     UNKNOWN,
     WAITING,
-    list_around,
+    list_neighbours,
     marched_times,
     start_march,
 )
 from raypipe.solvers.sweeps.fast_marching.upwind import Marching, factor_at, upwind_tau
 from raypipe.solvers.sweeps.lattice import Lattice, Seeds
 
-# No cell counts as narrower than this part of the grid's fine ones.
+# No cell counts as narrower than this fraction of the grid's fine ones.
 _NARROWEST = 0.25
 
 
 def group_march(grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
-    """As `fast_march`."""
+    """Solve the eikonal equation |∇T| = 1/v by group marching (Kim 2001; the review's section 5).
+
+    Every node of the narrow band with T ≤ min(T + h/(v·√n)) is accepted in one group, where the minimum is over the
+    band, h is the cell width and n the number of dimensions. Such nodes depend only weakly on one another, so it is
+    enough to update them twice: backward through the group and then forward. The update is that of `fast_march`.
+
+    Args:
+        grid: The nodes, which must not cover a pole.
+        velocity: The velocity at each node in km/s, with 0 in a hole.
+        seeds: The nodes of the initial band, and their trial times.
+        source: The source's coordinates, to factor T = d·τ with d the distance from it; or None to solve for T itself.
+        order: The order of the upwind differences, 1 or 2.
+
+    Returns:
+        The time at each node, with NaN where no wave arrives.
+    """
     if any(grid.polar):
         raise InputError("the method gmm needs a grid that covers no pole, where cells have no width; fmm serves any")
     lattice = Lattice(grid, 2)
@@ -54,7 +64,7 @@ def _trial_time(march: Marching, node: int) -> float:
 
 
 @kernel()
-def _mend(march: Marching, node: int, i: int, j: int, k: int) -> None:
+def _update(march: Marching, node: int, i: int, j: int, k: int) -> None:
     """Give a node an earlier time, if its neighbours allow one."""
     tau, d = upwind_tau(march, node, i, j, k)
     record = march.nodes[node]
@@ -66,15 +76,15 @@ def _mend(march: Marching, node: int, i: int, j: int, k: int) -> None:
 @kernel()
 def _march(march: Marching, width_km: float, band: Integers, count: int, group: Integers, waiting: Records) -> None:
     while count:
-        latest = math.inf
+        threshold = math.inf
         for node in band[:count]:
-            latest = min(latest, _trial_time(march, node) + width_km * march.nodes[node]["slowness"])
+            threshold = min(threshold, _trial_time(march, node) + width_km * march.nodes[node]["slowness"])
         kept = members = 0
         for node in band[:count]:
             time = _trial_time(march, node)
             if march.nodes[node]["time"] < math.inf:  # accepted with its twin across an interface
                 continue
-            if time <= latest:
+            if time <= threshold:
                 march.nodes[node]["time"], group[members] = time, node
                 members += 1
             else:
@@ -82,12 +92,12 @@ def _march(march: Marching, width_km: float, band: Integers, count: int, group: 
                 kept += 1
         for index in range(-members, members):
             node = group[abs(index + (index < 0))]
-            _mend(march, node, *_indices(march, node))
+            _update(march, node, *_indices(march, node))
         count = kept
         for node in group[:members]:
-            for row in waiting[: list_around(march, node, waiting, 0)]:
+            for row in waiting[: list_neighbours(march, node, waiting, 0)]:
                 other = wide(row["node"])
                 is_new = march.nodes[other]["tau"] == UNKNOWN
-                _mend(march, other, wide(row["i"]), wide(row["j"]), wide(row["k"]))
+                _update(march, other, wide(row["i"]), wide(row["j"]), wide(row["k"]))
                 band[count] = other
                 count += is_new and march.nodes[other]["tau"] < UNKNOWN

@@ -1,10 +1,7 @@
-"""Fast marching (the review's section 3.1.1), on uneven axes, in Cartesian or spherical coordinates.
+"""Fast marching on uneven axes, in Cartesian or spherical coordinates.
 
-The nodes with a trial time are a narrow band round those that are accepted. The earliest of them is accepted, and its
-neighbours get new trial times from upwind.py, until the band is empty.
-
-A level interface has two nodes at one depth, each with its own layer's speed. They are accepted together, so no
-difference spans the interface, and a wave runs along it at the faster side's speed.
+A level interface has two nodes at one depth, each with its own layer's velocity. They are accepted together, so no
+difference spans the interface, and a wave runs along it at the faster side's velocity.
 """
 
 import math
@@ -22,7 +19,7 @@ from raypipe.solvers.sweeps.queue import Queue, can_go_on, drain, make_queue, mo
 
 # A node whose trial time is to be worked out, with its three indices.
 WAITING = np.dtype([(name, "u4") for name in ("node", "i", "j", "k")])
-# A node, its speed and its time.
+# A node, its velocity and its time.
 BYTES_PER_NODE = 32
 # The queue's buckets to the time across a cell: enough for the order within one to cost nothing of the accuracy. By a
 # pole the cells are far narrower.
@@ -33,7 +30,22 @@ UNKNOWN = 1e100  # a τ that can be multiplied by zero
 
 
 def fast_march(grid: Grid, velocity: Floats, seeds: Seeds, source: Floats | None, order: int) -> Floats:
-    """Times at all nodes; NaN where no wave gets. With the coordinates of a `source`, time is factored."""
+    """Solve the eikonal equation |∇T| = 1/v by fast marching (Sethian & Popovici 1999; the review's section 3.1.1).
+
+    The nodes with trial times form a narrow band around the accepted nodes. The earliest is accepted and its neighbours
+    are updated, until the band is empty. An update solves Σ max(D⁻T, −D⁺T, 0)² = 1/v² over the axes, where D⁻ and D⁺
+    are one-sided differences to accepted nodes (the review's equations 60 and 61): see upwind.py.
+
+    Args:
+        grid: The nodes. A level interface has its depth twice.
+        velocity: The velocity at each node in km/s, with 0 in a hole.
+        seeds: The nodes of the initial band, and their trial times.
+        source: The source's coordinates, to factor T = d·τ with d the distance from it; or None to solve for T itself.
+        order: The order of the upwind differences, 1 or 2.
+
+    Returns:
+        The time at each node, with NaN where no wave arrives.
+    """
     lattice = Lattice(grid, 2)
     march = start_march(lattice, velocity, seeds, source, order)
     per_step = _POLAR_BUCKETS_PER_STEP if any(grid.polar) else _BUCKETS_PER_STEP
@@ -189,7 +201,7 @@ def _list_across_interface(march: Marching, node: int, waiting: Records, count: 
 
 
 @kernel(inline=True)
-def list_around(march: Marching, node: int, waiting: Records, count: int) -> int:
+def list_neighbours(march: Marching, node: int, waiting: Records, count: int) -> int:
     """Add the open neighbours of a node that has just been accepted to a list, and accept its twin and its ghosts."""
     if march.has_interfaces:
         count = _list_across_interface(march, node, waiting, count)
@@ -198,7 +210,7 @@ def list_around(march: Marching, node: int, waiting: Records, count: int) -> int
 
 
 @kernel(inline=True)
-def _fetch_around(march: Marching, node: int) -> None:
+def _prefetch_neighbours(march: Marching, node: int) -> None:
     """Ask for the rows that the updates of a node's neighbours will read."""
     row, plane = march.shape[2], march.shape[1] * march.shape[2]
     for way in range(-1, 2, 2):
@@ -226,14 +238,14 @@ def _run(march: Marching, accepted: Integers, waiting: Records, queue: Queue) ->
             if count == _BATCH or not more_due(queue):
                 break
         for index in range(count):
-            _fetch_around(march, accepted[index])
-            listed = list_around(march, accepted[index], waiting, listed)
+            _prefetch_neighbours(march, accepted[index])
+            listed = list_neighbours(march, accepted[index], waiting, listed)
         for row in waiting[:listed]:
             _update(march, queue, wide(row["node"]), row["i"], row["j"], row["k"])
 
 
 @kernel(inline=True)
-def _plain(march: Marching, shape: tuple[int, int, int]) -> Marching:
+def _specialised(march: Marching, shape: tuple[int, int, int]) -> Marching:
     """The same march, with what the compiler may take as fixed: Cartesian, factored, second order, no interface."""
     return Marching(
         march.nodes, shape, march.axes, march.ghosts[:0], march.log_tau_gradient, 0.0, False, True, True, False
@@ -247,9 +259,9 @@ def _advance(march: Marching, accepted: Integers, waiting: Records, queue: Queue
     if march.spherical or march.has_interfaces or not (march.factored and march.second_order):
         _run(march, accepted, waiting, queue)
     elif columns == 1:
-        _run(_plain(march, (max(rows, 2), wide(1), max(depths, 2))), accepted, waiting, queue)
+        _run(_specialised(march, (max(rows, 2), wide(1), max(depths, 2))), accepted, waiting, queue)
     else:
-        _run(_plain(march, (max(rows, 2), max(columns, 2), max(depths, 2))), accepted, waiting, queue)
+        _run(_specialised(march, (max(rows, 2), max(columns, 2), max(depths, 2))), accepted, waiting, queue)
 
 
 @kernel()

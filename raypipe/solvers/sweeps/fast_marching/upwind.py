@@ -38,7 +38,7 @@ _ALONG_AXIS = np.dtype(
 # At a pole the nodes of a parallel are all but one point, and cos φ is taken as this.
 _COSINE_AT_POLE = 1e-5
 # A node without an upwind neighbour on an axis keeps d's derivative if that puts it within this many steps of where
-# time is least along the axis. It is half a step, with room for the speed's gradient.
+# time is least along the axis. It is half a step, with room for the velocity's gradient.
 _NEAR_MINIMUM = 0.7
 
 
@@ -164,14 +164,14 @@ def _derivative(
 @kernel(inline=True)
 def _solve(a: _Derivative, b: _Derivative, c: _Derivative, slowness: float) -> float:
     """The larger τ that makes the derivatives' squares add up to slowness squared; NaN if it is not upwind."""
-    square = a.slope**2 + b.slope**2 + c.slope**2
+    quadratic = a.slope**2 + b.slope**2 + c.slope**2
     ab = a.slope * b.intercept - b.slope * a.intercept
     bc = b.slope * c.intercept - c.slope * b.intercept
     ca = c.slope * a.intercept - a.slope * c.intercept
-    root = math.sqrt(square * slowness**2 - ab**2 - bc**2 - ca**2)
-    tau = (a.slope * a.intercept + b.slope * b.intercept + c.slope * c.intercept + root) / square
-    against = min((a.slope * tau - a.intercept) * a.per_km, (b.slope * tau - b.intercept) * b.per_km) < 0
-    return math.nan if against or (c.slope * tau - c.intercept) * c.per_km < 0 else tau
+    root = math.sqrt(quadratic * slowness**2 - ab**2 - bc**2 - ca**2)
+    tau = (a.slope * a.intercept + b.slope * b.intercept + c.slope * c.intercept + root) / quadratic
+    is_downwind = min((a.slope * tau - a.intercept) * a.per_km, (b.slope * tau - b.intercept) * b.per_km) < 0
+    return math.nan if is_downwind or (c.slope * tau - c.intercept) * c.per_km < 0 else tau
 
 
 @kernel()

@@ -49,10 +49,11 @@ _SINE = 3  # ................... rₛ sin φ cos φₛ                          
 _TERMS = 4
 _LEAST_SQUARED_KM = 1e-18
 
-# A node that is being updated, with its three indices; and the notes on it. All but the last have one for each axis.
+# A node that is being updated, with its three indices; and its slots in the scratch array. All but the last have one
+# for each axis.
 LISTED = np.dtype([("node", "i8"), ("line", "i8"), ("at", "i8", 3)])
 _D_PER_UNIT, _D_GRADIENT, _R, _A_SQUARED, TAU = range(0, 13, 3)
-D, NOTES = _D_PER_UNIT + DEPTH, TAU + 1
+D, SCRATCH_SLOTS = _D_PER_UNIT + DEPTH, TAU + 1
 
 
 class Sweeping(NamedTuple):
@@ -160,7 +161,7 @@ class _Derivative(NamedTuple):
 
 
 @kernel(inline=True)
-def _lateness(tau: Lanes, d: Lanes, d_gradient: Lanes, step: Lanes) -> Lanes:
+def _squared_time(tau: Lanes, d: Lanes, d_gradient: Lanes, step: Lanes) -> Lanes:
     """The square of the time at a neighbour, whose own d follows from the law of cosines."""
     return tau * tau * magnitude(d * d + step * (2 * d * d_gradient + step))
 
@@ -177,14 +178,14 @@ def _derivative(
     before, after = tau_at(sweep, node - stride), tau_at(sweep, node + stride)
     if can_be_barred:
         before, after = before + own["barred"][0], after + own["barred"][1]
-    before_time = _lateness(before, d_per_unit, d_gradient, own["to_near"][0])
-    after_time = _lateness(after, d_per_unit, d_gradient, own["to_near"][1])
+    before_time = _squared_time(before, d_per_unit, d_gradient, own["to_near"][0])
+    after_time = _squared_time(after, d_per_unit, d_gradient, own["to_near"][1])
     is_after = after_time < before_time
     near, near_time = where(is_after, after, before), where(is_after, after_time, before_time)
     far = where(is_after, tau_at(sweep, node + 2 * stride), tau_at(sweep, node - 2 * stride))
     to_far = _to_side(is_after, own["to_far"])
 
-    is_second_order = _lateness(far, d_per_unit, d_gradient, to_far) < near_time
+    is_second_order = _squared_time(far, d_per_unit, d_gradient, to_far) < near_time
     own_weight = where(is_second_order, _to_side(is_after, own["second"]), _to_side(is_after, own["first"]))
     far_term = where(is_second_order, d_per_unit * _to_side(is_after, own["far"]) * (near - far), 0)
     onward = where(is_after, 0 - d_gradient, d_gradient)
@@ -208,33 +209,35 @@ def _solve(first: _Derivative, second: _Derivative, third: _Derivative, slowness
     second, third = _in_order(second, third)
     first, second = _in_order(first, second)
     squared = slowness * slowness
-    lag_2, lag_3, between = second.r - first.r, third.r - first.r, third.r - second.r
-    reach_2 = first.a_squared * lag_2 * lag_2
-    reach_3 = first.a_squared * lag_3 * lag_3 + second.a_squared * between * between
-    has_2, has_3 = reach_2 < squared, reach_3 < squared
+    gap_2, gap_3, between = second.r - first.r, third.r - first.r, third.r - second.r
+    sum_at_2 = first.a_squared * gap_2 * gap_2
+    sum_at_3 = first.a_squared * gap_3 * gap_3 + second.a_squared * between * between
+    has_2, has_3 = sum_at_2 < squared, sum_at_3 < squared
     weight = first.a_squared + where(has_2, second.a_squared, 0) + where(has_3, third.a_squared, 0)
-    lag = where(has_2, second.a_squared * lag_2, 0) + where(has_3, third.a_squared * lag_3, 0)
-    spread = where(has_2, second.a_squared * reach_2, 0) + where(has_3, third.a_squared * reach_3, 0)
-    return where(first.r < math.inf, first.r + (lag + root(weight * squared - spread)) / weight, math.inf)
+    weighted_gap = where(has_2, second.a_squared * gap_2, 0) + where(has_3, third.a_squared * gap_3, 0)
+    weighted_sum = where(has_2, second.a_squared * sum_at_2, 0) + where(has_3, third.a_squared * sum_at_3, 0)
+    return where(
+        first.r < math.inf, first.r + (weighted_gap + root(weight * squared - weighted_sum)) / weight, math.inf
+    )
 
 
 @kernel(inline=True)
-def noted(notes: Singles, entry: int, note: int) -> Lanes:
-    return load_lanes(notes, (entry * NOTES + note) * SINGLE_LANES)
+def load_scratch(scratch: Singles, entry: int, slot: int) -> Lanes:
+    return load_lanes(scratch, (entry * SCRATCH_SLOTS + slot) * SINGLE_LANES)
 
 
 @kernel(inline=True)
-def _note(notes: Singles, entry: int, note: int, lanes: Lanes) -> None:
-    store_lanes(notes, (entry * NOTES + note) * SINGLE_LANES, lanes)
+def _store_scratch(scratch: Singles, entry: int, slot: int, lanes: Lanes) -> None:
+    store_lanes(scratch, (entry * SCRATCH_SLOTS + slot) * SINGLE_LANES, lanes)
 
 
 @kernel(inline=True)
-def _noted_derivative(notes: Singles, entry: int, axis: int) -> _Derivative:
-    return _Derivative(noted(notes, entry, _R + axis), noted(notes, entry, _A_SQUARED + axis))
+def _load_derivative(scratch: Singles, entry: int, axis: int) -> _Derivative:
+    return _Derivative(load_scratch(scratch, entry, _R + axis), load_scratch(scratch, entry, _A_SQUARED + axis))
 
 
 @kernel(inline=True)
-def _note_factors(sweep: Sweeping, listed: Records, notes: Singles) -> None:
+def _compute_factors(sweep: Sweeping, listed: Records, scratch: Singles) -> None:
     for entry in range(len(listed)):
         at = listed[entry]["at"]
         d, gradient = factor_at(sweep, at[0], at[1], at[2])
@@ -242,37 +245,40 @@ def _note_factors(sweep: Sweeping, listed: Records, notes: Singles) -> None:
         if sweep.spherical:
             per_row = d * along(sweep, DEPTH, at[DEPTH])["per_km"]
             per_column = per_row * along(sweep, 0, at[0])["per_km"]
-        _note(notes, entry, _D_PER_UNIT, per_row)
-        _note(notes, entry, _D_PER_UNIT + 1, per_column)
-        _note(notes, entry, D, d)
-        _note(notes, entry, _D_GRADIENT, gradient[0])
-        _note(notes, entry, _D_GRADIENT + 1, gradient[1])
-        _note(notes, entry, _D_GRADIENT + 2, gradient[2])
+        _store_scratch(scratch, entry, _D_PER_UNIT, per_row)
+        _store_scratch(scratch, entry, _D_PER_UNIT + 1, per_column)
+        _store_scratch(scratch, entry, D, d)
+        _store_scratch(scratch, entry, _D_GRADIENT, gradient[0])
+        _store_scratch(scratch, entry, _D_GRADIENT + 1, gradient[1])
+        _store_scratch(scratch, entry, _D_GRADIENT + 2, gradient[2])
 
 
 @kernel(inline=True)
-def _note_derivatives(sweep: Sweeping, listed: Records, notes: Singles, axis: int, stride: int) -> None:
-    """An axis with a single node keeps the infinite r that the notes start with."""
+def _compute_derivatives(sweep: Sweeping, listed: Records, scratch: Singles, axis: int, stride: int) -> None:
+    """An axis with a single node keeps the infinite r that the scratch array starts with."""
     for entry in range(len(listed) if sweep.shape[axis] > 1 else 0):
         own = along(sweep, axis, listed[entry]["at"][axis])
-        d_per_unit, d_gradient = noted(notes, entry, _D_PER_UNIT + axis), noted(notes, entry, _D_GRADIENT + axis)
+        d_per_unit, d_gradient = (
+            load_scratch(scratch, entry, _D_PER_UNIT + axis),
+            load_scratch(scratch, entry, _D_GRADIENT + axis),
+        )
         r, a_squared = _derivative(sweep, listed[entry]["node"], stride, own, d_per_unit, d_gradient, axis == DEPTH)
-        _note(notes, entry, _R + axis, r)
-        _note(notes, entry, _A_SQUARED + axis, a_squared)
+        _store_scratch(scratch, entry, _R + axis, r)
+        _store_scratch(scratch, entry, _A_SQUARED + axis, a_squared)
 
 
 @kernel(inline=True)
-def note_taus(sweep: Sweeping, listed: Records, notes: Singles) -> None:
-    """Note `D` and `TAU` for some `LISTED` nodes, none of which is in another's stencil.
+def compute_taus(sweep: Sweeping, listed: Records, scratch: Singles) -> None:
+    """Store `D` and `TAU` in `scratch` for some `LISTED` nodes, none of which is in another's stencil.
 
     Each step is a loop of its own, short enough for the processor to work on several nodes at once.
     """
     _, columns, depths = sweep.shape
-    _note_factors(sweep, listed, notes)
-    _note_derivatives(sweep, listed, notes, 0, columns * depths)
-    _note_derivatives(sweep, listed, notes, 1, depths)
-    _note_derivatives(sweep, listed, notes, DEPTH, 1)
+    _compute_factors(sweep, listed, scratch)
+    _compute_derivatives(sweep, listed, scratch, 0, columns * depths)
+    _compute_derivatives(sweep, listed, scratch, 1, depths)
+    _compute_derivatives(sweep, listed, scratch, DEPTH, 1)
     for entry in range(len(listed)):
-        first, second = _noted_derivative(notes, entry, 0), _noted_derivative(notes, entry, 1)
+        first, second = _load_derivative(scratch, entry, 0), _load_derivative(scratch, entry, 1)
         slowness = sweep.slowness[np.uint64(listed[entry]["node"])]
-        _note(notes, entry, TAU, _solve(first, second, _noted_derivative(notes, entry, DEPTH), slowness))
+        _store_scratch(scratch, entry, TAU, _solve(first, second, _load_derivative(scratch, entry, DEPTH), slowness))

@@ -1,4 +1,4 @@
-"""A ray from a field, by following the gradient of time back from a point to the source (the review's equation 5)."""
+"""Rays from a traveltime field, by steepest descent."""
 
 import math
 
@@ -15,15 +15,15 @@ from raypipe.solvers.sweeps.fields.field import REACHED, Interpolant, time_at
 
 # A ray that runs along a row of flat cells may leave it, so its step is at most this many times too long for the row.
 _LEAST_COSINE = 1 / 6
-# A ray that stops at a level of nodes stops this part of a cell to one side of it.
-_HAIR = 1e-4
+# A ray that stops at a level of nodes stops this fraction of a cell to one side of it.
+_LEVEL_MARGIN = 1e-4
 # Steps near a pole are those of a parallel this much shorter than the equator.
 _NARROWEST_PARALLEL = 0.2
-# No cell counts as narrower than this part of the grid's fine spacing, or a sliver would take endless steps.
+# No cell counts as narrower than this fraction of the grid's fine spacing, or a sliver would take endless steps.
 _NARROWEST_CELL = 0.1
-# A step that gains less than this part of the time that the gradient promised has led nowhere. The ray then goes to
-# the earliest node within so many cells.
-_LEAST_GAIN, _NODE_REACH = 0.2, 4
+# A step fails if it reduces the time by less than this fraction of the decrease that the gradient predicts. The ray
+# then goes to the earliest node within so many cells.
+_SUFFICIENT_DECREASE, _NODE_REACH = 0.2, 4
 # Room for the points of the first rays, which is doubled as needed; and the most that one ray may have.
 _FIRST_ROOM, _MOST_POINTS = 20_000, 10_000_000
 
@@ -79,17 +79,17 @@ def _step_back(interpolant: Interpolant, x: Vector, heading: Vector, step: float
         return kept_inside(
             medium, add_scaled(x, -step, unit(time_at(interpolant, add_scaled(x, -step / 2, heading)).slowness))
         )
-    hair = _HAIR * (levels[cell + 1] - levels[cell])
-    top, bottom = levels[cell] + hair / 2, levels[cell + 1] - hair / 2
+    margin = _LEVEL_MARGIN * (levels[cell + 1] - levels[cell])
+    top, bottom = levels[cell] + margin / 2, levels[cell + 1] - margin / 2
     sinking = -dot(heading, place.axes[DEPTH])
-    room = (levels[cell + 1] - place.at[DEPTH] if sinking > 0 else place.at[DEPTH] - levels[cell]) + hair
+    room = (levels[cell + 1] - place.at[DEPTH] if sinking > 0 else place.at[DEPTH] - levels[cell]) + margin
     reach = min(step, room / max(abs(sinking), 1e-12))
     middle = locate(medium, add_scaled(x, -reach / 2, heading)).at
     onward = time_at(interpolant, _at_depth(medium, middle, min(max(middle[DEPTH], top), bottom))).slowness
     ahead = locate(medium, add_scaled(x, -reach, unit(onward))).at
     if reach == step and top <= ahead[DEPTH] <= bottom:
         return _at_depth(medium, ahead, ahead[DEPTH])
-    over = levels[cell + 1] + hair if sinking > 0 else levels[cell] - hair
+    over = levels[cell + 1] + margin if sinking > 0 else levels[cell] - margin
     beyond = _at_depth(medium, ahead, over)
     rebound = dot(unit(time_at(interpolant, beyond).slowness), place.axes[DEPTH])
     if rebound * sinking > 0 and abs(rebound) > abs(sinking) and medium.low[DEPTH] < over < medium.high[DEPTH]:
@@ -109,18 +109,29 @@ def _along_rim(interpolant: Interpolant, x: Vector, ahead: Vector) -> Vector:
     """A step that leads into a hole, turned to slide along its rim."""
     medium, place = interpolant.medium, locate(interpolant.medium, ahead)
     reached, outward, _ = in_space(medium, place, evaluate(medium.splines, REACHED, place.at))
-    lack = min(RIM, evaluate(medium.splines, REACHED, locate(medium, x).at).value) - reached
-    if lack <= 0 or norm(outward) == 0:
+    deficit = min(RIM, evaluate(medium.splines, REACHED, locate(medium, x).at).value) - reached
+    if deficit <= 0 or norm(outward) == 0:
         return ahead
-    return kept_inside(medium, add_scaled(ahead, min(lack / norm(outward), norm(minus(ahead, x))), unit(outward)))
+    return kept_inside(medium, add_scaled(ahead, min(deficit / norm(outward), norm(minus(ahead, x))), unit(outward)))
 
 
 @kernel()
 def descend(interpolant: Interpolant, start: Vector, model: Medium, surface: int, side: int, points: Records) -> int:
-    """Fill the positions and times of `points` from a position back to the source, and return their number.
+    """Trace a ray back to the source by steepest descent: dx/ds = −∇T/|∇T| (the review's equation 5, reversed).
 
-    With a `side`, the ray ends where it leaves that side (+1 below) of one of the model's surfaces.
-    Where the gradient leads nowhere, as in a narrow slow zone, the ray goes by way of a node.
+    The steps use the midpoint rule and cross at most half a cell along each axis. Where a step fails to reduce the
+    time, as in a narrow slow zone, the ray goes to the earliest node nearby.
+
+    Args:
+        interpolant: The traveltime field.
+        start: The Cartesian position from which to trace back.
+        model: The medium whose surface may end the ray.
+        surface: The index of that surface.
+        side: The ray ends where it leaves this side of the surface, +1 below or −1 above. With 0 it goes to the source.
+        points: Output for the positions and times, filled as far as there is room.
+
+    Returns:
+        The number of points.
     """
     medium = interpolant.medium
     x, count = start, 0
@@ -144,13 +155,13 @@ def descend(interpolant: Interpolant, start: Vector, model: Medium, surface: int
         ahead = _step_back(interpolant, x, unit(gradient), step)
         if interpolant.has_holes and not side:
             ahead = _along_rim(interpolant, x, ahead)
-        then, onward = time_at(interpolant, ahead)
-        if not then < time - _LEAST_GAIN * norm(minus(ahead, x)) * norm(gradient):
-            ahead, then = _earliest_node_near(interpolant, x, time)
-            if then == time:
+        next_time, onward = time_at(interpolant, ahead)
+        if not next_time < time - _SUFFICIENT_DECREASE * norm(minus(ahead, x)) * norm(gradient):
+            ahead, next_time = _earliest_node_near(interpolant, x, time)
+            if next_time == time:
                 break
             onward = time_at(interpolant, ahead).slowness
-        x, time, gradient = ahead, then, onward
+        x, time, gradient = ahead, next_time, onward
     if count and (interpolant.factored or side):
         end = kept_inside(medium, onto(model, surface, x)) if side else interpolant.source
         left = time - norm(minus(end, load(points[count - 1]["position"]))) * norm(gradient)

@@ -26,7 +26,7 @@ _MOST_NODES = 16_000_000
 _MOST_NODES_TO_COMPARE = 1_000_000
 # The finer sweep keeps half of the error or more, so the difference from it is multiplied by this.
 _FINER_MARGIN = 2.5
-# An error of this part of the time, at this share of the nodes, is that of a grid far too coarse for its model.
+# An error of this fraction of the time, at this share of the nodes, is that of a grid far too coarse for its model.
 _ROUGH, _ROUGH_SHARE = 0.01, 0.25
 
 
@@ -65,8 +65,8 @@ def fill_estimated(
         fill_estimated(
             marched, sources, model, FastMarching(), list(sources.fields(model, FastMarching())), nodes, None
         )
-        beyond_doubt = np.abs(out.time - marched.time) > marched.error + out.error
-        out.error[beyond_doubt] = (np.abs(out.time - marched.time) + marched.error)[beyond_doubt]
+        is_significant = np.abs(out.time - marched.time) > marched.error + out.error
+        out.error[is_significant] = (np.abs(out.time - marched.time) + marched.error)[is_significant]
 
 
 def _fill_errors(

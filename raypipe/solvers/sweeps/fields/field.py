@@ -19,7 +19,7 @@ from raypipe.models.gridded.spline import evaluate
 from raypipe.numerics.kernel import Floats, kernel
 from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, scaled, store, unit
 
-# The sheets of an interpolant's medium: τ, and one that is 1 at the nodes that the wave gets to and 0 at the others.
+# The sheets of an interpolant's medium: τ, and one that is 1 at the nodes that the wave reaches and 0 at the others.
 _TAU, REACHED = range(2)
 
 
@@ -68,7 +68,7 @@ class Field:
         )
 
     def sample(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """Times, and slowness vectors in Cartesian components; NaN where the wave does not get to."""
+        """Times, and slowness vectors in Cartesian components; NaN where the wave does not reach."""
         times, slownesses = np.empty(len(coordinates)), np.empty((len(coordinates), 3))
         _sample_all(self.interpolant, self.grid.positions(coordinates), times, slownesses)
         outside = ~self.grid.holds(coordinates)

@@ -18,7 +18,7 @@ from raypipe.solvers.sweeps.fields.field import Field
 _FIT_CELLS = 4.0
 # The fit is a parabola only if its far point is this many times as late as its near one; or else a straight line.
 _LEAST_TIME_RATIO = 1.2
-# The slowness on arrival is taken this part of the last step before the end.
+# The slowness on arrival is taken this fraction of the last step before the end.
 _HAIR = 1e-4
 
 
@@ -54,7 +54,7 @@ def field_rays(
 
 
 def _arriving(field: Field, paths: Paths, rows: np.ndarray) -> Floats:
-    """The gradient a hair before the ray's end, which on an interface is that of the side it comes from."""
+    """The gradient just before the ray's end, which on an interface is that of the side it comes from."""
     last = paths.ends[rows]
     end, before = paths.positions[last], paths.positions[np.maximum(last - 1, paths.starts[rows])]
     inside = np.clip(field.grid.from_positions(end + _HAIR * (before - end)), *field.grid.bounds.T)
@@ -78,6 +78,6 @@ def _leaving(field: Field, paths: Paths, rows: np.ndarray) -> Floats:
     near_time, far_time = times[near, None], times[far, None]
     with np.errstate(all="ignore"):
         near_velocity, far_velocity = offsets[near] / near_time, offsets[far] / far_time
-        bend = np.nan_to_num((near_velocity - far_velocity) * near_time / (far_time - near_time))
-        velocity = near_velocity + bend * (far_time > _LEAST_TIME_RATIO * near_time)
+        curvature_term = np.nan_to_num((near_velocity - far_velocity) * near_time / (far_time - near_time))
+        velocity = near_velocity + curvature_term * (far_time > _LEAST_TIME_RATIO * near_time)
         return velocity / (velocity**2).sum(axis=1, keepdims=True)

@@ -16,19 +16,19 @@ from raypipe.solvers.sweeps.velocities import level_depths
 _RANGE_RATIO = 3.0
 # The grid ends this many ranges from the source. A first arrival does not stray so far.
 _RANGES_COVERED = 4.0
-# The crowding of nodes towards the source levels off at this part of the range.
+# The crowding of nodes towards the source levels off at this fraction of the range.
 _INNERMOST = 0.03
 # A curved interface counts for as much as this many of the model's own depths.
 _DEPTHS_PER_INTERFACE = 5
 # An axis along which the model has no nodes nearby still counts as having this many.
 _FEWEST_NODES = 10
-# A grid of even cells has at least this part as many nodes along its shortest axis as along its longest.
+# A grid of even cells has at least this ratio of nodes along its shortest axis to nodes along its longest.
 _FLATTEST = 0.15
 # A grid of even cells cannot afford the far part of the range, and ends this many times nearer.
 _UNGRADED_COVER = 3
 # The density of nodes along an axis is integrated at this many points to a node.
 _SAMPLES_PER_NODE = 40
-# A node nearer than this part of a cell to a level interface would make a sliver with it.
+# A node nearer than this fraction of a cell to a level interface would make a sliver with it.
 _SLIVER = 0.3
 # A grid that would reach past this latitude takes in the whole globe, since a ray may cross the pole.
 _POLAR_CAP_DEG = 80.0

@@ -1,8 +1,4 @@
-"""Shortest paths with nodes on the faces of constant cells (Nakanishi & Yamaguchi 1986; the review's section 3.2).
-
-Every two nodes on one cell's faces are joined by a straight edge at the cell's slowness. Dijkstra's method gives their
-times, and each cell's centre takes its own from them.
-"""
+"""Shortest paths with nodes on the faces of cells of constant velocity."""
 
 import itertools
 import math
@@ -30,14 +26,28 @@ class _Blocks(NamedTuple):
     times: Floats  # on a lattice `parts` times finer than the cells; only the nodes on faces are used
     done: np.ndarray
     slowness: Floats
-    rim: Integers  # (node, axis): the offsets of the nodes on one cell's faces
+    face_nodes: Integers  # (node, axis): the offsets of the nodes on one cell's faces
     parts: tuple[int, ...]
     geometry: Records
     kind: int
 
 
 def face_paths(grid: Grid, velocity: Floats, source: Floats, parts: int) -> Floats:
-    """Times at the cells' nodes, with each edge of a cell cut into `parts`."""
+    """First-arrival times by Dijkstra's algorithm on cell faces (Nakanishi & Yamaguchi 1986; the review's section 3.2).
+
+    Every two nodes on the faces of one cell are joined by a straight edge. The times satisfy Tⱼ = min(Tᵢ + ℓᵢⱼ/v) over
+    those neighbours i, where ℓ is the edge's length and v the cell's velocity. The grid's node in each cell then takes
+    its time from the cell's face nodes in the same way.
+
+    Args:
+        grid: A regional grid, with one node in each cell.
+        velocity: The velocity of each cell in km/s, with 0 in a hole.
+        source: The source's coordinates.
+        parts: The number of intervals into which the face nodes divide each edge of a cell.
+
+    Returns:
+        The time at each node of the grid, with NaN where no wave arrives.
+    """
     if grid.wraps:
         raise InputError("nodes on cell faces are for regional models, not global ones")
     cuts = tuple(parts * (size > 1) for size in grid.shape)
@@ -55,29 +65,29 @@ def face_paths(grid: Grid, velocity: Floats, source: Floats, parts: int) -> Floa
     # The table has the cells' own nodes after those of the lattice.
     geometry = Lattice(grid.on(map(np.append, axes, grid.axes)), 0).geometry()
     offsets = itertools.product(*(range(cut + 1) for cut in cuts))
-    rim = np.array(
+    face_nodes = np.array(
         [each for each in offsets if any(cut and at in (0, cut) for at, cut in zip(each, cuts, strict=True))]
     )
     slowness = np.divide(1, velocity, out=np.full(grid.shape, np.inf), where=velocity > 0)
     blocks = _Blocks(
-        np.full(fine.shape, np.inf), np.zeros(fine.shape, bool), slowness, rim, cuts, geometry, grid.geometry
+        np.full(fine.shape, np.inf), np.zeros(fine.shape, bool), slowness, face_nodes, cuts, geometry, grid.geometry
     )
 
     # The source's own cell.
-    home = tuple(int(np.abs(axis - at).argmin()) for axis, at in zip(grid.axes, source, strict=True))
+    source_cell = tuple(int(np.abs(axis - at).argmin()) for axis, at in zip(grid.axes, source, strict=True))
 
     def from_source(at: Grid, nodes: Integers) -> Floats:
         places = np.column_stack([axis[index] for axis, index in zip(at.axes, nodes.T, strict=True)])
-        return slowness[home] * np.linalg.norm(grid.positions(places) - grid.positions(source), axis=1)
+        return slowness[source_cell] * np.linalg.norm(grid.positions(places) - grid.positions(source), axis=1)
 
-    first = rim + np.multiply(home, cuts)
+    first = face_nodes + np.multiply(source_cell, cuts)
     blocks.times[tuple(first.T)] = times = from_source(fine, first)
-    queue = make_queue(fine.steps_km.min() / (velocity.max() or 1) / BUCKETS_PER_STEP, len(rim))
+    queue = make_queue(fine.steps_km.min() / (velocity.max() or 1) / BUCKETS_PER_STEP, len(face_nodes))
     push_all(queue, np.ravel_multi_index(tuple(first.T), fine.shape), times)
     drain(queue, partial(_advance, blocks))
     result = np.empty(grid.shape)
     _to_centres(blocks, result)
-    result[home] = min(result[home], from_source(grid, np.array([home]))[0])
+    result[source_cell] = min(result[source_cell], from_source(grid, np.array([source_cell]))[0])
     return np.where(np.isfinite(result), result, np.nan)
 
 
@@ -88,16 +98,16 @@ def _cells_at(at: int, parts: int, count: int) -> range:
 
 
 @kernel(inline=True)
-def _on_rim(blocks: _Blocks, cell: tuple[int, int, int], index: int) -> tuple[int, int, int]:
-    rim, parts = blocks.rim[index], blocks.parts
-    return cell[0] * parts[0] + rim[0], cell[1] * parts[1] + rim[1], cell[2] * parts[2] + rim[2]
+def _face_node(blocks: _Blocks, cell: tuple[int, int, int], index: int) -> tuple[int, int, int]:
+    face_nodes, parts = blocks.face_nodes[index], blocks.parts
+    return cell[0] * parts[0] + face_nodes[0], cell[1] * parts[1] + face_nodes[1], cell[2] * parts[2] + face_nodes[2]
 
 
 @kernel()
 def _advance(blocks: _Blocks, queue: Queue) -> None:
     times, cells = blocks.times, blocks.slowness.shape
     _, columns, depths = times.shape
-    while can_go_on(queue, _CELLS_AT_CORNER * len(blocks.rim)):
+    while can_go_on(queue, _CELLS_AT_CORNER * len(blocks.face_nodes)):
         column, k = divmod(pop(queue), depths)
         node = column // columns, column % columns, k
         if blocks.done[node]:
@@ -106,8 +116,8 @@ def _advance(blocks: _Blocks, queue: Queue) -> None:
         for a in _cells_at(node[0], blocks.parts[0], cells[0]):
             for b in _cells_at(node[1], blocks.parts[1], cells[1]):
                 for c in _cells_at(node[2], blocks.parts[2], cells[2]):
-                    for index in range(len(blocks.rim)):
-                        to = _on_rim(blocks, (a, b, c), index)
+                    for index in range(len(blocks.face_nodes)):
+                        to = _face_node(blocks, (a, b, c), index)
                         time = times[node] + blocks.slowness[a, b, c] * edge_km(blocks.geometry, blocks.kind, node, to)
                         if time < times[to]:
                             times[to] = time
@@ -120,8 +130,8 @@ def _to_centres(blocks: _Blocks, result: Floats) -> None:
     for a, b, c in np.ndindex(result.shape):
         centre = fine[0] + a, fine[1] + b, fine[2] + c
         best = math.inf
-        for index in range(len(blocks.rim)):
-            start = _on_rim(blocks, (a, b, c), index)
+        for index in range(len(blocks.face_nodes)):
+            start = _face_node(blocks, (a, b, c), index)
             best = min(
                 best,
                 blocks.times[start] + blocks.slowness[a, b, c] * edge_km(blocks.geometry, blocks.kind, start, centre),

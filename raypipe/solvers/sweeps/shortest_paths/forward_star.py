@@ -1,8 +1,4 @@
-"""Shortest paths through the grid's nodes (the review's section 3.2; Moser 1991).
-
-Each node is joined by straight edges to its forward star: the nodes within a few steps of it. Dijkstra's method takes
-the earliest node that is not done, and offers each of those its time plus the edge's. The star is the same everywhere,
-so no graph is stored.
+"""Shortest paths through the grid's nodes.
 
 A node on a level interface has a slowness for each side, and an edge along the interface takes the lesser.
 """
@@ -28,11 +24,11 @@ _ALONG, _OVER, _UNDER = range(3)
 
 
 class _Star(NamedTuple):
-    """Edge e averages slowness with `weights[starts[e]:starts[e + 1]]` at those `taps` from its start."""
+    """Edge e averages slowness with `weights[starts[e]:starts[e + 1]]`, at the matching offsets in `stencil`."""
 
     offsets: Integers  # (edge, axis)
     starts: Integers
-    taps: Integers
+    stencil: Integers
     weights: Floats
 
 
@@ -49,9 +45,9 @@ class _Network(NamedTuple):
 
 @cache
 def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[Integers, np.ndarray]]]:
-    """The offsets that are no multiple of another, each with the taps and weights of the exact trilinear integral.
+    """The offsets that are no multiple of another, each with the stencil and weights of the exact trilinear integral.
 
-    A tap is a side and an offset.
+    Each point of a stencil is a side and an offset.
     """
     offsets = np.array(
         [each for each in itertools.product(*(range(-size, size + 1) for size in reach)) if math.gcd(*each) == 1]
@@ -69,13 +65,27 @@ def _edges(reach: tuple[int, ...], sided: bool) -> tuple[Integers, list[tuple[In
         )
         sides = np.where(corners[:, 2:], _OVER, _UNDER) if sided and offset[2] else np.full((8, 1), _ALONG)
         touched = np.concatenate([np.broadcast_to(sides, (len(cell), 8, 1)), cell[:, None] + corners], axis=-1)
-        taps, which = np.unique(touched[weights > 0].astype(np.int64), axis=0, return_inverse=True)
-        stencils.append((taps, np.bincount(which.ravel(), weights[weights > 0])))
+        stencil, which = np.unique(touched[weights > 0].astype(np.int64), axis=0, return_inverse=True)
+        stencils.append((stencil, np.bincount(which.ravel(), weights[weights > 0])))
     return offsets, stencils
 
 
 def shortest_paths(grid: Grid, velocity: Floats, seeds: Seeds, star: int) -> Floats:
-    """Times at all nodes, with each depth once; NaN where no wave gets. An edge reaches up to `star` nodes."""
+    """First-arrival times by Dijkstra's algorithm on the grid's nodes (Moser 1991; the review's section 3.2).
+
+    Straight edges join each node to its forward star. The times satisfy Tⱼ = min(Tᵢ + ℓᵢⱼ·sᵢⱼ) over the neighbours i,
+    where ℓ is an edge's length and s the mean of the trilinear slowness along it. The star is the same everywhere, so
+    no graph is stored.
+
+    Args:
+        grid: The nodes. A level interface has its depth twice.
+        velocity: The velocity at each node in km/s, with 0 in a hole.
+        seeds: The nodes from which the search starts, and their times.
+        star: The greatest number of nodes that an edge spans along each axis.
+
+    Returns:
+        The time at each node, with each depth once, and NaN where no wave arrives.
+    """
     depth, first, level = np.unique(grid.axes[DEPTH], return_index=True, return_inverse=True)
     lattice = Lattice(grid.at_depths(depth), star)
     sided = len(depth) < grid.shape[2]  # whether there are level interfaces
@@ -100,12 +110,12 @@ def shortest_paths(grid: Grid, velocity: Floats, seeds: Seeds, star: int) -> Flo
         times, done, slowness.ravel(), least, lattice.shape, lattice.geometry(), lattice.twins, grid.geometry
     )
     offsets, stencils = _edges(tuple(lattice.pads), sided)
-    taps, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
+    stencil, weights = (np.concatenate(part) for part in zip(*stencils, strict=True))
     starts = np.cumsum([0, *(len(each) for each, _ in stencils)])
     queue = make_queue(lattice.bucket_width(velocity.max() or 1.0, BUCKETS_PER_STEP), len(flat))
     push_all(queue, flat, seeds.times)
-    flat_taps = taps @ (np.array(slowness.strides) // slowness.itemsize)
-    drain(queue, partial(_advance, network, _Star(offsets, starts, flat_taps, weights)))
+    flat_stencil = stencil @ (np.array(slowness.strides) // slowness.itemsize)
+    drain(queue, partial(_advance, network, _Star(offsets, starts, flat_stencil, weights)))
     inner = times.reshape(lattice.shape)[lattice.inner]
     return np.where(np.isfinite(inner), inner, np.nan)
 
@@ -149,8 +159,8 @@ def _advance(network: _Network, star: _Star, queue: Queue) -> None:
             if now + length * least >= times[target]:  # which spares most edges their integral
                 continue
             mean = 0.0
-            for tap in range(star.starts[edge], star.starts[edge + 1]):
-                mean += star.weights[tap] * network.slowness[np.uint64(node + star.taps[tap])]
+            for term in range(star.starts[edge], star.starts[edge + 1]):
+                mean += star.weights[term] * network.slowness[np.uint64(node + star.stencil[term])]
             if now + length * mean < times[target]:
                 times[target] = now + length * mean
                 push(queue, target, times[target])

@@ -3,7 +3,8 @@
 These are integrals along the ray, so they are carried from node to node in the order of time, by upwind differences of
 first order. Each is carried in a form that is smooth at the station:
 
-- The horizontal slowness keeps its moment n × p along a ray, with n the `lever`, but for the speed's lateral gradient.
+- The horizontal slowness keeps its moment n × p along a ray, with n the `lever`, but for the velocity's lateral
+gradient.
   The change in that moment is carried. It is zero in a model that varies only with depth.
 - Snell's law then gives the vertical slowness, but not its sign, and poorly for a ray that leaves near the horizontal.
   So the sine of the ray's first dip is carried too, less that of the straight line to the node.
@@ -40,7 +41,7 @@ CARRIED = MOMENT + 3
 
 
 class _Nodes(NamedTuple):
-    """The coarse nodes of a mesh, in C order."""
+    """The nodes of the coarse grid, in C order."""
 
     shape: tuple[int, ...]
     geometry: int
@@ -53,7 +54,7 @@ class _Nodes(NamedTuple):
 def carried(
     model: GriddedModel, grids: GridPair, station: Floats, velocity: Floats, tau: Singles, times: Floats
 ) -> Singles:
-    """From the speeds, τ and the times on a mesh's coarse nodes. The ellipticity term is a part of the time."""
+    """From the velocities, τ and the times on the coarse grid. The ellipticity term is a fraction of the time."""
     grid, is_round = grids.coarse, grids.coarse.geometry != CARTESIAN
     radius = grid.radius - grid.axes[DEPTH]
     here, below = (level_ellipticity(model, each) * is_round for each in (radius, 0.99 * radius))
@@ -72,24 +73,24 @@ def carried(
         nodes,
         grid.position(station),
         tau.ravel(),
-        _slopes(grid, tau),
-        _slopes(grid, log_slowness),
+        _gradients(grid, tau),
+        _gradients(grid, log_slowness),
         rates,
         by_depth.ravel(),
     )
-    _carry(nodes, times.ravel(), np.argsort(times.ravel().astype(np.float32)), rates, values)
+    _advect(nodes, times.ravel(), np.argsort(times.ravel().astype(np.float32)), rates, values)
     values[:, ELLIPTICITY] += (by_depth * (grid.axes[DEPTH] - station[DEPTH])).ravel()
     values[:, ELLIPTICITY] /= np.fmax(times.ravel(), 1e-300)
     return values.reshape(*grid.shape, CARRIED)
 
 
-def _slopes(grid: Grid, values: Floats | Singles) -> Floats:
+def _gradients(grid: Grid, values: Floats | Singles) -> Floats:
     """Derivatives over (node, axis); 0 by a hole."""
-    slopes = np.zeros((*grid.shape, 3))
+    gradients = np.zeros((*grid.shape, 3))
     for place in grid.places:
-        slopes[..., place] = np.gradient(values, grid.axes[place], axis=place)
-    slopes[np.isnan(slopes)] = 0.0
-    return slopes.reshape(-1, 3)
+        gradients[..., place] = np.gradient(values, grid.axes[place], axis=place)
+    gradients[np.isnan(gradients)] = 0.0
+    return gradients.reshape(-1, 3)
 
 
 @kernel(inline=True)
@@ -115,8 +116,8 @@ def _rates(
     nodes: _Nodes,
     station: Vector,
     taus: Singles,
-    tau_slopes: Floats,
-    log_slowness_slopes: Floats,
+    tau_gradients: Floats,
+    log_slowness_gradients: Floats,
     rates: Singles,
     by_depth: Floats,
 ) -> None:
@@ -125,10 +126,12 @@ def _rates(
     for node in range(len(taus)):
         x, rate = load(nodes.positions[node]), rates[node]
         basis = load(nodes.basis[node, 0]), load(nodes.basis[node, 1]), load(nodes.basis[node, 2])
-        store(rate, MOMENT, cross(lever(nodes.geometry, station, x), combine(basis, load(log_slowness_slopes[node]))))
+        store(
+            rate, MOMENT, cross(lever(nodes.geometry, station, x), combine(basis, load(log_slowness_gradients[node])))
+        )
 
         d, away = norm(minus(x, station)), unit(minus(x, station))
-        slowness = mix(d, combine(basis, load(tau_slopes[node])), np.float64(taus[node]), away)
+        slowness = mix(d, combine(basis, load(tau_gradients[node])), np.float64(taus[node]), away)
         if nodes.geometry == SHELL:
             slowness = add_scaled(slowness, -dot(slowness, unit(x)), unit(x))
         if not norm(slowness) > 0:
@@ -142,8 +145,8 @@ def _rates(
 
 
 @kernel()
-def _carry(nodes: _Nodes, times: Floats, order: Integers, rates: Singles, values: Singles) -> None:
-    """Each earlier neighbour counts as the ray's speed from it, over its distance."""
+def _advect(nodes: _Nodes, times: Floats, order: Integers, rates: Singles, values: Singles) -> None:
+    """Each earlier neighbour is weighted by its difference in time over its squared distance."""
     _, columns, depths = nodes.shape
     strides = columns * depths, depths, 1
     for node in order:
@@ -153,13 +156,13 @@ def _carry(nodes: _Nodes, times: Floats, order: Integers, rates: Singles, values
             before = node - strides[axis] * (index > 0)
             after = node + strides[axis] * (index < nodes.shape[axis] - 1)
             other = before if times[before] < times[after] or math.isnan(times[after]) else after
-            lapse = times[node] - times[other]
+            time_step = times[node] - times[other]
             if np.float32(times[other]) < np.float32(times[node]):  # as they were sorted
                 step = minus(load(nodes.positions[node]), load(nodes.positions[other]))
-                weight = lapse / dot(step, step)
+                weight = time_step / dot(step, step)
                 total += weight
                 here, there = rates[node], rates[other if times[other] else node]
                 for each in range(CARRIED):
-                    values[node, each] += weight * (values[other, each] + lapse * (here[each] + there[each]) / 2)
+                    values[node, each] += weight * (values[other, each] + time_step * (here[each] + there[each]) / 2)
         for each in range(CARRIED):
             values[node, each] = values[node, each] / total if total else times[node] * rates[node, each]

@@ -19,13 +19,13 @@ from raypipe.solvers.sweeps.tables.grids import GridPair
 _ERROR, _COARSE_VALUES = CARRIED, CARRIED + 1
 # The slowness vectors are those of the ray from the station: as it leaves, and as it arrives at the event.
 ENTRY = np.dtype([("time", "f8"), ("error", "f8"), ("ellipticity", "f8"), ("leaving", "f8", 3), ("arriving", "f8", 3)])
-# Snell's law gives the sine of a ray's dip if that is over the second of these, and has no say under the first.
+# Snell's law gives the sine of a ray's dip if that is over the second of these, and is not used under the first.
 _GRAZING, _STEEP = 0.2, 0.4
 _LEAST_WEIGHT = 1e-12
 
 
 class StationTable(NamedTuple):
-    """A time is τ·d, with d the straight distance from the station. τ is NaN where no wave gets."""
+    """A time is τ·d, with d the straight distance from the station. τ is NaN where no wave arrives."""
 
     grids: GridPair
     station: Floats  # its coordinates
@@ -37,7 +37,7 @@ class StationTable(NamedTuple):
 
     @classmethod
     def from_values(cls, grid_pairs: list[GridPair], station: Floats, values: Singles) -> "StationTable | None":
-        """The table on whichever mesh has that many values; None if none has."""
+        """The table on whichever pair of grids has that many values; None if none has."""
         fitting = (grids for grids in grid_pairs if len(values) == grids.fine.size + _COARSE_VALUES * grids.coarse.size)
         return next((cls(grids, station, values) for grids in fitting), None)
 
@@ -147,7 +147,7 @@ def _trilinear(cell: _Cell, taus: Singles, otherwise: float) -> Taylor:
 
 @kernel(inline=True)
 def _tau_at(cell: _Cell, taus: Singles) -> Taylor:
-    """A corner that the wave does not get to has the mean of the others."""
+    """A corner that the wave does not reach has the mean of the others."""
     tau = _trilinear(cell, taus, math.nan)
     return _trilinear(cell, taus, _mean_of_reached(cell, taus)) if math.isnan(tau.value) else tau
 
@@ -186,8 +186,8 @@ def _leaving(medium: Medium, station: Vector, slowness: float, x: Vector, arrivi
     horizontal = cross(minus(cross(lever(medium.geometry, station, x), arriving), coarse.moment), down)
     by_snell = math.sqrt(max(1 - dot(horizontal, horizontal) / slowness**2, 0.0))
     carried = min(max(dot(unit(minus(x, station)), down) + coarse.dip, -1.0), 1.0)
-    trust = min(max((by_snell - _GRAZING) / (_STEEP - _GRAZING), 0.0), 1.0)
-    sine = trust * math.copysign(by_snell, carried) + (1 - trust) * carried
+    snell_weight = min(max((by_snell - _GRAZING) / (_STEEP - _GRAZING), 0.0), 1.0)
+    sine = snell_weight * math.copysign(by_snell, carried) + (1 - snell_weight) * carried
     if medium.geometry == SHELL:
         sine = 0.0
     return mix(slowness * math.sqrt(1 - sine**2) / max(norm(horizontal), 1e-300), horizontal, slowness * sine, down)
