@@ -1,4 +1,4 @@
-"""An arctangent that a kernel can inline. It is good to rounding, and quicker than the C library's."""
+"""An arctangent that a kernel can inline. It is good to rounding, and faster than the C library's."""
 
 import math
 

@@ -29,9 +29,9 @@ from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, 
 FREE = -1
 # `surface` is the one that the node is pinned to, or FREE. The others are those of the segment that ends at the node.
 NODE = np.dtype([("x", "f8", 3), ("surface", "i8"), ("layer", "i8"), ("leg", "i8"), ("wave", "i8")])
-# A segment shorter than this part of the mesh's spacing is not divided: it crosses a thin layer.
+# A segment shorter than this fraction of the mesh's spacing is not divided: it crosses a thin layer.
 _THIN = 1 / 8
-# A run that leaves a surface and comes back to it within this part of the spacing has shrunk away.
+# A run that leaves a surface and comes back to it within this fraction of the spacing has shrunk away.
 _SHORTEST_EXCURSION = 0.02
 # And any run has that is shorter than this, in km.
 _SHORTEST_RUN_KM = 1e-7
@@ -307,7 +307,7 @@ def segment_time(medium: Medium, nodes: Records, index: int) -> float:
     length = norm(minus(end, start))
     if length == 0 or (length < 10 * ON_SURFACE_KM and has_vanished(medium, layer, start)):
         return 0.0
-    if medium.geometry == SHELL:  # speed falls with the radius, which makes a chord a little slower than its arc
+    if medium.geometry == SHELL:  # velocity falls with the radius, which makes a chord a little slower than its arc
         length *= 1 - (length / medium.radius) ** 2 / 24
     parts = min(int(length / (2 * medium.scale_km)) + 1, _MOST_PARTS)
     total = 0.0

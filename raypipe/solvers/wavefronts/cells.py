@@ -25,7 +25,7 @@ HIT = np.dtype(
         ("weights", "f8", 4),
     ]
 )
-# A receiver this far outside a cell, as a part of it, is inside, so that none falls between two.
+# A receiver this far outside a cell, as a fraction of it, is inside, so that none falls between two.
 _SLACK = 1e-7
 # A cell on a shell bulges out of its bounding box by less than its size squared over this, in km.
 _BULGE_KM = 6000
@@ -65,9 +65,9 @@ def _record(
 
     Where the cell spans an interface, only the corners in the receiver's layer count.
     """
-    total = time = reach = hit["tube"] = hit["t_star"] = 0.0
+    total = time = extrapolation = hit["tube"] = hit["t_star"] = 0.0
     leaving = arriving = (0.0, 0.0, 0.0)
-    heaviest, spans = -1.0, False
+    largest_weight, spans = -1.0, False
     for corner in range(len(cell)):
         front, index = _ray_at(fronts, cell[corner])
         y, ray, weight = front.states[index], front.rays[index], max(weights[corner], 1e-12)
@@ -77,14 +77,14 @@ def _record(
             continue
         total += weight
         time += weight * ray["time"]
-        reach += weight * dot(load(y, P), minus(x, load(y, X)))  # the time from the corner on, for a plane wave
+        extrapolation += weight * dot(load(y, P), minus(x, load(y, X)))  # the time from the corner on, for a plane wave
         leaving = add_scaled(leaving, weight, load(front.origins[index]["takeoff"]))
         arriving = add_scaled(arriving, weight, load(y, P))
         hit["tube"] += weight * tube(y)
         hit["t_star"] += weight * y[T_STAR]
-        if weight > heaviest:
-            heaviest, hit["caustics"] = weight, ray["caustics"]
-    hit["time"] = (time + reach * (1.0 if spans else 0.5)) / total
+        if weight > largest_weight:
+            largest_weight, hit["caustics"] = weight, ray["caustics"]
+    hit["time"] = (time + extrapolation * (1.0 if spans else 0.5)) / total
     hit["tube"] /= total
     hit["t_star"] /= total
     store(hit["leaving"], 0, add_scaled((0.0, 0.0, 0.0), 1 / total, leaving))

@@ -1,9 +1,4 @@
-"""Wavefront construction (Vinje et al. 1993; the review's section 4.1 and figure 28).
-
-A front is a mesh of rays from one source. At each time step every ray is traced on, the receivers in the cells between
-the old front and the new get an arrival each, and rays are added and removed to keep the mesh even in reduced phase
-space. A front that folds covers a receiver more than once, which gives the later arrivals.
-"""
+"""Wavefront construction: a mesh of rays from one source, advanced in steps of time."""
 
 import numpy as np
 
@@ -38,7 +33,22 @@ class Construction:
         self.ending = Status.NO_SUCH_RAY  # the status of an arrival that the front has not given
 
     def hits(self, receivers: Receivers, step_s: float, last_s: float, keeps_history: bool) -> Records:
-        """Advance until `last_s`, or until the front has gone or is too large."""
+        """Advance the front and collect its arrivals (Vinje et al. 1993; the review's section 4.1 and figure 28).
+
+        At each step every ray is traced onward, and each receiver in a cell between the old front and the new gets the
+        time T = Σ wᵢ·(Tᵢ + ½·pᵢ·(x − xᵢ)), where wᵢ are its barycentric weights and pᵢ the slowness vectors at the
+        corners xᵢ. Rays are then inserted and removed to keep the mesh even in reduced phase space. A front that folds
+        covers a receiver more than once, which gives the later arrivals.
+
+        Args:
+            receivers: The points at which arrivals are wanted.
+            step_s: The time step.
+            last_s: The time at which to stop, unless the front has already left the grid or has too many rays.
+            keeps_history: Whether to store each front, as ray paths and plots need.
+
+        Returns:
+            A `HIT` for each receiver in each cell.
+        """
         hits = [np.empty(0, HIT)]
         for step in range(1, int(last_s / step_s) + 2):
             if keeps_history:

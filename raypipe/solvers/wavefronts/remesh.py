@@ -13,7 +13,7 @@ from raypipe.numerics.vectors import load, minus, norm, unit
 from raypipe.solvers.shared.initial_value.integrator import GOING
 from raypipe.solvers.wavefronts.front import Front, alike, separation
 
-# An edge shorter than this part of the widest is collapsed. That leaves room, so that it is not split again at once.
+# An edge shorter than this fraction of the widest is collapsed. The margin keeps it from being split again at once.
 _TOO_CLOSE = 0.2
 
 

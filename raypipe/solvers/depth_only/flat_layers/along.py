@@ -17,7 +17,7 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
     Stack,
     chord_time,
     cosine_at,
-    offset_and_rate,
+    offset_and_derivative,
     piece_time,
     velocity_at,
 )
@@ -81,14 +81,14 @@ def fill_amplitudes(found: Found, quality: Floats, density: Floats, sh: bool, ou
             continue
         size, parameter, run = _retrace(found, index)
         pieces = found.search.pieces[:size]
-        t_star = covered = rate = 0.0
+        t_star = covered = dx_dp = 0.0
         for piece in pieces:
-            offset, more = offset_and_rate(stack, piece, parameter)
+            offset, piece_dx_dp = offset_and_derivative(stack, piece, parameter)
             covered += offset
-            rate += more
-            factor = quality[piece["wave"], piece["layer"]]
-            if factor != 0:
-                t_star += piece_time(stack, piece, parameter, run if piece["kind"] == ALONG else offset) / factor
+            dx_dp += piece_dx_dp
+            q_factor = quality[piece["wave"], piece["layer"]]
+            if q_factor != 0:
+                t_star += piece_time(stack, piece, parameter, run if piece["kind"] == ALONG else offset) / q_factor
         out.t_star[index] = t_star
         if size == 1 and not math.isnan(run):  # a level ray within one layer
             out.spreading[index], out.coefficient[index], out.normalised_coefficient[index] = (
@@ -105,7 +105,7 @@ def fill_amplitudes(found: Found, quality: Floats, density: Floats, sh: bool, ou
             )
             # L² = X·cos i_s·cos i_r·|dX/dp| / p (Červený 2001, equation 4.10.22)
             out.spreading[index] = math.sqrt(
-                cosines * abs(rate) * (covered / parameter.p if parameter.p else abs(rate))
+                cosines * abs(dx_dp) * (covered / parameter.p if parameter.p else abs(dx_dp))
             )
             out.coefficient[index], out.normalised_coefficient[index] = _products(
                 stack, density, pieces, parameter.p, sh
@@ -114,7 +114,7 @@ def fill_amplitudes(found: Found, quality: Floats, density: Floats, sh: bool, ou
 
 @kernel()
 def fill_derivatives(found: Found, derivatives: Floats) -> None:
-    """(wave, ray, layer): −∫ dt/v, the derivative of time with a layer's speed at a fixed gradient."""
+    """(wave, ray, layer): −∫ dt/v, the derivative of time with a layer's velocity at a fixed gradient."""
     stack = found.search.stack
     for index in range(len(found.arrivals)):
         if found.arrivals[index]["route"] < 0:
@@ -135,7 +135,7 @@ def fill_derivatives(found: Found, derivatives: Floats) -> None:
             derivatives[piece["wave"], index, max(piece["layer"] - 1, 0)] -= integral
 
 
-class _Here(NamedTuple):
+class _Progress(NamedTuple):
     """How far along the ray a piece starts."""
 
     offset: float
@@ -160,7 +160,7 @@ def _arc(stack: Stack, piece: Records, parameter: RayParameter, run: float) -> _
     if piece["kind"] == ALONG:
         return _Arc(piece["start"], velocity, math.pi / 2, 0.0, 0.0, run)
     cosine, curvature = cosine_at(parameter, velocity), parameter.p * gradient
-    offset, drop = offset_and_rate(stack, piece, parameter)[0], abs(piece["end"] - piece["start"])
+    offset, drop = offset_and_derivative(stack, piece, parameter)[0], abs(piece["end"] - piece["start"])
     if piece["kind"] != THROUGH:
         drop = offset * cosine / (1 + parameter.p * velocity)
     half_turn = abs(curvature) * math.hypot(offset, drop) / 2
@@ -191,38 +191,38 @@ def _length_to(arc: _Arc, depth: float) -> float:
 
 
 @kernel(inline=True)
-def _put_at(arc: _Arc, s: float, here: _Here, wave: int, track: Track, at: int) -> int:
+def _put_at(arc: _Arc, s: float, progress: _Progress, wave: int, track: Track, at: int) -> int:
     if at >= len(track.time):  # the points are only being counted
         return at + 1
     offset, depth, time = _along(arc, s)
-    return put(track, at, here.offset + offset, depth, here.time + time, here.length + s, wave)
+    return put(track, at, progress.offset + offset, depth, progress.time + time, progress.length + s, wave)
 
 
 @kernel()
 def _sample_ray(found: Found, index: int, mode: int, step_km: float, depths: Floats, track: Track, at: int) -> int:
     size, parameter, run = _retrace(found, index)
     pieces = found.search.pieces
-    here, taken = _Here(0.0, 0.0, 0.0), 1
+    progress, taken = _Progress(0.0, 0.0, 0.0), 1
     source = _Arc(found.queries.source_depth[index // found.slots], 1.0, 0.0, 0.0, 0.0, 0.0)
-    at = _put_at(source, 0.0, here, pieces[0]["wave"] if size else 0, track, at)
+    at = _put_at(source, 0.0, progress, pieces[0]["wave"] if size else 0, track, at)
     for number in range(size):
         arc = _arc(found.search.stack, pieces[number], parameter, run)
         wave, last = pieces[number]["wave"], number == size - 1
         offset, end, time = _along(arc, arc.length)
         if mode == STEPS:
-            while taken * step_km < here.length + arc.length - last * TOO_CLOSE_KM:
-                at, taken = _put_at(arc, taken * step_km - here.length, here, wave, track, at), taken + 1
+            while taken * step_km < progress.length + arc.length - last * TOO_CLOSE_KM:
+                at, taken = _put_at(arc, taken * step_km - progress.length, progress, wave, track, at), taken + 1
         elif mode == CORNERS:
             parts = math.ceil(arc.length / step_km)
             for part in range(1, parts):
-                at = _put_at(arc, arc.length * part / parts, here, wave, track, at)
+                at = _put_at(arc, arc.length * part / parts, progress, wave, track, at)
         else:
             for depth in depths[:: 1 if end > arc.depth else -1]:
                 if min(arc.depth, end) + TOO_CLOSE_KM < depth < max(arc.depth, end) - TOO_CLOSE_KM:
-                    at = _put_at(arc, _length_to(arc, depth), here, wave, track, at)
+                    at = _put_at(arc, _length_to(arc, depth), progress, wave, track, at)
         if last or mode != STEPS:
-            at = _put_at(arc, arc.length, here, wave, track, at)
-        here = _Here(here.offset + offset, here.time + time, here.length + arc.length)
+            at = _put_at(arc, arc.length, progress, wave, track, at)
+        progress = _Progress(progress.offset + offset, progress.time + time, progress.length + arc.length)
     return at
 
 

@@ -94,9 +94,11 @@ def _first_head_wave(stack: Stack, direct: Direct, ends: _Ends, offset: float, f
             route = direct.routes[_BELOW, layer] if way > 0 else direct.routes[_ABOVE, lower]
             if velocity > passed and route >= 0:
                 is_level = top == bottom and stack.edges[layer] <= top <= stack.edges[layer + 1]
-                reach, delay = (0.0, 0.0) if is_level else _critical_legs(direct, layer, layer + (way < 0), ends)
-                if reach <= offset and offset / velocity + delay < best.time:
-                    best = _HeadWave(offset / velocity + delay, offset - reach, layer, way, route)
+                critical_distance, delay = (
+                    (0.0, 0.0) if is_level else _critical_legs(direct, layer, layer + (way < 0), ends)
+                )
+                if critical_distance <= offset and offset / velocity + delay < best.time:
+                    best = _HeadWave(offset / velocity + delay, offset - critical_distance, layer, way, route)
             layer += way
             passed = max(passed, velocity)
     return best
@@ -148,7 +150,7 @@ def find_first(stack: Stack, direct: Direct, queries: DepthPairs, terms: Records
         parameter = RayParameter(1 / level, level, 0.0)
         leaves = arrives = way
         own = direct.routes[_UP if source > receiver else _DOWN, lower]
-        # The straight line at the fastest speed bounds the other ray's time, which mostly spares its iteration.
+        # The straight line at the fastest velocity bounds the other ray's time, which mostly spares its iteration.
         if top < bottom and own >= 0 and offset**2 + (bottom - top) ** 2 < (time * fastest) ** 2:
             own_time, own_parameter = _through(stack, direct, ends, offset, fastest, terms)
             if own_time <= time:

@@ -24,7 +24,7 @@ DOWN, UP, TURN, ALONG_TOP, ALONG_BOTTOM = (int(course) for course in Course)
 _LEG = np.dtype(
     [("course", "i8"), ("wave", "i8"), *((name, "f8") for name in ("start", "end", "top", "bottom", "floor"))]
 )
-# A route that turns does so below its ends (`way` +1) or above them (−1), at a speed from `slowest` to `fastest`.
+# A route that turns does so below its ends (`way` +1) or above them (−1), at a velocity from `slowest` to `fastest`.
 # Under `least_p`, one of its reflections is not critical.
 _ROUTE = np.dtype(
     [
@@ -103,7 +103,7 @@ def _put(
 
 @kernel()
 def _pass(stack: Stack, wave: int, start: float, end: float, limit: float, pieces: Records, count: int) -> int:
-    """Add the pieces from one depth to another. There is no ray if they meet a speed above `limit`, or none."""
+    """Add the pieces from one depth to another. There is no ray if they meet a velocity above `limit`, or none."""
     way = 1 if end > start else -1
     layer = layer_entered(stack, start, way)
     while start != end and count != NO_RAY:
@@ -118,9 +118,9 @@ def _pass(stack: Stack, wave: int, start: float, end: float, limit: float, piece
 
 @kernel(inline=True)
 def _level_point(stack: Stack, wave: int, start: float, way: int, velocity: float) -> tuple[int, int, float]:
-    """Where a ray that is level at `speed` stops going its way: how, in which layer, and that piece's fixed depth.
+    """Where a ray that is level at `velocity` stops going its way: how, in which layer, and that piece's fixed depth.
 
-    It runs along an interface where the speed is its own and no ray can turn in its stead.
+    It runs along an interface where the velocity is its own and no ray can turn in its stead.
     """
     layer, far = layer_entered(stack, start, way), int(way > 0)
     while 0 <= layer < len(stack.edges) - 1:
@@ -171,7 +171,7 @@ def _turn(
 
 @kernel(inline=True)
 def _run_between(stack: Stack, pieces: Records, count: int, velocity: float) -> int:
-    """Insert a run along the interface at which a gradient between the ray's ends reaches `speed`."""
+    """Insert a run along the interface at which a gradient between the ray's ends reaches `velocity`."""
     for index in range(count):
         piece = pieces[index]
         wave, layer, way, after = piece["wave"], piece["layer"], piece["way"], piece["end_velocity"] == velocity
@@ -188,7 +188,7 @@ def _run_between(stack: Stack, pieces: Records, count: int, velocity: float) -> 
 def lay_out(
     stack: Stack, legs: Records, way: int, depths: tuple[float, float], velocity: float, pieces: Records
 ) -> int:
-    """Fill `pieces` for the ray that is level at `speed`, which is infinite if it never is. Returns their number."""
+    """Fill `pieces` for the ray that is level at `velocity`, which is infinite if it never is. Returns their number."""
     count = 0
     last = legs[len(legs) - 1]
     if len(legs) > 1 and last["course"] == DOWN and legs[len(legs) - 2]["course"] == UP and last["start"] == depths[1]:

@@ -13,7 +13,7 @@ from raypipe.numerics.kernel import Floats, Records, kernel
 
 # A piece goes THROUGH between two depths, runs ALONG an interface, or goes TO or FROM its turning point.
 THROUGH, ALONG, TO_TURN, FROM_TURN = range(4)
-# A piece that turns has `start`, `end` and both speeds at its fixed end. `way` is +1 going down.
+# A piece that turns has `start`, `end` and both velocities at its fixed end. `way` is +1 going down.
 PIECE = np.dtype(
     [
         *((name, "f8") for name in ("start", "end", "start_velocity", "end_velocity")),
@@ -23,7 +23,7 @@ PIECE = np.dtype(
 
 
 class Stack(NamedTuple):
-    """A model's layers, after a layer 0 that continues the top one upward at a constant speed."""
+    """A model's layers, after a layer 0 that continues the top one upward at a constant velocity."""
 
     edges: Floats  # (layer + 1), from −∞ to ∞
     velocity: Floats  # (wave, layer, top or bottom)
@@ -31,7 +31,7 @@ class Stack(NamedTuple):
 
 
 class RayParameter(NamedTuple):
-    """A ray's horizontal slowness, with the cosine of its angle at one speed, which keeps a level ray exact."""
+    """A ray's horizontal slowness, with the cosine of its angle at one velocity, which keeps a level ray exact."""
 
     p: float
     velocity: float
@@ -77,12 +77,12 @@ def cosine_at(parameter: RayParameter, velocity: float) -> float:
 def chord_time(chord: float, one_velocity: float, other_velocity: float, gradient: float) -> float:
     """The time along the circular ray between two points in a constant gradient."""
     straight = chord / math.sqrt(one_velocity * other_velocity)
-    bend = abs(gradient) * straight / 2
-    return straight * math.asinh(bend) / bend if bend else straight
+    argument = abs(gradient) * straight / 2
+    return straight * math.asinh(argument) / argument if argument else straight
 
 
 @kernel(inline=True)
-def offset_and_rate(stack: Stack, piece: Records, parameter: RayParameter) -> tuple[float, float]:
+def offset_and_derivative(stack: Stack, piece: Records, parameter: RayParameter) -> tuple[float, float]:
     """A piece's horizontal reach, and its derivative in p. A run along an interface counts for none."""
     if piece["kind"] == ALONG:
         return 0.0, 0.0
@@ -114,7 +114,7 @@ def totals(stack: Stack, pieces: Records, parameter: RayParameter) -> tuple[floa
     """A ray's reach and its time, less any runs along interfaces."""
     offset = time = 0.0
     for piece in pieces:
-        more = offset_and_rate(stack, piece, parameter)[0]
+        more = offset_and_derivative(stack, piece, parameter)[0]
         offset, time = offset + more, time + piece_time(stack, piece, parameter, more)
     return offset, time
 
@@ -122,8 +122,8 @@ def totals(stack: Stack, pieces: Records, parameter: RayParameter) -> tuple[floa
 @kernel()
 def reach(stack: Stack, pieces: Records, parameter: RayParameter) -> tuple[float, float]:
     """A ray's reach, and its derivative in p."""
-    offset = rate = 0.0
+    offset = dx_dp = 0.0
     for piece in pieces:
-        more = offset_and_rate(stack, piece, parameter)
-        offset, rate = offset + more[0], rate + more[1]
-    return offset, rate
+        more = offset_and_derivative(stack, piece, parameter)
+        offset, dx_dp = offset + more[0], dx_dp + more[1]
+    return offset, dx_dp

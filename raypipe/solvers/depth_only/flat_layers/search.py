@@ -1,7 +1,7 @@
 """All the arrivals of a phase in flat layers.
 
-Each route is tried as a ray that does not turn, as a head wave at each of the model's speeds, and as a ray that turns
-in a gradient between each two of them.
+Each route is tried as a ray that does not turn, as a head wave at each of the model's velocities, and as a ray that
+turns in a gradient between each two of them.
 """
 
 import math
@@ -26,12 +26,12 @@ from raypipe.solvers.depth_only.flat_layers.pieces import (
 from raypipe.solvers.depth_only.flat_layers.two_point import RAY_PARAMETER, TERM, solve_through, solve_turning
 from raypipe.solvers.shared.call import DepthPairs
 
-# `level` is the speed for which the ray's pieces were laid out, and `run` its length along interfaces.
+# `level` is the velocity for which the ray's pieces were laid out, and `run` its length along interfaces.
 # The vertical slownesses are positive for a ray that leaves downward, and for one that arrives from below.
 _VALUES = ("time", "p", "velocity", "cosine", "level", "run", "source_vertical", "receiver_vertical")
 ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("route", "i8")])
 
-# One range of speeds has three turning rays to an offset if it has a triplication, and seldom more.
+# One range of velocities has three turning rays to an offset if it has a triplication, and seldom more.
 _MOST_TURNING = 8
 
 
@@ -42,7 +42,7 @@ class Search(NamedTuple):
     itinerary: Itinerary
     pieces: Records
     terms: Records
-    rays: Records  # that turn between two speeds
+    rays: Records  # that turn between two velocities
     every: bool  # whether later arrivals are wanted
 
 
@@ -61,7 +61,7 @@ def pieces_of(search: Search, index: int, depths: tuple[float, float], level: fl
 
 
 @kernel()
-def _offer(
+def _add_arrival(
     search: Search,
     route: int,
     size: int,
@@ -108,7 +108,7 @@ def _has(pieces: Records, kind: int) -> bool:
 
 @kernel(inline=True)
 def _slowest_level(search: Search, route: Records, depths: tuple[float, float]) -> float:
-    """No ray is level at a speed below that of its own ends."""
+    """No ray is level at a velocity below that of its own ends."""
     stack, first, last = search.stack, search.itinerary.legs[route["first"]], search.itinerary.legs[route["stop"] - 1]
     slowest = route["slowest"]
     if first["course"] == TURN and route["stop"] - route["first"] == 1 and depths[0] != depths[1]:
@@ -134,27 +134,27 @@ def _add_through(
         level = parameter.velocity
         parameter = RayParameter(1 / level, level, 0.0)
         size = pieces_of(search, index, depths, level) if route["stop"] - route["first"] == 1 else -1
-    return _offer(search, index, size, parameter, level, offset, arrivals, count) if size >= 0 else count
+    return _add_arrival(search, index, size, parameter, level, offset, arrivals, count) if size >= 0 else count
 
 
 @kernel()
 def _add_turning(
     search: Search, index: int, depths: tuple[float, float], offset: float, graded: bool, arrivals: Records, count: int
 ) -> int:
-    """The rays that run along interfaces, at one of the model's speeds, and those that turn between two."""
+    """The rays that run along interfaces, at one of the model's velocities, and those that turn between two."""
     route, velocities = search.itinerary.routes[index], search.itinerary.velocities
     slowest = _slowest_level(search, route, depths)
     for at in range(len(velocities)):
         velocity = velocities[at]
         if velocity > route["fastest"]:
             break
-        # Nothing on the ray is faster than its level speed.
+        # Nothing on the ray is faster than its level velocity.
         latest = math.inf if search.every or count == 0 else arrivals[0]["time"]
         if velocity < slowest or velocity == 0 or offset >= latest * velocity:
             continue
         size = pieces_of(search, index, depths, velocity) if velocity < math.inf else 0
         if size > 0 and _has(search.pieces[:size], ALONG):
-            count = _offer(
+            count = _add_arrival(
                 search, index, size, RayParameter(1 / velocity, velocity, 0.0), velocity, offset, arrivals, count
             )
         if not graded or at == 0:
@@ -165,7 +165,7 @@ def _add_turning(
             for ray in search.rays[
                 : solve_turning(search.stack, search.pieces[:size], offset, below, velocity, search.rays)
             ]:
-                count = _offer(
+                count = _add_arrival(
                     search,
                     index,
                     size,

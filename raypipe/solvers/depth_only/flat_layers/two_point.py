@@ -1,8 +1,7 @@
 """The ray that covers a given offset X in flat layers.
 
-A ray that does not turn is found by Fang & Chen's (2019) iteration on q = p·v_max / √(1 − p²·v_max²), in which X(q)
-is smooth and concave. Their equation 3 is X = Σ q·λ·h / √(1 + (1 − λ²)·q²), for layers of thickness h and speed
-λ·v_max; a layer with a gradient has a λ at each end. The rays that turn in a gradient are bracketed by sampling.
+A ray that does not turn is found by Fang & Chen's (2019) iteration. Those that turn in a gradient are bracketed by
+sampling.
 """
 
 import math
@@ -19,32 +18,32 @@ RAY_PARAMETER = np.dtype([(name, "f8") for name in RayParameter._fields])
 MOST_STEPS = 200
 # The relative miss at which the iteration stops. Time errs by its square, and p by no more than it.
 _MISS = 1e-10
-# The rays that turn within one range of speeds are sampled at so many, which have at most one caustic between them.
+# The rays that turn within one range of velocities are sampled at so many, which have at most one caustic between them.
 _SAMPLES = 16
-# A caustic only divides the search, so it is placed to this part; a ray, to the last bits.
+# A caustic only divides the search, so it is placed to this fraction; a ray, to the last bits.
 _CAUSTIC_WIDTH, _RAY_WIDTH = 1e-6, 1e-15
 # What `reach` gives: a ray's offset, and its derivative in p.
-_OFFSET, _RATE = range(2)
+_OFFSET, _DX_DP = range(2)
 
 
 @kernel(inline=True)
 def _offset_in_q(terms: Records, q: float) -> tuple[float, float, float]:
     """X(q) and its first two derivatives."""
-    x = slope = bend = 0.0
+    x = dx_dq = d2x_dq2 = 0.0
     for row in range(len(terms)):
         weight, a0, a1 = terms[row]["weight"], terms[row]["a0"], terms[row]["a1"]
         u0 = 1 / math.sqrt(1 + a0 * q * q)
         if a0 == a1:
             x += weight / 2 * u0
-            slope += weight / 2 * u0**3
-            bend -= 1.5 * weight * a0 * u0**5
+            dx_dq += weight / 2 * u0**3
+            d2x_dq2 -= 1.5 * weight * a0 * u0**5
         else:
             u1 = 1 / math.sqrt(1 + a1 * q * q)
             mean = u0 * u1 / (u0 + u1)
             x += weight * mean
-            slope += weight * mean * u0 * u1
-            bend -= weight * mean**2 * (a0 * u0**3 + a1 * u1**3 + 2 * u0 * u1 * (a0 * u0 + a1 * u1))
-    return q * x, slope, q * bend
+            dx_dq += weight * mean * u0 * u1
+            d2x_dq2 -= weight * mean**2 * (a0 * u0**3 + a1 * u1**3 + 2 * u0 * u1 * (a0 * u0 + a1 * u1))
+    return q * x, dx_dq, q * d2x_dq2
 
 
 @kernel()
@@ -63,7 +62,20 @@ def solve_through(pieces: Records, offset: float, terms: Records) -> tuple[RayPa
 
 @kernel(inline=True)
 def solve_terms(terms: Records, offset: float, fastest: float) -> tuple[RayParameter, int]:
-    """The asymptotic first guess at q, then quadratic Newton steps inside a bracket."""
+    """Solve X(q) = offset for a ray that does not turn (Fang & Chen 2019).
+
+    With q = p·v_max / √(1 − p²·v_max²), their equation 3 is X = Σ q·λ·h / √(1 + (1 − λ²)·q²), for layers of thickness h
+    and velocity λ·v_max. A layer with a gradient has a λ at each end. X is smooth and concave in q. The first estimate
+    comes from its two asymptotes, and each step solves ½·X″·δq² + X′·δq = offset − X within a bracket.
+
+    Args:
+        terms: A `TERM` for each pass through a layer.
+        offset: The horizontal distance to cover, in km.
+        fastest: v_max, the highest velocity on the ray, in km/s.
+
+    Returns:
+        The ray parameter, whose p is NaN if no ray goes so far, and the number of steps.
+    """
     near_slope = far_slope = far_intercept = 0.0
     for row in range(len(terms)):
         weight, a0, a1 = terms[row]["weight"], terms[row]["a0"], terms[row]["a1"]
@@ -78,14 +90,14 @@ def solve_terms(terms: Records, offset: float, fastest: float) -> tuple[RayParam
     q = low = max(offset / near_slope, (offset - far_intercept) / far_slope if far_slope else 0.0)
     high, steps = math.inf, 0
     while steps < MOST_STEPS:
-        x, slope, bend = _offset_in_q(terms, q)
+        x, dx_dq, d2x_dq2 = _offset_in_q(terms, q)
         miss = offset - x
         if abs(miss) <= _MISS * offset or q > 1e100:
             break
-        low = max(low, q + miss / slope)
+        low = max(low, q + miss / dx_dq)
         high = q if miss < 0 else high
-        square = slope * slope + 2 * bend * miss
-        q = q + 2 * miss / (slope + math.sqrt(square)) if square > 0 else max(low, 2 * q)
+        discriminant = dx_dq * dx_dq + 2 * d2x_dq2 * miss
+        q = q + 2 * miss / (dx_dq + math.sqrt(discriminant)) if discriminant > 0 else max(low, 2 * q)
         if not low <= q < high:
             q = low if high == math.inf else (low + high) / 2
         steps += 1
@@ -95,14 +107,16 @@ def solve_terms(terms: Records, offset: float, fastest: float) -> tuple[RayParam
 
 @kernel(inline=True)
 def _turning_ray(slowest: float, u: float) -> RayParameter:
-    """The ray that turns at the speed `slowest` + u². In u, reach is smooth."""
+    """The ray that turns at the velocity `slowest` + u². The offset is smooth in u."""
     p = 1 / (slowest + u * u)
     return RayParameter(p, slowest, p * u * math.sqrt(2 * slowest + u * u))
 
 
 @kernel()
-def _zero(stack: Stack, pieces: Records, slowest: float, low: float, high: float, which: int, target: float) -> float:
-    """The u at which the _OFFSET or its _RATE has a value that it passes between two u."""
+def _find_root(
+    stack: Stack, pieces: Records, slowest: float, low: float, high: float, which: int, target: float
+) -> float:
+    """The u at which the _OFFSET or its _DX_DP has a value that it passes between two u."""
     rising = reach(stack, pieces, _turning_ray(slowest, low))[which] < target
     u = (low + high) / 2
     for _ in range(MOST_STEPS):
@@ -110,18 +124,18 @@ def _zero(stack: Stack, pieces: Records, slowest: float, low: float, high: float
         values = reach(stack, pieces, parameter)
         if (
             abs(values[which] - target) <= _MISS * target
-            or high - low <= (_CAUSTIC_WIDTH if which == _RATE else _RAY_WIDTH) * high
+            or high - low <= (_CAUSTIC_WIDTH if which == _DX_DP else _RAY_WIDTH) * high
         ):
             break
         low, high = (u, high) if (values[which] < target) == rising else (low, u)
-        newton = u + (values[_OFFSET] - target) / (values[_RATE] * 2 * u * parameter.p**2)
+        newton = u + (values[_OFFSET] - target) / (values[_DX_DP] * 2 * u * parameter.p**2)
         u = newton if which == _OFFSET and low < newton < high else (low + high) / 2
     return u
 
 
 @kernel()
 def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, fastest: float, rays: Records) -> int:
-    """Put in `rays` each ray that covers the offset and turns between two speeds. Returns their number."""
+    """Put in `rays` each ray that covers the offset and turns between two velocities. Returns their number."""
     least = 0.0  # a bound on the offset of any of them: that of the steepest, less the part in which it turns
     for piece in pieces:
         if piece["kind"] == THROUGH:
@@ -133,26 +147,26 @@ def solve_turning(stack: Stack, pieces: Records, offset: float, slowest: float, 
         else:
             slowest = max(slowest, piece["start_velocity"])
     top = fastest - slowest  # the largest u² to look at
-    for piece in pieces:  # a turning piece alone covers the offset by the time it has gained this speed
+    for piece in pieces:  # a turning piece alone covers the offset by the time it has gained this velocity
         if piece["kind"] != THROUGH:
             gain = abs(stack.gradient[piece["wave"], piece["layer"]]) * offset
             top = min(top, gain * gain / slowest)
     if top <= 0 or least > offset * (1 + _MISS):
         return 0
     count, low = 0, 1e-9 * math.sqrt(top)
-    low_reach, low_rate = reach(stack, pieces, _turning_ray(slowest, low))
+    low_offset, low_dx_dp = reach(stack, pieces, _turning_ray(slowest, low))
     for sample in range(1, _SAMPLES + 1):
         stop = math.sqrt(top) * (sample / _SAMPLES) ** 2
-        stop_reach, stop_rate = reach(stack, pieces, _turning_ray(slowest, stop))
-        middle, middle_reach = stop, stop_reach
-        if low_rate * stop_rate < 0:  # a caustic: each side of it is searched on its own
-            middle = _zero(stack, pieces, slowest, low, stop, _RATE, 0.0)
-            middle_reach = reach(stack, pieces, _turning_ray(slowest, middle))[_OFFSET]
-        for a, b, one, other in ((low, middle, low_reach, middle_reach), (middle, stop, middle_reach, stop_reach)):
+        stop_offset, stop_dx_dp = reach(stack, pieces, _turning_ray(slowest, stop))
+        middle, middle_offset = stop, stop_offset
+        if low_dx_dp * stop_dx_dp < 0:  # a caustic: each side of it is searched on its own
+            middle = _find_root(stack, pieces, slowest, low, stop, _DX_DP, 0.0)
+            middle_offset = reach(stack, pieces, _turning_ray(slowest, middle))[_OFFSET]
+        for a, b, one, other in ((low, middle, low_offset, middle_offset), (middle, stop, middle_offset, stop_offset)):
             if (one < offset) != (other < offset) and count < len(rays):
                 rays[count]["p"], rays[count]["velocity"], rays[count]["cosine"] = _turning_ray(
-                    slowest, _zero(stack, pieces, slowest, a, b, _OFFSET, offset)
+                    slowest, _find_root(stack, pieces, slowest, a, b, _OFFSET, offset)
                 )
                 count += 1
-        low, low_reach, low_rate = stop, stop_reach, stop_rate
+        low, low_offset, low_dx_dp = stop, stop_offset, stop_dx_dp
     return count

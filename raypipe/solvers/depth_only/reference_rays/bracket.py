@@ -80,7 +80,7 @@ def _first_within(curve: Curve, stretch: Records, limit: float) -> int:
 
 
 @kernel(inline=True)
-def _straddle(one: Sample, other: Sample, arc: float) -> bool:
+def _brackets(one: Sample, other: Sample, arc: float) -> bool:
     return min(one.arc, other.arc) - ARC_SLACK <= arc <= max(one.arc, other.arc) + ARC_SLACK
 
 
@@ -114,7 +114,9 @@ def _interpolate(one: Sample, other: Sample, arc: float) -> tuple[float, float, 
 
 
 @kernel()
-def _close_in(search: Search, route: int, ends: Ends, one: Sample, other: Sample, arc: float) -> tuple[float, float]:
+def _refine_by_shooting(
+    search: Search, route: int, ends: Ends, one: Sample, other: Sample, arc: float
+) -> tuple[float, float]:
     """Time and p where two reference rays are not enough: shoot more rays between them."""
     time, p, roughness = _interpolate(one, other, arc)
     for shot in range(_MOST_SHOTS):
@@ -145,7 +147,7 @@ def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: 
         return math.nan, math.nan, -1
     one = sample(shells, route, curve.nodes[low], ends)
     other = sample(shells, route, curve.nodes[high], ends)
-    if low < high and _straddle(one, other, arc):
+    if low < high and _brackets(one, other, arc):
         rising = other.arc > one.arc
         while high - low > 1:
             middle = (low + high) // 2
@@ -160,11 +162,11 @@ def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: 
         if _beyond_level_ray(curve, low, one, ends, arc):
             return math.nan, math.nan, -1
         other, node = shoot(search, stretch["route"], limit, ends), -1
-        if not _straddle(one, other, arc):
+        if not _brackets(one, other, arc):
             return math.nan, math.nan, -1
     else:
         return math.nan, math.nan, -1
     time, p, roughness = _interpolate(one, other, arc)
     if search.aim or roughness > search.table.roughness:
-        time, p = _close_in(search, stretch["route"], ends, one, other, arc)
+        time, p = _refine_by_shooting(search, stretch["route"], ends, one, other, arc)
     return time, p, node

@@ -49,12 +49,12 @@ def _integrate_parabola(
     u: tuple[float, float, float], f: tuple[float, float, float], power: float, terms: Records
 ) -> None:
     """Coefficients of ∫ f·u^(power − 1) du = u^power·(c₁ + c₂u + c₃u²), for the parabola through three f."""
-    slope = (f[1] - f[0]) / (u[1] - u[0])
-    bend = ((f[2] - f[1]) / (u[2] - u[1]) - slope) / (u[2] - u[0])
+    first_difference = (f[1] - f[0]) / (u[1] - u[0])
+    second_difference = ((f[2] - f[1]) / (u[2] - u[1]) - first_difference) / (u[2] - u[0])
     terms[0] = 0.0
-    terms[1] = (f[0] - u[0] * (slope - u[1] * bend)) / power
-    terms[2] = (slope - (u[0] + u[1]) * bend) / (power + 1)
-    terms[3] = bend / (power + 2)
+    terms[1] = (f[0] - u[0] * (first_difference - u[1] * second_difference)) / power
+    terms[2] = (first_difference - (u[0] + u[1]) * second_difference) / (power + 1)
+    terms[3] = second_difference / (power + 2)
 
 
 @kernel(inline=True)

@@ -81,9 +81,9 @@ def _t_star(found: Found, count: int, p: float, quality: Floats) -> float:
             rise = u * (2 * q_lower + u * (q_upper - q_lower)) / (q_lower + q_upper + 1e-300)
             radius = step["lower"] + rise * (step["upper"] - step["lower"])
             x = (shells.radius[shell] - radius) / (shells.radius[shell] - shells.radius[shell + 1])
-            factor = quality[wave, shell, 0] + x * (quality[wave, shell, 1] - quality[wave, shell, 0])
-            if factor != 0:
-                total += shells.gauss[point, 1] * (step["tau"] + p * step["arc"]) / factor
+            q_factor = quality[wave, shell, 0] + x * (quality[wave, shell, 1] - quality[wave, shell, 0])
+            if q_factor != 0:
+                total += shells.gauss[point, 1] * (step["tau"] + p * step["arc"]) / q_factor
     return total
 
 
@@ -99,11 +99,11 @@ def _spreading(found: Found, index: int, arc: float) -> float:
     source, receiver = ray.ends
     # dΔ/dp can be singular at a reference ray and at the level ray, so stay short of them.
     below = interval_of(table.p, ray.p)
-    nudge = max(0.01 * (min(table.p[below + 1], source.eta, receiver.eta) - ray.p), 1e-9)
-    low, high = max(ray.p - nudge, (ray.p + table.p[below]) / 2), ray.p + nudge
+    p_step = max(0.01 * (min(table.p[below + 1], source.eta, receiver.eta) - ray.p), 1e-9)
+    low, high = max(ray.p - p_step, (ray.p + table.p[below]) / 2), ray.p + p_step
     arcs = _arc(found, Ray(ray.route, low, ray.ends)), _arc(found, Ray(ray.route, high, ray.ends))
-    rate = abs(arcs[1] - arcs[0]) / (high - low)
+    darc_dp = abs(arcs[1] - arcs[0]) / (high - low)
     cosines = abs(arrival["source_q"] * arrival["receiver_q"])
     cosines /= math.hypot(arrival["source_q"], ray.p) * math.hypot(arrival["receiver_q"], ray.p)
-    sideways = abs(math.sin(arc)) / ray.p if ray.p > 0.5 else rate  # its limit for a vertical ray
-    return source.radius * receiver.radius * math.sqrt(cosines * sideways * rate)
+    sine_over_p = abs(math.sin(arc)) / ray.p if ray.p > 0.5 else darc_dp  # its limit for a vertical ray
+    return source.radius * receiver.radius * math.sqrt(cosines * sine_over_p * darc_dp)

@@ -52,7 +52,7 @@ def upward(down: Stretch) -> Stretch:
 
 
 @kernel(inline=True)
-def undone(part: Stretch) -> Stretch:
+def inverse_of(part: Stretch) -> Stretch:
     """What takes a part off the end of a ray, or off its start."""
     return Stretch(-part.plain, -_phasor(-2 * part.arc) * part.turning, -part.arc)
 

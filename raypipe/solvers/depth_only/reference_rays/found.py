@@ -6,7 +6,7 @@ from raypipe.numerics.kernel import Records, kernel
 from raypipe.solvers.depth_only.reference_rays.itinerary import Itinerary, ends_at
 from raypipe.solvers.depth_only.reference_rays.shells import level_of
 from raypipe.solvers.depth_only.reference_rays.table import Table
-from raypipe.solvers.depth_only.reference_rays.walk import Ray, share_creep, walk
+from raypipe.solvers.depth_only.reference_rays.walk import Ray, share_interface_arc, walk
 from raypipe.solvers.shared.call import DepthPairs
 
 
@@ -34,5 +34,5 @@ def ray_of(found: Found, index: int) -> Ray:
 def retrace(found: Found, index: int, exact: bool) -> int:
     """Walk a ray into `found.steps`, with its runs along interfaces. Returns the number of steps."""
     count = walk(found.table, found.itinerary, ray_of(found, index), exact, found.steps)
-    share_creep(found.steps, count, found.arrivals[index]["arc"])
+    share_interface_arc(found.steps, count, found.arrivals[index]["arc"])
     return count

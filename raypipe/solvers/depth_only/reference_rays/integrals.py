@@ -69,7 +69,7 @@ def level_radius(shells: Shells, wave: int, shell: int, p: float, span: Span) ->
     if h_passed <= 0 or h_barred >= 0:
         return passed if h_passed <= 0 else barred
     radius = passed
-    for _ in range(60):  # false position (Anderson and Björck), which needs one step where speed is linear
+    for _ in range(60):  # false position (Anderson and Björck), which needs one step where velocity is linear
         radius = passed + (barred - passed) * h_passed / (h_passed - h_barred)
         h = radius - p * velocity_at(shells, wave, shell, radius)
         if abs(h) < 1e-11:

@@ -32,11 +32,11 @@ _WIDE_ARC = 0.03
 # In radians, a ray that misses by less than the first has landed, 50 cm away on the Earth; by over the second, it is
 # on a branch that was continued.
 _LANDED, _NEAR_MISS = 8e-8, 1e-4
-# As parts of p: the move for a finite difference, and the longest that is trusted.
-_NUDGE, _LONGEST_MOVE = 1e-7, 0.05
+# As fractions of p: the move for a finite difference, and the longest that is trusted.
+_DIFFERENCE_STEP, _LONGEST_MOVE = 1e-7, 0.05
 
 
-class _Here(NamedTuple):
+class _Progress(NamedTuple):
     """How far along the ray a step starts."""
 
     arc: float
@@ -64,7 +64,7 @@ def sample_paths(found: Found, sampling: Sampling, interfaces: tuple[float, ...]
     shells, arrivals = found.table.shells, found.arrivals[found.arrivals["route"] >= 0]
     mode = mode_of(sampling)
     radii = np.unique(shells.radius[1] - np.array([*interfaces, *(sampling.pierce_km or ())], float))
-    # No ray is faster than the model's top speed, or than the speed that its name gives it.
+    # No ray is faster than the model's top velocity, or than the velocity that its name gives it.
     longest = np.maximum(1.05 * shells.velocity[..., 0].max() * arrivals["time"], arrivals["arc"] * shells.radius[0])
     passes = len(found.steps) // len(shells.radius)
     others = {STEPS: 0, CORNERS: len(found.steps), PIERCE: passes * (len(radii) + 1)}[mode]
@@ -103,7 +103,7 @@ def _chord(shells: Shells, step: Records, p: float) -> _Chord:
 
 @kernel(inline=True)
 def _put_within(
-    shells: Shells, step: Records, chord: _Chord, here: _Here, fraction: float, track: Track, at: int
+    shells: Shells, step: Records, chord: _Chord, progress: _Progress, fraction: float, track: Track, at: int
 ) -> int:
     """The point at a fraction of a step's length, by Hermite cubics in path length."""
     if step["course"] >= ALONG_TOP:
@@ -113,12 +113,14 @@ def _put_within(
         if chord.wide:
             arc, radius = angle_of(arc, radius), math.sqrt(arc * arc + radius * radius)
         radius = min(max(radius, step["lower"]), step["upper"])
-    depth, length = shells.radius[1] - radius, here.length + fraction * step["length"]
-    return put(track, at, here.arc + arc, depth, here.time + time, length, step["wave"])
+    depth, length = shells.radius[1] - radius, progress.length + fraction * step["length"]
+    return put(track, at, progress.arc + arc, depth, progress.time + time, length, step["wave"])
 
 
 @kernel(inline=True)
-def _put_pierced(shells: Shells, step: Records, p: float, here: _Here, radii: Floats, track: Track, at: int) -> int:
+def _put_pierced(
+    shells: Shells, step: Records, p: float, progress: _Progress, radii: Floats, track: Track, at: int
+) -> int:
     """The points strictly inside a step at which the ray has one of `radii`, which rise."""
     wave, shell, up = step["wave"], step["shell"], step["course"] == UP
     for index in range(len(radii)):
@@ -129,8 +131,8 @@ def _put_pierced(shells: Shells, step: Records, p: float, here: _Here, radii: Fl
             if up:
                 span = Span(radius, eta, step["lower"], step["lower_eta"])
             arc, tau, length = integrate(shells, wave, shell, p, span)
-            time = here.time + tau + p * arc
-            at = put(track, at, here.arc + arc, shells.radius[1] - radius, time, here.length + length, wave)
+            time = progress.time + tau + p * arc
+            at = put(track, at, progress.arc + arc, shells.radius[1] - radius, time, progress.length + length, wave)
     return at
 
 
@@ -149,38 +151,38 @@ def _sample_ray(
 ) -> int:
     """The points of the walk in `found.steps`, after the source. Returns the next free place."""
     shells, steps = found.table.shells, found.steps
-    here, taken = _Here(0.0, 0.0, 0.0), 1
+    progress, taken = _Progress(0.0, 0.0, 0.0), 1
     for index in range(count):
         step, last = steps[index], index == count - 1
         if mode == PIERCE:
-            at = _put_pierced(shells, step, p, here, radii, track, at)
+            at = _put_pierced(shells, step, p, progress, radii, track, at)
         elif mode == CORNERS and step["length"] > step_km:
             chord, pieces = _chord(shells, step, p), math.ceil(step["length"] / step_km)
             for piece in range(1, pieces):
-                at = _put_within(shells, step, chord, here, piece / pieces, track, at)
-        elif mode == STEPS and taken * step_km < here.length + step["length"]:
+                at = _put_within(shells, step, chord, progress, piece / pieces, track, at)
+        elif mode == STEPS and taken * step_km < progress.length + step["length"]:
             chord = _chord(shells, step, p)
-            while taken * step_km < here.length + step["length"] - last * TOO_CLOSE_KM:
-                fraction = (taken * step_km - here.length) / step["length"]
-                at, taken = _put_within(shells, step, chord, here, fraction, track, at), taken + 1
-        time = here.time + step["tau"] + p * step["arc"]
-        here = _Here(here.arc + step["arc"], time, here.length + step["length"])
+            while taken * step_km < progress.length + step["length"] - last * TOO_CLOSE_KM:
+                fraction = (taken * step_km - progress.length) / step["length"]
+                at, taken = _put_within(shells, step, chord, progress, fraction, track, at), taken + 1
+        time = progress.time + step["tau"] + p * step["arc"]
+        progress = _Progress(progress.arc + step["arc"], time, progress.length + step["length"])
         radius = step["upper"] if step["course"] == UP else step["lower"]
         if last or mode == CORNERS or (mode == PIERCE and _is_pierce_point(steps, index, radius, radii)):
-            at = put(track, at, here.arc, shells.radius[1] - radius, here.time, here.length, step["wave"])
+            at = put(track, at, progress.arc, shells.radius[1] - radius, progress.time, progress.length, step["wave"])
     return at
 
 
 @kernel()
 def _walk_to_receiver(found: Found, index: int) -> int:
-    """The ray was aimed among interpolated ones. If it misses, one step of the secant method mends its p."""
+    """The ray was aimed among interpolated ones. If it misses, one step of the secant method corrects its p."""
     arrival, count = found.arrivals[index], retrace(found, index, True)
     p, miss = arrival["p"], totals(found.steps, count)[0] - arrival["arc"]
     if not _LANDED < abs(miss) < _NEAR_MISS or arrival["node"] < 0:
         return count
-    arrival["p"] = p * (1 - _NUDGE)
+    arrival["p"] = p * (1 - _DIFFERENCE_STEP)
     other_miss = totals(found.steps, retrace(found, index, True))[0] - arrival["arc"]
-    arrival["p"] = p * (1 - _NUDGE * miss / (miss - other_miss))
+    arrival["p"] = p * (1 - _DIFFERENCE_STEP * miss / (miss - other_miss))
     if abs(arrival["p"] - p) < _LONGEST_MOVE * p:
         count = retrace(found, index, True)
         if abs(totals(found.steps, count)[0] - arrival["arc"]) < abs(miss):

@@ -41,9 +41,22 @@ class Finder:
         self._node_terms: dict[tuple[int, int], Records] = {}
 
     def find(self, queries: DepthPairs, *, every: bool = False, reach_deg: float = 0, aim: bool = False) -> Records:
-        """Arrivals (pair, arrival), earliest first: only the first unless `every` is set.
+        """Find arrivals by interpolation between reference rays (Comer 1984).
 
-        Where there is none, a branch that ends within `reach_deg` is continued along its last slowness.
+        Along a ray |dΔ/dr| = p/(r·q) and |dT/dr| = η²/(r·q), with η = r/v and q = √(η² − p²) (his equation 11). The two
+        reference rays that bracket a receiver are first interpolated to the depths of the pair. The time is then a
+        Hermite cubic in distance with slopes ∂T/∂Δ = p (his equation 13). More rays are shot between the two wherever
+        that cubic is not accurate enough.
+
+        Args:
+            queries: The depths of the sources and receivers in km, and their distances in degrees.
+            every: Whether to return all the arrivals, or only the first.
+            reach_deg: Where there is no arrival, a branch that ends within this distance is continued at its last
+                slowness.
+            aim: Whether to shoot until a ray lands on the receiver, as a path needs.
+
+        Returns:
+            `ARRIVAL` records over (pair, arrival), earliest first.
         """
         return self.find_with_terms(queries, None, every, reach_deg, aim)[0]
 

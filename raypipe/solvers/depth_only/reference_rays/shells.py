@@ -1,4 +1,4 @@
-"""A radial model cut into thin shells, in each of which η is monotonic and speed is a cubic."""
+"""A radial model cut into thin shells, in each of which η is monotonic and velocity is a cubic."""
 
 from typing import NamedTuple
 
@@ -56,7 +56,7 @@ def shell_boundaries(model: RadialModel, fineness: int) -> Floats:
             bulge = np.abs(velocity(middle) - (upper + lower) / 2)
             change = np.abs(lower - upper + upper * thickness / (model.radius - top))
             coarse |= (bulge > _LARGEST_BULGE * change + 1e-12) & (thickness > _THINNEST_SPLINED_KM)
-            # The error of a cubic in depth for a vertical ray's time, from the speed's own cubic term.
+            # The error of a cubic in depth for a vertical ray's time, from the velocity's own cubic term.
             coarse |= np.abs(velocity(top, 3)) * thickness**4 / 384 > _LARGEST_CUBIC_ERROR_S / 8**fineness * upper**2
         coarse &= thickness > 1e-3
         if not coarse.any():
@@ -86,7 +86,7 @@ def make_shells(model: RadialModel, depth: Floats) -> Shells:
     velocity[:, 0, 0] = velocity[:, 1, 0]
     upper = velocity[..., 0]
     lower = (velocity * np.diff(depth)[:, None] ** np.arange(4)).sum(axis=-1)
-    # Where speed is continuous, two shells must agree on η to the last bit.
+    # Where velocity is continuous, two shells must agree on η to the last bit.
     continuous = np.isclose(lower[:, :-1], upper[:, 1:], rtol=1e-11, atol=0)
     lower[:, :-1] = np.where(continuous, upper[:, 1:], lower[:, :-1])
     ends = np.stack([upper, lower], axis=-1)
@@ -110,7 +110,7 @@ def velocity_at(shells: Shells, wave: int, shell: int, radius: float) -> float:
 
 @kernel(inline=True)
 def gradient_at(shells: Shells, wave: int, shell: int, radius: float) -> float:
-    """The rate at which speed grows with depth."""
+    """The rate at which velocity grows with depth."""
     x, c = shells.radius[shell] - radius, shells.velocity
     return c[wave, shell, 1] + x * (2 * c[wave, shell, 2] + 3 * x * c[wave, shell, 3])
 

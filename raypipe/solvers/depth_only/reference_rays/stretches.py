@@ -18,9 +18,9 @@ from raypipe.solvers.depth_only.reference_rays.ellipticity import (
     downward,
     followed_by,
     got,
+    inverse_of,
     put,
     tabulate,
-    undone,
     upward,
 )
 from raypipe.solvers.depth_only.reference_rays.integrals import Span
@@ -33,7 +33,7 @@ from raypipe.solvers.shared.call import DepthPairs
 RAY_TERMS = np.dtype([("stretch", STRETCH), ("rising_arc", "f8")])
 # How far, in s, the terms may stray from the chord between two nodes.
 _LARGEST_BULGE_S = 2e-3
-# A ray is walked if its p is under this part of the surface's η, for then it bends sharply round the centre.
+# A ray is walked if its p is under this fraction of the surface's η, for then it bends sharply round the centre.
 _STEEPEST = 0.01
 # Between bounce points this near, it misses the bounce point by under a km.
 _WIDEST_RISING_GAP = 3e-4
@@ -55,7 +55,7 @@ def tabulated_figure(table: Table, shape: Floats) -> Figure:
 @kernel(inline=True)
 def _between(running: Records, upper: int, lower: int) -> Stretch:
     """Down one ray from one boundary to another."""
-    return followed_by(undone(got(running[upper])), got(running[lower]))
+    return followed_by(inverse_of(got(running[upper])), got(running[lower]))
 
 
 @kernel()
@@ -162,5 +162,5 @@ def _for_ends(
         if route["source_sign"] > 0:
             total, rising_arc = followed_by(upward(part), total), rising_arc + part.arc
         else:
-            total = followed_by(undone(part), total)
+            total = followed_by(inverse_of(part), total)
     return total, rising_arc

@@ -8,7 +8,7 @@ from raypipe.numerics.kernel import Floats
 from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU, trace_rays
 from raypipe.solvers.depth_only.reference_rays.shells import TOP, Shells
 
-_WIDEST_GAP = 0.002  # between neighbouring rays, as a part of the surface η for P
+_WIDEST_GAP = 0.002  # between neighbouring rays, as a fraction of the surface η for P
 _NARROWEST_GAP = 1e-7  # s/rad
 # A gap is split nearer to its upper end, which is the singular one: the rays there graze a boundary.
 _SPLIT_AT = 0.6

@@ -146,7 +146,7 @@ def walk(table: Table, itinerary: Itinerary, ray: Ray, exact: bool, steps: Recor
     """Fill `steps` in the order of travel and return their number.
 
     An `exact` walk integrates every shell. Otherwise the shells that the ray crosses steeply are
-    interpolated from the table. A run along an interface gets no arc here: see `share_creep`.
+    interpolated from the table. A run along an interface gets no arc here: see `share_interface_arc`.
     """
     shells, route = table.shells, itinerary.routes[ray.route]
     below = interval_of(table.p, ray.p)
@@ -189,7 +189,7 @@ def totals(steps: Records, count: int) -> tuple[float, float]:
 
 
 @kernel()
-def share_creep(steps: Records, count: int, arc: float) -> None:
+def share_interface_arc(steps: Records, count: int, arc: float) -> None:
     """Share what a walk lacks of `arc` equally among its runs along interfaces, if it has any."""
     runs = 0
     for index in range(count):

@@ -1,4 +1,4 @@
-"""Hermite interpolation in (take-off, path length), and its inverse by Newton's method (Comer's equation 10)."""
+"""Hermite interpolation in (take-off, path length), and its inverse by Newton's method."""
 
 import math
 from functools import lru_cache
@@ -41,7 +41,21 @@ def _fan_of(model: RadialModel, wave: int) -> Fan:
 
 
 def fan_paths(model: RadialModel, phase: object, pairs: Pairs, step_km: float) -> tuple[Columns, Columns]:
-    """As `Solver.paths`. A pair that the fan does not cover is left not computed."""
+    """Direct ray paths by interpolation in a fan of reference rays (Comer 1984).
+
+    The fan is traced from the surface with his equations 6 and 7. Radius r, distance Δ and time are Hermite cubics in
+    the take-off angle i and the path length s. Newton's method on ∂(r, Δ)/∂(i, s) finds the (i, s) of each source (his
+    equation 10), and the path is then interpolated at that i.
+
+    Args:
+        model: A radial model without an ocean.
+        phase: "P" or "S".
+        pairs: The sources and receivers. The receivers must be on the surface.
+        step_km: The spacing of the points along each path.
+
+    Returns:
+        The rays and their points, as `Solver.paths` does. A pair outside the fan has the status `NOT_COMPUTED`.
+    """
     if phase not in ("P", "S") or pairs.receiver_depth.any() or model.landmarks.sea_floor:
         raise InputError("method 'fan' traces P or S to receivers on the surface of a model without an ocean")
     wave = "PS".index(str(phase))
@@ -69,10 +83,15 @@ def _along(fan: Fan, ray: int, segment: int, quantity: int, fraction: float) -> 
     at = interval_of(fractions, fraction)
     a, b = fan.samples[ray, segment, at, quantity], fan.samples[ray, segment, at + 1, quantity]
     width = fractions[at + 1] - fractions[at]
-    plain = a[VALUE], b[VALUE], width * a[BY_FRACTION], width * b[BY_FRACTION]
-    turned = a[BY_TAKEOFF], b[BY_TAKEOFF], width * a[BY_BOTH], width * b[BY_BOTH]
+    of_value = a[VALUE], b[VALUE], width * a[BY_FRACTION], width * b[BY_FRACTION]
+    of_derivative = a[BY_TAKEOFF], b[BY_TAKEOFF], width * a[BY_BOTH], width * b[BY_BOTH]
     x = (fraction - fractions[at]) / width
-    return hermite(x, *plain), hermite_slope(x, *plain) / width, hermite(x, *turned), hermite_slope(x, *turned) / width
+    return (
+        hermite(x, *of_value),
+        hermite_slope(x, *of_value) / width,
+        hermite(x, *of_derivative),
+        hermite_slope(x, *of_derivative) / width,
+    )
 
 
 @kernel()
@@ -132,9 +151,9 @@ def locate_all(fan: Fan, radii: Floats, arcs: Floats, miss_km: float, rays: Reco
                 ray["time"] = interpolate(fan, TIME, takeoff, segment, x)[VALUE]
                 break
             determinant = r_i * a_x - r_x * a_i
-            turn = ((radius - r) * a_x - (arc - a) * r_x) / determinant
+            takeoff_step = ((radius - r) * a_x - (arc - a) * r_x) / determinant
             x = min(max(x + ((arc - a) * r_i - (radius - r) * a_i) / determinant, 0.0), 1.0)
-            takeoff = min(max(takeoff + turn, fan.takeoff[0]), fan.takeoff[-1])
+            takeoff = min(max(takeoff + takeoff_step, fan.takeoff[0]), fan.takeoff[-1])
 
 
 @kernel()

@@ -22,11 +22,11 @@ _BY_S, _BY_I, _BY_S_AND_I, _BY_S_TWICE = range(1, 5)
 
 
 class Layers(NamedTuple):
-    """One wave's speed in the mantle and crust, as a cubic in depth below each knot."""
+    """One wave's velocity in the mantle and crust, as a cubic in depth below each knot."""
 
     radius: Floats  # (knot)
     velocity: Floats  # (power from the third down, layer)
-    jumps: np.ndarray  # (knot): whether the speed jumps there
+    jumps: np.ndarray  # (knot): whether the velocity jumps there
 
 
 class Fan(NamedTuple):
@@ -89,7 +89,7 @@ def _velocity(layers: Layers, layer: int, r: float) -> tuple[float, float, float
 
 
 @kernel(allocates=True)
-def _rates(layers: Layers, layer: int, p: float, p_i: float, y: Floats) -> Floats:
+def _derivatives(layers: Layers, layer: int, p: float, p_i: float, y: Floats) -> Floats:
     """Equations 6 and 7: the derivatives of the state in path length. p_i is that of p in take-off angle."""
     r, q, r_i = y[_R], y[_Q], y[_R_I]
     rates = np.empty(len(y))
@@ -109,14 +109,14 @@ def _advance(layers: Layers, layer: int, p: float, p_i: float, y: Floats, step: 
     """One classical Runge-Kutta step."""
     total, rates = y.copy(), np.zeros(7)
     for lead, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
-        rates = _rates(layers, layer, p, p_i, y + lead * step * rates)
+        rates = _derivatives(layers, layer, p, p_i, y + lead * step * rates)
         total += weight * step * rates
     return total
 
 
 @kernel(allocates=True)
 def _sample(layers: Layers, layer: int, p: float, p_i: float, y: Floats, s: float, out: Floats) -> None:
-    rates = _rates(layers, layer, p, p_i, y)
+    rates = _derivatives(layers, layer, p, p_i, y)
     v, v_r, _ = _velocity(layers, layer, y[_R])
     r, r_s = y[_R], rates[_R]
     for quantity in (RADIUS, ARC, TIME):
@@ -155,19 +155,19 @@ def _trace(layers: Layers, takeoff: float, spacing: float, counts: Integers, sam
     p, p_i = eta * math.sin(takeoff), eta * math.cos(takeoff)
     y = np.array([layers.radius[0], 0.0, 0.0, -p_i, 0.0, 0.0, p])
     layer = segment = 0
-    s = due = 0.0  # the path length, and that of the next sample
+    s = next_sample = 0.0  # the path length, and that of the next sample
     while counts[segment] < samples.shape[1] - 1:
-        if s >= due:
+        if s >= next_sample:
             _sample(layers, layer, p, p_i, y, s, samples[segment, counts[segment]])
-            counts[segment], due = counts[segment] + 1, s + spacing
-        step = min(_STEP_KM, due - s)
+            counts[segment], next_sample = counts[segment] + 1, s + spacing
+        step = min(_STEP_KM, next_sample - s)
         ahead = _advance(layers, layer, p, p_i, y, step)
         if layers.radius[layer + 1] <= ahead[_R] <= layers.radius[layer]:
-            y, s = ahead, (due if step == due - s else s + step)
+            y, s = ahead, (next_sample if step == next_sample - s else s + step)
             continue
         knot = layer if ahead[_R] > layers.radius[layer] else layer + 1
         for _ in range(5):  # Newton's method on the step, to land on the knot
-            step -= (ahead[_R] - layers.radius[knot]) / _rates(layers, layer, p, p_i, ahead)[_R]
+            step -= (ahead[_R] - layers.radius[knot]) / _derivatives(layers, layer, p, p_i, ahead)[_R]
             ahead = _advance(layers, layer, p, p_i, y, step)
         y, s = ahead, s + step
         beyond = layer - 1 if knot == layer else layer + 1
@@ -175,7 +175,7 @@ def _trace(layers: Layers, takeoff: float, spacing: float, counts: Integers, sam
         if knot == 0 or layers.jumps[knot]:
             _sample(layers, layer, p, p_i, y, s, samples[segment, counts[segment]])
             counts[segment] += 1
-            segment, due = segment + 1, s
+            segment, next_sample = segment + 1, s
         if knot == 0:
             return y[_ARC]
         if knot == len(layers.radius) - 1 or segment == len(counts) or not _jump(layers, layer, beyond, p, p_i, y):

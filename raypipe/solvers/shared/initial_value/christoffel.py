@@ -26,7 +26,7 @@ from raypipe.numerics.vectors import (
 
 Six = tuple[float, float, float, float, float, float]
 
-# The two shear waves meet where their squared speeds are this close. That is harmless unless their rays differ.
+# The two shear waves meet where their squared velocities are this close. That is harmless unless their rays differ.
 _SAME_VELOCITY, _SAME_RAY = 1e-5, 1e-2
 
 
@@ -104,9 +104,9 @@ def anisotropic_rates(constants: Floats, wave: int, p: Vector) -> tuple[Vector, 
     """dx/dt, which is the group velocity, and dp/dt."""
     g = _polarisation(constants, wave, p)
     strain = _strain(p, g)
-    pull = (
+    eigenvalue_gradient = (
         dot(p, apply(_stress(constants[1:], strain), g)),
         dot(p, apply(_stress(constants[2:], strain), g)),
         dot(p, apply(_stress(constants[3:], strain), g)),
     )
-    return apply(_stress(constants, strain), g), scaled(-0.5, pull)
+    return apply(_stress(constants, strain), g), scaled(-0.5, eigenvalue_gradient)

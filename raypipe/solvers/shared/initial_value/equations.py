@@ -1,6 +1,6 @@
 """The ray equations, and what happens to a ray at an interface.
 
-With x the position, p the slowness and v the speed, the Hamiltonian is H = ½v²p² (the review's equation 11), and
+With x the position, p the slowness and v the velocity, the Hamiltonian is H = ½v²p² (the review's equation 11), and
 a ray obeys dx/dt = ∂H/∂p and dp/dt = −∇H (equation 13). Two paraxial rays go with it, each a small change (δx, δp)
 that obeys the same equations made linear (equations 38 to 41). They give the spreading, and tell shooting how the end
 of a ray moves with its take-off.
@@ -39,8 +39,8 @@ RATES_AT_START, RATES_AT_END = 0, 6
 STATE_AT_END = 7
 # The error allowed in a step is a part of the grid's spacing, but of no more than this, in km.
 _WIDEST_SPACING_KM = 5.0
-# A neighbouring ray, for a finite difference, differs by this part: about the root of a double's precision.
-_NEIGHBOUR = 1e-7
+# A neighbouring ray, for a finite difference, differs by this fraction: about the root of a double's precision.
+_DIFFERENCE_STEP = 1e-7
 _LEG = np.dtype([(name, "i8") for name in GridLeg._fields])
 
 
@@ -100,15 +100,15 @@ def _anisotropic(tracer: Tracer, wave: int, x: Vector, p: Vector) -> tuple[Vecto
 def _anisotropic_rates(tracer: Tracer, wave: int, y: Floats, out: Floats) -> None:
     """The paraxial rates are differences to a neighbouring ray."""
     x, p = load(y, X), load(y, P)
-    ray_velocity, force = _anisotropic(tracer, wave, x, p)
+    ray_velocity, dp_dt = _anisotropic(tracer, wave, x, p)
     store(out, X, ray_velocity)
-    store(out, P, force)
+    store(out, P, dp_dt)
     for at in paraxial_rays(tracer):
         dx, dp = load(y, at), load(y, at + P)
-        nudge = _NEIGHBOUR / (norm(dx) / tracer.medium.scale_km + norm(dp) / norm(p))
-        other_ray_velocity, other_force = _anisotropic(tracer, wave, add_scaled(x, nudge, dx), add_scaled(p, nudge, dp))
-        store(out, at, scaled(1 / nudge, minus(other_ray_velocity, ray_velocity)))
-        store(out, at + P, scaled(1 / nudge, minus(other_force, force)))
+        step = _DIFFERENCE_STEP / (norm(dx) / tracer.medium.scale_km + norm(dp) / norm(p))
+        other_ray_velocity, other_dp_dt = _anisotropic(tracer, wave, add_scaled(x, step, dx), add_scaled(p, step, dp))
+        store(out, at, scaled(1 / step, minus(other_ray_velocity, ray_velocity)))
+        store(out, at + P, scaled(1 / step, minus(other_dp_dt, dp_dt)))
 
 
 @kernel()
@@ -133,7 +133,7 @@ def rates(tracer: Tracer, layer: int, wave: int, y: Floats, out: Floats) -> None
 
 @kernel()
 def normalise(tracer: Tracer, layer: int, wave: int, y: Floats) -> None:
-    """Scale a state's slowness to the speed of the medium. Its rates are left in the tracer, to within that scale."""
+    """Scale a state's slowness to the medium's velocity. Its rates are left in the tracer, to within that scale."""
     rates(tracer, layer, wave, y, tracer.work[RATES_AT_START])
     store(y, P, scaled(1 / math.sqrt(dot(load(tracer.work[RATES_AT_START], X), load(y, P))), load(y, P)))
 
@@ -175,15 +175,15 @@ def refract(tracer: Tracer, surface: int, before: tuple[int, int], after: tuple[
         return False
     rates(tracer, old_layer, old_wave, y, old)
     goes_down = new_layer == surface
-    push = (math.sqrt(discriminant) * (1 if goes_down else -1) - along_normal) / normal_squared
-    store(y, P, add_scaled(p, push, normal))
+    normal_jump = (math.sqrt(discriminant) * (1 if goes_down else -1) - along_normal) / normal_squared
+    store(y, P, add_scaled(p, normal_jump, normal))
     rates(tracer, new_layer, new_wave, y, new)
     for at in paraxial_rays(tracer):
-        # The neighbouring ray meets the surface `lag` later, obeys Snell's law there, and is taken back again.
-        lag = -dot(normal, load(y, at)) / dot(normal, load(old, X))
-        dx = add_scaled(load(y, at), lag, load(old, X))
-        dp = add_scaled(add_scaled(load(y, at + P), lag, load(old, P)), push, apply(curvature, dx))
+        # The neighbouring ray meets the surface `delay` later, obeys Snell's law there, and is traced back.
+        delay = -dot(normal, load(y, at)) / dot(normal, load(old, X))
+        dx = add_scaled(load(y, at), delay, load(old, X))
+        dp = add_scaled(add_scaled(load(y, at + P), delay, load(old, P)), normal_jump, apply(curvature, dx))
         dp = add_scaled(dp, (dot(load(new, P), dx) - dot(load(new, X), dp)) / dot(load(new, X), normal), normal)
-        store(y, at, add_scaled(dx, -lag, load(new, X)))
-        store(y, at + P, add_scaled(dp, -lag, load(new, P)))
+        store(y, at, add_scaled(dx, -delay, load(new, X)))
+        store(y, at + P, add_scaled(dp, -delay, load(new, P)))
     return True

@@ -1,9 +1,4 @@
-"""Following one ray from its source (the review's section 2.1.1).
-
-The ray equations are integrated by Dormand and Prince's Runge-Kutta pair of orders 5 and 4, whose difference sets
-the step. A step that meets an event is shortened to land on it exactly. The events are the top and the bottom of the
-ray's layer, and its nearest approach to a target.
-"""
+"""Initial-value ray tracing, with adaptive steps and the location of events."""
 
 import math
 
@@ -76,10 +71,10 @@ MOST_STEPS = 20_000
 _LEVER_CELLS = 10
 # The usual control of a fifth-order step: aim a little under the tolerance, and change by no more than these factors.
 _SAFETY, _MOST_SHRINKING, _MOST_GROWTH = 0.9, 0.2, 5.0
-# A ray whose step is under this part of the tolerance has stalled.
+# A ray whose step is under this fraction of the tolerance has stalled.
 _STALLED = 1e-3
 # An event is looked for at this many points of a step, and then closed in on by halving and by Newton's method.
-_EVENT_PROBES, _EVENT_HALVINGS, _LANDING_STEPS = 8, 30, 8
+_EVENT_PROBES, _EVENT_HALVINGS, _EVENT_NEWTON_STEPS = 8, 30, 8
 
 
 @kernel()
@@ -132,21 +127,23 @@ def _step(tracer: Tracer, layer: int, wave: int, y: Floats, h: float) -> float:
                 total += _WEIGHTS[stage, earlier] * k[earlier, index]
             k[STATE_AT_END, index] = y[index] + h * total
         rates(tracer, layer, wave, k[STATE_AT_END], k[stage + 1])
-    moved = turned = (0.0, 0.0, 0.0)
+    position_error = slowness_error = (0.0, 0.0, 0.0)
     for stage in range(7):
-        moved, turned = (
-            add_scaled(moved, _ERROR[stage], load(k[stage], X)),
-            add_scaled(turned, _ERROR[stage], load(k[stage], P)),
+        position_error, slowness_error = (
+            add_scaled(position_error, _ERROR[stage], load(k[stage], X)),
+            add_scaled(slowness_error, _ERROR[stage], load(k[stage], P)),
         )
     return (
         h
-        * (norm(moved) + _LEVER_CELLS * tracer.medium.scale_km * norm(turned) / norm(load(y, P)))
+        * (norm(position_error) + _LEVER_CELLS * tracer.medium.scale_km * norm(slowness_error) / norm(load(y, P)))
         / tracer.tolerance_km
     )
 
 
 @kernel()
-def _clearance(tracer: Tracer, layer: int, event: int, target: Vector, y: Floats, rate: Floats) -> tuple[float, float]:
+def _event_function(
+    tracer: Tracer, layer: int, event: int, target: Vector, y: Floats, rate: Floats
+) -> tuple[float, float]:
     """A quantity that goes negative at an event, and its derivative with time."""
     ray_velocity = load(rate, X)
     if event == _TARGET:
@@ -188,7 +185,7 @@ def _is_inner(tracer: Tracer, surface: int, event: int, y: Floats) -> bool:
 
 
 @kernel()
-def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> tuple[int, float]:
+def _step_to_event(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> tuple[int, float]:
     """Shorten a step to its first event. Returns that event and the step."""
     k, leg, layer = tracer.work, tracer.legs[ray["leg"]], wide(ray["layer"])
     found, fraction = _NO_EVENT, math.inf
@@ -198,21 +195,21 @@ def _land(tracer: Tracer, ray: Records, target: Vector, y: Floats, h: float) -> 
         else:  # the grid's own top and bottom stop only a phase that names them
             watched = _is_inner(tracer, layer + event, event, y) or layer + event == leg["end"]
         if watched:
-            one = _clearance(tracer, layer, event, target, y, k[RATES_AT_START])
-            zero = _first_zero(one, _clearance(tracer, layer, event, target, k[STATE_AT_END], k[RATES_AT_END]), h)
+            one = _event_function(tracer, layer, event, target, y, k[RATES_AT_START])
+            zero = _first_zero(one, _event_function(tracer, layer, event, target, k[STATE_AT_END], k[RATES_AT_END]), h)
             found, fraction = (event, zero) if zero < fraction else (found, fraction)
     if found == _NO_EVENT:
         return found, h
-    part = fraction * h
-    for _ in range(_LANDING_STEPS):
-        _step(tracer, layer, leg["wave"], y, part)
-        value, slope = _clearance(tracer, layer, found, target, k[STATE_AT_END], k[RATES_AT_END])
-        if abs(value) < (1e-9 if found != _TARGET else tracer.tolerance_km) or not 0 < part - value / slope < h:
+    step = fraction * h
+    for _ in range(_EVENT_NEWTON_STEPS):
+        _step(tracer, layer, leg["wave"], y, step)
+        value, derivative = _event_function(tracer, layer, found, target, k[STATE_AT_END], k[RATES_AT_END])
+        if abs(value) < (1e-9 if found != _TARGET else tracer.tolerance_km) or not 0 < step - value / derivative < h:
             break
-        part -= value / slope
+        step -= value / derivative
     else:
-        _step(tracer, layer, leg["wave"], y, part)
-    return found, part
+        _step(tracer, layer, leg["wave"], y, step)
+    return found, step
 
 
 @kernel()
@@ -277,9 +274,20 @@ def _keep_points_within(tracer: Tracer, ray: Records, y: Floats, h: float, point
 def advance(
     tracer: Tracer, y: Floats, ray: Records, until: float, target: Vector, margin_km: float, points: Records
 ) -> None:
-    """Go on until a time, until the ray is nearest to a target, or until it is `margin_km` outside the grid.
+    """Integrate the ray equations from a ray's current state (the review's section 2.1.1 and equation 13).
 
-    Each step's end goes into `points`, as far as there is room.
+    The equations are dx/dt = ∂H/∂p and dp/dt = −∇H, with H = ½v²p² in an isotropic medium. They are integrated by the
+    Dormand-Prince Runge-Kutta pair of orders 5 and 4, whose difference controls the step. A step is shortened to end
+    exactly on an event: the top or bottom of the ray's layer, or its closest approach to the target.
+
+    Args:
+        tracer: The medium, the phase's legs, the tolerance and the work arrays.
+        y: The state vector, laid out as in equations.py. It is updated in place.
+        ray: The `RAY` record, updated in place. Its `state` tells why the ray has stopped.
+        until: The travel time at which to stop, in s.
+        target: A position at whose closest approach the ray stops, or `NO_TARGET`.
+        margin_km: The ray stops when it is this far outside the grid.
+        points: Output for the path, filled as far as there is room. It may be empty.
     """
     k = tracer.work
     needs_rates = True  # otherwise those at the end of the last step serve
@@ -302,7 +310,7 @@ def advance(
             continue
         if h < min(until - ray["time"], to_face):
             ray["step"] = h * min(_SAFETY * error**-0.2, _MOST_GROWTH)
-        event, part = _land(tracer, ray, target, y, h)
+        event, part = _step_to_event(tracer, ray, target, y, h)
         _keep_points_within(tracer, ray, y, part, points)
         ray["time"] = until if part == until - ray["time"] else ray["time"] + part
         if crosses_hole(tracer.medium, layer, wave, load(y, X), load(k[STATE_AT_END], X), RIM):

@@ -17,7 +17,7 @@ from raypipe.solvers.shared.initial_value.equations import P, Tracer, X, paraxia
 _CROSSING_KM, _BEYOND_KM = 1e-4, 1e-7
 # A ray that meets a face at a smaller angle than this, in radians, runs in it.
 _IN_FACE = 1e-6
-# A step that aims at a face stops short by between these parts of itself, for the ray is not quite a parabola.
+# A step that aims at a face stops short by between these fractions of itself, for the ray is not quite a parabola.
 _LEAST_SHORTFALL, _MOST_SHORTFALL = 1e-3, 0.2
 
 
@@ -41,9 +41,9 @@ def _time_to_cover(distance: float, rate: float, acceleration: float) -> float:
 def longest_step(tracer: Tracer, layer: int, wave: int, y: Floats, rates: Floats) -> float:
     """The time to just short of the next face, or just beyond it if it is at hand."""
     medium, place = tracer.medium, locate(tracer.medium, load(y, X))
-    ray_velocity, force = load(rates, X), load(rates, P)
+    ray_velocity, dp_dt = load(rates, X), load(rates, P)
     v = norm(ray_velocity)
-    acceleration = mix(v * v, force, -2 * dot(force, ray_velocity), ray_velocity)
+    acceleration = mix(v * v, dp_dt, -2 * dot(dp_dt, ray_velocity), ray_velocity)
     if medium.geometry != CARTESIAN:  # a level surface curves away under a straight ray
         acceleration = add_scaled(
             acceleration, (dot(ray_velocity, place.axes[DEPTH]) ** 2 - v * v) / place.radius, place.axes[DEPTH]
@@ -54,18 +54,21 @@ def longest_step(tracer: Tracer, layer: int, wave: int, y: Floats, rates: Floats
         for side in range(2):
             way = 2 * side - 1
             distance = way * (faces[side] - place.at[axis]) * _km_per_unit(medium, place, axis)
-            rate, gain = way * dot(ray_velocity, place.axes[axis]), way * dot(acceleration, place.axes[axis])
+            rate, normal_acceleration = (
+                way * dot(ray_velocity, place.axes[axis]),
+                way * dot(acceleration, place.axes[axis]),
+            )
             if distance < math.inf and (distance > _BEYOND_KM or abs(rate) > _IN_FACE * v):
-                soonest = min(soonest, _time_to_cover(distance + _BEYOND_KM, rate, gain))
+                soonest = min(soonest, _time_to_cover(distance + _BEYOND_KM, rate, normal_acceleration))
     if not _CROSSING_KM < soonest * v < math.inf:
         return soonest
-    turn = soonest * v * norm(force)  # in radians; the parabola is out by about its square
+    turn = soonest * v * norm(dp_dt)  # in radians; the parabola has an error of about its square
     return soonest * (1 - min(turn**2 + _LEAST_SHORTFALL, _MOST_SHORTFALL))
 
 
 @kernel()
 def is_on_ridge(medium: Medium, layer: int, wave: int, x: Vector, near_km: float) -> bool:
-    """Whether a position is near a face from which speed falls away on both sides."""
+    """Whether a position is near a face from which velocity falls away on both sides."""
     place = locate(medium, x)
     for axis in range(medium.first_kinked, 3):
         faces, normal = cell_faces(medium.splines, layer * medium.fields + wave, axis, place.at[axis]), place.axes[axis]
