@@ -34,7 +34,9 @@ def test_all_ten_coefficients_against_laytracer(random):
                 p, *near[1:], *far[1:]
             )
             ours = raypipe.interface_coefficients(near, far, angle_deg=ANGLES, incident=incident)["coefficient"]
-            np.testing.assert_allclose(ours, [theirs[key] for key in keys.split()], rtol=1e-6, atol=1e-12)
+            np.testing.assert_allclose(
+                ours, [theirs[key] for key in keys.split()], rtol=1e-6, atol=1e-12, equal_nan=False
+            )
 
 
 def test_critical_and_brewster_angles_of_sh():

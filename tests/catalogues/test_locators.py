@@ -30,6 +30,7 @@ def test_nonlinlocs_global_sample(reference_data):
     assert abs(np.median(difference)) < 0.35
     assert np.percentile(np.abs(difference - np.median(difference)), 95) < 0.02
     found = raypipe.residuals(picks, "ak135")
+    assert found["residual"].count() >= 96
     assert found["distance_deg"].min() > 17
     assert abs(found["residual"]).median() < 1
 

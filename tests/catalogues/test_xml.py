@@ -82,6 +82,7 @@ def test_residuals_go_out_as_arrivals(tmp_path):
     picks = raypipe.read_catalogue(BULLETIN_1967)
     picks["station"][0] = '<&">'
     found = raypipe.residuals(picks, "ak135")
+    assert found["residual"].count() > 150
     raypipe.write_quakeml(picks, found, tmp_path / "out.xml")
     assert _validate(str(tmp_path / "out.xml"))
     (event,) = obspy.read_events(tmp_path / "out.xml")

@@ -23,6 +23,7 @@ REFUSED = {
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_reference_file_is_read_or_refused_for_a_true_reason(reference_data):
     paths = [path for path in reference_data.rglob("*") if path.is_file() and not path.name.startswith("crust1.v")]
+    assert set(REFUSED) < {path.name for path in paths}
     for path in paths:
         if path.name in REFUSED:
             with pytest.raises(raypipe.InputError, match=REFUSED[path.name] or None):

@@ -60,8 +60,11 @@ def test_the_report_stands_alone_and_escapes_names(results):
     assert all(title in page for title in ("Station medians", "Agreement with", "unknown_phase", "Traveltime fields"))
     assert xr.open_zarr(results / "catalogues" / "c.zarr").attrs["inputs"].popitem()[1] in page
     (results / "report.html").unlink()
-    assert made(cli("run", results.parent / "config.yaml")) == {"report.html"}
-    assert (results / "report.html").read_text() == page
+    try:
+        assert made(cli("run", results.parent / "config.yaml")) == {"report.html"}
+        assert (results / "report.html").read_text() == page
+    finally:  # the module's other tests share this folder
+        (results / "report.html").write_text(page)
 
 
 def test_csv_keeps_formulas_as_text_and_parquet_keeps_them_as_they_are(results, tmp_path):
@@ -76,6 +79,7 @@ def test_csv_keeps_formulas_as_text_and_parquet_keeps_them_as_they_are(results, 
         )
     assert (rows[0]["station"], table["station"][0]) == (f"'{FORMULA}", FORMULA)
     assert (rows[1]["status"], rows[1]["residual"]) == ("unknown_phase", "")
+    assert expected["residual"].count() == expected["coefficient"].count() == 59
     np.testing.assert_array_equal([float(row["residual"] or "nan") for row in rows], expected["residual"])
     np.testing.assert_array_equal(table["coefficient_real"], expected["coefficient"].real)
     with pytest.raises(raypipe.InputError, match="can be written as csv or parquet"):

@@ -14,7 +14,7 @@ import raypipe
 from raypipe.config.file import load_config
 from raypipe.limits import sizes
 from tests.catalogues import samples as catalogues
-from tests.helpers import BULLETIN_1967, HYPODD, synthetic_table
+from tests.helpers import BULLETIN_1967, HYPODD, meanings, synthetic_table
 from tests.models import samples as models
 
 ISC_CSV = """\
@@ -171,7 +171,10 @@ def test_limits(tmp_path, name, content, message):
 
 def test_long_phase_names():
     longest = "P" * sizes.PHASE_NAME_CHARACTERS
-    assert raypipe.travel_times("ak135", longest, distance_deg=30)["status"] > 0
+    found = raypipe.travel_times("ak135", longest, distance_deg=30)
+    one_leg = raypipe.travel_times("ak135", "P", distance_deg=30 / len(longest))
+    assert meanings(found["status"]) == ["ok"]
+    assert found["time"].item() == pytest.approx(len(longest) * one_leg["time"].item(), abs=0.01)
     with pytest.raises(raypipe.InputError, match="1 to 64 characters"):
         raypipe.travel_times("ak135", longest + "P", distance_deg=30)
     with pytest.raises(raypipe.InputError, match="unknown phase"):

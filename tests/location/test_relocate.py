@@ -47,8 +47,8 @@ def test_exact_times_give_the_true_origins(case, random):
     moved = raypipe.relocate(made.observed(random, 0, off_km), model, method=method)
     assert set(meanings(moved["status"])) == {"ok"}
     assert made.errors_km(moved).max() < 0.01
-    assert np.abs(moved["shift_time"]).max() < 2e-3
-    assert np.abs(raypipe.residuals(moved, model, method=method)["residual"]).max() < 5e-3
+    assert np.abs(moved["shift_time"]).max(skipna=False) < 2e-3
+    assert np.abs(raypipe.residuals(moved, model, method=method)["residual"]).max(skipna=False) < 5e-3
 
 
 def test_the_ellipse_and_the_intervals_hold_the_truth_nine_times_in_ten(case, random):
@@ -95,7 +95,7 @@ def test_wild_picks_and_those_set_aside_hardly_count(network, random):
     picks = network.observed(random, 0.02, (5, 3), wild)
     moved = raypipe.relocate(picks, layers(**LAYERS))
     assert np.median(network.misses(moved)[0]) < 0.08
-    assert moved["location_weight"][np.abs(wild) > 2].max() < 0.1
+    assert moved["location_weight"][np.abs(wild) > 2].max(skipna=False) < 0.1
     for name, values in (("time_defining", 1.0 * (wild == 0)), ("weight", 1.0 * (wild == 0))):
         marked = raypipe.relocate(picks.assign({name: ("pick", values)}), layers(**LAYERS))
         without = raypipe.relocate(picks.isel(pick=wild == 0), layers(**LAYERS))
@@ -129,7 +129,7 @@ def test_depth_is_held_when_asked_when_unresolved_and_at_the_top(network, random
 
     shallow = synthetic(random, "ak135", (((-9, -9, 0), (9, 9, 0)), GLOBE[1]), 30, 60)
     moved = raypipe.relocate(shallow.observed(random, 0.2, (20, 10)), "ak135")
-    assert moved["depth_km"].min() == 0
+    assert moved["depth_km"].min(skipna=False) == 0
     assert set(meanings(moved["depth_held"][moved["depth_km"] == 0])) == {"at_limit"}
 
 
@@ -168,6 +168,7 @@ def test_gap_counts_and_shifts():
 def test_neither_the_order_of_picks_nor_chunks_change_an_event(network, random, monkeypatch):
     picks, model = network.observed(random, 0.05, (30, 3)), layers(**LAYERS)
     whole = raypipe.relocate(picks, model, station_terms=True)
+    assert set(meanings(whole["status"])) == {"ok"}
     monkeypatch.setattr(location, "PICKS_AT_ONCE", 100)
     xr.testing.assert_identical(raypipe.relocate(picks, model, station_terms=True), whole)
     shuffled = raypipe.relocate(picks.isel(pick=random.permutation(len(network.event))), model, station_terms=whole)
@@ -184,7 +185,7 @@ def test_planted_station_terms_are_recovered(random):
     at = [int(code[1:]) for code in moved["term_station"].values], 1 * (moved["term_phase"].values == "S")
     np.testing.assert_allclose(moved["station_term"], planted[at], atol=0.01)
     assert np.median(made.errors_km(moved)) < 0.05 < 0.2 < np.median(made.errors_km(plain))
-    assert raypipe.residuals(moved, model, station_terms=moved)["residual"].std() < 0.011
+    assert raypipe.residuals(moved, model, station_terms=moved)["residual"].std(skipna=False) < 0.011
 
 
 def test_calaveras_rms_falls(reference_data):

@@ -102,7 +102,8 @@ def test_outside_a_mesh_there_is_no_time():
     model = raypipe.load_model({"blocks": [{"vertices": [[0, 0], [50, 0], [0, 50]], "vp": 5}]})
     found = raypipe.trace(model, (5, 5), [(20, 20), (45, 45)])
     assert found["time"][0] == pytest.approx(15 * np.sqrt(2) / 5)
-    assert meanings(found["status"])[1] != "ok"
+    assert meanings(found["status"]) == ["ok", "no_such_ray"]
+    assert found["time"][1].isnull()
 
 
 def test_a_mesh_is_kept_in_its_dataset():

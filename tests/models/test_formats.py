@@ -200,8 +200,8 @@ def test_the_prem_card_gives_prems_times(reference_data):
         ours, theirs = (
             raypipe.travel_times(each, phase, distance_deg=[40, 80], amplitudes=True) for each in (card, "prem")
         )
-        np.testing.assert_allclose(ours["time"], theirs["time"], atol=0.25)
-        np.testing.assert_allclose(ours["t_star"], theirs["t_star"], rtol=0.03)
+        np.testing.assert_allclose(ours["time"], theirs["time"], atol=0.25, equal_nan=False)
+        np.testing.assert_allclose(ours["t_star"], theirs["t_star"], rtol=0.03, equal_nan=False)
 
 
 def test_the_moon_of_axisem(reference_data):

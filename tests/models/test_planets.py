@@ -49,7 +49,9 @@ def test_a_shallow_model_names_the_setting_and_with_it_goes_on_as_ak135(bottom, 
     assert raypipe.load_model(doubtful, radius_km=6371) == model
     assert time(model, "P", 5) == pytest.approx(75.07, abs=0.005)
     phases, distances = ["S", "ScS", "PKPdf"], [60, 30, 150]
-    np.testing.assert_allclose(time(model, phases, distances), time("ak135", phases, distances), atol=1e-3)
+    np.testing.assert_allclose(
+        time(model, phases, distances), time("ak135", phases, distances), atol=1e-3, equal_nan=False
+    )
 
 
 def test_the_doubt_survives_a_store_and_so_does_its_answer(tmp_path):

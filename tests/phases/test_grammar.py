@@ -38,7 +38,9 @@ def test_ttall_is_obspys(distance, depth):
         assert np.abs(ours["time"].values[ours["branch"] == each.name] - each.time).min() < 0.03
     assert (np.diff(ours["time"]) >= 0).all()
     is_head_wave = ours["branch"].isin(["Pn", "Sn"]).values
-    np.testing.assert_allclose(arrivals("ttall", distance, depth)["time"], ours["time"][~is_head_wave], atol=1e-6)
+    np.testing.assert_allclose(
+        arrivals("ttall", distance, depth)["time"], ours["time"][~is_head_wave], atol=1e-6, equal_nan=False
+    )
 
 
 def test_a_groups_paths_are_its_members_and_the_first_is_the_earliest():
@@ -51,8 +53,12 @@ def test_a_groups_paths_are_its_members_and_the_first_is_the_earliest():
     )
     assert (paths["branch"] == times["branch"]).all()
     counts = paths["point_count"].values.ravel()
+    assert (counts > 0).tolist() == times["time"].notnull().values.ravel().tolist()
     np.testing.assert_allclose(
-        paths["time"][np.cumsum(counts)[counts > 0] - 1], times["time"].values.ravel()[counts > 0], atol=2e-3
+        paths["time"][np.cumsum(counts)[counts > 0] - 1],
+        times["time"].values.ravel()[counts > 0],
+        atol=2e-3,
+        equal_nan=False,
     )
     flat = raypipe.travel_times(
         layers(depth_km=[0, 30], vp=[6, 8], vs=[3.5, 4.6]), "ttall", distance_km=300, all_arrivals=True
@@ -122,6 +128,7 @@ def test_a_critical_reflection_starts_at_the_critical_distance(wave):
             raypipe.travel_times(model, each, distance_km=[km - 0.01, km + 0.01, 200], naming="taup")["time"]
             for each in (name, plain)
         )
+        assert every.notnull().all()
         np.testing.assert_allclose(critical, every * [np.nan, 1, 1], atol=1e-6)
 
 

@@ -32,7 +32,9 @@ def test_ends_and_bounces_against_tracing(phase, depth_km):
     traced = raypipe.residuals(some, under_crust(TOPS, VP, VS), corrections=False)
     assert (found["crust_correction"] > 0.3).all()
     assert not found["flags"].any()
-    np.testing.assert_allclose(found["predicted_time"], traced["predicted_time"], atol=0.02 * (1 + 2 * ("S" in phase)))
+    np.testing.assert_allclose(
+        found["predicted_time"], traced["predicted_time"], atol=0.02 * (1 + 2 * ("S" in phase)), equal_nan=False
+    )
 
 
 def test_crust1_for_teleseismic_p(reference_data):

@@ -61,18 +61,22 @@ def test_ellipticity_in_a_uniform_planet_is_the_change_of_the_chord(random):
         for end in ("event", "station")
     )
     chord = np.sqrt(a**2 + b**2 - 2 * a * b * np.cos(np.radians(found["distance_deg"])))
-    np.testing.assert_allclose(found["predicted_time"], chord / 8, atol=0.01)
+    np.testing.assert_allclose(found["predicted_time"], chord / 8, atol=0.01, equal_nan=False)
 
 
 def test_elevation_follows_the_last_leg_and_corrections_switch_off():
     picks = picks_at(["ScP", "PcS"], 30, 10, 20, 50, elevation=2000)
     found, speed = raypipe.residuals(picks, "ak135"), np.array([5.8, 3.46])
     p = np.degrees(found["slowness"].values) / 6371
-    np.testing.assert_allclose(found["elevation_correction"], 2 * np.sqrt(1 - (speed * p) ** 2) / speed)
+    np.testing.assert_allclose(
+        found["elevation_correction"], 2 * np.sqrt(1 - (speed * p) ** 2) / speed, equal_nan=False
+    )
     for choice in (["ellipticity"], {"elevation": False}):
         without = raypipe.residuals(picks, "ak135", corrections=choice)
         assert not without["elevation_correction"].any()
-        np.testing.assert_allclose(found["predicted_time"] - without["predicted_time"], found["elevation_correction"])
+        np.testing.assert_allclose(
+            found["predicted_time"] - without["predicted_time"], found["elevation_correction"], equal_nan=False
+        )
 
 
 def test_bounce_correction_takes_the_height_at_the_bounce_point():
@@ -105,6 +109,7 @@ def test_every_row_keeps_its_place_and_says_why_it_has_no_residual(tmp_path):
 def test_the_1967_bulletin_uses_its_own_distances_and_matches_jeffreys_bullen():
     found = raypipe.residuals(raypipe.read_catalogue(BULLETIN_1967), "jb", corrections=False)
     assert flagged(found["flags"], "reported_geometry").all()
+    assert (found["residual"] - found["reported_residual"]).count() > 100
     assert np.nanmedian(np.abs(found["residual"] - found["reported_residual"])) < 0.5
 
 
@@ -128,6 +133,7 @@ def test_streamed_medians_equal_numpys(random):
     )
     for part in np.array_split(np.arange(5001), 7):
         medians.add(labels[part], values[part])
+    assert set(medians.results()) == {"a", "b"}
     for label, result in medians.results().items():
         own = values[labels == label]
         assert result["median"] == pytest.approx(np.median(own))

@@ -42,4 +42,4 @@ def test_a_table_of_terms(made, tmp_path):
 def test_relative_residuals(made, random):
     found = raypipe.residuals(made.observed(random, 0.3, (10, 10)), "ak135", relative=True).to_dataframe()
     means = found.groupby(["event_id", "phase"])["residual"].transform("mean")
-    np.testing.assert_allclose(found["relative_residual"], found["residual"] - means, atol=1e-7)
+    np.testing.assert_allclose(found["relative_residual"], found["residual"] - means, atol=1e-7, equal_nan=False)

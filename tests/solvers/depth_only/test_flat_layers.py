@@ -60,13 +60,15 @@ def test_against_laytracer(seed):
             theirs = laytracer.trace_rays(
                 np.array(ends[0]), ends[1], table, wave, *turns, wanted, method, tol=1e-9, max_iter=200, verbose=False
             )
-            np.testing.assert_allclose(ours[variable], theirs.complex_coefficient_product, rtol=1e-6, err_msg=name)
+            np.testing.assert_allclose(
+                ours[variable], theirs.complex_coefficient_product, rtol=1e-6, err_msg=name, equal_nan=False
+            )
         for variable, values in {
             "time": theirs.travel_times,
             "t_star": theirs.tstar,
             "spreading": theirs.spreading / 1e6,
         }.items():
-            np.testing.assert_allclose(ours[variable], values, rtol=1e-6, err_msg=name)
+            np.testing.assert_allclose(ours[variable], values, rtol=1e-6, err_msg=name, equal_nan=False)
 
 
 def test_hypodds_own_times(reference_data):
@@ -134,11 +136,14 @@ def test_first_arrivals_are_continuous_reciprocal_and_causal(seed):
     time = times(model, "P", offset, source, receiver)["time"]
     assert time.notnull().all()
     np.testing.assert_allclose(time, times(model, "P", offset, receiver, source)["time"], rtol=1e-9)
-    assert np.abs(time - times(model, "P", offset + 0.03, source + 0.04, receiver)["time"]).max() <= 0.05 / 1.4
+    assert (
+        np.abs(time - times(model, "P", offset + 0.03, source + 0.04, receiver)["time"]).max(skipna=False) <= 0.05 / 1.4
+    )
 
 
 @pytest.mark.parametrize("phase", ["P", "S", "Pg", "Pn", "p"])
 def test_the_quick_search_agrees_with_the_full_one(phase, random):
+    compared = 0
     for _ in range(10):
         model = layers(depth_km=np.arange(7.0) * 2, vp=random.uniform(4, 8.5, 7), vs=[0, *random.uniform(1, 4, 6)])
         where = 80 * random.random(2000) ** 2, *random.uniform(-1, 15, (2, 2000)).round(random.integers(0, 2))
@@ -147,6 +152,8 @@ def test_the_quick_search_agrees_with_the_full_one(phase, random):
         clear = ((quick["time"] > 0) & (where[1] != where[2])).values
         for name in ("takeoff_angle", "incidence_angle", "spreading", "branch"):
             xr.testing.assert_allclose(quick[name][clear], full[name][clear, 0], atol=1e-5)
+        compared += clear.sum()
+    assert compared > 1000
 
 
 def test_the_iteration_converges_on_extreme_models():
@@ -217,4 +224,4 @@ def test_a_huge_sphere_gives_the_amplitudes_of_flat_layers(phase):
     flat = layers(**dict(zip(("depth_km", *names), rows.T, strict=True)))
     one, other = (times(model, phase, [0, 10, 30], 25, amplitudes=True, naming="taup") for model in (sphere, flat))
     for name in ("time", "spreading", "coefficient", "normalised_coefficient"):
-        np.testing.assert_allclose(one[name], other[name], rtol=3e-3, atol=1e-4)
+        np.testing.assert_allclose(one[name], other[name], rtol=3e-3, atol=1e-4, equal_nan=False)

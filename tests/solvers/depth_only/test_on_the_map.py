@@ -26,6 +26,7 @@ def test_pierce_points_on_a_sphere_are_obspys(phase):
             ours.isel(point=np.isclose(ours["depth_km"], depth)),
             theirs.pierce["dist"][np.isclose(theirs.pierce["depth"], depth)],
         )
+        assert own.sizes["point"] == len(arcs) > 0
         peer = globe.fwd(*np.broadcast_arrays(170.0, -28.0, heading, arcs))[:2]
         np.testing.assert_allclose([own["longitude"], own["latitude"]], peer, atol=0.02)
 
@@ -36,9 +37,10 @@ def test_rays_end_at_their_receivers_with_the_times_of_residuals(model, random):
     where = {"source": (10, 46, 179.5), "receiver": receivers}
     paths = raypipe.ray_paths(model, "P", **where, all_arrivals=True)
     counts = paths["point_count"].values
+    assert (counts[:, 0] > 0).all()
     ends = paths.isel(point=np.cumsum(counts)[counts.ravel() > 0] - 1)
     np.testing.assert_allclose(
-        np.c_[ends["latitude"], ends["longitude"] % 360], receivers[counts.nonzero()[0], 1:], atol=1e-6
+        np.c_[ends["latitude"], ends["longitude"] % 360], receivers[counts.nonzero()[0], 1:], atol=1e-6, equal_nan=False
     )
     times = raypipe.travel_times(model, "P", **where)
     assert times.identical(raypipe.travel_times(model, "P", source=[10, 46, 179.5], receiver=tuple(receivers.T)))
@@ -49,9 +51,11 @@ def test_rays_end_at_their_receivers_with_the_times_of_residuals(model, random):
         "station_longitude": receivers[:, 2],
     }
     found = raypipe.residuals(picks_at(**places, event_depth_km=10), model, corrections=False)
-    np.testing.assert_allclose(times["time"], found["predicted_time"], atol=1e-9)
+    np.testing.assert_allclose(times["time"], found["predicted_time"], atol=1e-9, equal_nan=False)
     _, azimuth, back_azimuth = gps2dist_azimuth(46, 179.5, *receivers[0, 1:])
-    np.testing.assert_allclose([times["azimuth"][0], times["back_azimuth"][0]], [azimuth, back_azimuth], atol=0.2)
+    np.testing.assert_allclose(
+        [times["azimuth"][0], times["back_azimuth"][0]], [azimuth, back_azimuth], atol=0.2, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize(
@@ -92,6 +96,8 @@ def test_delays_from_a_source_are_those_of_named_phases(phase, distance):
     names = {"Ps": "P{0}s", "PpPs": "P{0}pPv{0}s", "PpSs": "P{0}pSv{0}s", "Sp": "S{0}p"}
     found = raypipe.conversion_delays("iasp91", depths, phase, **where).isel(pair=0)
     direct = raypipe.travel_times("iasp91", phase, **where)["time"].item()
+    # At 85°, S is past the critical angle for P at 660 km.
+    assert (found["delay"].isnull().values == np.array([[False], [False], [phase == "S"]])).all()
     for mode in found["mode"].values:
         named = raypipe.travel_times("iasp91", [names[mode].format(depth) for depth in depths], **where, naming="taup")
         np.testing.assert_allclose(found["delay"].sel(mode=mode), named["time"] - direct, atol=2e-3)
@@ -105,7 +111,7 @@ def test_conversion_points_lie_on_the_converted_ray():
     points = raypipe.pierce_points("iasp91", "P660s", naming="taup", **where)
     point = points.isel(point=np.flatnonzero(np.isclose(points["depth_km"], 660))[-1])
     np.testing.assert_allclose(
-        [found["latitude"], found["longitude"]], [point["latitude"], point["longitude"]], atol=1e-3
+        [found["latitude"], found["longitude"]], [point["latitude"], point["longitude"]], atol=1e-3, equal_nan=False
     )
     assert set(meanings(raypipe.conversion_delays("iasp91", 410, distance_deg=120)["status"].squeeze())) == {
         "no_such_ray"

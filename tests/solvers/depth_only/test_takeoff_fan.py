@@ -68,6 +68,7 @@ def test_the_two_path_methods_agree(random):
     model = jeffreys_bullen(smooth=True)
     where = {"distance_deg": random.uniform(30, 90, 30), "source_depth_km": random.uniform(0, 600, 30)}
     fan, shells = (raypipe.ray_paths(model, "P", **where, method=method) for method in ("fan", "auto"))
+    assert (fan["point_count"] > 0).all()
     for name, tolerance in {"depth_km": 0.02, "distance_deg": 2e-4, "time": 2e-3}.items():
-        np.testing.assert_allclose(fan[name], shells[name], atol=tolerance)
+        np.testing.assert_allclose(fan[name], shells[name], atol=tolerance, equal_nan=False)
     assert raypipe.ray_paths(model, "P", distance_deg=150, method="fan")["status"].item() == 0

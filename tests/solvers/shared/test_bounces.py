@@ -57,6 +57,7 @@ def test_pp_in_an_oblique_gradient_bounces_off_the_straight_line(method):
 def test_two_bounces_and_phases_that_do_not_exist(mantle, method):
     found = raypipe.trace(mantle, SOURCE, [RECEIVER, (0, 0, 30)], phase="PPP", method=method)
     np.testing.assert_allclose(found["time"], radial_time("PPP", [50, 30]), atol=0.01)
+    assert found["time"].notnull().values.tolist() == [True, False]
     assert np.isnan(radial_time("PS"))
     assert raypipe.trace(mantle, SOURCE, RECEIVER, phase="PS", method=method)["time"].isnull()
 
@@ -97,7 +98,7 @@ def test_a_grid_that_reaches_into_the_air_bounces_at_sea_level():
         phase=["pP", "P"], station_latitude=0.0, station_longitude=28.0, station_elevation_m=1200.0, **event
     )
     found, radial = (raypipe.residuals(picks, each) for each in (model, "ak135"))
-    np.testing.assert_allclose(found["predicted_time"], radial["predicted_time"], atol=0.03)
+    np.testing.assert_allclose(found["predicted_time"], radial["predicted_time"], atol=0.03, equal_nan=False)
     assert flagged(found["flags"], "correction_missing").tolist() == [True, False]
     (ray,) = each_ray(raypipe.trace(model, SOURCE, (0, 0, 28), phase="pP", paths=True))
     assert ray["depth_km"].min() == pytest.approx(0, abs=1e-6)
@@ -111,7 +112,7 @@ def test_a_distant_sources_last_legs_are_swept(phase, time):
     field = raypipe.sweep(raypipe.load_model("iasp91", grid=axes), (10, 0, 0), phase=phase, reference="iasp91")
     line = field["time"].isel(depth=0, latitude=15)
     assert line[30] == pytest.approx(time, abs=0.01)
-    np.testing.assert_allclose(line, radial_time(phase, axes["longitude"], 10, "iasp91"), atol=0.01)
+    np.testing.assert_allclose(line, radial_time(phase, axes["longitude"], 10, "iasp91"), atol=0.01, equal_nan=False)
 
 
 def test_a_distant_phase_needs_its_interface_and_ends_at_its_shadow():

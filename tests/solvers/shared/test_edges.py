@@ -87,7 +87,7 @@ def test_bending_converges_in_the_nine_layers_of_crust1(reference_data, random):
     sample = Sample(model, "P", np.tile((10, 38, -115), (20, 1)), random.uniform((0, 33, -122), (0, 45, -108), (20, 3)))
     found, fine = sample.trace(), swept(sample, 2_000_000)
     assert sample.trace("bending")["time"].notnull().all()
-    np.testing.assert_allclose(found["time"], fine, rtol=3e-3)
+    np.testing.assert_allclose(found["time"], fine, rtol=3e-3, equal_nan=False)
     assert not flagged(found["flags"], "tolerance_missed").any()
 
 
@@ -149,6 +149,7 @@ def test_parkfields_own_picks(reference_data, random):
     spline, linear = (parkfield(reference_data, interpolation=each) for each in ("spline", "linear"))
     bent = raypipe.residuals(picks, linear, method="bending")
     for found in (raypipe.residuals(picks, spline, method="bending"), bent):
+        assert found["residual"].notnull().all()
         assert np.abs(found["residual"]).median() < 0.15
     with_ray = picks.isel(pick=~flagged(bent["flags"], "diffracted") & (bent["distance_km"].values < 60))
     for method in ("shooting", "pseudo_bending"):
@@ -163,8 +164,8 @@ def test_spreading_counts_the_kinks_of_a_trilinear_model():
     exact = raypipe.travel_times(crust, distance_km=offsets, amplitudes=True)
     for method in ("shooting", "bending"):
         found = raypipe.trace(model, (0, 0), offsets[:, None] * (1, 0), method=method)
-        np.testing.assert_allclose(found["time"], exact["time"], atol=2e-4)
-        np.testing.assert_allclose(found["spreading"], exact["spreading"], rtol=0.03)
+        np.testing.assert_allclose(found["time"], exact["time"], atol=2e-4, equal_nan=False)
+        np.testing.assert_allclose(found["spreading"], exact["spreading"], rtol=0.03, equal_nan=False)
 
 
 def test_no_ray_is_passed_off_in_a_model_of_blocks():

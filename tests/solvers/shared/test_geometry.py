@@ -34,8 +34,10 @@ def picks_round(latitude, count, random):
 def test_rays_in_ak135_on_a_grid_give_the_radial_residuals(latitude, method, random):
     picks = picks_round(latitude, 30, random)
     found, radial = raypipe.residuals(picks, regional(latitude), method=method), raypipe.residuals(picks, "ak135")
-    np.testing.assert_allclose(found["residual"], radial["residual"], atol=5e-3)
-    np.testing.assert_allclose(found["ellipticity_correction"], radial["ellipticity_correction"], atol=2e-3)
+    np.testing.assert_allclose(found["residual"], radial["residual"], atol=5e-3, equal_nan=False)
+    np.testing.assert_allclose(
+        found["ellipticity_correction"], radial["ellipticity_correction"], atol=2e-3, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("method", ["fmm", "spr"])
@@ -61,7 +63,9 @@ def test_trace_keeps_its_sphere_unless_told(random):
         [-picks["station_elevation_m"] / 1000, picks["station_latitude"], picks["station_longitude"]]
     )
     found = raypipe.trace(model, sources, stations, geometry="geographic")
-    np.testing.assert_allclose(found["time"], raypipe.residuals(picks, model)["predicted_time"], atol=1e-6)
+    np.testing.assert_allclose(
+        found["time"], raypipe.residuals(picks, model)["predicted_time"], atol=1e-6, equal_nan=False
+    )
     on_sphere = raypipe.trace(model, (10, 43, 0), (0, 47, 0))["time"]
     assert on_sphere == pytest.approx(
         raypipe.travel_times("ak135", distance_deg=4, source_depth_km=10)["time"], abs=1e-3
@@ -136,7 +140,7 @@ def test_a_station_table_on_a_spherical_grid_has_the_times_of_residuals(random):
     picks = picks_at(station_latitude=59.2, station_longitude=9.0, station_elevation_m=1500.0, **ends)
     table = raypipe.sweep(model, (-1.5, 59.2, 9), geometry="geographic")
     predicted = raypipe.residuals(picks, model)["predicted_time"]
-    np.testing.assert_allclose(raypipe.sample_field(table, events)["time"], predicted, atol=0.01)
+    np.testing.assert_allclose(raypipe.sample_field(table, events)["time"], predicted, atol=0.01, equal_nan=False)
 
 
 def test_a_station_is_not_brought_down_through_a_layer():

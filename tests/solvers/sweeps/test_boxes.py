@@ -61,7 +61,9 @@ def test_a_box_is_late_until_it_is_swept_again(name, dims):
     once, again = (raypipe.sweep(model, source, post_sweep=each, **SCHEMES[name][0]) for each in (False, True))
     assert (once["time"] > 1.2 * marched["time"]).sel(behind).all()
     assert flagged(once["flags"].sel(behind), "tolerance_missed").all()
-    np.testing.assert_allclose(again["time"].sel(z=slice(30, None)), marched["time"].sel(z=slice(30, None)), rtol=0.005)
+    np.testing.assert_allclose(
+        again["time"].sel(z=slice(30, None)), marched["time"].sel(z=slice(30, None)), rtol=0.005, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("dims", ["xz", "xyz"])
@@ -75,7 +77,7 @@ def test_spreading_and_t_star_are_those_of_dynamic_rays(dims, random):
     at = tuple(random.integers(2, field.sizes["x"] * 4 // 5, (len(dims), 60)))
     rays = raypipe.trace(model, source, nodes_of(field)[at], method="shooting")
     for name in ("spreading", "t_star"):
-        np.testing.assert_allclose(field[name].values[at], rays[name], rtol=0.01)
+        np.testing.assert_allclose(field[name].values[at], rays[name], rtol=0.01, equal_nan=False)
 
 
 def test_there_is_no_amplitude_where_two_waves_meet():
@@ -96,6 +98,7 @@ def test_groups_follow_interfaces_and_the_sphere():
     )
     for model, source, phase in cases:
         grouped, marched = (raypipe.sweep(model, source, phase=phase, method=each)["time"] for each in ("gmm", "fmm"))
+        assert marched.isel({marched.dims[-1]: 0}).notnull().all()
         np.testing.assert_allclose(grouped, marched, rtol=0.002, atol=0.002)
 
 

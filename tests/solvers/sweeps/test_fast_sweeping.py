@@ -36,7 +36,9 @@ def test_the_error_falls_as_the_square_of_the_spacing():
     for size in (21, 41, 81):
         axis = np.linspace(0, 40, size)
         field = raypipe.sweep(on_grid(lambda x, z: 2 + 0.2 * z, x=axis, z=axis), (20, 10), method="fsm")
-        errors.append(np.abs(field["time"] - gradient_time((20, 10), nodes_of(field), 2, np.array([0, 0.2]))).mean())
+        errors.append(
+            np.abs(field["time"] - gradient_time((20, 10), nodes_of(field), 2, np.array([0, 0.2]))).mean(skipna=False)
+        )
     assert min(errors[0] / errors[1], errors[1] / errors[2]) > 3
 
 
@@ -74,6 +76,7 @@ def test_a_head_wave_runs_along_a_level_interface():
 def test_phases_at_a_curved_interface_are_those_of_fast_marching(phase):
     model = two_layers(lambda x: 12 + 2 * np.sin(x / 9), x=np.arange(0, 60.1, 0.5), z=np.arange(0, 20.1, 0.5))
     swept, marched = (raypipe.sweep(model, [(9.2, 1), (40, 0)], method=each, phase=phase) for each in ("fsm", "fmm"))
+    assert marched["time"].sel(z=0).notnull().all()
     np.testing.assert_allclose(swept["time"], marched["time"], atol=0.025)
 
 
@@ -91,6 +94,7 @@ def test_a_source_has_the_same_bits_in_any_company_and_in_little_memory(random, 
     model = raypipe.load_model(rough(random, x=AXIS[:20], y=AXIS[:17], z=AXIS[:15]))
     sources = random.uniform(0, 17, (18, 3))
     together = raypipe.sweep(model, sources, method="fsm")
+    assert together["time"].notnull().all()
     xr.testing.assert_equal(
         raypipe.sweep(model, sources[::-1], method="fsm").isel(source=slice(None, None, -1)), together
     )
@@ -110,6 +114,7 @@ def test_a_maze_that_the_passes_cannot_settle_goes_to_fast_marching():
     data = xr.Dataset({"vp": (("x", "z"), speed)}, {"x": np.arange(241.0), "z": np.arange(12.0)})
     model = raypipe.load_model(data, speed_unit="km/s", interpolation="linear")
     swept, marched = (raypipe.sweep(model, (1, 5), method=each)["time"] for each in ("fsm", "fmm"))
+    assert marched.notnull().all()
     xr.testing.assert_equal(swept, marched)
 
 
@@ -117,6 +122,7 @@ def test_a_maze_that_the_passes_cannot_settle_goes_to_fast_marching():
 def test_any_method_takes_several_sources(method, random):
     model = raypipe.load_model(rough(random, x=AXIS, z=AXIS))
     both = raypipe.sweep(model, [(3, 4), (30, 1)], method=method)
+    assert both["time"].notnull().all()
     xr.testing.assert_equal(both.isel(source=1), raypipe.sweep(model, (30, 1), method=method))
     assert "source" not in raypipe.sweep(model, [(30, 1)], method=method).dims  # as released
     assert raypipe.sweep(model, [(30, 1)], method="fsm").sizes["source"] == 1
@@ -128,4 +134,4 @@ def test_stations_above_the_grid_and_distant_sources_are_swept_together():
     sources = [(-1.2, 45, 8), (100, 10, 60), (0, 44.5, 9), (-0.3, 45.5, 8.2), (30, -5, -30)]
     options = {"geometry": "geographic", "reference": "ak135"}
     swept, marched = (raypipe.sweep(model, sources, method=each, **options)["time"] for each in ("fsm", "fmm"))
-    np.testing.assert_allclose(swept, marched, atol=0.06)
+    np.testing.assert_allclose(swept, marched, atol=0.06, equal_nan=False)

@@ -15,7 +15,9 @@ def cube(count, dims="xyz"):
 def cube_error(count, source, **options):
     field = raypipe.sweep(cube(count, "xyz" if len(source) == 3 else "xz"), source, **options)
     return (
-        np.abs(field["time"] - gradient_time(nodes_of(field), source, 4, [0] * (len(source) - 1) + [0.04])).max().item()
+        np.abs(field["time"] - gradient_time(nodes_of(field), source, 4, [0] * (len(source) - 1) + [0.04]))
+        .max(skipna=False)
+        .item()
     )
 
 
@@ -51,7 +53,7 @@ def test_second_order_in_a_spherical_grid():
         }
         field = raypipe.sweep(on_grid(lambda *at: 31 + on_sphere(*at) @ gradient, **axes), source)
         exact = gradient_time(on_sphere(*np.moveaxis(nodes_of(field), -1, 0)), on_sphere(*source), 31, gradient)
-        errors.append(np.abs(field["time"] - exact)[: 3 * count // 4].max())
+        errors.append(np.abs(field["time"] - exact)[: 3 * count // 4].max(skipna=False))
     assert errors[0] / errors[1] > 6
 
 
@@ -84,7 +86,7 @@ def test_any_way_to_write_longitudes_gives_the_same_field():
         for order in (np.arange(21), np.arange(21)[::-1], np.argsort(labels)):
             field = raypipe.sweep(model.assign_coords(longitude=labels).isel(longitude=order), (3, -175))
             np.testing.assert_array_equal(field["longitude"], labels[order])
-            np.testing.assert_allclose(field["time"], expected[:, order], atol=1e-5)
+            np.testing.assert_allclose(field["time"], expected[:, order], atol=1e-5, equal_nan=False)
 
 
 def test_shortest_path_is_close_by_default_and_closer_with_a_larger_star():
@@ -118,7 +120,7 @@ def test_a_reflection_converges_to_fermats_time(method, phase, interface):
             np.hypot(bounce - 22, interface(bounce) - 3) / 4
             + np.hypot(bounce - x, interface(bounce)) / (4 if phase[-1] == "P" else 2)
         ).min(axis=0)
-        errors.append(np.abs(field["time"][:, 0] - exact).max())
+        errors.append(np.abs(field["time"][:, 0] - exact).max(skipna=False))
         assert field["time"][:, -1].isnull().all()
     assert errors[1] < min(0.025, errors[0] / 2.5)
 
@@ -138,7 +140,7 @@ def test_transmissions_and_multiples_in_3d_match_the_layered_solver(phase, flat,
         receiver_depth_km=depth,
         naming="taup",
     )
-    np.testing.assert_allclose(field.values.ravel(), exact["time"], atol=0.03)
+    np.testing.assert_allclose(field.values.ravel(), exact["time"], atol=0.03, equal_nan=False)
 
 
 def test_a_teleseismic_front_enters_from_the_reference_model():
@@ -148,7 +150,7 @@ def test_a_teleseismic_front_enters_from_the_reference_model():
     exact = raypipe.travel_times("ak135", distance_deg=distance.values, source_depth_km=100, receiver_depth_km=40)[
         "time"
     ]
-    np.testing.assert_allclose(field.values.ravel(), exact, atol=0.02)
+    np.testing.assert_allclose(field.values.ravel(), exact, atol=0.02, equal_nan=False)
 
 
 @pytest.mark.parametrize("method", ["fmm", "spr"])

@@ -23,9 +23,9 @@ def test_times_derivatives_and_angles_in_a_gradient(random):
     model = on_grid(lambda *at: 4 + np.stack(at, -1) @ gradient, **dict.fromkeys("xyz", np.arange(0, 61.0, 5)))
     events, stations = random.uniform(10, (50, 50, 30), (300, 3)), np.tile([(20.3, 31, 0), (40, 15, 12)], (150, 1))
     found, rays = (raypipe.trace(model, events, stations, method=each) for each in ("fsm", "bending"))
-    np.testing.assert_allclose(found["time"], gradient_time(events, stations, 4, gradient), atol=5e-4)
-    np.testing.assert_allclose(found["dt_dsource"], rays["dt_dsource"], atol=2e-3)
-    assert np.abs(found["incidence_angle"] - rays["incidence_angle"]).max() < 2.5
+    np.testing.assert_allclose(found["time"], gradient_time(events, stations, 4, gradient), atol=5e-4, equal_nan=False)
+    np.testing.assert_allclose(found["dt_dsource"], rays["dt_dsource"], atol=2e-3, equal_nan=False)
+    assert np.abs(found["incidence_angle"] - rays["incidence_angle"]).max(skipna=False) < 2.5
     assert np.quantile(turn_deg(found["back_azimuth"], rays["back_azimuth"]), 0.95) < 1
     assert not found["flags"].any()
 
@@ -35,7 +35,9 @@ def test_a_tolerance_refines_the_grid_and_what_misses_it_is_flagged(random):
     events = random.uniform((5, 1), (95, 20), (200, 2))
     exact = raypipe.trace(model, events, (50, 0))["time"]
     usual, fine = (raypipe.trace(model, events, (50, 0), method="fsm", tolerance_s=each) for each in (0.1, 2e-3))
-    assert np.abs(fine["time"] - exact).max() < min(2e-3, np.abs(usual["time"] - exact).max() / 2)
+    assert np.abs(fine["time"] - exact).max(skipna=False) < min(
+        2e-3, np.abs(usual["time"] - exact).max(skipna=False) / 2
+    )
     assert (flagged(fine["flags"], "tolerance_missed") == (fine["time_error"] > 2e-3)).all()
 
 
@@ -80,6 +82,7 @@ def test_each_station_is_swept_once_for_each_wave_whatever_the_picks(random, mon
     few = raypipe.residuals(picks.isel(pick=slice(6)), model, method="fsm")
     every = raypipe.residuals(picks, model, method="fsm")
     assert swept == [3, 3]
+    assert every["residual"].notnull().all()
     xr.testing.assert_equal(few, every.isel(pick=slice(6)))
 
 
@@ -90,7 +93,7 @@ def test_svi_against_auto(reference_data):
     names = ["residual", "ellipticity_correction", "takeoff_angle", "incidence_angle"]
     apart = np.abs(found[names] - rays[names])
     assert np.quantile(apart["residual"], 0.99) < 0.04
-    assert apart["ellipticity_correction"].max() < 0.005
+    assert apart["ellipticity_correction"].max(skipna=False) < 0.005
     assert np.quantile(apart["takeoff_angle"], 0.9) < 1.5
     assert np.quantile(apart["incidence_angle"], 0.9) < 3
 
@@ -99,6 +102,7 @@ def test_under_the_curved_interfaces_of_crust1_most_times_are_within_their_error
     stations = list(samples("CRUST1.0", 8, 20))
     found, rays = (xr.concat([each.trace(method) for each in stations], "pair") for method in ("fsm", "auto"))
     apart = np.abs(found["time"] - rays["time"])
+    assert apart.notnull().all()
     assert (apart <= found["time_error"]).mean() > 0.95
     assert (flagged(found["flags"], "tolerance_missed") | (apart < CLOSE * rays["time"])).mean() > 0.97
 
@@ -107,6 +111,7 @@ def test_parkfields_own_picks_against_auto_even_in_its_padding(reference_data):
     picks, model = parkfield_picks(reference_data), parkfield(reference_data)
     for stations in (["NCPMM", "NCPST", "NCPHA"], ["BKFRI", "CIABL", "CIARV", "CIBCH"]):
         some = picks.isel(pick=np.isin(picks["station"], stations) & (picks["phase"] == "P")).isel(pick=slice(30))
+        assert some.sizes["pick"] > 0
         found, rays = (raypipe.residuals(some, model, method=each) for each in ("fsm", "auto"))
         assert meanings(found["status"]) == meanings(rays["status"])
         assert (np.abs(found["residual"] - rays["residual"]) < np.maximum(0.04, 3e-3 * rays["predicted_time"])).all()

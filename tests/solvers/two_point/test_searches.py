@@ -31,7 +31,7 @@ def rough():
 @pytest.mark.parametrize("method", SEARCHES)
 def test_the_first_arrival_is_found_where_bending_is_trapped(method, rough):
     pairs, first = rough
-    is_trapped = ~(raypipe.trace(*pairs, method="bending")["time"].values < first + 0.02)
+    is_trapped = raypipe.trace(*pairs, method="bending")["time"].values >= first + 0.02
     is_found = np.abs(raypipe.trace(*pairs, method=method)["time"].values - first) < 0.02
     assert is_trapped.sum() >= 10
     assert is_found.mean() >= 0.95

@@ -32,7 +32,7 @@ def test_a_uniform_anomaly_scales_the_time(picks):
     radial = raypipe.residuals(picks, "ak135", corrections=False)["predicted_time"]
     for method in ("perturbation", "bending"):
         np.testing.assert_allclose(
-            found(picks, lambda *_: 2, GLOBE, method)["predicted_time"], radial / 1.02, atol=1e-3
+            found(picks, lambda *_: 2, GLOBE, method)["predicted_time"], radial / 1.02, atol=1e-3, equal_nan=False
         )
 
 

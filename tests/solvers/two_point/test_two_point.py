@@ -84,10 +84,10 @@ def test_interfaces_against_the_layered_solver(method, phase, flat, farthest):
         raypipe.trace(crust, (1, 0, 8), receivers, phase=flat),
         raypipe.trace(grid, (1, 0, 8), receivers, phase=phase, method=method),
     )
-    np.testing.assert_allclose(found["time"], exact["time"], atol=2 * METHODS[method])
+    np.testing.assert_allclose(found["time"], exact["time"], atol=2 * METHODS[method], equal_nan=False)
     if method != "pseudo_bending":
-        np.testing.assert_allclose(found["takeoff_angle"], exact["takeoff_angle"], atol=0.05)
-        np.testing.assert_allclose(found["spreading"], exact["spreading"], rtol=0.02)
+        np.testing.assert_allclose(found["takeoff_angle"], exact["takeoff_angle"], atol=0.05, equal_nan=False)
+        np.testing.assert_allclose(found["spreading"], exact["spreading"], rtol=0.02, equal_nan=False)
 
 
 @pytest.mark.parametrize("phase", ["P", "Pv1P", "P1S"])
@@ -135,7 +135,9 @@ def test_auto_goes_round_a_slow_body_that_traps_bending():
     )
     receivers = np.column_stack([np.full(21, 95), np.linspace(40, 60, 21)])
     swept = raypipe.sample_field(raypipe.sweep(raypipe.load_model(model, resample_km=0.25), (5, 50)), receivers)
-    np.testing.assert_allclose(raypipe.trace(model, (5, 50), receivers)["time"], swept["time"], atol=3e-3)
+    np.testing.assert_allclose(
+        raypipe.trace(model, (5, 50), receivers)["time"], swept["time"], atol=3e-3, equal_nan=False
+    )
 
 
 @pytest.mark.parametrize("method", ["fmm", "spr", "auto"])
@@ -144,7 +146,9 @@ def test_sweeping_from_the_receiver_gives_the_same_reflection(method):
     sources = np.array([(10, 2), (20, 5), (30, 9)])
     backward = raypipe.trace(model, sources, (40, 0), phase="Pv1S", method=method, paths=True)
     exact = raypipe.trace(model, sources, (40, 0), phase="Pv1S", method="shooting")
-    np.testing.assert_allclose(backward["time"], exact["time"], atol=1e-4 if method == "auto" else 0.06)
+    np.testing.assert_allclose(
+        backward["time"], exact["time"], atol=1e-4 if method == "auto" else 0.06, equal_nan=False
+    )
     for ray, source in zip(each_ray(backward), sources, strict=True):
         assert (ray["x_km"][0], ray["wave"][0], ray["wave"][-1]) == (source[0], 0, 1)
         assert np.abs(ray["depth_km"] - 20 - 0.2 * ray["x_km"]).min() < 1e-6
@@ -160,8 +164,8 @@ def test_a_survey_finds_the_quicker_valley_without_a_sweep(monkeypatch):
     monkeypatch.undo()
     monkeypatch.delattr(SweptPairs, "once")
     surveyed = raypipe.trace(model, *ends, paths=True)
-    np.testing.assert_allclose(surveyed["time"], swept["time"], atol=2e-4)
-    np.testing.assert_allclose(surveyed["takeoff_azimuth"], swept["takeoff_azimuth"], atol=0.1)
+    np.testing.assert_allclose(surveyed["time"], swept["time"], atol=2e-4, equal_nan=False)
+    np.testing.assert_allclose(surveyed["takeoff_azimuth"], swept["takeoff_azimuth"], atol=0.1, equal_nan=False)
 
 
 def test_no_survey_is_trusted_beside_a_thin_fast_dike():

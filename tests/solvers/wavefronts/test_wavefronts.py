@@ -35,6 +35,7 @@ def test_a_triplication_has_the_right_arrivals(dims):
     assert found["time"].count("arrival").values.tolist() == [len(times) for times in exact]
     np.testing.assert_allclose(found["time"].values[found["time"].notnull()], np.concatenate(exact), atol=2e-3)
     assert sorted(found["caustic_count"].values[3].tolist()) == [0, 0, 1]
+    assert ((found["point_count"] > 0) == found["time"].notnull()).all()
     for ray in (ray for ray in each_ray(found) if ray.sizes["point"]):
         middle = (ray["depth_km"].values[1:] + ray["depth_km"].values[:-1]) / 2
         assert (np.diff(ray["path_length_km"]) / profile(middle)).sum() == pytest.approx(
@@ -89,7 +90,7 @@ def test_fronts_reflect_and_transmit(phase, flat):
     offsets = np.linspace(5, 150, 12)
     found = raypipe.wavefronts(grid, (2, 5), np.column_stack([2 + offsets, 0 * offsets]), phase=phase)
     exact = raypipe.travel_times(crust, flat, distance_km=offsets, source_depth_km=5)
-    np.testing.assert_allclose(found["time"][:, 0], exact["time"], atol=2e-3)
+    np.testing.assert_allclose(found["time"][:, 0], exact["time"], atol=2e-3, equal_nan=False)
 
 
 def test_marmousi_against_fast_marching_and_a_denser_front(reference_data):
@@ -165,7 +166,7 @@ def test_isotropic_constants_give_the_isotropic_rays(phase, isotropic):
         for model, name in ((elastic, phase), (plain, isotropic))
     )
     for name in ("time", "incidence_angle", "spreading"):
-        np.testing.assert_allclose(one[name], other[name], rtol=1e-4)
+        np.testing.assert_allclose(one[name], other[name], rtol=1e-4, equal_nan=False)
 
 
 def test_a_ray_that_turns_through_a_shear_singularity_gets_a_status():

@@ -53,7 +53,7 @@ def test_a_uniform_sphere_gives_chords_between_any_two_depths(radius, random):
     np.testing.assert_allclose(found["t_star"], length / 3 / 80, rtol=1e-5, atol=1e-8)
     error = np.abs(found["spreading"] / (length * 3) - 1)  # from a finite difference, which is noisy next to a boundary
     assert error.quantile(0.99) < 1e-4
-    assert error.max() < 1e-2
+    assert error.max(skipna=False) < 1e-2
 
 
 @pytest.mark.parametrize("file", sorted(path.name for path in TAUP_DATA.glob("*") if path.suffix in (".nd", ".tvel")))
@@ -131,17 +131,15 @@ def test_derivatives_and_snells_law(phase, random):
     found = times("ak135", phase, distance, depth)
     for name, (farther, deeper) in {"slowness": (0.01, 0), "dt_ddepth": (0, 0.1)}.items():
         ahead, behind = (times("ak135", phase, distance + s * farther, depth + s * deeper)["time"] for s in (1, -1))
-        np.testing.assert_allclose(found[name], (ahead - behind) / (2 * (farther + deeper)), atol=3e-3)
+        np.testing.assert_allclose(found[name], (ahead - behind) / (2 * (farther + deeper)), atol=3e-3, equal_nan=False)
     speed = 3.46 if phase == "sS" else 5.8
     np.testing.assert_allclose(
-        np.sin(np.radians(found["incidence_angle"])), np.degrees(found["slowness"]) * speed / 6371
+        np.sin(np.radians(found["incidence_angle"])), np.degrees(found["slowness"]) * speed / 6371, equal_nan=False
     )
 
 
 def test_a_pair_does_not_depend_on_its_company(random):
     distance, depth = random.uniform(0, 100, 70_000), random.uniform(0, 700, 70_000)
-    assert (
-        times("ak135", "S", distance, depth)
-        .isel(pair=slice(None, None, 997))
-        .equals(times("ak135", "S", distance[::997], depth[::997]))
-    )
+    few = times("ak135", "S", distance[::997], depth[::997])
+    assert few["time"].count() > 60
+    assert times("ak135", "S", distance, depth).isel(pair=slice(None, None, 997)).equals(few)

@@ -21,4 +21,6 @@ def test_tabulated_terms_are_those_of_the_walk(model, phase, random, monkeypatch
     walked = solver.arrivals(request, pairs)
     assert np.nanmax(np.abs(tabulated["ellipticity_term"] - walked["ellipticity_term"])) > 0
     np.testing.assert_allclose(tabulated["ellipticity_term"], walked["ellipticity_term"], atol=0.002)
+    if phase[0].islower():
+        assert (np.isfinite(walked["bounce_distance_deg"]) == np.isfinite(walked["time"])).all()
     np.testing.assert_allclose(tabulated["bounce_distance_deg"], walked["bounce_distance_deg"], atol=0.01)
