@@ -2,13 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint bench slurm lock
+.PHONY: run test quick lint docs bench slurm lock
 
 run: .venv/installed
 	$(BIN)/raypipe run config/config.yaml
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet -m 'not slow'
+
+docs: .venv/installed
+	$(BIN)/python -m tools.settings_tables
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

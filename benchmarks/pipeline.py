@@ -18,12 +18,11 @@ from obspy.taup import TauPyModel
 
 import raypipe
 from benchmarks.measure import MIB, REFERENCE_DATA, figure, race, run, table, timed
-from raypipe.config.inputs import Synthetic
 from raypipe.geography.geodesy import KM_PER_DEGREE, distance_azimuth, geocentric
-from raypipe.prediction.predict import Predictor
+from raypipe.prediction.operator import ForwardOperator
 from raypipe.prediction.synthetic import synthetic_picks
-from raypipe.solvers.methods import solver_for
-from raypipe.solvers.shared.call import PhaseRequest
+from raypipe.settings.prediction import PredictionSettings
+from raypipe.settings.synthetic import SyntheticSettings
 from tests.helpers import synthetic_table, write_config
 
 PEER_PICKS = 300
@@ -32,9 +31,9 @@ TAUP_NAMES = {"P": ["p", "P"], "S": ["s", "S"], "pP": ["pP"], "PcP": ["PcP"], "P
 
 def write_picks(path: Path, count: int) -> None:
     """A synthetic global catalogue of P, S, pP, PcP and PKPdf at 1,000 stations."""
-    predictor = Predictor(solver_for(raypipe.load_model("ak135")), PhaseRequest("P", corrections=True))
+    operator = ForwardOperator.build(raypipe.load_model("ak135"), PredictionSettings())
     batches, columns = (
-        synthetic_picks(predictor, Synthetic(model="ak135", events=count // 1000, stations=1000)),
+        synthetic_picks(operator, SyntheticSettings(events=count // 1000, stations=1000)),
         synthetic_table(1).columns,
     )
     parts = (pa.table({name: batch[name] for name in columns}) for batch in batches)

@@ -37,3 +37,10 @@ def modules_behind(*modules: str) -> set[str]:
 def code_digest(*modules: str) -> str:
     """A digest of the source of the `modules_behind` some modules."""
     return hashlib.sha256(b"".join(_source(name) for name in sorted(modules_behind(*modules)))).hexdigest()[:16]
+
+
+@cache
+def package_digest() -> str:
+    """A digest of all our source."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]

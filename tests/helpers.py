@@ -1,11 +1,17 @@
 """Small builders that many tests share."""
 
+import io
 import itertools
+import logging
 import subprocess
 import sys
+import warnings
+from contextlib import nullcontext, redirect_stderr, redirect_stdout
+from unittest import mock
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 import yaml
 from typer.testing import CliRunner
@@ -82,6 +88,36 @@ def cli(*words, fails=False, **options):
     assert (done.returncode != 0) == fails, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def run(config, *options, fails=False):
+    """`raypipe run` in this process, where the libraries and kernels are loaded already. It returns as `cli` does."""
+    stdout, stderr, log = io.StringIO(), io.StringIO(), logging.getLogger("raypipe")
+    with (
+        redirect_stdout(stdout),
+        redirect_stderr(stderr),
+        mock.patch.object(sys, "__stderr__", stderr),
+        mock.patch.multiple(log, handlers=[], propagate=log.propagate, level=log.level),
+        warnings.catch_warnings(action="default"),
+    ):
+        warnings.showwarning = lambda message, *_: print(f"warning: {message}", file=stderr)
+        with pytest.raises(raypipe.InputError) if fails else nullcontext() as failure:
+            app(["run", *map(str, (config, *options))], standalone_mode=False)
+    return subprocess.CompletedProcess(
+        [], fails, stdout.getvalue(), stderr.getvalue() + str(failure.value if fails else "")
+    )
+
+
+def opened(folder, label):
+    """One store of the project in a folder."""
+    return xr.open_zarr(folder / "results" / f"{label}.zarr", chunks=None).load()
+
+
+def assert_has(stored, in_memory):
+    """A store has every variable of a dataset, bit for bit."""
+    assert in_memory.variables
+    for name, array in in_memory.variables.items():
+        np.testing.assert_array_equal(stored[name].values.astype(array.dtype), array.values, name)
 
 
 def in_process(*words):

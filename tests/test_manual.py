@@ -14,7 +14,8 @@ import raypipe
 from raypipe.config.schema import Config
 from raypipe.results.status import MEANINGS, Flag, Status
 from raypipe.solvers.methods import METHODS
-from tests.helpers import cli, in_process
+from tests.helpers import in_process, run
+from tools.settings_tables import groups, with_tables
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -46,7 +47,7 @@ def run_examples(page):
             exec(code, names)
         for line in re.findall("(?m)^raypipe (.*)", code) if language == "sh" else ():
             words = shlex.split(line, comments=True)
-            assert cli(*words).stdout if words[0] == "run" else in_process(*words)
+            assert run(*words[1:] or ["config.yaml"]).stdout if words[0] == "run" else in_process(*words)
 
 
 @pytest.mark.parametrize("name", [name for name in raypipe.__all__ if name.islower() and name[0] != "_"])
@@ -80,10 +81,14 @@ def test_links():
                 assert anchor in [each.lower().replace(" ", "-") for each in headings], (page, anchor)
 
 
-def test_every_key_is_listed():
-    schema, text = Config.model_json_schema(), (DOCS / "configuration.md").read_text()
-    keys = {key for section in (schema, *schema["$defs"].values()) for key in section["properties"]}
-    assert {key for key in keys if not re.search(f"`{{?{key}[`:]", text)} == set()
+def test_the_tables_of_settings_are_current_and_complete():
+    pages = [page.read_text() for page in DOCS.glob("*.md")]
+    assert [with_tables(page) for page in pages] == pages, "run `make docs`"
+    listed = " ".join(re.findall("<!-- settings: (.*) -->", "".join(pages))).split()
+    assert sorted(listed) == sorted(groups())
+    schema = Config.model_json_schema()
+    keys = [each for section in (schema, *schema["$defs"].values()) for each in section["properties"].items()]
+    assert [key for key, properties in keys if "description" not in properties] == []
 
 
 def test_every_status_and_flag_is_listed():

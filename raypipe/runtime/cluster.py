@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from raypipe.errors import InputError
 from raypipe.files.warnings import warn
 from raypipe.runtime.progress import reached, tell
-from raypipe.version import __version__, code_digest
+from raypipe.version import __version__, package_digest
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -180,7 +180,7 @@ def _slurm(settings: "Cluster", scratch: Path) -> Any:
 
 
 def _code() -> str:
-    return f"{__version__} ({code_digest('raypipe.stages.residuals')[:8]})"
+    return f"{__version__} ({package_digest()[:8]})"
 
 
 def _checked(call: Callable[[], None], code: str) -> list[str]:

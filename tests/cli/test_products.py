@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import cli, each_ray, in_process, made, on_grid, synthetic_table, write_config
+from tests.helpers import each_ray, in_process, made, on_grid, run, synthetic_table, write_config
 
 MARKUP, FORMULA = '<script>alert("$x^$")</script>', "=1+2"
 
@@ -48,7 +48,7 @@ def results(tmp_path_factory):
         },
     }
     picks[:0].to_csv(folder / "none.csv", index=False)
-    cli("run", write_config(folder, report=True, **sections))
+    run(write_config(folder, report=True, **sections))
     return folder / "results"
 
 
@@ -61,7 +61,7 @@ def test_the_report_stands_alone_and_escapes_names(results):
     assert xr.open_zarr(results / "catalogues" / "c.zarr").attrs["inputs"].popitem()[1] in page
     (results / "report.html").unlink()
     try:
-        assert made(cli("run", results.parent / "config.yaml")) == {"report.html"}
+        assert made(run(results.parent / "config.yaml")) == {"report.html"}
         assert (results / "report.html").read_text() == page
     finally:  # the module's other tests share this folder
         (results / "report.html").write_text(page)

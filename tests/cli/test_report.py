@@ -12,7 +12,7 @@ import raypipe
 from raypipe.report.agreement import Agreement, reading
 from raypipe.report.coast import is_land, rings_in
 from raypipe.report.maps import Map, Planet
-from tests.helpers import cli, write_config
+from tests.helpers import run, write_config
 
 
 def faulty_network(random, events=200, stations=12):
@@ -50,7 +50,7 @@ def test_planted_faults_are_named(tmp_path, random):
         "catalogues": {name: {"picks": f"{name}.csv"} for name in names},
         "residuals": {name: {"catalogue": name, "model": "m", "corrections": False} for name in names},
     }
-    cli("run", write_config(tmp_path, report=True, **sections))
+    run(write_config(tmp_path, report=True, **sections))
     page = (tmp_path / "results" / "report.html").read_text()
     assert "sound</a>: looks sound" in page and "faulty</a>: 4 things to check" in page
     assert "misnamed</a>: 1 thing" in page and re.search(r"of S are \d\.\d s earlier than those of direct P", page)

@@ -9,11 +9,10 @@ import xarray as xr
 
 import raypipe
 from raypipe.catalogues.picks import pick_columns
-from raypipe.prediction.paths import pick_paths
-from raypipe.prediction.predict import Predictor
-from raypipe.solvers.methods import solver_for
-from raypipe.solvers.shared.call import PhaseRequest, Sampling
-from tests.helpers import cli, flagged, in_process, layers, meanings, radial, write_config
+from raypipe.prediction.operator import ForwardOperator
+from raypipe.settings.prediction import PredictionSettings
+from raypipe.solvers.shared.call import Sampling
+from tests.helpers import flagged, in_process, layers, meanings, radial, run, write_config
 
 OCEAN = [(0, 1.5, 0), (4, 1.5, 0), (4, 5.8, 3.36), (6371, 5.8, 3.36)]
 ROCK = np.array([5.8, 3.36])
@@ -39,8 +38,7 @@ def position(radius, latitude, longitude):
 
 
 def points_of(model, table):
-    predictor = Predictor(solver_for(model), PhaseRequest("P"))
-    return next(pick_paths(predictor, pick_columns(table), Sampling(5.0)))[2]
+    return next(ForwardOperator.build(model, PredictionSettings()).paths(pick_columns(table), Sampling(5.0)))[2]
 
 
 @pytest.fixture(params=["radial", "layered"])
@@ -181,8 +179,8 @@ def test_the_workflow_asks_for_the_radius_and_then_keeps_to_that_planet(tmp_path
         "residuals": {"r": {"catalogue": "c", "model": "moon", "rays": True}},
     }
     config = write_config(tmp_path, models={"moon": {"source": "moon.nd"}}, **sections)
-    assert re.search("error: .*moon ends at 1737 km.*radius_km", cli("run", config, fails=True).stderr)
-    cli("run", write_config(tmp_path, models={"moon": {"source": "moon.nd", "radius_km": MOON_KM}}, **sections))
+    assert re.search("error: .*moon ends at 1737 km.*radius_km", run(config, fails=True).stderr)
+    run(write_config(tmp_path, models={"moon": {"source": "moon.nd", "radius_km": MOON_KM}}, **sections))
     ends = np.array([position(MOON_KM, 45, 10), position(MOON_KM, -20, 40)])
     predicted = xr.open_zarr(tmp_path / "results/residuals/r.zarr")["predicted_time"].values
     assert predicted == pytest.approx(np.linalg.norm(ends[1] - ends[0]) / 7, abs=5e-4)

@@ -1,6 +1,7 @@
 """Record a release: its public surface, and the stores that it writes for the synthetic project beside this file.
 
-    python tests/releases/record.py 4c6629a
+    python tests/releases/record.py 4c6629a config.yaml
+    python tests/releases/record.py 150a3c6 config.yaml relocation.yaml
 
 The commit's own code runs, so its kernels are compiled, which can take minutes.
 """
@@ -33,8 +34,8 @@ def python(code, *words):
 
 
 def anonymous(member):
-    """A member without its owner. Logs, locks and Snakemake's records are left out, for they name the machine."""
-    if {"logs", "lock", "work", ".snakemake"} & set(Path(member.name).parts):
+    """A member without its owner. Logs and the run's private folder are left out, for they name the machine."""
+    if {"logs", ".raypipe"} & set(Path(member.name).parts):
         return None
     member.uid = member.gid = 0
     member.uname = member.gname = ""
@@ -42,7 +43,7 @@ def anonymous(member):
     return member
 
 
-def record(commit):
+def record(commit, *configs):
     kept = HERE / commit
     kept.mkdir(exist_ok=True)
     shutil.copytree(HERE / "project", PROJECT)
@@ -50,7 +51,8 @@ def record(commit):
         with tempfile.TemporaryDirectory() as code:
             unpack(commit, code)
             (kept / "surface.json").write_bytes(python(code, HERE / "surface.py"))
-            python(code, "-m", "raypipe", "run", "config.yaml", "--cores", "1")
+            for config in configs:
+                python(code, "-m", "raypipe", "run", config, "--cores", "1")
         with tarfile.open(kept / "project.tar.xz", "w:xz") as tar:
             tar.add(PROJECT, "project", filter=anonymous)
     finally:
@@ -58,4 +60,4 @@ def record(commit):
 
 
 if __name__ == "__main__":
-    record(sys.argv[1])
+    record(*sys.argv[1:])

@@ -9,8 +9,6 @@ import typer
 import raypipe
 from raypipe.cli import app
 from raypipe.config.schema import Config
-from raypipe.files.options import ReadOptions
-from raypipe.models.gridded.options import GridOptions
 from raypipe.results.status import Flag, Status
 
 
@@ -47,14 +45,23 @@ def _option(option):
     }
 
 
+def keywords():
+    """Those that the first release took as `**options`."""
+    try:
+        from raypipe.settings.files import ReadOptions
+        from raypipe.settings.models import GridOptions
+    except ImportError:  # where the recorded releases have them
+        from raypipe.files.options import ReadOptions
+        from raypipe.models.gridded.options import GridOptions
+    groups = {"reading": ReadOptions, "grid": GridOptions}
+    return {name: [field.name for field in dataclasses.fields(group)] for name, group in groups.items()}
+
+
 def surface():
     return {
         "names": raypipe.__all__,
         "functions": functions(),
-        "keywords": {
-            "reading": [field.name for field in dataclasses.fields(ReadOptions)],
-            "grid": [field.name for field in dataclasses.fields(GridOptions)],
-        },
+        "keywords": keywords(),
         "commands": commands(typer.main.get_command(app)),
         "configuration": Config.model_json_schema(),
         "status": {name: int(value) for name, value in Status.__members__.items()},

@@ -1,4 +1,4 @@
-"""The stores that commit 4c6629a wrote, in format version 1, open whole. `record.py` made the archive."""
+"""The stores that each release wrote open whole. `record.py` made the archives."""
 
 import json
 import shutil
@@ -22,15 +22,20 @@ from raypipe.runtime.writer import StoreWriter
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest
 from raypipe.stages.project import Project
-from tests.helpers import cli, flagged, in_process, made, meanings
+from tests.helpers import flagged, in_process, made, meanings, opened, run
 
-ARCHIVE = Path(__file__).parent / "4c6629a" / "project.tar.xz"
+FORMAT_VERSIONS = {"4c6629a": 1, "150a3c6": 2}
+
+
+@pytest.fixture(scope="module", params=FORMAT_VERSIONS)
+def commit(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
+def project(commit, tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(ARCHIVE) as tar:
+    with tarfile.open(Path(__file__).parent / commit / "project.tar.xz") as tar:
         tar.extractall(folder, filter="data")
     return folder / "project"
 
@@ -39,12 +44,9 @@ def store(project, label):
     return project / "results" / f"{label}.zarr"
 
 
-def opened(project, label):
-    return xr.open_zarr(store(project, label), chunks=None).load()
-
-
 @pytest.mark.filterwarnings("error")
-def test_every_store_opens_and_is_sound(project):
+def test_every_store_opens_and_is_sound(project, commit):
+    version = FORMAT_VERSIONS[commit]
     stores = sorted(project.glob("results/*/*.zarr"))
     assert {path.parent.name for path in stores} == {
         "models",
@@ -55,12 +57,13 @@ def test_every_store_opens_and_is_sound(project):
         "rays",
         "tomography",
         "fields",
+        *["events", "station_terms", "station_tables"] * (version > 1),
     }
     for path in stores:
         data = xr.open_zarr(path, chunks=None).load()
-        assert data.attrs["format_version"] == 1
+        assert data.attrs["format_version"] == version
         assert set(data.variables) == {array.parent.name for array in path.glob("*/zarr.json")}
-        assert f"{path.parent.name}, format version 1" in in_process("info", path)
+        assert f"{path.parent.name}, format version {version}" in in_process("info", path)
     verdicts = in_process("verify", project / "results", "--no-inputs").splitlines()
     assert verdicts == [f"{path}: ok" for path in stores]
 
@@ -68,7 +71,7 @@ def test_every_store_opens_and_is_sound(project):
 def test_models_are_those_that_their_files_give_today(project):
     for name, settings in load_config(project / "config.yaml").models.items():
         old = raypipe.load_model(store(project, f"models/{name}"))
-        new = raypipe.load_model(settings.source, **settings.keywords)
+        new = raypipe.load_model(settings.source, **vars(settings.settings))
         assert (old.kind, old.radius_km, old.flattening) == (new.kind, 6371, FLATTENING)
         xr.testing.assert_allclose(old.to_dataset(), new.to_dataset())
     planet = raypipe.load_model(project / "planet.nd")
@@ -117,9 +120,9 @@ def test_the_ninth_flag_is_exported_by_name(tmp_path):
     assert pd.read_parquet(tmp_path / "wide.parquet")["flags"].tolist() == ["", "first_arrival_used tolerance_missed"]
 
 
-def test_flags_of_one_byte_are_exported_and_counted(project, tmp_path):
+def test_flags_of_either_width_are_exported_and_counted(project, commit, tmp_path):
     old = opened(project, "residuals/box")
-    assert old["flags"].dtype == np.uint8
+    assert old["flags"].dtype == (np.uint8 if FORMAT_VERSIONS[commit] == 1 else np.uint16)
     assert flagged(old["flags"], "first_arrival_used").tolist() == [False, True, False, False]
     assert summarise(stream_columns(store(project, "residuals/box"), NEEDED)) == old.attrs["summary"]
     in_process("export", store(project, "residuals/box"), tmp_path / "box.csv")
@@ -165,9 +168,20 @@ def test_the_output_folder_is_run_again(project, tmp_path):
     kept = {"models": "layers", "catalogues": "picked", "residuals": "layers"}
     part = {section: {name: whole[section][name]} for section, name in kept.items()} | {"report": False}
     (copy / "config.yaml").write_text(yaml.safe_dump(part))
-    done = cli("run", copy / "config.yaml", "--cores", 1)
+    done = run(copy / "config.yaml", "--cores", 1)
     assert made(done) == {"models/layers", "catalogues/picked", "arrivals/layers", "residuals/layers"}
     old, new = opened(project, "residuals/layers"), opened(copy, "residuals/layers")
     assert (new.attrs["format_version"], new["flags"].dtype) == (FORMAT_VERSION, np.uint16)
     xr.testing.assert_allclose(new[list(old)], old)
     assert all(line.endswith(": ok") for line in in_process("verify", copy / "results", "--no-inputs").splitlines())
+
+
+@pytest.mark.parametrize("commit", ["150a3c6"], indirect=True)
+def test_a_relocation_and_its_terms_still_serve(project, tmp_path):
+    moved, terms = opened(project, "catalogues/moved"), store(project, "station_terms/moved")
+    again = raypipe.residuals(moved, store(project, "models/layers"), station_terms=terms)
+    np.testing.assert_allclose(again["residual"], moved["residual_after"], atol=1e-4, equal_nan=False)
+    for name in ("events.csv", "events.xml"):
+        in_process("export", store(project, "events/moved"), tmp_path / name)
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "events.csv")["depth_km"], moved["depth_km"], equal_nan=False)
+    assert (tmp_path / "events.xml").read_text().count("<event ") == 4

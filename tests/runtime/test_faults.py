@@ -19,6 +19,8 @@ from distributed import Client, Security
 import raypipe
 from tests.helpers import assert_same_arrays, cli, command, on_grid, synthetic_table, write_config
 
+pytestmark = pytest.mark.slow
+
 STAGES = ("models/m", "tables/m", "catalogues/c", "arrivals/r", "residuals/r", "rays/r")
 
 

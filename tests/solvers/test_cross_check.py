@@ -8,6 +8,8 @@ from benchmarks.cross_check import CAVEATS, CLOSE, SEARCHES, along_own_path, con
 from benchmarks.real_models import REAL_MODELS
 from raypipe.results.status import Flag, Status
 
+pytestmark = pytest.mark.slow
+
 # Shooting loses some rays in rough models. These rows of each sample may have none; every other must have a time.
 LOST_BY_SHOOTING = {"Delph, filled": [1, 2], "PNW10-S": [1, 2], "Marmousi": [2]}
 

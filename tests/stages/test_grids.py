@@ -3,15 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import raypipe
-from tests.helpers import cli, each_ray, hypodd_model, local_table, made, meanings, on_grid, write_config
+from tests.helpers import each_ray, hypodd_model, local_table, made, meanings, on_grid, opened, run, write_config
 from tests.models.samples import BLOCKS
 
-
-def opened(folder, label):
-    return xr.open_zarr(folder / "results" / f"{label}.zarr").load()
+pytestmark = pytest.mark.slow
 
 
 def test_marmousi_fields_and_all_arrivals(reference_data, tmp_path):
@@ -30,7 +27,7 @@ def test_marmousi_fields_and_all_arrivals(reference_data, tmp_path):
         "fields": {"f": {"model": "m", "sources": "shots.csv"}},
         "residuals": {"front": {"catalogue": "c", "model": "m", **wavefront}},
     }
-    cli("run", config := write_config(tmp_path, **sections))
+    run(config := write_config(tmp_path, **sections))
     arrivals, fields = opened(tmp_path, "arrivals/front"), opened(tmp_path, "fields/f")
     assert len(arrivals.attrs["pieces"]["rows"]) == 2
     assert arrivals["arrival_count"][:20].values.tolist() == fronts.count("arrival").values.tolist()
@@ -45,9 +42,9 @@ def test_marmousi_fields_and_all_arrivals(reference_data, tmp_path):
     assert raypipe.sample_field(fields.sel(source="left"), (2, 0))["time"].item() == pytest.approx(0)
 
     (tmp_path / "shots.csv").write_text("name,x_km,z\nleft,2,0\nnew,5,0\nright,18,0.5\n")
-    assert "shots.csv, line 4: right: the source (18, 0.5) is outside" in cli("run", config, fails=True).stderr
+    assert "shots.csv, line 4: right: the source (18, 0.5) is outside" in run(config, fails=True).stderr
     (tmp_path / "shots.csv").write_text("name,x_km,z\nleft,2,0\nnew,5,0\nright,8,0.5\n")
-    done = cli("run", config)
+    done = run(config)
     assert made(done) == {"fields/f"}
     assert "2 of 3 chunks are done already" in done.stderr
 
@@ -67,7 +64,7 @@ def test_a_synthetic_catalogue_in_the_vancouver_island_model(reference_data, tmp
         "tomography": {"t": {"residuals": "auto", **grid}},
         "cluster": {"chunk_size": 70},
     }
-    cli("run", write_config(tmp_path, **sections))
+    run(write_config(tmp_path, **sections))
     found, picks = opened(tmp_path, "residuals/auto"), opened(tmp_path, "catalogues/c")
     assert meanings(found["status"]) == ["ok"] * 72
     np.testing.assert_allclose(found["residual"], 0, atol=6e-4)
@@ -89,7 +86,7 @@ def test_a_bulletin_in_a_global_model(reference_data, tmp_path):
             name: {"catalogue": "c", "model": "hmsl", "method": name} for name in ("perturbation", "bending")
         },
     }
-    cli("run", write_config(tmp_path, **sections))
+    run(write_config(tmp_path, **sections))
     straight, bent = (opened(tmp_path, f"residuals/{name}") for name in sections["residuals"])
     radial = raypipe.residuals(opened(tmp_path, "catalogues/c"), "ak135")
     np.testing.assert_allclose(straight["predicted_time"] - straight["anomaly_delay"], radial["predicted_time"])
@@ -108,7 +105,7 @@ def test_calaveras_has_a_residual_for_every_listed_station(reference_data, tmp_p
         "catalogues": {"c": {"picks": str(folder / "Calaveras.pha"), "stations": str(folder / "station.dat")}},
         "residuals": {"r": {"catalogue": "c", "model": "crust", "rays": {"step_km": 20}}},
     }
-    cli("run", write_config(tmp_path, **sections))
+    run(write_config(tmp_path, **sections))
     found = opened(tmp_path, "residuals/r")
     listed = np.isin(
         found["station"].values.tolist(), pd.read_csv(folder / "station.dat", sep=r"\s+", header=None)[0].tolist()
@@ -129,7 +126,7 @@ def test_a_matrix_in_local_km(tmp_path, random):
         "residuals": {"r": {"catalogue": "c", "model": "m", "method": "bending"}},
         "tomography": {"t": {"residuals": "r", "x_km": [20, 30, 40], "y_km": [0, 40], "depth_km": [0, 40]}},
     }
-    cli("run", write_config(tmp_path, **sections))
+    run(write_config(tmp_path, **sections))
     start, end = ends[0, :, None, 0], ends[1, None, :, 0]
     share = np.abs(np.maximum(start, 20) - np.maximum(end, 20)) / np.abs(start - end)
     inside = raypipe.sensitivity_matrix(tmp_path / "results" / "tomography" / "t.zarr").sum(axis=1)
@@ -148,7 +145,7 @@ def test_blocks_and_amplitudes_from_the_configuration(tmp_path):
         "grouped": {"model": "blocks", "sources": "shots.csv", "method": "gmm"},
         "smooth": {"model": "waves", "sources": "shots.csv", "method": "weno", "amplitudes": True},
     }
-    cli("run", write_config(tmp_path, models=models, fields=fields, report=False))
+    run(write_config(tmp_path, models=models, fields=fields, report=False))
     assert opened(tmp_path, "fields/grouped")["time"].sel(x=0, z=0).item() == pytest.approx(125**0.5 / 4, rel=1e-3)
     assert opened(tmp_path, "fields/smooth")["spreading"].sel(x=60, z=0).item() == pytest.approx(
         5 * 2525**0.5, rel=1e-3

@@ -4,24 +4,16 @@ import numpy as np
 import obspy
 import pandas as pd
 import pytest
-import xarray as xr
 from obspy.io.quakeml.core import _validate
 
 import raypipe
 from raypipe.config.file import load_config
 from raypipe.runtime.arrays import ROWS_PER_CHUNK
-from tests.helpers import cli, gradient_time, in_process, layers, made, on_grid, write_config
+from tests.helpers import assert_has, gradient_time, in_process, layers, made, on_grid, opened, run, write_config
 from tests.location.samples import BOX, LAYERS, NETWORK, REGION, synthetic
 from tests.prediction.test_crust import crust
 
-
-def opened(folder, label):
-    return xr.open_zarr(folder / "results" / f"{label}.zarr", chunks=None).load()
-
-
-def assert_has(stored, in_memory):
-    for name, array in in_memory.variables.items():
-        np.testing.assert_array_equal(stored[name].values.astype(array.dtype), array.values, name)
+pytestmark = pytest.mark.slow
 
 
 def test_a_scattered_catalogue_in_small_chunks(tmp_path, random):
@@ -45,7 +37,7 @@ def test_a_scattered_catalogue_in_small_chunks(tmp_path, random):
         },
     }
     config = write_config(tmp_path, **sections, cluster={"chunk_size": 100}, report=True)
-    assert "median RMS" in cli("run", config).stdout
+    assert "median RMS" in run(config).stdout
 
     picks = raypipe.read_catalogue(tmp_path / "[ab].csv")
     moved = raypipe.relocate(picks, "ak135", identify=True, station_terms=True)
@@ -62,7 +54,7 @@ def test_a_scattered_catalogue_in_small_chunks(tmp_path, random):
     model_time = after["predicted_time"] - sum(after[name] for name in after if name.endswith("correction"))
     np.testing.assert_allclose(rays["time"][last], model_time[after["status"] == 1], atol=2e-3)
     assert "Relocation: moved" in (tmp_path / "results/report.html").read_text()
-    assert not made(cli("run", config))
+    assert not made(run(config))
 
     for label, name in (("events", "e.csv"), ("station_terms", "t.csv"), ("events", "e.xml"), ("catalogues", "c.xml")):
         in_process("export", tmp_path / "results" / label / "moved.zarr", tmp_path / name)
@@ -85,9 +77,7 @@ def test_on_station_tables_with_workers(tmp_path, random):
     relocate = {"catalogue": "given", "model": "grid", "method": "fsm"}
     catalogues = {"given": {"picks": "picks.csv"}, "moved": {"relocate": relocate}}
     sections = {"models": {"grid": {"source": "grid.nc"}}, "residuals": {"after": relocate | {"catalogue": "moved"}}}
-    done = cli(
-        "run", write_config(tmp_path, **sections, catalogues=catalogues, cluster={"chunk_size": 80, "workers": 2})
-    )
+    done = run(write_config(tmp_path, **sections, catalogues=catalogues, cluster={"chunk_size": 80, "workers": 2}))
     assert "events/moved: 8 of 8 tables" in done.stderr
     assert "station_tables/after: 0 of 8 tables" in done.stderr
     assert sample.errors_km(opened(tmp_path, "events/moved")).max() < 0.01
@@ -105,7 +95,7 @@ def test_a_changed_pick_reaches_the_relocated_residuals(tmp_path, random):
         table[1::2].assign(arrival_time=table["arrival_time"] + pd.Timedelta(late_ms, "ms")).to_csv(
             tmp_path / "b.csv", index=False
         )
-        cli("run", config)
+        run(config)
         moved = raypipe.relocate(raypipe.read_catalogue(tmp_path / "[ab].csv"), layers(**LAYERS))
         assert_has(opened(tmp_path, "residuals/after"), raypipe.residuals(moved, layers(**LAYERS)))
 
@@ -134,7 +124,7 @@ def test_faults_of_the_configuration(tmp_path, relocate, cause):
 def test_more_picks_than_a_chunk_of_the_store_holds(tmp_path):
     given = {"synthetic": {"model": "ak135", "events": 1500, "stations": 88, "phases": ["P", "S"], "noise_s": 0}}
     catalogues = {"given": given, "moved": {"relocate": {"catalogue": "given", "model": "ak135"}}}
-    cli("run", write_config(tmp_path, models={"ak135": {"source": "ak135"}}, catalogues=catalogues))
+    run(write_config(tmp_path, models={"ak135": {"source": "ak135"}}, catalogues=catalogues))
     before, after = (opened(tmp_path, f"catalogues/{name}") for name in catalogues)
     assert after.sizes["pick"] > ROWS_PER_CHUNK
     np.testing.assert_allclose(after["event_latitude"], before["event_latitude"], atol=1e-3)

@@ -9,6 +9,8 @@ import xarray as xr
 
 from tests.helpers import cli, made, synthetic_table, write_config
 
+pytestmark = pytest.mark.slow
+
 SNAKEFILE = Path(__file__).parents[2] / "Snakefile"
 SECTIONS = {
     "models": {"m": {"source": "ak135"}},
@@ -69,3 +71,13 @@ rule count:
         snakemake(tmp_path, "count.txt")
         assert (tmp_path / "count.txt").read_text() == str(count)
     assert not made(snakemake(tmp_path, "raypipe_all"))
+
+
+def test_a_single_rule_can_be_imported(tmp_path):
+    settings = {"output": "out", "report": False, "catalogues": {"mine": {"picks": "picks.csv"}}}
+    module = f"module raypipe:\n    snakefile: {str(SNAKEFILE)!r}\n    config: {settings!r}\n"
+    (tmp_path / "Snakefile").write_text(f"{module}\nuse rule import_catalogue from raypipe\n")
+    synthetic_table(10).to_csv(tmp_path / "picks.csv", index=False)
+    assert made(snakemake(tmp_path, "out/catalogues/mine.zarr")) == {"catalogues/mine"}
+    (tmp_path / "out/catalogues/mine.zarr/phase/c/0").unlink()
+    assert made(snakemake(tmp_path, "out/catalogues/mine.zarr")) == {"catalogues/mine"}

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import raypipe
-from tests.helpers import cli, gradient_time, local_table, made, on_grid, write_config
+from tests.helpers import gradient_time, local_table, made, on_grid, run, write_config
 
 
 def test_tables_are_swept_once_and_shared(tmp_path, random):
@@ -18,26 +18,26 @@ def test_tables_are_swept_once_and_shared(tmp_path, random):
         seconds = gradient_time(events[:, None], stations, 4, np.array([0, 0, 0.05])).ravel()
         local_table(events, stations, seconds).to_csv(tmp_path / f"{name}.csv", index=False)
 
-    def run(*names, **cluster):
+    def run_sets(*names, **cluster):
         sets = {name: {"catalogue": name, "model": "grid", "method": "fsm", "rays": name == "first"} for name in names}
         catalogues = {name: {"picks": f"{name}.csv"} for name in names}
         sections = {"catalogues": catalogues, "residuals": sets, "cluster": cluster}
-        return cli("run", write_config(tmp_path, models={"grid": {"source": "grid.nc"}}, **sections))
+        return run(write_config(tmp_path, models={"grid": {"source": "grid.nc"}}, **sections))
 
     write_picks("first", 30, stations[:3])
-    assert "3 of 3 tables are to be swept" in run("first", chunk_size=17).stderr
+    assert "3 of 3 tables are to be swept" in run_sets("first", chunk_size=17).stderr
     stored = xr.open_zarr(tmp_path / "results/residuals/first.zarr").load()
     np.testing.assert_allclose(stored["residual"], 0, atol=5e-4)
     in_memory = raypipe.residuals(raypipe.read_catalogue(tmp_path / "first.csv"), tmp_path / "grid.nc", method="fsm")
     np.testing.assert_array_equal(stored["predicted_time"], in_memory["predicted_time"])
     assert xr.open_zarr(tmp_path / "results/station_tables/first.zarr")["x"].values.tolist() == [5, 33.3, 70]
     assert (xr.open_zarr(tmp_path / "results/rays/first.zarr")["point_count"] > 0).all()
-    shelf = tmp_path / "results/.raypipe/station_tables"
-    dates = {path: path.stat().st_mtime_ns for path in shelf.rglob("*.npy")}
+    cache = tmp_path / "results/.raypipe/station_tables"
+    dates = {path: path.stat().st_mtime_ns for path in cache.rglob("*.npy")}
     assert len(dates) == 3
 
     write_picks("second", 300, stations)
-    done = run("first", "second")
+    done = run_sets("first", "second")
     assert "1 of 4 tables are to be swept" in done.stderr
     assert "arrivals/first" not in made(done)
     assert all(path.stat().st_mtime_ns == date for path, date in dates.items())
@@ -47,6 +47,6 @@ def test_tables_are_swept_once_and_shared(tmp_path, random):
     one.unlink()
     other.write_bytes(other.read_bytes()[:5000])
     shutil.rmtree(tmp_path / "results/arrivals/first.zarr")
-    run("first", "second")
+    run_sets("first", "second")
     again = xr.open_zarr(tmp_path / "results/arrivals/first.zarr")
     np.testing.assert_array_equal(again["time"] + again["elevation_term"], in_memory["predicted_time"])

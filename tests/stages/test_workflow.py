@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import cli, each_ray, in_process, made, synthetic_table, write_config
+from tests.helpers import cli, each_ray, in_process, made, run, synthetic_table, write_config
 
 
 def test_the_iscs_residuals_are_reproduced(reference_data, tmp_path):
@@ -22,9 +22,7 @@ def test_the_iscs_residuals_are_reproduced(reference_data, tmp_path):
         "csv": {"picks": str(isc / "arrivals_2016.csv.html")},
     }
     sets = {name: {"catalogue": name, "model": "ak135"} for name in catalogues}
-    done = cli(
-        "run", write_config(tmp_path, models={"ak135": {"source": "ak135"}}, catalogues=catalogues, residuals=sets)
-    )
+    done = run(write_config(tmp_path, models={"ak135": {"source": "ak135"}}, catalogues=catalogues, residuals=sets))
     assert "isf: 2,835 picks" in done.stdout
     for name in sets:
         found = xr.open_zarr(tmp_path / "results" / "residuals" / f"{name}.zarr").load()
@@ -50,8 +48,14 @@ def project(tmp_path_factory):
         "tomography": {"mantle": {"residuals": "set", **grid, "depth_km": [0, 20, *range(35, 2936, 5)]}},
         "cluster": {"chunk_size": 300},
     }
-    cli("run", write_config(folder, **sections))
+    run(write_config(folder, **sections))
     return folder, sections
+
+
+@pytest.fixture
+def own_project(project, tmp_path):
+    """A copy, for a test that changes it."""
+    return shutil.copytree(project[0], tmp_path / project[0].name), project[1]
 
 
 def test_stores_open_without_warnings_and_match_the_api(project):
@@ -132,51 +136,51 @@ def test_an_export_does_not_overwrite_an_input(project):
 
 def test_a_copied_project_is_up_to_date_and_verified_against_its_own_files(project, tmp_path):
     copy = shutil.copytree(project[0], tmp_path / "copy")
-    assert not made(cli("run", copy / "config.yaml"))
+    assert not made(run(copy / "config.yaml"))
     (copy / "month 1.csv").write_text("edited")
     assert "month 1.csv has changed" in in_process("verify", copy / "results" / "residuals" / "set.zarr")
     assert in_process("verify", project[0] / "results" / "residuals" / "set.zarr").endswith(": ok\n")
 
 
-def test_a_store_that_has_lost_a_chunk_is_made_again(project):
-    config, store = project[0] / "config.yaml", project[0] / "results" / "residuals" / "set.zarr"
+def test_a_store_that_has_lost_a_chunk_is_made_again(own_project):
+    config, store = own_project[0] / "config.yaml", own_project[0] / "results" / "residuals" / "set.zarr"
     before = xr.open_zarr(store).load()
     (store / "residual" / "c" / "0").unlink()
-    assert made(cli("run", config)) == {"residuals/set"}
+    assert made(run(config)) == {"residuals/set"}
     assert xr.open_zarr(store).load().equals(before)
 
 
-def test_only_what_a_change_affects_is_made_again(project):
-    folder, sections = project
+def test_only_what_a_change_affects_is_made_again(own_project):
+    folder, sections = own_project
     config, residuals = folder / "config.yaml", folder / "results" / "residuals" / "set.zarr"
     os.utime(folder / "month 0.csv")
-    assert not made(cli("run", config))
+    assert not made(run(config))
     assert "Nothing to be done" in cli("run", cwd=folder).stderr
 
     sections = sections | {
         "tomography": {},
         "residuals": {"set": {"catalogue": "picks", "model": "ak135", "corrections": False}},
     }
-    assert made(cli("run", write_config(folder, **sections))) == {"residuals/set"}
+    assert made(run(write_config(folder, **sections))) == {"residuals/set"}
     before = xr.open_zarr(residuals).load()
 
     (folder / "month 00.csv").write_text((folder / "month 1.csv").read_text().replace("2020-01", "2020-13", 1))
-    assert "month 00.csv, line 2: origin_time is no date" in cli("run", config, fails=True).stderr
+    assert "month 00.csv, line 2: origin_time is no date" in run(config, fails=True).stderr
     cli("verify", residuals, folder / "results" / "catalogues" / "picks.zarr")
 
     synthetic_table(100, seed=5).to_csv(folder / "month 00.csv", index=False)
-    done = cli("run", config)
+    done = run(config)
     assert made(done) == {"catalogues/picks", "arrivals/set", "residuals/set"}
     assert "catalogues/picks: 2 of 3 chunks are done already" in done.stderr
     assert "arrivals/set: 4 of 5 chunks are done already" in done.stderr
     assert xr.open_zarr(residuals).load().isel(pick=np.r_[:400, 500:900]).equals(before)
 
 
-def test_info_verify_and_a_newer_format(project):
-    store = project[0] / "results" / "rays" / "set.zarr"
+def test_info_verify_and_a_newer_format(own_project):
+    store = own_project[0] / "results" / "rays" / "set.zarr"
     assert "month 1.csv" in cli("info", store).stdout
     (store / "time" / "c" / "0").write_bytes(b"damaged")
-    (project[0] / "month 1.csv").write_text("changed")
+    (own_project[0] / "month 1.csv").write_text("changed")
     faults = cli("verify", store, fails=True).stdout
     assert "the data of time are damaged" in faults
     assert "month 1.csv has changed" in faults
@@ -199,13 +203,13 @@ def test_likely_mistakes_are_warned_of_and_force_makes_everything(tmp_path):
     catalogues["unlisted"]["stations"] = "stations.txt"
     sets = {name: {"catalogue": name, "model": "m"} for name in catalogues}
     config = write_config(tmp_path, models={"m": {"source": "ak135"}}, catalogues=catalogues, residuals=sets)
-    first = cli("run", config)
+    first = run(config)
     said = "\n".join(line for line in first.stderr.splitlines() if line.startswith("warning"))
     assert "catalogues/empty has no picks" in said
     assert "residuals/unlisted: most picks have no station, such as 'S0'" in said
     assert re.search("residuals/misplaced: .*latitude and longitude may be swapped", said)
     assert "sound" not in said
     assert "arrivals/sound: started" in first.stderr
-    forced = cli("run", config, "--force")
+    forced = run(config, "--force")
     assert made(forced) == made(first)
     assert "done already" not in forced.stderr

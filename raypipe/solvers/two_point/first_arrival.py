@@ -1,6 +1,6 @@
 """`auto`: a sweep shows where the first arrival goes, and bending gives its time.
 
-A sweep sees the whole model, so its ray is in the right valley of time unless two valleys differ by less than the
+A sweep sees the whole model, so its ray is near the global minimum of time unless two minima differ by less than the
 sweep's own error. That error shows in how far the field, and the path traced back through it, are from the bent ray.
 Where they are not close the sweep is made again on a finer grid, and a field that still disagrees leaves a flag.
 
@@ -23,7 +23,7 @@ from raypipe.solvers.two_point.survey import Survey
 
 # The integral along a swept path, whose steps are long, may be short by this part.
 _QUADRATURE_ERROR = 1e-3
-# A sweep is trusted to tell valleys apart if its error in one of them is under this part of the tolerance.
+# A sweep is trusted to tell local minima apart if its error in one of them is under this part of the tolerance.
 _TRUSTED_ERROR = 1 / 3
 
 
@@ -36,8 +36,8 @@ class FirstArrivals:
     def check_by_survey(self, survey: Survey, pairs: PhaseBetween) -> Integers:
         """Returns the pairs that still need a sweep."""
         every = np.arange(len(self.results))
-        settled, owners, valleys = survey.of(pairs.sources, pairs.receivers, self.results["time"])
-        bent, bent_paths = self._bend(valleys)
+        settled, owners, minima = survey.of(pairs.sources, pairs.receivers, self.results["time"])
+        bent, bent_paths = self._bend(minima)
         owners = np.append(every, owners)
         order = np.argsort(owners, kind="stable")
         both = np.append(self.results, bent)[order], concatenate_paths(self.paths, bent_paths).take(order)

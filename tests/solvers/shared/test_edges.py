@@ -9,6 +9,8 @@ from benchmarks.cross_check import Sample, along_own_path, swept
 from benchmarks.real_models import REAL_MODELS, crust1, parkfield, parkfield_picks
 from tests.helpers import flagged, layers, meanings, nodes_of, on_grid, on_sphere, two_layers
 
+pytestmark = pytest.mark.slow
+
 METHODS = ("auto", "bending", "pseudo_bending", "shooting", "fmm", "spr")
 SECTION = {"x": np.arange(31.0), "z": np.arange(21.0)}
 

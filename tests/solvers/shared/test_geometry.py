@@ -6,7 +6,17 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import cli, flagged, in_process, local_table, meanings, on_grid, picks_at, two_layers, write_config
+from tests.helpers import (
+    flagged,
+    in_process,
+    local_table,
+    meanings,
+    on_grid,
+    picks_at,
+    run,
+    two_layers,
+    write_config,
+)
 
 
 def regional(latitude, **options):
@@ -117,7 +127,7 @@ def test_a_station_over_a_cartesian_grid_is_at_its_true_height(tmp_path):
     local_table(events, [station], exact).to_csv(tmp_path / "picks.csv", index=False)
     (tmp_path / "stations.csv").write_text("station,x_km,y_km,elevation_m\nHIGH,15,15,1500\n")
     sections = {"models": {"m": {"source": "uniform.nc"}}, "fields": {"f": {"model": "m", "sources": "stations.csv"}}}
-    cli("run", write_config(tmp_path, **sections))
+    run(write_config(tmp_path, **sections))
     np.testing.assert_allclose(
         raypipe.residuals(raypipe.read_catalogue(tmp_path / "picks.csv"), model)["residual"], 0, atol=1e-4
     )

@@ -6,8 +6,7 @@ import xarray as xr
 
 import raypipe
 from raypipe.limits import memory
-from raypipe.solvers.sweeps import schemes
-from raypipe.solvers.sweeps.fast_sweeping import passes
+from raypipe.solvers.sweeps.fast_sweeping import passes, scheme
 from tests.helpers import gradient_time, nodes_of, on_grid, on_sphere, two_layers
 
 AXIS = np.linspace(0, 40, 33)
@@ -102,7 +101,7 @@ def test_a_source_has_the_same_bits_in_any_company_and_in_little_memory(random, 
 
     widths = []
     monkeypatch.setattr(memory, "memory_bytes", lambda: 4_000_000)
-    monkeypatch.setattr(schemes, "fast_sweep", lambda *given: widths.append(len(given[2])) or passes.fast_sweep(*given))
+    monkeypatch.setattr(scheme, "fast_sweep", lambda *given: widths.append(len(given[2])) or passes.fast_sweep(*given))
     xr.testing.assert_equal(raypipe.sweep(model, sources, method="fsm"), together)
     assert 1 < max(widths) < 16
 

@@ -12,6 +12,8 @@ from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
 from tests.helpers import TAUP_DATA
 from tests.oracles import quadrature
 
+pytestmark = pytest.mark.slow
+
 TTALL = sorted(set(get_phase_names("ttall")))
 JAVA = TAUP_DATA / "TauP_test_data"
 

@@ -5,14 +5,14 @@ import pytest
 
 import raypipe
 from raypipe.solvers.depth_only.reference_rays import search
-from raypipe.solvers.methods import solver_for
+from raypipe.solvers.depth_only.reference_rays.solver import reference_solver
 from raypipe.solvers.shared.call import Pairs, PhaseRequest
 
 
 @pytest.mark.parametrize("model", ["ak135", "prem"])
 @pytest.mark.parametrize("phase", ["P", "S", "pP", "sS", "PP", "PcP", "ScS", "PKP", "SKS", "PKKP", "pPKPdf", "SP"])
 def test_tabulated_terms_are_those_of_the_walk(model, phase, random, monkeypatch):
-    count, solver = 3000, solver_for(raypipe.load_model(model))
+    count, solver = 3000, reference_solver(raypipe.load_model(model))
     depths = 700 * random.random(count) ** 2, np.zeros(count)
     places = random.uniform(0, 180, count), random.uniform(0, 360, count), random.uniform(-90, 90, (count, 2))
     pairs, request = Pairs(*depths, *places, elevation=np.zeros(count)), PhaseRequest(phase, corrections=True)
