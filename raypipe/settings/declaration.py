@@ -28,13 +28,16 @@ class Setting:
     unit: str = ""
     unset: str = ""  # what is done if the value is None
     parse: Callable[[Any], Any] | None = None  # turns each form that a user may give into the declared type
+    parsed_from: Any = None  # the type of those forms, for the schema
     python_default: Any = _SAME_DEFAULT  # where a released function has another default than the configuration
 
     def __get_pydantic_core_schema__(self, annotation: Any, schema_of: Any) -> Any:
         from pydantic_core.core_schema import no_info_before_validator_function
 
-        schema = schema_of(annotation)
-        return no_info_before_validator_function(self.parse, schema) if self.parse else schema
+        if self.parse is None:
+            return schema_of(annotation)
+        given = self.parsed_from and schema_of.generate_schema(self.parsed_from)
+        return no_info_before_validator_function(self.parse, schema_of(annotation), json_schema_input_schema=given)
 
     @property
     def sentence(self) -> str:

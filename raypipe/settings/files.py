@@ -82,6 +82,7 @@ class StationSettings(TextSettings):
             "elevation_km`; `skip` ignores a column",
             unset="inferred from all its lines, or an error",
             parse=_titles,
+            parsed_from=str | tuple[str, ...] | None,
         ),
     ] = None
 
@@ -100,6 +101,7 @@ class ModelFileSettings(TextSettings):
         Setting(
             "the column titles of a table without a header, as `longitude latitude depth vs`; `skip` ignores a column",
             parse=_titles,
+            parsed_from=str | tuple[str, ...] | None,
         ),
     ] = None
 

@@ -1,6 +1,7 @@
 """A program written against a release keeps working: all that it could name is still there, and means the same."""
 
 import json
+import math
 from functools import partial
 from pathlib import Path
 
@@ -46,6 +47,8 @@ def takes_all(new, old):
         return any(takes_all(each, old) for each in new["anyOf"])
     same_type = all(new[key] == old.get(key) for key in ("type", "$ref", "prefixItems", "const") if key in new)
     choices = "enum" not in new or ("enum" in old and set(old["enum"]) <= set(new["enum"]))
+    if old.get("minimum", -math.inf) > new.get("exclusiveMinimum", math.inf):  # then it is over that bound too
+        old = old | {"exclusiveMinimum": new["exclusiveMinimum"]}
     low = all(key in old and new[key] <= old[key] for key in LOWER_BOUNDS if key in new)
     high = all(key in old and new[key] >= old[key] for key in UPPER_BOUNDS if key in new)
     inner = [key for key in ("items", "additionalProperties", "propertyNames") if isinstance(new.get(key), dict)]
