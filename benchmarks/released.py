@@ -5,10 +5,7 @@ hundred times tighter, or for paths its travel times. A teleseismic ray is compa
 """
 
 import json
-import os
-import subprocess
 import sys
-import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -20,7 +17,6 @@ import xarray as xr
 import raypipe
 
 RELEASE, TURNS = "4c6629a", 3
-ROOT = Path(__file__).parents[1]
 # The number of rays that today's code and the release are timed on.
 CASES = {
     "`bending` in SVI_EQTOMO": ("bending", 1000, 500),
@@ -107,30 +103,17 @@ def _serve(data: Path) -> None:
 
 def main() -> None:
     from benchmarks.measure import REFERENCE_DATA, table
+    from benchmarks.sides import ask, sides
 
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "raypipe"], cwd=ROOT)
-        subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
-        words, pipe = [sys.executable, "-P", __file__, str(REFERENCE_DATA / "models")], subprocess.PIPE
-        sides = [
-            subprocess.Popen(words, env=os.environ | {"PYTHONPATH": str(code)}, stdin=pipe, stdout=pipe, text=True)
-            for code in (ROOT, folder)
-        ]
+    with sides([__file__, str(REFERENCE_DATA / "models")], RELEASE) as both:
         rows = []
         for title, (name, *counts) in CASES.items():
             answers = [
-                [_ask(side, name, count) for side, count in zip(sides, counts, strict=True)] for _ in range(TURNS)
+                [ask(side, [name, count]) for side, count in zip(both, counts, strict=True)] for _ in range(TURNS)
             ]
             (rate, error), (its_rate, its_error) = np.max(answers, axis=0).tolist()
             rows.append((title, rate, its_rate, rate / its_rate, error, its_error))
-        for side in sides:
-            side.communicate()
     table(("", "rays/s", f"at {RELEASE}", "ratio", "error (ms)", f"error at {RELEASE} (ms)"), rows)
-
-
-def _ask(side: "subprocess.Popen[str]", name: str, count: int) -> list[float]:
-    print(json.dumps([name, count]), file=side.stdin, flush=True)
-    return json.loads(side.stdout.readline())
 
 
 if __name__ == "__main__":

@@ -1,25 +1,33 @@
 """Whether a change to the solvers has changed a result, or its speed. The cases are synthetic, and cover every method.
 
-python -m benchmarks.unchanged before.npz             # at the earlier commit
-python -m benchmarks.unchanged after.npz before.npz   # at the later one, which compares the two
+python -m benchmarks.unchanged 150a3c6   # a commit, or a folder that holds another raypipe
+
+Each side runs in a Python of its own, on the same core, and they take turns, since a machine's speed drifts.
 """
 
+import hashlib
 import itertools
+import json
+import os
 import sys
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 import raypipe
 from benchmarks.measure import timed
+from benchmarks.sides import ask, sides
 from tests.helpers import layers, local_table, on_grid, picks_at, radial, two_layers
 from tests.location.samples import LAYERS, NETWORK, synthetic
 from tests.location.samples import REGION as REGIONAL
 
 Case = tuple[str, Callable[[], xr.Dataset]]
+_SECONDS_PER_CASE = 0.6
 RAY_METHODS = ("auto", "shooting", "false_position", "bending", "pseudo_bending")
 BOX = {"x": np.linspace(0, 80, 33), "y": np.linspace(0, 40, 17), "z": np.linspace(0, 30, 16)}
 REGION = {"depth": np.linspace(0, 400, 21), "latitude": np.linspace(30, 42, 13), "longitude": np.linspace(5, 21, 17)}
@@ -188,32 +196,36 @@ def _catalogues(grids: dict[str, object]) -> Iterator[Case]:
         yield f"relocate {method}", partial(raypipe.relocate, picks, grids["smooth"], method=method)
 
 
-def _record() -> dict[str, np.ndarray]:
-    grids, record = _grids(), {}
-    in_grids = (_two_point, _sweeps, _initial_value, _residuals, _other_schemes, _catalogues)
-    for name, call in itertools.chain(_depth_only(), *(cases(grids) for cases in in_grids)):
-        record[f"{name}:seconds"], result = timed(call, 2)
-        for key, array in result.data_vars.items():
-            record[f"{name}:{key}"] = array.values.astype(str if array.dtype == object else array.dtype)
-    return record
+def _serve() -> None:
+    """List the cases. Then answer each one's name with its time, and with a digest of each of its variables."""
+    warnings.simplefilter("ignore")
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
+    grids, in_grids = _grids(), (_two_point, _sweeps, _initial_value, _residuals, _other_schemes, _catalogues)
+    calls = dict(itertools.chain(_depth_only(), *(cases(grids) for cases in in_grids)))
+    print(json.dumps(list(calls)), flush=True)
+    for name in map(json.loads, sys.stdin):
+        seconds, result = timed(calls[name], 1)
+        arrays = {key: each.values.astype(str if each.dtype == object else each.dtype) for key, each in result.items()}
+        digests = {key: hashlib.sha256(array.tobytes()).hexdigest() for key, array in arrays.items()}
+        print(json.dumps([seconds, digests]), flush=True)
 
 
-def _compare(after: dict[str, np.ndarray], before: dict[str, np.ndarray]) -> None:
-    clocks = [key for key in before if key.endswith(":seconds")]
-    results = sorted((before.keys() | after.keys()) - set(clocks))
-    changed = [
-        key for key in results if np.asarray(after.get(key, 0)).tobytes() != np.asarray(before.get(key, 1)).tobytes()
-    ]
-    print(f"{len(clocks)} cases, {len(results)} variables, {len(changed)} changed:", *changed, sep="\n  ")
-    families = sorted({key.split()[0].partition(":")[0] for key in clocks})
-    for family in families:
-        own = [key for key in clocks if key.split()[0].partition(":")[0] == family]
-        now, then = (sum(record[key] for key in own) for record in (after, before))
-        print(f"{family}: {now:.2f} s, {now / then:.2f} of the time before")
+def _compare(other: str) -> None:
+    with sides([str(Path(__file__).resolve())], other) as both:
+        names, _ = (json.loads(side.stdout.readline()) for side in both)
+        variables, changed, families = 0, [], defaultdict(lambda: np.zeros(2))
+        for name in names:
+            (first_s, now), (_, before) = (ask(side, name) for side in both)
+            variables += len(before)
+            changed += [
+                f"{name}: {key}" for key in sorted(now.keys() | before.keys()) if now.get(key) != before.get(key)
+            ]
+            turns = int(np.clip(_SECONDS_PER_CASE / first_s, 2, 15))
+            families[name.split()[0]] += np.min([[ask(side, name)[0] for side in both] for _ in range(turns)], axis=0)
+    print(f"{len(names)} cases, {variables} variables, {len(changed)} changed:", *changed, sep="\n  ")
+    for family, (now_s, before_s) in sorted(families.items()):
+        print(f"{family}: {now_s:.2f} s, {now_s / before_s:.2f} of the time before")
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    np.savez(sys.argv[1], **(recorded := _record()))
-    if len(sys.argv) > 2:
-        _compare(recorded, dict(np.load(sys.argv[2])))
+    _compare(sys.argv[1]) if len(sys.argv) > 1 else _serve()
