@@ -1,6 +1,7 @@
 """The wheel, used outside the checkout."""
 
 import os
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -14,6 +15,10 @@ import xarray as xr
 pytestmark = pytest.mark.slow
 
 ROOT = Path(__file__).parents[1]
+COEFFICIENT = (
+    "import raypipe\n"
+    "print(raypipe.interface_coefficients((2, 1, 1), (6, 3, 1), angle_deg=0)['coefficient'].values[0, 0].real)"
+)
 
 
 def files_in(folder):
@@ -51,14 +56,10 @@ def test_a_project_from_the_wheel_runs_and_writes_nothing_to_the_installation(tm
 
 
 def test_the_kernel_cache_can_be_shared_or_out_of_reach(tmp_path):
-    script = (
-        "import raypipe\n"
-        "print(raypipe.interface_coefficients((2, 1, 1), (6, 3, 1), angle_deg=0)['coefficient'].values[0, 0].real)"
-    )
     (tmp_path / "file").touch()
     runs = [
         subprocess.Popen(
-            [sys.executable, "-c", script],
+            [sys.executable, "-c", COEFFICIENT],
             env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)},
             stdout=subprocess.PIPE,
         )
@@ -66,3 +67,20 @@ def test_the_kernel_cache_can_be_shared_or_out_of_reach(tmp_path):
     ]
     assert [float(run.communicate()[0]) for run in runs] == pytest.approx([0.5] * 3)
     assert list((tmp_path / "shared").rglob("*.nbc"))
+
+
+def test_a_warm_kernel_cache_serves_any_installation_read_only_and_a_damaged_one_is_passed_over(tmp_path):
+    def compiles(code=ROOT, before=""):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "PYTHONPATH": str(code)}
+        script = f"import logging\nlogging.basicConfig(level='INFO')\n{before}\n{COEFFICIENT}"
+        done = subprocess.run([sys.executable, "-P", "-c", script], env=environment, capture_output=True, text=True)
+        assert float(done.stdout) == pytest.approx(0.5)
+        return "Compiling kernels" in done.stderr
+
+    assert compiles()
+    shutil.copytree(ROOT / "raypipe", tmp_path / "copy" / "raypipe")
+    # Permissions do not bind root, but a limit on the size of files does.
+    assert not compiles(tmp_path / "copy", "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))")
+    for file in (tmp_path / "cache").iterdir():
+        file.write_bytes(file.read_bytes()[:-1] + b"x")
+    assert compiles()

@@ -1,12 +1,8 @@
 """The one decorator behind every compiled function, and the array types that kernels take."""
 
 import logging
-import os
-import tempfile
-import threading
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -23,20 +19,6 @@ Records = Any  # a structured array, or one of its records
 wide: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_SETTING_FOLDER = threading.Lock()
-
-
-def _cache_folder(kernel: "_Kernel") -> Path | None:
-    """Where a kernel's compiled code is kept, or None if that place cannot be written."""
-    try:
-        home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-        root = Path(os.environ.get("NUMBA_CACHE_DIR") or home / "raypipe")
-        folder = root / fingerprint(kernel, _Kernel)
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return None
-    return folder
 
 
 @cache
@@ -78,13 +60,12 @@ class _Kernel:
 
     @cached_property
     def _for_python(self) -> Any:
-        numba, folder = _numba(), _cache_folder(self)
-        with _SETTING_FOLDER:
-            before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
-            try:
-                return numba.njit(self._function, cache=folder is not None, **self._options)
-            finally:
-                numba.config.CACHE_DIR = before
+        dispatcher = _numba().njit(self._function, **self._options)
+        from raypipe.numerics.kernel_cache import KernelCache
+
+        name = f"{self._function.__module__.removeprefix('raypipe.')}.{self._function.__name__}"
+        dispatcher._cache = KernelCache(name, fingerprint(self, _Kernel))
+        return dispatcher
 
     @cached_property
     def _for_kernels(self) -> Any:
