@@ -8,7 +8,7 @@ import xarray as xr
 from raypipe.api.pick_arguments import picks_and_operator, with_terms
 from raypipe.catalogues.events import event_keys, numbered
 from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.location.locator import PICKS_AT_ONCE, Locator, Relocation
+from raypipe.location.locator import PICKS_AT_ONCE, Locator, Relocation, warn_of_repeats
 from raypipe.location.origins import ORIGIN, moved_picks
 from raypipe.location.terms import joint_terms
 from raypipe.models.load import ModelSource
@@ -34,7 +34,8 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
     Returns:
         The same picks with new origins, and their `residual_before`, `residual_after` and `location_weight`. Over
         `event`: the origin, its shift, `covariance` and 90% ellipse, `rms_before` and `rms_after` (s), `pick_count`,
-        `gap` and `status`. An event that cannot be located keeps its origin, and its `status` says why.
+        `gap` and `status`. An event that cannot be located keeps its origin; its `status` says why, and the variables
+        `trial_*` have the best origin that was found.
 
     Example:
         >>> import pandas as pd
@@ -52,7 +53,7 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
     chunks = _whole_events(event)
 
     def each_chunk(terms: StationTerms | None) -> Iterator[Relocation]:
-        locator = Locator(operator.with_station_terms(terms), settings.fix_depth)
+        locator = Locator(operator.with_station_terms(terms), settings)
         return (locator.relocate(take(columns, rows)) for rows in chunks)
 
     estimated = (
@@ -62,6 +63,7 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
     )
     parts = [each._replace(linear={}) for each in each_chunk(estimated or operator.terms)]
     events, own = joined([each.events for each in parts]), joined([each.picks for each in parts])
+    warn_of_repeats(events["repeat_count"])
     own = spread_out(own, np.concatenate(chunks), len(event)) | {"event_index": event}
     origins = take({name: events[name] for name in events.keys() & ORIGIN}, event)
     moved = moved_picks(columns, operator.solver, origins) | own

@@ -25,7 +25,9 @@ def picks_and_operator(
     operator = ForwardOperator.build(model, plan, for_trials=isinstance(settings, RelocationSettings))
     if settings.station_terms is None or isinstance(settings.station_terms, bool):
         return columns, operator
-    return columns, operator.with_station_terms(read_station_terms(settings.station_terms))
+    terms = read_station_terms(settings.station_terms)
+    terms.warn_unless_matched([columns])
+    return columns, operator.with_station_terms(terms)
 
 
 def with_terms(result: xr.Dataset, terms: StationTerms | None) -> xr.Dataset:

@@ -49,3 +49,9 @@ def with_codes(rows: Columns) -> Columns:
             joined = np.array([getattr(sensor, name) for sensor in sensors], object)[index]
             rows[name] = np.where(rows[name] == "", joined, rows[name]) if name in rows else joined
     return rows
+
+
+def code_forms(network: str, label: str) -> tuple[str, str, str, str]:
+    """A station's label; its bare code; that in capitals; and that after its network."""
+    code = split_label(label).station
+    return label, code, code.upper(), (network + code).upper()

@@ -16,9 +16,10 @@ from raypipe.numerics.kernel import Floats, Integers
 MOST_STEPS = 60
 # An event has settled when a step promises less than this gain, which is a move of a tenth of its standard error.
 _SETTLED = 0.005
-# Or when its steps are as short as this, in km and s.
-_SHORTEST_STEP = 1e-4
-_FIRST_DEPTH_STEP_KM = 100.0
+# Or when its steps are as short as this, in km and s, and as this part of its stations' aperture.
+_SHORTEST_STEP, _SHORTEST_PART = 1e-4, 2e-6
+# The first step in depth is no longer than this, or than so many apertures.
+_FIRST_DEPTH_STEP_KM, _FIRST_DEPTH_APERTURES = 100.0, 1.0
 _FIRST_DAMPING, _FACTOR = 0.02, 4.0
 
 
@@ -48,7 +49,12 @@ class Solution:
 
 
 def linear(problem: Problem, fit: Fit) -> Linear:
-    return Linear(problem.edges, problem.picks["error_s"], fit.residual, fit.derivatives)
+    return Linear(problem.edges, problem.picks["error_s"], fit.residual, fit.derivatives, problem.least_scatter_s)
+
+
+def resolution_km(problem: Problem) -> Floats:
+    """Origins that are closer than this are the same."""
+    return np.minimum(_SHORTEST_STEP, _SHORTEST_PART * problem.aperture_km)
 
 
 def within_limits(problem: Problem, origins: Floats, is_held: Mask) -> Floats:
@@ -66,7 +72,7 @@ def descend(
     first = problem.at(starts) if fit is None else Fit(*(each.copy() for each in fit))
     found = Solution(starts, first, np.full(count, np.nan), *np.zeros((2, count), bool))
     damping, failures = np.zeros(count), np.zeros(count, np.int64)
-    reach = np.where(is_held, 0.0, _FIRST_DEPTH_STEP_KM)
+    reach = np.where(is_held, 0.0, np.minimum(_FIRST_DEPTH_STEP_KM, _FIRST_DEPTH_APERTURES * problem.aperture_km))
     going = np.arange(count)
     for steps_left in range(most_steps, -1, -1):
         some, here = problem.take(going), found.take(problem, going)
@@ -74,7 +80,7 @@ def descend(
         depth_range = np.clip(room, -reach[going, None], reach[going, None])
         proposal = best_steps(linear(some, here.fit), Freedom(damping[going], depth_range, problem.region.is_planar))
         found.scatter[going] = proposal.scatter
-        is_settled = (proposal.gain < _SETTLED) | (np.abs(proposal.steps).max(axis=1) < _SHORTEST_STEP)
+        is_settled = (proposal.gain < _SETTLED) | (np.abs(proposal.steps).max(axis=1) < resolution_km(some))
         found.is_settled[going] = is_settled & (proposal.scatter > 0)
         moving = np.flatnonzero(~is_settled & np.isfinite(proposal.gain))
         if not (len(moving) and steps_left):

@@ -8,24 +8,29 @@ import numpy as np
 
 from raypipe.catalogues.events import event_keys, numbered, reading_keys
 from raypipe.catalogues.picks import map_axes
+from raypipe.files.inputs import counted
+from raypipe.files.warnings import warn
+from raypipe.geography.geodesy import km_per_degree
 from raypipe.location.origins import Given, as_picks_have_them, with_stations_placed
 from raypipe.location.problem import TRACED, Mask, Problem
 from raypipe.location.quality import described
 from raypipe.location.region import DOWN, TIME, Region
 from raypipe.location.solve import FEWEST_PICKS, FEWEST_STATIONS, Located, solve
 from raypipe.location.uncertainty import robust_weights
-from raypipe.location.weights import defining, errors_s
+from raypipe.location.weights import chosen_weights, defining, errors_s, taper, without_repeats
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import wave_of
-from raypipe.prediction.geometry import positions
+from raypipe.prediction.geometry import pick_geometry, positions
 from raypipe.prediction.operator import ForwardOperator
 from raypipe.results.columns import Columns, by_text, spread_out, take
 from raypipe.results.status import Status
+from raypipe.settings.prediction import RelocationSettings
 
 PICKS_AT_ONCE = 1 << 16
 # What associators give as the event of a pick that belongs to none.
 _NO_EVENT = ("", "-1", "-1.0")
-_IDENTIFICATIONS = 2
+# Phases are identified, and distances tapered, at the best origins so far; and the events are located again, so often.
+_ROUNDS = 2
 
 
 class Relocation(NamedTuple):
@@ -53,44 +58,64 @@ class _Catalogue(NamedTuple):
 @dataclass(frozen=True)
 class Locator:
     operator: ForwardOperator
-    fix_depth: bool = False
+    settings: RelocationSettings  # for `fix_depth` and the weights; the operator has the rest
 
     @cached_property
     def _approximate(self) -> ForwardOperator | None:
         return self.operator.approximation()
 
     def relocate(self, picks: Columns) -> Relocation:
-        """Each event's result depends on its own picks alone. Phases are identified at the best origins so far."""
-        picks = with_stations_placed(picks, self.operator.solver)
+        """Each event's result depends on its own picks alone."""
+        picks = with_stations_placed(picks, self.operator.solver) | {"taper": np.ones(len(picks["phase"]))}
         event, firsts = numbered(event_keys(picks))
         catalogue = _Catalogue(picks, event, numbered(reading_keys(picks))[0], Given.of(picks, event, firsts))
         result, origins = self._from(catalogue, catalogue.given.origins)
-        for _ in range(_IDENTIFICATIONS * self.operator.settings.identify):
-            moved = picks | take(as_picks_have_them(catalogue.given.over_events(origins)), event)
-            identified = (self._approximate or self.operator).identify(moved)
-            renamed = picks | {"phase": np.where(identified.failed, "", identified.names)}
-            result, origins = self._from(catalogue._replace(picks=renamed), origins)
+        identifies, taper_km = self.operator.settings.identify, self.settings.distance_taper_km
+        for _ in range(_ROUNDS if identifies or taper_km else 0):
+            moved, changed = picks | take(as_picks_have_them(catalogue.given.over_events(origins)), event), dict(picks)
+            if identifies:
+                identified = (self._approximate or self.operator).identify(moved)
+                changed["phase"] = np.where(identified.failed, "", identified.names)
+            if taper_km:
+                degrees = pick_geometry(moved, self.operator.solver)[1]["distance_deg"]
+                changed["taper"] = taper(degrees * km_per_degree(self.operator.model.radius_km), *taper_km)
+            result, origins = self._from(catalogue._replace(picks=changed), origins)
         return result
 
     def _from(self, catalogue: _Catalogue, starts: Floats) -> tuple[Relocation, Floats]:
         """The result; and the origins in it, which for an event that has none are the best that were found."""
-        picks, event, _, given = catalogue
+        weighted = {"phase_weight": chosen_weights(catalogue.picks["phase"], self.settings.phase_weights)}
+        picks, event, _, given = catalogue = catalogue._replace(picks=catalogue.picks | weighted)
         region = Region(self.operator, "event_x_km" in picks)
-        offered, status = self._defining(catalogue, region)
+        offered, repeats, status = self._defining(catalogue, region)
         events, is_tried = np.flatnonzero(status == Status.NOT_COMPUTED), status[event[offered]] == Status.NOT_COMPUTED
         rows = offered[is_tried]
         problem, has_stated_errors = self._problem(catalogue, rows, events, region)
         located = solve(
-            problem, given.origins[events], starts[events], self.fix_depth, has_stated_errors, self._approximate
+            problem,
+            given.origins[events],
+            starts[events],
+            self.settings.fix_depth,
+            has_stated_errors,
+            self._approximate,
         )
 
         status[events] = located.status
         best = given.origins.copy()
         best[events] = located.found.origins
         origins = np.where((status == Status.OK)[:, None], best, given.origins)
-        counted = np.append(offered[~is_tried], rows[np.isfinite(located.found.fit.residual)])
+        trials = np.full_like(best, np.nan)
+        trials[events] = np.where((located.found.scatter > 0)[:, None], located.found.origins, np.nan)
+        used = np.append(offered[~is_tried], rows[np.isfinite(located.found.fit.residual)])
         said = spread_out(described(problem, located, given.origins[events]), events, len(status))
-        of_events = given.over_events(origins) | said | catalogue.counts(counted) | {"status": status}
+        of_events = (
+            given.over_events(origins) | said | catalogue.counts(used) | {"repeat_count": repeats, "status": status}
+        )
+        of_events |= {
+            f"trial_{name.removeprefix('event_')}": values
+            for name, values in given.over_events(trials).items()
+            if name != "event"
+        }
 
         weights = _weights(problem, located)
         after = np.where(weights > 0, located.found.fit.residual, np.nan)
@@ -100,27 +125,34 @@ class Locator:
         result = Relocation(of_events, of_picks, _linear(catalogue, rows, problem, located, weights))
         return result, np.where(np.isnan(origins), best, origins)
 
-    def _defining(self, catalogue: _Catalogue, region: Region) -> tuple[Integers, np.ndarray]:
-        """The defining picks, by event and time; and the status of each event that cannot be tried."""
-        picks, event, _, given = catalogue
+    def _defining(self, catalogue: _Catalogue, region: Region) -> tuple[Integers, Integers, np.ndarray]:
+        """The defining picks, by event and time; each event's repeats; and its status, if it cannot be tried."""
+        picks, event, reading, given = catalogue
         has_station = ~np.isnan(positions(picks, "station")[:, : 2 - region.is_planar]).any(axis=1)
         is_named = by_text(lambda name: bool(wave_of(name)), picks["phase"], bool)
-        rows = np.flatnonzero(defining(picks, event, has_station & is_named & ~np.isnat(picks["arrival_time"])))
+        is_defining = defining(picks, event, has_station & is_named & ~np.isnat(picks["arrival_time"]))
+        wanted = np.flatnonzero(is_defining & (picks["phase_weight"] != 0) & (picks["taper"] > 0))
+        rows = without_repeats(picks, reading, wanted)
+        repeats = catalogue.counts(wanted)["pick_count"] - catalogue.counts(rows)["pick_count"]
         counts, spare = catalogue.counts(rows), int(region.is_planar)
         is_few = (counts["pick_count"] < FEWEST_PICKS - spare) | (counts["station_count"] < FEWEST_STATIONS - spare)
         faults = {
             Status.NO_ORIGIN: by_text(_NO_EVENT.__contains__, given.names, bool) & np.isnan(given.origins[:, TIME]),
             Status.UNKNOWN_STATION: np.bincount(event, has_station) == 0,
             Status.TOO_FEW_PICKS: is_few,
-            Status.NO_DEPTH: np.isnan(given.origins[:, DOWN]) & self.fix_depth,
+            Status.NO_DEPTH: np.isnan(given.origins[:, DOWN]) & self.settings.fix_depth,
         }
         status = np.select(list(faults.values()), list(faults), Status.NOT_COMPUTED).astype(np.uint8)
-        return rows[np.lexsort((picks["arrival_time"][rows].view(np.int64), event[rows]))], status
+        ties = reading_keys(take(picks, rows))  # so that the order of the rows decides nothing
+        return rows[np.lexsort((ties, picks["arrival_time"][rows].view(np.int64), event[rows]))], repeats, status
 
     def _problem(self, catalogue: _Catalogue, rows: Integers, events: Integers, region: Region) -> tuple[Problem, Mask]:
         """And whether each of its events has the errors of its picks stated."""
         traced = (*TRACED, *(f"station_{axis}" for axis in map_axes(catalogue.picks)))
-        picks = {name: catalogue.picks[name][rows] for name in (*traced, "arrival_time", "weight", "time_uncertainty")}
+        picks = {
+            name: catalogue.picks[name][rows]
+            for name in (*traced, "arrival_time", "weight", "time_uncertainty", "phase_weight", "taper")
+        }
         event, clocks = catalogue.event[rows], catalogue.given.clocks
         observed = (picks["arrival_time"] - clocks[event]) / np.timedelta64(1, "s")
         term = np.zeros(len(rows))
@@ -130,7 +162,7 @@ class Locator:
         errors, has_stated_errors = errors_s(picks, event, len(clocks))
         own = {name: picks[name] for name in traced} | {"observed": observed - term, "term": term, "error_s": errors}
         counts = np.bincount(event, minlength=len(clocks))[events]
-        return Problem(self.operator, region, own, counts), has_stated_errors[events]
+        return Problem.of(self.operator, region, own, counts), has_stated_errors[events]
 
 
 def _weights(problem: Problem, located: Located) -> Floats:
@@ -151,3 +183,11 @@ def _linear(catalogue: _Catalogue, rows: Integers, problem: Problem, located: Lo
         "weight": weights[used],
         "dt_dsource": derivatives,
     }
+
+
+def warn_of_repeats(repeat_count: Integers, label: str = "") -> None:
+    if total := int(repeat_count.sum()):
+        cause = (
+            f"{counted(total, 'pick')} of {counted(int((repeat_count > 0).sum()), 'event')} repeat a phase at a sensor"
+        )
+        warn(f"{label}{cause}; each phase there counts once, and the repeats have a `location_weight` of 0")

@@ -17,6 +17,9 @@ Mask = NDArray[np.bool_]
 
 # What a prediction needs of a pick, beside its origin and its station's place on the map.
 TRACED = ("phase", "station_elevation_m", "sensor_depth_m")
+# Times are kept to a microsecond, which leaves this standard error; and a solver's are good to this part of themselves.
+_ROUNDING_S, _SOLVER_PRECISION, _MOST_ROUNDING_S = 3e-7, 1e-6, 5e-6
+_LEAST_APERTURE_KM, _NEAR_KM = 1e-6, 100.0
 
 
 class Fit(NamedTuple):
@@ -34,8 +37,27 @@ class Problem:
 
     operator: ForwardOperator
     region: Region
-    picks: Columns  # with `observed`, in s by the event's clock and less the station's `term`; and `error_s`
+    picks: (
+        Columns  # with `observed`, in s by the event's clock and less the station's `term`, `error_s` and `ground_km`
+    )
     counts: Integers  # of each event's picks; none is 0
+    aperture_km: Floats  # of each event's stations. Tolerances scale with it, so that a small array loses no precision
+    least_scatter_s: Floats  # below which an event's residuals are only rounding
+
+    @classmethod
+    def of(cls, operator: ForwardOperator, region: Region, picks: Columns, counts: Integers) -> "Problem":
+        height = np.nan_to_num(picks["station_elevation_m"]) / 1000
+        problem = cls(operator, region, picks | {"ground_km": height}, counts, np.empty(0), np.empty(0))
+        across = problem.farthest_km(problem.at_first_stations(np.zeros(len(counts))))
+        aperture = np.hypot(across, problem.greatest(height) - problem.least(height))
+        span_s = problem.greatest(picks["observed"]) - problem.least(picks["observed"])
+        least_scatter = np.clip(_SOLVER_PRECISION * span_s, _ROUNDING_S, _MOST_ROUNDING_S)
+        return replace(problem, aperture_km=np.maximum(aperture, _LEAST_APERTURE_KM), least_scatter_s=least_scatter)
+
+    def with_ground_near(self, fit: Fit) -> "Problem":
+        """A station far from an event says nothing of the height of the ground over it."""
+        is_far = ~(fit.distance_km < _NEAR_KM)
+        return replace(self, picks=self.picks | {"ground_km": np.where(is_far, 0.0, self.picks["ground_km"])})
 
     @cached_property
     def edges(self) -> Integers:
@@ -43,8 +65,8 @@ class Problem:
 
     @cached_property
     def highest_km(self) -> Floats:
-        """The height of each event's highest station."""
-        return self.greatest(np.nan_to_num(self.picks["station_elevation_m"])) / 1000
+        """The height of each event's highest station, of those that are near enough to tell that of its ground."""
+        return self.greatest(self.picks["ground_km"])
 
     @property
     def stations(self) -> Floats:
@@ -58,7 +80,13 @@ class Problem:
         """Some of the events, each as often as it is named."""
         if len(events) == len(self.counts) and (events == np.arange(len(events))).all():
             return self
-        return replace(self, picks=take(self.picks, self.rows_of(events)), counts=self.counts[events])
+        return replace(
+            self,
+            picks=take(self.picks, self.rows_of(events)),
+            counts=self.counts[events],
+            aperture_km=self.aperture_km[events],
+            least_scatter_s=self.least_scatter_s[events],
+        )
 
     def thinned(self, most: int) -> "Problem":
         """With no more than so many picks of each event, evenly from its first to its last."""

@@ -19,6 +19,9 @@ _DEEPEST_KM = 750.0
 class Region:
     def __init__(self, operator: ForwardOperator, local: bool) -> None:
         self.model, self._tables = operator.source_model, operator.tables
+        self._ground = None if local else operator.ground
+        # With the ISC's plane-wave term, rays end at sea level, and no event is above it.
+        self._reaches_stations = not (operator.request.plane_wave and self.model.is_spherical)
         self.local, self.is_planar, self.has_depth = local, operator.solver.planar, self.model.has_depth
         self.km_per_degree = km_per_degree(self.model.radius_km)
 
@@ -42,6 +45,13 @@ class Region:
         )
         return degrees * self.km_per_degree, azimuth
 
+    def offsets(self, origins: Floats, others: Floats) -> Floats:
+        """The steps that lead from some origins to others."""
+        km, azimuth = self.apart(origins, others)
+        steps = others - origins
+        steps[:, EAST], steps[:, NORTH] = km * np.sin(np.radians(azimuth)), km * np.cos(np.radians(azimuth))
+        return steps
+
     def nearest_interface(self, origins: Floats) -> Floats:
         """Its depth under each epicentre; NaN in a model that has none."""
         depths = self.model.interface_depths(origins[:, :DOWN], self.local)
@@ -58,10 +68,15 @@ class Region:
     def depth_limits(self, origins: Floats, highest_km: Floats) -> Floats:
         """The least and the greatest depth under each epicentre.
 
-        The least is that of the model's rock. A model that reaches over the highest station is cut there.
+        The least is that of the model's rock. A model that reaches higher is cut at the topography, or where that is
+        not known at the height of the highest station, or at sea level.
         """
         model, limits = self.model, self.model.depth_limits(origins[:, :DOWN], self.local)
-        limits[:, 0] = np.maximum(limits[:, 0], np.minimum(-highest_km, 0))
+        ground = np.minimum(-highest_km * self._reaches_stations, 0)
+        if self._ground is not None:
+            height = self._ground.height_km(origins[:, 0], origins[:, 1])
+            ground = np.where(np.isnan(height), ground, -height)
+        limits[:, 0] = np.maximum(limits[:, 0], ground)
         limits[:, 0] += INSIDE_KM * (limits[:, 0] > 0)
         limits[:, 1] = np.minimum(limits[:, 1], _DEEPEST_KM if is_earth(model.radius_km) else model.radius_km)
         return limits

@@ -14,8 +14,6 @@ from raypipe.numerics.kernel import Floats, Integers, kernel
 
 # The knee is at this many times the scatter, which keeps 97% of the efficiency of least squares.
 KNEE = 1.5
-# Times are kept to a microsecond, so no scatter is taken as less than this.
-_LEAST_SCATTER_S = 5e-6
 _MAD_TO_SIGMA = 1.4826
 UNKNOWNS = 4
 _MOST_REWEIGHTINGS = 30
@@ -32,6 +30,7 @@ class Linear(NamedTuple):
     error: Floats
     residual: Floats
     derivatives: Floats
+    least_scatter_s: Floats  # of each event
 
 
 class Freedom(NamedTuple):
@@ -75,7 +74,7 @@ def _scatter(linear: Linear, event: int, step: Step, sizes: Floats) -> float:
     if not count:
         return math.nan
     rank = min((count + UNKNOWNS) // 2, count - 1)
-    return max(_MAD_TO_SIGMA * np.partition(sizes[:count], rank)[rank], _LEAST_SCATTER_S / least_error)
+    return max(_MAD_TO_SIGMA * np.partition(sizes[:count], rank)[rank], linear.least_scatter_s[event] / least_error)
 
 
 @kernel(inline=True)

@@ -9,7 +9,7 @@ from raypipe.location.robust import UNKNOWNS, Freedom, best_steps, gains_of
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.solvers.shared.call import blocks
 
-# The coarse search has rings about the first station, with radii in units of the distance to the farthest.
+# The coarse search has rings about the first station, with radii in units of the stations' aperture.
 _RADII, _HEADINGS = np.array([0.03, 0.08, 0.16, 0.3, 0.5, 0.8, 1.3, 2.2]), 9
 _COARSE_PICKS, _STARTS, _ROUGH_STEPS = 24, 4, 12
 _EVENTS_AT_ONCE = 100
@@ -42,18 +42,18 @@ def search_map(problem: Problem, found: Solution, events: Integers, depths: Floa
     for part in blocks(len(events), _EVENTS_AT_ONCE) if len(events) else ():
         own = events[part]
         few = problem.take(own).thinned(_COARSE_PICKS)
-        starts, each = _best_nodes(few, depths[own], is_held[own]), np.arange(len(own))
+        starts, each = best_nodes(few, depths[own], is_held[own]), np.arange(len(own))
         best = descend(few, starts[:, 0], is_held[own], _ROUGH_STEPS)
         for rank in range(1, _STARTS):
             keep_better(few, best, each, descend(few, starts[:, rank], is_held[own], _ROUGH_STEPS))
         keep_better(problem, found, own, descend(problem.take(own), best.origins, is_held[own]))
 
 
-def _best_nodes(problem: Problem, depths: Floats, is_held: Mask) -> Floats:
+def best_nodes(problem: Problem, depths: Floats, is_held: Mask) -> Floats:
     """Origins over (event, rank), by the sum of absolute residuals."""
     count, region = len(depths), problem.region
     centres = problem.at_first_stations(depths)
-    reach = problem.farthest_km(centres)
+    reach = problem.aperture_km
     headings = 2 * np.pi * (np.arange(_HEADINGS) + np.arange(len(_RADII))[:, None] / 2) / _HEADINGS
     net = np.zeros((headings.size, UNKNOWNS))
     net[:, EAST] = (_RADII[:, None] * np.sin(headings)).ravel()

@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.location.descent import Solution, descend, linear
+from raypipe.location.confidence import region_points
+from raypipe.location.descent import Solution, descend, linear, resolution_km
+from raypipe.location.minima import other_minima
 from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN, TIME
 from raypipe.location.robust import gains_of
 from raypipe.location.search import search_depths, search_map
-from raypipe.location.uncertainty import Uncertainty, uncertainty
+from raypipe.location.uncertainty import Uncertainty, mean_travel_time, uncertainty
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import prior_error_s
 from raypipe.prediction.operator import ForwardOperator
@@ -20,8 +22,12 @@ from raypipe.results.status import Held, Status
 FEWEST_PICKS, FEWEST_STATIONS = 4, 3
 # The depth of an event that has none, if the picks do not settle it. It is the agencies' usual one.
 _USUAL_DEPTH_KM = 10.0
-# A depth is unresolved if its interval reaches further than both of these, or than the farthest station is.
+# A depth is unresolved if its interval reaches over half as far as the farthest station is; or, if that is no local
+# one, further than both of these.
 _LOOSE_KM, _LOOSE_PART = 20.0, 0.25
+_LOCAL_KM = 150.0
+# Stations are in one vertical well if they are spread across the map by less than this part of their aperture.
+_IN_ONE_WELL = 1e-3
 # A depth is ruled out if it adds this much to the loss, as one five standard errors away does.
 _RULED_OUT = 12.5
 
@@ -54,30 +60,36 @@ def solve(
     approximate: ForwardOperator | None,
 ) -> Located:
     """Origins have NaN for what is not known. An `approximate` operator takes all but the last steps."""
-    rough, before = problem if approximate is None else replace(problem, operator=approximate), problem.at(given)
-    has_spare_pick = problem.counts > FEWEST_PICKS - problem.region.is_planar
-    held = np.where(has_spare_pick, Held.FREE, Held.UNRESOLVED).astype(np.uint8)
-    if fix_depth or not problem.region.has_depth:
-        held[:] = Held.AS_ASKED
-    depths = _depths_to_hold(problem, given, fix_depth)
+    is_known = np.full(len(given), fix_depth or not problem.region.has_depth)
+    before, depths = problem.at(given), _depths_to_hold(problem, given, fix_depth)
     starts = np.column_stack([starts[:, :2], depths, np.nan_to_num(starts[:, TIME])])
-
-    is_known = approximate is None and np.array_equal(starts, given)
-    found = descend(rough, starts, held != Held.FREE, fit=before if is_known else None)
+    rough = replace(problem, operator=approximate or problem.operator)
+    is_at_given = approximate is None and np.array_equal(starts, given)
+    found = descend(rough, starts, is_known, fit=before if is_at_given else None)
     is_doubtful = ~found.is_settled | found.is_blocked | _misses(rough, found, _DOUBTFUL)
-    search_map(rough, found, np.flatnonzero(is_doubtful), depths, held != Held.FREE)
-    search_depths(rough, found, np.flatnonzero((held == Held.FREE) & (found.scatter > 0)))
-    if approximate is not None:
-        found = descend(problem, found.origins, held != Held.FREE)
+    search_map(rough, found, np.flatnonzero(is_doubtful), depths, is_known)
 
-    errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors)
-    loose = np.flatnonzero((held == Held.FREE) & _is_depth_loose(problem, found, errors))
-    if len(loose):
-        _hold(problem, found, loose, depths)
-        held[loose] = Held.UNRESOLVED
-        errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors)
-    is_at_limit = np.isclose(found.origins[:, DOWN, None], problem.depth_limits(found.origins), 0, 1e-5).any(axis=1)
-    held[(held == Held.FREE) & is_at_limit] = Held.AT_LIMIT
+    problem, rough = problem.with_ground_near(found.fit), rough.with_ground_near(found.fit)
+    in_air = np.flatnonzero(~is_known & (found.origins[:, DOWN] < rough.depth_limits(found.origins)[:, 0]))
+    found.put(rough, in_air, descend(rough.take(in_air), found.origins[in_air], is_known[in_air]))
+    search_depths(rough, found, np.flatnonzero(~is_known & (found.scatter > 0)))
+    minima = other_minima(rough, found, is_known)
+    if approximate is not None:
+        found = descend(problem, found.origins, is_known)
+
+    free_errors = uncertainty(problem, found, is_known, has_stated_errors)
+    free_errors = free_errors.for_selection(_farthest_km(problem, found), problem.region.is_planar)
+    points = region_points(rough, found, free_errors, is_known, minima)
+    held = np.where(is_known, Held.AS_ASKED, Held.FREE).astype(np.uint8)
+    loose = np.flatnonzero(~is_known & _is_depth_loose(problem, found, free_errors))
+    _hold(problem, found, loose, depths)
+    held[loose] = Held.UNRESOLVED
+    errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors).with_scale_of(free_errors)
+    offsets = problem.region.offsets(found.origins[points.event], points.origins)
+    errors = errors.enlarged(points.event, offsets, points.excess, problem.region.is_planar)
+
+    from_limits = np.abs(found.origins[:, DOWN, None] - problem.depth_limits(found.origins)).min(axis=1)
+    held[(held == Held.FREE) & (from_limits < resolution_km(problem) / 10)] = Held.AT_LIMIT
     before = before._replace(residual=before.residual + problem.picks["term"])
     return Located(found, before, held, errors, _status(problem, found, errors))
 
@@ -85,16 +97,14 @@ def solve(
 def _depths_to_hold(problem: Problem, given: Floats, fix_depth: bool) -> Floats:
     """The given ones, or else the usual one: in a small network, no more than a quarter of its width."""
     depths, lacking = given[:, DOWN].copy(), np.flatnonzero(np.isnan(given[:, DOWN]))
-    some = problem.take(lacking)
-    depths[lacking] = np.minimum(_USUAL_DEPTH_KM, some.farthest_km(some.at_first_stations(depths[lacking])) / 4)
+    depths[lacking] = np.minimum(_USUAL_DEPTH_KM, problem.aperture_km[lacking] / 4)
     return depths if fix_depth else np.clip(depths, *problem.depth_limits(given).T)
 
 
 def _misses(problem: Problem, found: Solution, limit: _Misfit) -> Mask:
     """Whether most of the picks that have rays miss by too much, or too few have."""
     size = np.abs(found.fit.residual)
-    travel = problem.picks["observed"] - problem.each_pick(found.origins[:, TIME]) - found.fit.residual
-    mean_travel = problem.sums(np.nan_to_num(travel)) / np.maximum(problem.sums(np.isfinite(travel)), 1)
+    mean_travel = mean_travel_time(problem, found)
     usual = by_text(prior_error_s, problem.picks["phase"], float)
     allowed = np.minimum(limit.usual_errors * usual, limit.part_of_time * problem.each_pick(mean_travel))
     fitting, missing = problem.sums(size <= allowed), problem.sums(size > allowed)
@@ -102,10 +112,16 @@ def _misses(problem: Problem, found: Solution, limit: _Misfit) -> Mask:
     return (fitting < fewest) | (fitting - fewest < missing)
 
 
+def _farthest_km(problem: Problem, found: Solution) -> Floats:
+    """The distance to the farthest station, or half the aperture of a borehole array if that is more."""
+    return np.fmax(problem.greatest(found.fit.distance_km), problem.aperture_km / 2)
+
+
 def _is_depth_loose(problem: Problem, found: Solution, errors: Uncertainty) -> Mask:
-    allowed = np.maximum(_LOOSE_KM, _LOOSE_PART * found.origins[:, DOWN])
-    is_wide = ~(errors.half_width(DOWN) <= np.minimum(allowed, problem.greatest(found.fit.distance_km)))
-    return is_wide & (found.scatter > 0)
+    farthest = _farthest_km(problem, found)
+    allowed = np.where(farthest < _LOCAL_KM, farthest / 2, np.maximum(_LOOSE_KM, _LOOSE_PART * found.origins[:, DOWN]))
+    has_no_spare_pick = problem.counts <= FEWEST_PICKS - problem.region.is_planar
+    return (~(errors.half_width(DOWN) <= allowed) | has_no_spare_pick) & (found.scatter > 0)
 
 
 def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats) -> None:
@@ -120,13 +136,15 @@ def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats) -
 
 def _status(problem: Problem, found: Solution, errors: Uncertainty) -> np.ndarray:
     rays = problem.sums(np.isfinite(found.fit.residual))
-    farthest = problem.greatest(found.fit.distance_km)
+    farthest = _farthest_km(problem, found)
+    is_in_well = problem.farthest_km(problem.at_first_stations(rays)) < _IN_ONE_WELL * problem.aperture_km
+    is_wide = ~(errors.ellipse(problem.region.is_planar)["ellipse_major_km"] < farthest)
     faults = {
         Status.NO_SUCH_RAY: rays == 0,
         Status.TOO_FEW_PICKS: rays < FEWEST_PICKS - problem.region.is_planar,
         Status.OUTSIDE_MODEL: found.is_blocked | problem.region.is_beyond_tables(found.origins),
-        Status.POOR_FIT: _misses(problem, found, _POOR),
-        Status.UNRESOLVED: ~(errors.ellipse(problem.region.is_planar)["ellipse_major_km"] < farthest),
+        Status.POOR_FIT: _misses(problem, found, _POOR) & ~is_in_well,
+        Status.UNRESOLVED: is_wide | is_in_well,
         Status.NOT_CONVERGED: ~found.is_settled,
     }
     return np.select(list(faults.values()), list(faults), Status.OK).astype(np.uint8)

@@ -3,6 +3,7 @@
 The covariance is Huber's (1981, section 7.6) for a robust estimate. Intervals and ellipses allow for the scatter's
 being estimated too, by the F distribution (Flinn 1965). Errors that the file states count as eight more residuals
 of just that size (Jordan & Sverdrup 1981). It all takes the errors as independent, which a model's are not.
+confidence.py finds where the linear errors are too small.
 """
 
 from typing import NamedTuple
@@ -14,11 +15,22 @@ from raypipe.location.descent import Solution
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
 from raypipe.location.robust import KNEE, UNKNOWNS
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.kernel import Floats, Integers
 from raypipe.results.columns import Columns
 
 CONFIDENCE = 0.9
 _STATED_ERRORS_COUNT = 8
+# Picks that are too few to show their scatter are taken to have their a priori errors, or this part of the travel time
+# if that is less. The guess counts as so many residuals.
+_PART_OF_TIME, _GUESSED_ERRORS_COUNT = 0.02, 3
+# One or two spare picks may fit by chance, so their squares are given this part of the square of that guess.
+_FEW_FREEDOMS, _LEAST_GUESS = 2, 0.04
+# An event whose ellipse reaches past a limit is unresolved. Of those near that limit, only the ones whose errors
+# look too small are kept. So from the first of these parts of the limit to the second, variances grow by up to this
+# factor.
+_NEAR_LIMIT, _SELECTION_FACTOR = (0.05, 0.25), 2.5
+# A point is on an ellipse up to this square of its radius.
+_ON_ELLIPSE, _MOST_STRETCHES = 1.2, 4
 # Normal equations whose least eigenvalue is under this part of their greatest are singular.
 _SINGULAR = 1e-9
 
@@ -26,6 +38,53 @@ _SINGULAR = 1e-9
 class Uncertainty(NamedTuple):
     covariance: Floats  # (event, unknown, unknown); 0 for an unknown that is held, and infinite if there is none
     freedom: Floats  # the degrees of freedom of its scale
+    variance: Floats  # that scale: of a residual over its error
+
+    def ellipse_excess(self, is_planar: bool) -> Floats:
+        """How far the sum of squared residuals, over their errors, rises at the edge of the ellipse."""
+        return self.variance * self._ellipse_scale(is_planar)
+
+    def _ellipse_scale(self, is_planar: bool) -> Floats:
+        dimensions = 1 if is_planar else 2
+        return np.asarray(dimensions * fdtri(dimensions, self.freedom, CONFIDENCE))
+
+    def for_selection(self, limit_km: Floats, is_planar: bool) -> "Uncertainty":
+        """With the allowance that keeps the ellipses true of the events that are not rejected as unresolved."""
+        part = np.nan_to_num(self.ellipse(is_planar)["ellipse_major_km"] / limit_km, nan=np.inf)
+        factor = np.interp(part, _NEAR_LIMIT, (1.0, _SELECTION_FACTOR))
+        return self._replace(covariance=self.covariance * factor[:, None, None], variance=self.variance * factor)
+
+    def with_scale_of(self, other: "Uncertainty") -> "Uncertainty":
+        """Holding a depth that is not known tells nothing more of the picks' scatter."""
+        factor = np.divide(other.variance, self.variance, out=np.ones(len(self.variance)), where=self.variance > 0)
+        return other._replace(covariance=self.covariance * factor[:, None, None])
+
+    def enlarged(self, events: Integers, offsets: Floats, excess: Floats, is_planar: bool) -> "Uncertainty":
+        """So that the ellipses and the intervals hold some points of the confidence regions.
+
+        `offsets` are from the events' origins, and `excess` is as a part of that at the edge of the ellipse.
+        """
+        covariance, scale = self.covariance.copy(), self._ellipse_scale(is_planar)
+        is_free = np.diagonal(covariance, axis1=1, axis2=2) > 0
+        is_bounded = np.isfinite(covariance.sum(axis=(1, 2)))[events]
+        events, excess = events[is_bounded], excess[is_bounded]
+        offsets = offsets[is_bounded] * is_free[events]
+        for _ in range(_MOST_STRETCHES):  # each takes in the point that is furthest outside
+            horizontal = covariance[events, :DOWN, :DOWN] + np.eye(2) * ~is_free[events, None, :DOWN]
+            inverse = np.linalg.pinv(horizontal, rcond=1e-14, hermitian=True)
+            squares = np.einsum("ni,nij,nj->n", offsets[:, :DOWN], inverse, offsets[:, :DOWN]) / scale[events]
+            order = np.lexsort((-squares, events))
+            worst = order[(np.diff(events[order], prepend=-1) > 0) & (squares[order] > _ON_ELLIPSE)]
+            share = 1 - 1 / squares[worst]
+            stretch = (share / scale[events[worst]])[:, None, None] * offsets[worst, :, None] * offsets[worst, None]
+            # A point far outside has a region of its own round it, which an ellipse that only touched it would miss.
+            covariance[events[worst]] = (covariance[events[worst]] + stretch) * (1 + share**2)[:, None, None]
+        # An interval has less excess than the ellipse, so a point may lie beyond it.
+        of_interval = fdtri(1, self.freedom, CONFIDENCE)[events]
+        for unknown in (DOWN, TIME):
+            needed = offsets[:, unknown] ** 2 / np.maximum(of_interval, excess * scale[events])
+            np.maximum.at(covariance[:, unknown, unknown], events, needed)
+        return self._replace(covariance=covariance)
 
     def half_width(self, unknown: int) -> Floats:
         return np.asarray(np.sqrt(self.covariance[:, unknown, unknown] * fdtri(1, self.freedom, CONFIDENCE)))
@@ -33,8 +92,7 @@ class Uncertainty(NamedTuple):
     def ellipse(self, is_planar: bool) -> Columns:
         """In a section it is an interval."""
         east, north, both = (self.covariance[:, *pair] for pair in ((EAST, EAST), (NORTH, NORTH), (EAST, NORTH)))
-        dimensions = 1 if is_planar else 2
-        scale = dimensions * fdtri(dimensions, self.freedom, CONFIDENCE)
+        scale = self._ellipse_scale(is_planar)
         with np.errstate(invalid="ignore"):
             mean, swing = (east + north) / 2, np.hypot((north - east) / 2, both)
             return {
@@ -50,7 +108,13 @@ def robust_weights(problem: Problem, found: Solution) -> Floats:
     return np.nan_to_num(1 / np.sqrt(1 + (u / problem.each_pick(KNEE * found.scatter)) ** 2))
 
 
+def mean_travel_time(problem: Problem, found: Solution) -> Floats:
+    travel = problem.picks["observed"] - problem.each_pick(found.origins[:, TIME]) - found.fit.residual
+    return problem.sums(np.nan_to_num(travel)) / np.maximum(problem.sums(np.isfinite(travel)), 1)
+
+
 def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_errors: Mask) -> Uncertainty:
+    """The linear errors."""
     is_free = np.ones((len(is_held), UNKNOWNS), bool)
     is_free[:, NORTH], is_free[:, DOWN] = not problem.region.is_planar, ~is_held
     weights, error = robust_weights(problem, found), problem.picks["error_s"]
@@ -60,10 +124,15 @@ def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_err
         mean = problem.sums(stiffness) / count
         small_sample = 1 + unknowns / count * (problem.sums(stiffness**2) / count / mean**2 - 1)
         squares = small_sample * problem.sums(pulls**2) / mean
-    prior = _STATED_ERRORS_COUNT * (has_stated_errors | (count <= unknowns))
+    is_guessed = (count <= unknowns) & ~has_stated_errors
+    prior = np.select([has_stated_errors, is_guessed], [_STATED_ERRORS_COUNT, _GUESSED_ERRORS_COUNT])
+    guess = np.minimum(_PART_OF_TIME * mean_travel_time(problem, found) / problem.least(error), 1.0)
     freedom = np.maximum(count - unknowns, 0) + prior
+    squares += _LEAST_GUESS * guess**2 * (freedom <= _FEW_FREEDOMS)
+    variance = (squares + prior * np.where(is_guessed, guess**2, 1.0)) / np.maximum(freedom, 1)
+    variance = np.maximum(variance, (problem.least_scatter_s / problem.least(error)) ** 2)
     slopes = np.column_stack([found.fit.derivatives, np.ones(len(error))]) * (np.sqrt(stiffness) / error)[:, None]
-    return Uncertainty(((squares + prior) / freedom)[:, None, None] * _inverse(problem, slopes, is_free), freedom)
+    return Uncertainty(variance[:, None, None] * _inverse(problem, slopes, is_free), freedom, variance)
 
 
 def _inverse(problem: Problem, slopes: Floats, is_free: Mask) -> Floats:

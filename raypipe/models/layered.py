@@ -79,7 +79,8 @@ class LayeredModel(DepthModel):
         return False
 
     def depth_limits(self, positions: Floats, local: bool) -> Floats:
-        return np.tile((max(self.landmarks.sea_floor, self.depth[0]), np.inf), (len(positions), 1))
+        has_ocean = self.landmarks.sea_floor > self.depth[0]
+        return np.tile((self.landmarks.sea_floor if has_ocean else -np.inf, np.inf), (len(positions), 1))
 
     def on_planet(self, planet: Planet) -> "LayeredModel":
         if planet == Planet():

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PROPERTIES = ("vp", "vs", "density", "qp", "qs")
+# The top layer continues this far above sea level.
+AIR_KM = 10.0
 _SOLVER = "raypipe.solvers.depth_only.reference_rays.solver"
 
 
@@ -89,7 +91,7 @@ class RadialModel(DepthModel):
         return find_landmarks(self.depth, self.profile("vp"), self.profile("vs"), self.labels)
 
     def depth_limits(self, positions: Floats, local: bool) -> Floats:
-        return np.tile((self.landmarks.sea_floor, self.landmarks.floor - INSIDE_KM), (len(positions), 1))
+        return np.tile((self.landmarks.sea_floor or -AIR_KM, self.landmarks.floor - INSIDE_KM), (len(positions), 1))
 
     def on_planet(self, planet: Planet) -> "RadialModel":
         from raypipe.models.continuation import down_to_centre

@@ -73,6 +73,7 @@ class ForwardOperator:
     crust: CrustCorrection | None = None
     terms: StationTerms | None = None
     table_cache: TableCache | None = None
+    for_trials: bool = False
 
     @classmethod
     def build(
@@ -99,7 +100,16 @@ class ForwardOperator:
         crust = None if settings.crust is None else load_crust(settings.crust)
         topography = _surface(settings.bounce_topography) or crust
         correction = CrustCorrection(crust, solver) if crust else None
-        return cls(model, solver, settings_of(ResidualSettings, settings), topography, correction, None, table_cache)
+        return cls(
+            model,
+            solver,
+            settings_of(ResidualSettings, settings),
+            topography,
+            correction,
+            None,
+            table_cache,
+            for_trials,
+        )
 
     def with_station_terms(self, terms: StationTerms | None) -> "ForwardOperator":
         return replace(self, terms=terms)
@@ -129,7 +139,22 @@ class ForwardOperator:
     def request(self) -> PhaseRequest:
         """What is asked of the solver for every phase."""
         all_arrivals = pick_method(type(self.model), self.settings).all_arrivals
-        return PhaseRequest("P", traced_naming(self.settings), all_arrivals, self.settings.amplitudes, corrections=True)
+        return PhaseRequest(
+            "P",
+            traced_naming(self.settings),
+            all_arrivals,
+            self.settings.amplitudes,
+            corrections=True,
+            plane_wave=self.settings.elevation == "plane_wave",
+            splits_elevation=not (self.for_trials and "elevation" in self.settings.corrections),
+        )
+
+    @cached_property
+    def ground(self) -> Topography | Crust | None:
+        """The topography that the user has given, which events lie under."""
+        if self.settings.topography is None:
+            return None
+        return self.topography if self.settings.bounce_topography is not None else _surface(self.settings.topography)
 
     def identify(self, picks: Columns) -> Identified:
         """The phase of each pick. In a grid on a reference, that is decided in the reference."""

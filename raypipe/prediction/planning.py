@@ -41,16 +41,18 @@ class CatalogueView(NamedTuple):
 
 
 def planned(settings: PredictionSettings, kind: type[Model], catalogue: CatalogueView) -> ResidualSettings:
-    """The settings of a residual set or a relocation, with `naming` and `sweep_from` decided."""
+    """The settings of a residual set or a relocation, with `naming`, `elevation` and `sweep_from` decided."""
     naming = settings.naming or catalogue.naming
     check_name("P", naming)
     if settings.identify and naming == "taup":
         raise InputError("`identify` gives IASPEI names, and cannot go with TauP's naming")
     method, given = pick_method(kind, settings), settings_of(ResidualSettings, settings)
+    elevation = settings.elevation or ("plane_wave" if "isc" in (naming, catalogue.naming) else "traced")
+    given = replace(given, naming=naming, elevation=elevation)
     if not method.sweeps:
-        return replace(given, naming=naming, sweep_from=None)
+        return replace(given, sweep_from=None)
     from_events = _sweeps_from_events(method, catalogue, isinstance(settings, RelocationSettings), given.sweep_from)
-    return replace(given, naming=naming, sweep_from="events" if from_events else "stations")
+    return replace(given, sweep_from="events" if from_events else "stations")
 
 
 def _sweeps_from_events(method: Method, catalogue: CatalogueView, is_relocation: bool, chosen: str | None) -> bool:

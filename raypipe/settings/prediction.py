@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
+from annotated_types import Ge
+
 from raypipe.errors import InputError
 from raypipe.phases import Naming
 from raypipe.settings.corrections import CORRECTIONS, chosen_corrections
 from raypipe.settings.declaration import Positive, Setting
 from raypipe.settings.methods import MethodSettings, PairSettings
+from raypipe.settings.tomography import rising_values
 
 
 @dataclass(frozen=True)
@@ -30,9 +33,21 @@ class PredictionSettings(MethodSettings):
             python_default=True,
         ),
     ] = CORRECTIONS
+    elevation: Annotated[
+        Literal["traced", "plane_wave"] | None,
+        Setting(
+            "how a ray reaches [a station's height](conventions.md#heights-and-the-ground) on a sphere: `traced`, or "
+            "by the ISC's `plane_wave` term",
+            unset="`plane_wave` for the ISC's formats or naming; otherwise `traced`",
+        ),
+    ] = None
     topography: Annotated[
         Any,
-        Setting("a netCDF or zarr grid of heights in m, or CRUST1.0, for the bounce correction", unset="the crust's"),
+        Setting(
+            "a netCDF or zarr grid of heights in m, or CRUST1.0, for the bounce correction; relocated events stay "
+            "under it",
+            unset="for the bounce correction, the crust's",
+        ),
     ] = None
     crust: Annotated[
         Any,
@@ -73,12 +88,37 @@ class PredictionSettings(MethodSettings):
         """The topography, unless the correction that it serves is off."""
         return self.topography if "bounce" in self.corrections else None
 
+    @property
+    def used_topography(self) -> Any:
+        return self.bounce_topography
+
 
 @dataclass(frozen=True)
 class RelocationSettings(PredictionSettings):
     fix_depth: Annotated[
         bool, Setting("whether to hold every depth as it is given, and not only those that the picks do not resolve")
     ] = False
+    phase_weights: Annotated[
+        dict[str, Annotated[float, Ge(0)]] | None,
+        Setting(
+            "the [weight](relocation.md#weights) of some phases, as `{S: 0.5, Pn: 0}`; P and S stand for all their "
+            "direct branches",
+            unset="0.8 s over the phase's a priori error",
+        ),
+    ] = None
+    distance_taper_km: Annotated[
+        tuple[Annotated[float, Ge(0)], Positive] | None,
+        Setting(
+            "the epicentral distances between which a pick's weight falls from full to zero",
+            "km",
+            unset="no taper",
+            parse=rising_values,
+        ),
+    ] = None
+
+    @property
+    def used_topography(self) -> Any:
+        return self.topography
 
 
 @dataclass(frozen=True)

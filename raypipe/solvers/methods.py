@@ -185,7 +185,7 @@ def pick_method(kind: type[Model], settings: MethodSettings) -> Method:
 def unused_in_prediction(kind: type[Model], settings: PredictionSettings) -> Iterator[str]:
     """Warnings of the settings that are given and have no effect. Released programs may pass them."""
     yield from pick_method(kind, settings).unused(settings)
-    if settings.topography is not None and settings.bounce_topography is None:
+    if settings.topography is not None and settings.used_topography is None:
         yield "`topography` is not used, since the bounce correction is off"
 
 

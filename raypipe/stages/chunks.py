@@ -49,9 +49,9 @@ class Chunks:
         return planned(self.entry, self._kind, self.view)
 
     @property
-    def choices(self) -> tuple[str | None, str | None]:
+    def choices(self) -> tuple[str | None, ...]:
         """What the whole catalogue decides for each chunk."""
-        return self.settings.naming, self.settings.sweep_from
+        return self.settings.naming, self.settings.elevation, self.settings.sweep_from
 
     @cached_property
     def recipe(self) -> OperatorRecipe:

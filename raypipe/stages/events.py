@@ -9,13 +9,15 @@ import numpy as np
 
 from raypipe.catalogues.events import EVENT_KEY, event_keys, numbered
 from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.location.locator import Locator, Relocation
+from raypipe.location.locator import Locator, Relocation, warn_of_repeats
 from raypipe.numerics.kernel import Integers
 from raypipe.results.columns import take
 from raypipe.results.status import Status
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work, along
+from raypipe.settings.declaration import settings_of
+from raypipe.settings.prediction import RelocationSettings
 from raypipe.stages.chunks import Chunks, pick_names
 from raypipe.stages.given_terms import given_terms
 from raypipe.stages.operators import OperatorRecipe
@@ -35,7 +37,7 @@ class Plan:
 
     catalogue: Path
     recipe: OperatorRecipe
-    fix_depth: bool
+    settings: RelocationSettings
     terms: StationTerms | None
 
     def relocate(self, group: Group) -> tuple[Integers, Integers, Relocation]:
@@ -44,7 +46,7 @@ class Plan:
         places, picks = picks_among(
             self.catalogue, group.rows, EVENT_KEY, lambda keys: np.isin(event_keys(keys), group.keys), names
         )
-        locator = Locator(self.recipe.operator().with_station_terms(self.terms), self.fix_depth)
+        locator = Locator(self.recipe.operator().with_station_terms(self.terms), self.settings)
         return places, numbered(event_keys(picks))[0], locator.relocate(picks)
 
 
@@ -64,7 +66,7 @@ class Groups:
     ) -> list[Work]:
         """`state` is a digest of the terms."""
         chunks, works = self.chunks, []
-        plan = Plan(chunks.catalogue, chunks.recipe, self._settings.fix_depth, terms)
+        plan = Plan(chunks.catalogue, chunks.recipe, settings_of(RelocationSettings, self._settings), terms)
         for group in self._groups:
             place = group.first_event, len(group.keys), group.rows.start
             key = digest(self._task.recipe, chunks.choices, chunks.content_of(group.rows), place, state)
@@ -76,6 +78,7 @@ def run(task: Task) -> None:
     groups = Groups(task)
     with task.writer() as writer:
         task.add_rows(writer, groups.works(_rows, *given_terms(task)), in_threads=not groups.chunks.is_gridded)
+        warn_of_repeats(read_rows(writer.draft / "repeat_count"), f"{task.label}: ")
         status = read_rows(writer.draft / "status")
         counts = {Status(code).name.lower(): int(count) for code, count in enumerate(np.bincount(status)) if count}
         rms = {name: read_rows(writer.draft / name)[status == Status.OK] for name in ("rms_before", "rms_after")}

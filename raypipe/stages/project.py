@@ -91,7 +91,7 @@ class Project:
             mode="json", exclude=STAGES[stage][2]
         )
         if "topography" in settings:
-            settings["topography"] = entry.bounce_topography
+            settings["topography"] = entry.used_topography
         for key in settings.keys() & PATH_KEYS if stage != "synthetic" else ():
             if isinstance(given := settings[key], list):
                 settings[key] = list(map(self.config.portable, given))

@@ -61,7 +61,7 @@ def prediction_of(section):
     return dict(
         catalogue=catalogue_of(section),
         solver=solver_of(section),
-        topography=files_of(section, "bounce_topography"),
+        topography=files_of(section, "used_topography"),
         crust=of_entry(section, lambda entry: [] if is_name(entry.crust) else pipeline.files(entry.crust)),
         crust_model=of_entry(section, lambda entry: pipeline.stores("model", entry.crust)),
     )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from raypipe.catalogues.codes import CODES, Sensor, split_label
+from raypipe.catalogues.codes import CODES, Sensor, code_forms
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Mask, Rows
 from raypipe.results.columns import Columns, factorized
@@ -43,7 +43,7 @@ class Stations:
         # From the strictest way of matching a code to the loosest.
         self._indexes: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(4)]
         for row, (network, label) in enumerate(zip(table["network"], table["station"], strict=True)):
-            for index, key in zip(self._indexes, _keys(network, label), strict=True):
+            for index, key in zip(self._indexes, code_forms(network, label), strict=True):
                 index[key].append(row)
 
     def locate(self, picks: Columns) -> Columns:
@@ -99,7 +99,7 @@ class Stations:
 
     def _candidates(self, sensor: Sensor) -> Candidates:
         table, network = self.table, sensor.network.upper()
-        label, code, folded, joined = _keys(sensor.network, sensor.station)
+        label, code, folded, joined = code_forms(sensor.network, sensor.station)
         by_label, by_code, by_folded, by_joined = self._indexes
         # hypoDD's lists join the network and the code, as NCCSP.
         ways = (by_label, label), (by_code, code), (by_folded, folded), (by_folded, joined), (by_joined, folded)
@@ -125,12 +125,6 @@ class Stations:
             where = f"{self.rows.unit} {self.rows.lines[first]}"
             cause = f"station {self.table['station'][first]} is at another place than on {where}"
             self.rows.refuse(np.arange(len(self.rows.lines)) == second, lambda _: cause)
-
-
-def _keys(network: str, label: str) -> tuple[str, str, str, str]:
-    """A station's label; its bare code; that in capitals; and that after its network."""
-    code = split_label(label).station
-    return label, code, code.upper(), (network + code).upper()
 
 
 def _fit(pick: Sensor, listed: Sensor) -> int:

@@ -1,5 +1,7 @@
 """Station terms: the delay of each phase at each station, as a table."""
 
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -7,11 +9,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from raypipe.catalogues.codes import code_forms, split_label
 from raypipe.errors import InputError
 from raypipe.files.arrays import open_arrays
 from raypipe.files.headers import Column
 from raypipe.files.inputs import Input
 from raypipe.files.tables import read_whole_table
+from raypipe.files.warnings import warn
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import direct_wave
 from raypipe.phases.spellings import modern_spelling
@@ -32,10 +36,14 @@ class StationTerms:
 
     def __init__(self, table: Columns) -> None:
         self.table = table
-        keys = list(zip(*(table[name] for name in NAMES), strict=True))
-        self._rows = {key: row for row, key in enumerate(keys)}
-        is_alone = ~pd.DataFrame({name: table[name] for name in NAMES[1:]}).duplicated(keep=False).to_numpy()
-        self._in_any_network = {key[1:]: row for row, key in enumerate(keys) if is_alone[row]}
+        # From the strictest way of matching a station to the loosest, as for a station list.
+        self._indexes: list[dict[tuple[str, str], list[int]]] = [defaultdict(list) for _ in range(5)]
+        self._networks = []
+        for row, (network, label, phase) in enumerate(zip(*(table[name] for name in NAMES), strict=True)):
+            self._networks.append((network or split_label(label).network).upper())
+            label, code, folded, joined = code_forms(self._networks[-1], label)
+            for index, key in zip(self._indexes, (label, code, folded, folded, joined), strict=True):
+                index[key, phase].append(row)
 
     def of(self, picks: Columns, names: np.ndarray, branches: np.ndarray) -> Floats:
         """Each pick's term; NaN where there is none."""
@@ -47,13 +55,24 @@ class StationTerms:
         return np.array([self._row(*each) for each in distinct], np.int64)[codes]
 
     def _row(self, network: str, station: str, name: str, branch: str) -> int:
-        for phase in (modern_spelling(name), branch, direct_wave(branch)):
-            for own in (network, ""):
-                if (own, station, phase) in self._rows:
-                    return self._rows[own, station, phase]
-            if not network and (station, phase) in self._in_any_network:
-                return self._in_any_network[station, phase]
+        network = (network or split_label(station).network).upper()
+        label, code, folded, joined = code_forms(network, station)
+        for phase in (modern_spelling(name), branch, direct_wave(branch), direct_wave(branch).lower()):
+            for index, key in zip(self._indexes, (label, code, folded, joined, folded), strict=True):
+                rows = index.get((key, phase), [])
+                for networks in ([network], [""], [] if network else self._networks):
+                    if len(fitting := [row for row in rows if self._networks[row] in networks]) == 1:
+                        return fitting[0]
         return -1
+
+    def warn_unless_matched(self, batches: Iterable[Columns], label: str = "") -> None:
+        """The batches have the picks' `network`, `station` and `phase`."""
+        if not any((self.rows(picks, picks["phase"], picks["phase"]) >= 0).any() for picks in batches):
+            first = ", ".join(
+                f"{station} {phase}"
+                for station, phase in zip(*(self.table[name][:3] for name in NAMES[1:]), strict=True)
+            )
+            warn(f"{label}no station term matches a pick's station and phase; the first are {first or 'none'}")
 
 
 def distinct_rows(*texts: np.ndarray) -> tuple[Integers, list[tuple[str, ...]]]:

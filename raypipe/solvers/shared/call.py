@@ -77,6 +77,12 @@ class PhaseRequest:
     amplitudes: bool = False
     derivatives: bool = False  # with respect to the speed of each layer
     corrections: bool = False  # the terms that a residual needs
+    plane_wave: bool = (
+        False  # whether a ray on a sphere ends at sea level, with the ISC's term for the station's height
+    )
+    splits_elevation: bool = (
+        True  # whether the elevation term is wanted apart from the time, which may cost a second ray
+    )
 
 
 @dataclass(frozen=True)

@@ -111,7 +111,8 @@ class LayeredSolver:
         """The time to sea level, or to the floor of an ocean, and the terms that go with it."""
         sea_floor = self.landmarks.sea_floor
         datum = on_sea_floor(pairs, sea_floor) if self._has_ocean else replace(pairs, elevation=None)
-        terms = pairs.split_elevation(arrivals["time"], self._first_time(request, datum))
+        at_datum = self._first_time(request, datum) if request.splits_elevation else arrivals["time"]
+        terms = pairs.split_elevation(arrivals["time"], at_datum)
         if self._has_ocean:
             in_filled = partial(self._filled._first_time, request)
             arriving = arrivals["receiver_vertical"]

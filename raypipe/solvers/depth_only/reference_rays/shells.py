@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.models.profile import Profile
-from raypipe.models.radial import RadialModel
+from raypipe.models.radial import AIR_KM, RadialModel
 from raypipe.numerics.kernel import Floats, kernel
 
-# The top layer continues this far above sea level, as shell 0.
-AIR_KM = 10.0
 # The last axis of `Shells.eta`.
 TOP, BOTTOM = range(2)
 
@@ -22,7 +20,7 @@ _LARGEST_CUBIC_ERROR_S = 1e-5
 
 
 class Shells(NamedTuple):
-    """Shell k lies between boundaries k and k + 1, counted from the top. A fluid has η = 0 for S."""
+    """Shell k lies between boundaries k and k + 1, from the air down. A fluid has η = 0 for S."""
 
     depth: Floats  # (boundary)
     radius: Floats  # (boundary)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.models.figure import flattening
-from raypipe.models.radial import RadialModel
-from raypipe.numerics.kernel import Floats, Records
+from raypipe.models.radial import AIR_KM, RadialModel
+from raypipe.numerics.kernel import Floats, Integers, Records
 from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
 from raypipe.results.columns import Columns
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PHASES_KEPT = 48
+# A station is far from its source beyond this distance, and beyond this many times its own height.
+_FAR_DEG, _FAR_IN_HEIGHTS = 30.0, 1000.0
 
 
 class _Plan(NamedTuple):
@@ -91,7 +93,8 @@ class ReferenceSolver:
         )
 
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
-        pairs = self._traced(pairs)
+        given, raised = pairs, self._raised(request, pairs)
+        pairs = self._traced(pairs, raised)
         found, columns, terms = self._search_with_terms(request, pairs, request.amplitudes, request.corrections)
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
@@ -109,17 +112,56 @@ class ReferenceSolver:
             columns |= correction_terms(found, terms, pairs, self._figure.shape, self.model)
             if self.landmarks.sea_floor > 0:
                 columns |= self._from_sea_floor(request, pairs, arrivals)
+            else:
+                self._set_elevation_terms(request, given, raised, arrivals, columns)
         return columns
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
-        found, columns = self._search(request, self._traced(pairs), aim=True)
+        found, columns = self._search(
+            request, self._traced(pairs, self._raised(request, pairs, everywhere=True)), aim=True
+        )
         counts, points = sample_paths(found, sampling, self.landmarks.interfaces)
         return {"point_count": counts.reshape(-1, found.slots), **columns}, points
 
-    def _traced(self, pairs: Pairs) -> Pairs:
-        """Rays end at sea level, as the ISC's do, unless the model has an ocean."""
-        sea_floor = self.landmarks.sea_floor
-        return on_rock(pairs, sea_floor) if sea_floor > 0 else pairs
+    def _raised(self, request: PhaseRequest, pairs: Pairs, everywhere: bool = False) -> Integers:
+        """The pairs whose rays are traced to their stations' heights, and not to sea level.
+
+        A front from far away is plane to well under a millisecond, so unless its path is wanted it needs no such ray.
+        The ISC's term is not meant for a source above sea level.
+        """
+        if pairs.elevation is None or self.landmarks.sea_floor > 0:
+            return np.empty(0, np.int64)
+        height = pairs.elevation
+        if request.plane_wave:
+            needs_ray = pairs.source_depth < 0
+        else:
+            far_deg = np.maximum(_FAR_DEG, _FAR_IN_HEIGHTS * height / self.model.km_per_distance)
+            needs_ray = everywhere | (height < 0) | (pairs.distance < far_deg)
+        return np.flatnonzero(needs_ray & (height != 0) & (height < AIR_KM))
+
+    def _traced(self, pairs: Pairs, raised: Integers) -> Pairs:
+        """The pairs with their receivers where the rays end."""
+        if self.landmarks.sea_floor > 0:
+            return on_rock(pairs, self.landmarks.sea_floor)
+        if not len(raised):
+            return pairs
+        depth = np.array(pairs.receiver_depth, float)
+        depth[raised] = pairs.take(raised).at_stations().receiver_depth
+        return replace(pairs, receiver_depth=depth)
+
+    def _set_elevation_terms(
+        self, request: PhaseRequest, pairs: Pairs, raised: Integers, arrivals: Records, columns: Columns
+    ) -> None:
+        """Make `time` that to sea level, and `elevation_term` the rest of the way, which comes as the ISC's term."""
+        assert pairs.elevation is not None
+        if not request.plane_wave:
+            upward = arrivals["receiver_q"] / (self.model.radius - pairs.receiver_depth[:, None])
+            columns["elevation_term"] = pairs.elevation[:, None] * upward
+        columns["elevation_term"][raised] = 0.0
+        if len(raised) and request.splits_elevation:
+            own = pairs.take(raised)
+            for name, values in own.split_elevation(columns["time"][raised], self._first_time(request, own)).items():
+                columns[name][raised] = values
 
     def _from_sea_floor(self, request: PhaseRequest, pairs: Pairs, arrivals: Records) -> Columns:
         """The time to the model's sea floor, and the elevation term from there to each station."""

@@ -1,5 +1,6 @@
 """The first-order delay that a velocity anomaly adds along the reference ray."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,9 @@ def reference_paths(
     assert pairs.source_position is not None and pairs.azimuth is not None
     grid, depths = model.grid, model.grid.axes[DEPTH]
     sampling = Sampling(min(_LONGEST_STEP_KM, float(grid.steps_km[:2].min())), corners=True)
-    rays, points = reference.paths(request, pairs, sampling)
+    rays, points = reference.paths(
+        request, replace(pairs, elevation=None) if not reference.landmarks.sea_floor else pairs, sampling
+    )
     ray = np.repeat(np.arange(len(pairs)), rays["point_count"][:, 0])
     for jump in depths[np.diff(depths, append=depths[-1]) == 0]:
         ray, points = _cut_at(jump, ray, points)
