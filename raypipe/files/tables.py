@@ -36,6 +36,15 @@ def _is_text(array: pa.Array) -> bool:
     return bool(pa.types.is_string(array.type) or pa.types.is_large_string(array.type))
 
 
+def _as_text(array: pa.Array) -> pa.Array:
+    """A column of whole numbers becomes floats if it has a gap, and arrow would write a long one as 2.02e+13."""
+    text = array.cast(pa.string())
+    if not pa.types.is_floating(array.type):
+        return text
+    is_whole = pc.and_(pc.equal(pc.floor(array), array), pc.less(pc.abs(array), 2.0**63))
+    return pc.if_else(is_whole, array.cast(pa.int64(), safe=False).cast(pa.string()), text)
+
+
 class Converter:
     """Turns one file's cells into values, and remembers how it writes dates and decimals."""
 
@@ -68,7 +77,7 @@ class Converter:
                 return self._in_unit(rows, match, self._numbers(rows, column, array))
             if column.kind == "time" and pa.types.is_timestamp(array.type):
                 return array.cast(pa.timestamp("us", array.type.tz), safe=False).to_numpy(zero_copy_only=False)
-            text = array.cast(pa.string()).fill_null("")
+            text = _as_text(array).fill_null("")
         except pa.ArrowException:
             raise file_error(rows.path, None, f"the column {column.name} cannot be of type {array.type}") from None
         return as_objects(text) if column.kind == "text" else self.dates.read(rows, text, column.name)

@@ -11,8 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks
+from raypipe.catalogues.formats.identifiers import EventNamer
 from raypipe.catalogues.picks import class_weight
-from raypipe.files.dates import as_text, microseconds, moments
+from raypipe.files.dates import microseconds, moments
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, as_objects, matches
 from raypipe.files.text import head_lines
@@ -59,6 +60,7 @@ _BEFORE_2000 = Layout(
 def read_hypoinverse(source: Input) -> Iterator[Columns]:
     head = pa.array(head_lines(source.path, source.options.encoding))
     layout = _OF_2000 if matches(head, _PICK_OF_2000).any() else _BEFORE_2000
+    namer = EventNamer()
     for lines in event_blocks(source, _SUMMARY):
         lines = lines[~lines.matching(r"^\$")]  # a shadow line holds no pick
         is_event = lines.matching(_SUMMARY)
@@ -66,6 +68,7 @@ def read_hypoinverse(source: Input) -> Iterator[Columns]:
         is_channel = ~is_event & ~is_end
         events = _events(lines[is_event], layout)
         _name_by_terminators(events, lines[is_end], np.cumsum(is_event)[is_end] - 1)
+        events["event_id"] = namer.named(events["event_id"], events["origin_time"])
 
         channels, numbers = lines[is_channel], event_numbers(lines, is_event, is_channel)
         channels.refuse_lines(~channels.matching(rf"^.{{{layout.year}}}[ \d]{{9}}\d"), "expected a channel's line")
@@ -103,8 +106,8 @@ def _events(lines: Lines, layout: Layout) -> Columns:
 
 
 def _name_by_terminators(events: Columns, terminators: Lines, numbers: np.ndarray) -> None:
-    """Where the summary has no identifier the terminator may; else the origin time serves."""
-    names, spare = as_objects(terminators.field(62, 72)), as_text(events["origin_time"])
+    """Where the summary has no identifier the terminator may."""
+    names, spare = as_objects(terminators.field(62, 72)), np.full(len(events["event_id"]), "", object)
     given = (names != "") & (numbers >= 0)
     spare[numbers[given]] = names[given]
     events["event_id"] = np.where(events["event_id"] == "", spare, events["event_id"])

@@ -9,9 +9,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks
+from raypipe.catalogues.formats.identifiers import EventNamer
 from raypipe.catalogues.picks import from_events, rejection
 from raypipe.errors import InputError
-from raypipe.files.dates import as_text, moments
+from raypipe.files.dates import moments
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, Mask, as_objects, forward_fill
 from raypipe.geography.geodesy import KM_PER_DEGREE, Floats
@@ -28,16 +29,17 @@ _NOWHERE = 1e10
 
 
 def read_nonlinloc(source: Input) -> Iterator[Columns]:
+    namer = EventNamer()
     for lines in event_blocks(source, NONLINLOC_EVENT):
         is_event, is_edge = lines.matching(NONLINLOC_EVENT), lines.matching(r"^(PHASE |END_PHASE|END_NLLOC|NLLOC )")
         in_phases = np.append(lines.matching("^PHASE "), False)[forward_fill(is_edge)]
         is_pick = in_phases & ~is_edge & lines.matching(r"\S")
-        events = _events(lines, is_event)
+        events = _events(lines, is_event, namer)
         picks = events_of_picks(source, events, event_numbers(lines, is_event, is_pick))
         yield _placed(source, picks | _phases(lines[is_pick]), events)
 
 
-def _events(lines: Lines, is_event: Mask) -> Columns:
+def _events(lines: Lines, is_event: Mask, namer: EventNamer) -> Columns:
     def each_events(keyword: str) -> tuple[Lines, np.ndarray]:
         """The lines that start with a keyword, and which of them each event has."""
         has_it = lines.matching(f"^{keyword} ")
@@ -62,7 +64,7 @@ def _events(lines: Lines, is_event: Mask) -> Columns:
     events |= from_events({"is_old": signatures.matching(r"NLLoc:v[1-6]\.")}, index)
     names, index = each_events("PUBLIC_ID")
     named = from_events({"id": as_objects(names.words()[1])}, index)["id"]
-    events["event_id"] = np.where((named == "") | (named == "None"), as_text(events["origin_time"]), named)
+    events["event_id"] = namer.named(np.where(named == "None", "", named), events["origin_time"])
     return events | {"flags": rejection(lines[is_event].matching('"(REJECTED|ABORTED|IGNORED)"'))}
 
 

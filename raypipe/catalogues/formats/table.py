@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from raypipe.catalogues.formats.identifiers import whole_numbers
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, rejection
 from raypipe.catalogues.possible import check_unit_of_heights, checked_picks
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH, sensor_heights
@@ -117,12 +118,7 @@ class Events:
 
     def rows_of(self, event_ids: np.ndarray) -> np.ndarray:
         index, names = factorized(event_ids)
-        return pd.Index(_whole_numbers(self.table["event_id"])).get_indexer(_whole_numbers(names))[index]
-
-
-def _whole_numbers(names: np.ndarray) -> pd.Series:
-    """pandas writes 3 as 3.0 in a column that has gaps."""
-    return pd.Series(names, dtype=str).str.replace(r"^(-?\d+)\.0$", r"\1", regex=True)
+        return pd.Index(self.table["event_id"]).get_indexer(names)[index]
 
 
 def read_events_table(source: Input) -> Events:
@@ -130,7 +126,8 @@ def read_events_table(source: Input) -> Events:
     source.note("format", "table of events")
     rows, table = read_whole_table(source, EVENTS_TABLE, "a table of events")
     table = checked_picks(source, rows, _on_globe_or_local(source, table))
-    again = _whole_numbers(table["event_id"]).duplicated().to_numpy()
+    table["event_id"] = whole_numbers(table["event_id"])
+    again = pd.Index(table["event_id"]).duplicated()
     rows.refuse(again, lambda row: f"the event {table['event_id'][row]!r} is given twice")
     source.note("counts", counted(len(again), "event"))
     source.note("extent", extents_in_words(extents(table, "event_", {})))
@@ -199,11 +196,11 @@ def _readings(source: Input, rows: Rows, header: Header, table: Columns) -> Colu
         words = pd.Series(table.pop("evaluation"), dtype=str).str.lower()
         is_yes = words.map(_TRUTHS).eq(1) & ("rejected" in map(str.lower, header.titles))
         table["flags"] = rejection((words.str.contains("rejected") | is_yes).to_numpy(bool))
-    return table | {"line": rows.lines}
+    return table | {"event_id": whole_numbers(table["event_id"]), "line": rows.lines}
 
 
 def _truths(rows: Rows, words: np.ndarray) -> np.ndarray:
-    plain = _whole_numbers(words).str.lower()
+    plain = pd.Series(whole_numbers(words), dtype=str).str.lower()
     values = plain.map(_TRUTHS).to_numpy(float)
     is_other = np.isnan(values) & ~plain.isin(["", "nan", "-"]).to_numpy()
     rows.refuse(is_other, lambda row: f"time_defining is neither true nor false: {words[row]!r:.40}")

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from raypipe.catalogues.formats.identifiers import EventNamer
 from raypipe.catalogues.picks import PICK_TYPES
 from raypipe.files.inputs import Input
 from raypipe.files.text import text_blocks
-from raypipe.results.columns import Columns
+from raypipe.results.columns import Columns, factorized
 from raypipe.results.status import Flag
 
 NORDIC_EVENT = r"^ \d{4} [ \d]\d[ \d]\d.[ \d]\d[ \d]\d [ \d]\d\.\d.{59}1\s*$"
@@ -44,11 +45,14 @@ def _picks(source: Input, catalog: Any, has_identifiers: bool) -> Iterator[Colum
     rows = [row for event in catalog for row in _event_rows(source, event, has_identifiers)]
     if rows:
         columns = {name: np.array([row[name] for row in rows], PICK_TYPES[name]) for name in rows[0]}
+        if not has_identifiers:  # ObsPy makes up random ones
+            events, _ = factorized(columns["event_id"])
+            times = columns["origin_time"][np.unique(events, return_index=True)[1]]
+            columns["event_id"] = EventNamer().named(np.full(len(times), "", object), times)[events]
         yield columns | {"line": np.arange(len(rows)) + 1}
 
 
 def _event_rows(source: Input, event: Any, has_identifiers: bool) -> Iterator[dict[str, Any]]:
-    """Where a format has no identifiers ObsPy makes up random ones, so the origin time names the event."""
     from obspy.core.event import Arrival, Origin, WaveformStreamID
 
     preferred = [origin for origin in event.origins if origin.resource_id == event.preferred_origin_id]
@@ -64,7 +68,7 @@ def _event_rows(source: Input, event: Any, has_identifiers: bool) -> Iterator[di
         arrival = arrivals.get(str(pick.resource_id), no_arrival)
         stream = pick.waveform_id or WaveformStreamID()
         yield {name: stream[f"{name}_code"] or "" for name in ("network", "station", "location", "channel")} | {
-            "event_id": str(event.resource_id) if has_identifiers else str(origin.time or ""),
+            "event_id": str(event.resource_id),
             "origin_time": as_date(origin.time),
             "event_latitude": origin.latitude,
             "event_longitude": origin.longitude,

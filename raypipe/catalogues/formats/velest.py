@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks, origins
+from raypipe.catalogues.formats.identifiers import EventNamer
 from raypipe.catalogues.picks import class_weight
-from raypipe.files.dates import as_text, microseconds
+from raypipe.files.dates import microseconds
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, as_objects, matches
 from raypipe.results.columns import Columns
@@ -22,6 +23,7 @@ _PICK = r"(.{3,8}?)([PSMpsm-])(\d)([ \d-]{3}\.\d\d)"
 
 
 def read_velest(source: Input) -> Iterator[Columns]:
+    namer = EventNamer()
     for lines in event_blocks(source, VELEST_EVENT):
         lines = lines[~lines.matching(r"^\s*(9999\s*)?$")]
         is_event = lines.matching(VELEST_EVENT)
@@ -33,18 +35,18 @@ def read_velest(source: Input) -> Iterator[Columns]:
         fields = Lines(lines.path, phases.lines[owners], text=apart.flatten())
         is_difference = fields.matching(r"-\d.{6}$")
         source.leave_out(is_difference.sum(), "S−P times")
-        picks = events_of_picks(source, _events(lines[is_event]), numbers[owners[~is_difference]])
+        picks = events_of_picks(source, _events(lines[is_event], namer), numbers[owners[~is_difference]])
         yield picks | _picks(fields[~is_difference], picks["origin_time"])
 
 
-def _events(lines: Lines) -> Columns:
+def _events(lines: Lines, namer: EventNamer) -> Columns:
     parts = lines.parts(VELEST_EVENT, "expected an event")
     names = ("year", "month", "day", "hour", "minute", "second", "latitude", "longitude", "depth")
     events = origins(lines, [parts[name] for name in names])
     events["event_latitude"] *= np.where(matches(parts["pole"], "S"), -1, 1)
     events["event_longitude"] *= np.where(matches(parts["side"], "W"), -1, 1)
     named = as_objects(lines.replaced(r"^.*EVID: *(\S+).*|.*", r"\1").text)
-    return events | {"event_id": np.where(named == "", as_text(events["origin_time"]), named)}
+    return events | {"event_id": namer.named(named, events["origin_time"])}
 
 
 def _picks(fields: Lines, origin_time: np.ndarray) -> Columns:
