@@ -12,7 +12,7 @@ from typing import IO, TextIO
 
 from raypipe.errors import file_error
 from raypipe.files.warnings import warn
-from raypipe.limits.sizes import LINE_CHARACTERS, unpacked_limit
+from raypipe.limits.sizes import LINE_CHARACTERS, line_limit, unpacked_limit
 
 BLOCK_CHARACTERS = 1 << 24
 _HEAD_CHARACTERS = 1 << 18
@@ -84,11 +84,11 @@ def text_blocks(
     number, total = 1, 0
     with _opened(path, encoding) as file:
         while block := file.read(size or BLOCK_CHARACTERS) + file.readline(LINE_CHARACTERS + 1):
-            total += len(block)
-            check_unpacked(path, total)
+            total, lines = total + len(block), block.count("\n")
+            check_unpacked(path, total, number - 1 + lines)
             _check_block(path, number, block)
             yield number, _mended(path, number, block, warns).removesuffix("\n").removesuffix("\x1a")
-            number += block.count("\n")
+            number += lines
 
 
 def text_pieces(path: Path, encoding: str | None, size: int, warns: bool = True) -> Iterator[tuple[int, str]]:
@@ -102,8 +102,11 @@ def text_pieces(path: Path, encoding: str | None, size: int, warns: bool = True)
             number += piece.count("\n")
 
 
-def check_unpacked(path: Path, size: int) -> None:
-    if size > (limit := unpacked_limit(path.stat().st_size)):
+def check_unpacked(path: Path, size: int, lines: int = 0) -> None:
+    packed = path.stat().st_size
+    if lines > (limit := line_limit(packed)):
+        raise file_error(path, None, f"unpacks to more than the limit of {limit:,} lines")
+    if size > (limit := unpacked_limit(packed)):
         raise file_error(path, None, f"unpacks to more than the limit of {limit:,} bytes")
 
 

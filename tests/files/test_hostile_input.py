@@ -169,6 +169,16 @@ def test_limits(tmp_path, name, content, message):
         SAMPLES[name][1](tmp_path / name)
 
 
+@pytest.mark.parametrize("line", [b"\n", b" \r\n", b"#\n"])
+@pytest.mark.parametrize("name", ["picks.csv", "events.pha", "stations.txt", "planet.nd"])
+def test_gzipped_blank_lines_are_refused_before_any_is_split(tmp_path, name, line):
+    """Split, they would take tens of bytes each."""
+    start, read = SAMPLES[name]
+    (tmp_path / name).write_bytes(gzip.compress(start.encode()) + gzip.compress(line * 10**6) * 150)
+    with pytest.raises(raypipe.InputError, match=f"{name}: unpacks to more than the limit of 5,000,000 lines"):
+        read(tmp_path / name)
+
+
 def test_long_phase_names():
     longest = "P" * sizes.PHASE_NAME_CHARACTERS
     found = raypipe.travel_times("ak135", longest, distance_deg=30)
