@@ -1,6 +1,7 @@
 """The commands that look into stores and inputs."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -53,27 +54,45 @@ def verify(
     paths: Annotated[list[Path], typer.Argument(help="Stores, or output folders that hold them.")],
     inputs: Annotated[bool, typer.Option(help="Check the input files too.")] = True,
 ) -> None:
-    """Check stores' data and inputs against their checksums."""
+    """Check stores, their inputs and the kept station tables against their checksums."""
     from functools import cache
 
     from raypipe.report.terminal import printable
-    from raypipe.runtime.digests import damaged_arrays, sha256
+    from raypipe.runtime.digests import sha256
 
     present = cache(lambda path: sha256(path) if path.exists() else None)
-    sound = True
-    for path in paths:
-        stores = [path] if path.suffix == ".zarr" else sorted(path.glob("*.zarr")) + sorted(path.glob("*/*.zarr"))
-        if not stores:
-            raise file_error(path, None, "holds no stores")
-        for store in stores:
-            attrs = store_attrs(store)
-            faults = [f"the data of {name} are damaged" for name in damaged_arrays(store, attrs)]
-            for name, sum_ in attrs["inputs"].items() if inputs else ():
-                if (found := present(input_path(store, attrs, name))) != sum_:
-                    faults.append(f"the input {name} {'has changed' if found else 'is missing'}")
-            print(printable(f"{store}: {'; '.join(faults) or 'ok'}"))
-            sound &= not faults
-    raise typer.Exit(0 if sound else 1)
+    is_damaged = is_outdated = False
+    for checked, faults, files in (found for path in paths for found in _checked(path)):
+        changes = [
+            f"the input {name} {'has changed' if found else 'is missing'}"
+            for name, (file, sum_) in (files if inputs else {}).items()
+            if (found := present(file)) != sum_
+        ]
+        print(printable(f"{checked}: {'; '.join(faults + changes) or 'ok'}"))
+        is_damaged, is_outdated = is_damaged or bool(faults), is_outdated or bool(changes)
+    if is_damaged:
+        print("Move or delete what is damaged or edited, and `raypipe run` makes it again.")
+    raise typer.Exit(int(is_damaged or is_outdated))
+
+
+def _checked(path: Path) -> Iterator[tuple[Path, list[str], dict[str, tuple[Path, str]]]]:
+    """Each store at or under a path, with its faults and each input's place and digest; then the kept tables."""
+    from raypipe.runtime.cache import cached_files, matches_checksum
+    from raypipe.runtime.integrity import faults_of
+    from raypipe.stages.project import kept_tables
+
+    stores = [path] if path.suffix == ".zarr" else sorted(path.glob("*.zarr")) + sorted(path.glob("*/*.zarr"))
+    if not stores:
+        raise file_error(path, None, "holds no stores")
+    for store in stores:
+        attrs = store_attrs(store) if store == path else check_format(store)
+        files = {name: (input_path(store, attrs, name), sum_) for name, sum_ in attrs.get("inputs", {}).items()}
+        yield store, faults_of(store, attrs), files
+    tables = cached_files(kept_tables(path))
+    damaged = [table for table in tables if not matches_checksum(table)]
+    yield from ((table, ["the station table is damaged"], {}) for table in damaged)
+    if tables and not damaged:
+        yield kept_tables(path), [], {}
 
 
 # The products that each format can hold.

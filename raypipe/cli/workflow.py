@@ -8,12 +8,15 @@ import sys
 import time
 from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from raypipe.errors import InputError, file_error
 from raypipe.files.shipped import workflow_folder
+
+if TYPE_CHECKING:
+    from raypipe.stages.project import Project
 
 # The files of each example. The first is its configuration.
 _EXAMPLES = {"global": ("config.yaml",), "local": ("local_network.yaml", "crust.csv", "stations.csv")}
@@ -46,14 +49,25 @@ def run(
 ) -> None:
     """Make whatever a configuration asks for and is not up to date."""
     from raypipe.runtime.cluster import ONE_THREAD
-    from raypipe.runtime.locks import release_all
 
     with ExitStack() as restoring:
         restoring.callback(_restore_environment, dict(os.environ))
         os.environ.update(ONE_THREAD | {"RAYPIPE_CONFIG": str(config.absolute())})
         restoring.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, _stop))
+        # These load numpy, which must find its number of threads set.
+        from raypipe.config.file import load_config
+        from raypipe.runtime.disk import lack_of_room
+        from raypipe.runtime.locks import release_all
+        from raypipe.stages.project import Project
+
         restoring.callback(release_all)
-        _run(config, cores, profile, dry_run, force)
+        project = Project(load_config(config))
+        try:
+            _run(project, cores, profile, dry_run, force)
+        except OSError as error:
+            if cause := lack_of_room(error, project.output):
+                raise InputError(cause) from error
+            raise
 
 
 def _restore_environment(before: dict[str, str]) -> None:
@@ -61,14 +75,12 @@ def _restore_environment(before: dict[str, str]) -> None:
     os.environ.update(before)
 
 
-def _run(config: Path, cores: int | None, profile: str | None, dry_run: bool, force: bool) -> None:
-    from raypipe.config.file import load_config
+def _run(project: "Project", cores: int | None, profile: str | None, dry_run: bool, force: bool) -> None:
     from raypipe.files.warnings import warn
     from raypipe.report.terminal import print_summary
     from raypipe.runtime.locks import hold
-    from raypipe.stages.project import Project, label_of, private_folder, run_lock
+    from raypipe.stages.project import label_of, private_folder, run_lock
 
-    project = Project(load_config(config))
     for cause in project.config.unused_settings():
         warn(cause)
     if not dry_run:
@@ -77,6 +89,8 @@ def _run(config: Path, cores: int | None, profile: str | None, dry_run: bool, fo
     print(f"To make: {', '.join(due)}" if due else "Nothing to be done.", file=sys.stderr, flush=True)
     if dry_run:
         return
+    if force:
+        project.forget()
     project.digests.save()
     if due:
         available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -84,7 +98,7 @@ def _run(config: Path, cores: int | None, profile: str | None, dry_run: bool, fo
         if profile:
             shipped = workflow_folder() / "workflow" / "profiles" / profile
             options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]
-        _snakemake(options + ["--forceall"] * force, project.output / "logs", remote=bool(profile))
+        _run_and_repair(project, options + ["--forceall"] * force, remote=bool(profile))
         if unmade := project.due():
             raise InputError(
                 f"{label_of(*unmade[0])} is still not up to date; an input may have changed during the run"
@@ -92,6 +106,23 @@ def _run(config: Path, cores: int | None, profile: str | None, dry_run: bool, fo
     print_summary(project.path(*product) for product in project.products())
     if project.config.report:
         print(f"\nThe report is {project.path('report', 'report')}")
+
+
+def _run_and_repair(project: "Project", options: list[str], remote: bool) -> None:
+    """A job that meets a damaged store marks it and fails. The run then starts again, once for each such store."""
+    from raypipe.runtime.disk import probe_room
+
+    repaired = set(project.marked_damaged())
+    while True:
+        try:
+            _snakemake(options, project.output / "logs", remote)
+            return
+        except InputError:
+            probe_room(project.output)  # on a full disk, Snakemake cannot even log why it stopped
+            if not (damaged := set(project.marked_damaged()) - repaired):
+                raise
+        repaired |= damaged
+        print(f"Running again, to repair {', '.join(sorted(damaged))}.", file=sys.stderr, flush=True)
 
 
 def _stop(*_: object) -> None:

@@ -5,15 +5,19 @@ from pathlib import Path
 
 import xarray as xr
 
+from raypipe.files.checksums import check_chunks
 from raypipe.files.stores import store_sizes
+from raypipe.runtime.digests import SEAL
 from raypipe.runtime.files import replacing
 
 # These describe the store's own files.
-_OF_THE_STORE = ("checksums", "extent", "pieces")
+_OF_THE_STORE = ("checksums", "extent", "pieces", SEAL)
 
 
 def write_netcdf(store: Path, path: Path) -> str:
     """netCDF has no nested attributes, so those become JSON; and no complex numbers, so those become two variables."""
+    for array in store.glob("*/"):
+        check_chunks(array)
     data = xr.open_zarr(store, decode_times=False)
     attrs = {name: value for name, value in data.attrs.items() if name not in _OF_THE_STORE}
     data.attrs = {

@@ -6,6 +6,8 @@ from pathlib import Path
 import xarray as xr
 
 from raypipe.errors import InputError, file_error
+from raypipe.files.checked_store import with_checks
+from raypipe.files.checksums import check_chunks
 from raypipe.files.stores import check_format
 from raypipe.limits.sizes import GRID_NODES
 
@@ -16,17 +18,20 @@ _READING_NETCDF = threading.Lock()
 
 
 def open_arrays(path: Path) -> xr.Dataset:
-    """A store is opened lazily, and a file read whole. Fill values read as NaN."""
+    """A store is opened lazily, and checked as it is read; a file is read whole. Fill values read as NaN."""
     try:
         if path.is_dir():
             is_ours = "raypipe_version" in check_format(path)
-            return _within_limit(path, xr.open_zarr(path, chunks=None, consolidated=is_ours, decode_times=False))
+            data = xr.open_zarr(path, chunks=None, consolidated=is_ours, decode_times=False)
+            return with_checks(_within_limit(path, data), path)
         with _READING_NETCDF, xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False) as file:
             raw = _within_limit(path, file).load()
         return xr.decode_cf(_with_numbers_for_text(raw), decode_times=False, decode_timedelta=False)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
+        for array in path.glob("*/"):  # a damaged coordinate fails as the store is opened
+            check_chunks(array)
         cause = str(error).removeprefix(f"{path}: ")
         raise file_error(path, None, f"cannot be opened as netCDF or zarr: {cause}") from error
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from raypipe.files.checksums import check_chunks
 from raypipe.results.columns import Columns
 from raypipe.runtime.columns import COMPRESSOR, LEVEL, is_shuffled, metadata, read_column, write_column
 
@@ -56,11 +57,6 @@ def _zarr() -> Any:
     return zarr
 
 
-def _opened(path: Path, mode: Any) -> Any:
-    """zarr itself serves the arrays of several dimensions."""
-    return _zarr().open_array(path, mode=mode)
-
-
 def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
     """Two processes must never write to one chunk."""
     if values.dtype.kind == "M":
@@ -68,13 +64,15 @@ def write_rows(path: Path, start: int, values: NDArray[Any]) -> None:
     if values.ndim == 1:
         write_column(path, start, values)
     elif values.size:
-        _opened(path, "r+")[start : start + len(values)] = values
+        _zarr().open_array(path, mode="r+")[start : start + len(values)] = values
 
 
 def read_rows(path: Path, rows: slice = slice(None)) -> NDArray[Any]:
+    """zarr itself serves the arrays of several dimensions."""
     array = metadata(path)
     if len(array["shape"]) > 1:
-        return np.asarray(_opened(path, "r")[rows])
+        check_chunks(path, [rows])
+        return np.asarray(_zarr().open_array(path, mode="r")[rows])
     values = read_column(path, array, rows)
     return values.view("M8[us]") if array["attributes"].get("units") == _DATE_ATTRS["units"] else values
 

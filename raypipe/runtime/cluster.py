@@ -3,6 +3,7 @@
 import importlib
 import logging
 import os
+import shlex
 import signal
 import threading
 import time
@@ -29,6 +30,7 @@ _KEEP_PAGES = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
 _QUIET = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 # A Slurm worker leaves when this part of its wall time is over, and another is asked for.
 _LIFETIME = 0.85
+_SHELL_CHARACTERS = set(" \t\n'\"\\$`&|;<>()*?[]{}")
 
 
 class RunCluster:
@@ -153,7 +155,6 @@ def _client(settings: "Cluster", cores: int, scratch: Path, stack: ExitStack) ->
 
 def _slurm(settings: "Cluster", scratch: Path) -> Any:
     """Workers as Slurm jobs. They reach the scheduler over the network, so it takes only this run's TLS keys."""
-    import shlex
     import shutil
     import sys
 
@@ -174,9 +175,21 @@ def _slurm(settings: "Cluster", scratch: Path) -> Any:
         job_script_prologue=prologue,
         scheduler_options=_QUIET,
         security=True,
-        shared_temp_directory=Path.home() / ".cache",
+        shared_temp_directory=_key_folder(scratch),
         job_extra_directives=[f"--chdir={shlex.quote(str(scratch))}"],
     )
+
+
+def _key_folder(scratch: Path) -> Path:
+    """Where the workers find their keys. dask-jobqueue puts its path into the job's script without quotes."""
+    for folder in (Path(os.path.expanduser("~/.cache")), scratch):  # noqa: PTH111 (Path.home raises without a home)
+        with suppress(OSError):
+            if folder.is_absolute() and not set(str(folder)) & _SHELL_CHARACTERS:
+                folder.mkdir(mode=0o700, exist_ok=True)
+                if os.access(folder, os.W_OK):
+                    return folder
+    remedy = "make ~/.cache writable, or give `output` a path without spaces or special characters"
+    raise InputError(f"`kind: slurm` has no shared folder for its workers' keys; {remedy}")
 
 
 def _code() -> str:

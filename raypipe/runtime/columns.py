@@ -13,7 +13,7 @@ import pyarrow as pa
 from numcodecs import VLenUTF8, blosc
 from numpy.typing import NDArray
 
-from raypipe.errors import file_error
+from raypipe.files.checksums import checked_bytes, damage_error
 from raypipe.numerics.kernel import Integers, kernel
 from raypipe.results.columns import blank, factorized
 
@@ -25,8 +25,14 @@ _MANY_TEXTS = 50_000
 blosc.use_threads = False
 
 
+def _file_of(array: Path, name: str) -> bytes:
+    if (content := checked_bytes(array, name)) is None:
+        raise damage_error(array, f"{name} is missing")
+    return content
+
+
 def metadata(path: Path) -> dict[str, Any]:
-    return dict(json.loads((path / "zarr.json").read_bytes()))
+    return dict(json.loads(_file_of(path, "zarr.json")))
 
 
 def chunking(array: dict[str, Any]) -> tuple[int, np.dtype[Any]]:
@@ -125,9 +131,10 @@ def read_column(path: Path, array: dict[str, Any], rows: slice) -> NDArray[Any]:
     (size, dtype), (start, stop, _) = chunking(array), rows.indices(array["shape"][0])
     parts = []
     for first in range(start - start % size, stop if stop > start else 0, size):
+        content = _file_of(path, f"c/{first // size}")
         try:
-            chunk = decoded((path / "c" / str(first // size)).read_bytes(), dtype)
-        except (FileNotFoundError, RuntimeError, ValueError) as error:
-            raise file_error(path, None, f"is damaged ({error}); run again with --force") from error
+            chunk = decoded(content, dtype)
+        except (RuntimeError, ValueError) as error:
+            raise damage_error(path, str(error)) from error
         parts.append(chunk[max(start - first, 0) : stop - first])
     return np.concatenate([np.empty(0, dtype), *parts])

@@ -5,16 +5,41 @@ import hashlib
 import json
 import os
 import threading
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from raypipe.errors import file_error
+from raypipe.files.checksums import sums_text
+
+SEAL = "attrs_checksum"
+# The coarsest clock of a file system. Within so long of one change, another may leave a file's times as they are.
+_TICK_NS = 2 * 10**9
 
 
 def digest(*parts: Any) -> str:
     """A short digest of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:24]
+
+
+def sealed(record: Mapping[str, Any]) -> dict[str, Any]:
+    """A record as JSON gives it back, with a digest of itself."""
+    plain = json.loads(json.dumps({key: value for key, value in record.items() if key != SEAL}))
+    return {**plain, SEAL: digest(plain)}
+
+
+def is_sealed(record: Mapping[str, Any]) -> bool:
+    return record.get(SEAL) == digest({key: value for key, value in record.items() if key != SEAL})
+
+
+def read_sealed(path: Path) -> dict[str, Any] | None:
+    """The record in a JSON file; None if that is missing or damaged."""
+    try:
+        record = dict(json.loads(path.read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return None
+    return record if is_sealed(record) else None
 
 
 def files_under(path: Path) -> list[Path]:
@@ -28,8 +53,7 @@ def sha256(path: Path, known: Mapping[Path, str] | None = None) -> str:
     if known and path in known:
         return known[path]
     if path.is_dir():
-        listing = "".join(f"{sha256(each, known)}  {each.relative_to(path)}\n" for each in files_under(path))
-        return hashlib.sha256(listing.encode()).hexdigest()
+        return hashlib.sha256(sums_text(sums_under(path, known))).hexdigest()
     try:
         file = path.open("rb")
     except OSError as error:
@@ -38,17 +62,25 @@ def sha256(path: Path, known: Mapping[Path, str] | None = None) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def extent_on_disk(store: Path, names: Iterable[str]) -> list[int]:
-    """The number of some arrays' files, and their bytes. That shows a lost or cut file without reading any."""
-    folders = (each for name in names for each in os.walk(store / name))
-    sizes = [os.stat(f"{folder}/{name}").st_size for folder, _, files in folders for name in files]  # noqa: PTH116
-    return [len(sizes), sum(sizes)]
+def sums_under(folder: Path, known: Mapping[Path, str] | None = None) -> dict[str, str]:
+    return {str(each.relative_to(folder)): sha256(each, known) for each in files_under(folder)}
 
 
-def damaged_arrays(store: Path, attrs: Mapping[str, Any]) -> list[str]:
-    """The arrays of a store that are not as they were written."""
-    sums = attrs["checksums"]
-    return [name for name in sums if not (store / name).is_dir() or sha256(store / name) != sums[name]]
+class Stamp(NamedTuple):
+    """What the file system says of a file, or of those in a folder."""
+
+    dates: str  # a digest of names, sizes and times, which is the same on every node
+    inodes: str
+    is_settled: bool  # whether any further change is sure to alter `dates`
+
+    @classmethod
+    def of(cls, path: Path) -> "Stamp":
+        now, stats = time.time_ns(), {str(each.relative_to(path)): each.stat() for each in files_under(path)}
+        return cls(
+            digest({name: (stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for name, stat in stats.items()}),
+            digest([stat.st_ino for stat in stats.values()]),
+            all(abs(now - stat.st_ctime_ns) > _TICK_NS for stat in stats.values()),
+        )
 
 
 class FileDigests:
@@ -56,22 +88,25 @@ class FileDigests:
 
     def __init__(self, memory: Path) -> None:
         self._memory, self._changed = memory, False
-        try:
-            self._known = dict(json.loads(memory.read_bytes()))
-        except (OSError, ValueError, TypeError):
-            self._known = {}
+        self._known: dict[str, list[str]] = (read_sealed(memory) or {}).get("files", {})
 
     def of(self, name: str) -> str:
-        stats = [each.stat() for each in files_under(Path(name))]
-        stamp = digest([(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns, stat.st_ino) for stat in stats])
-        if self._known.get(name, [None])[0] != stamp:
-            self._known[name], self._changed = [stamp, sha256(Path(name))], True
-        return str(self._known[name][1])
+        stamp = Stamp.of(Path(name))
+        if (known := self._known.get(name, []))[:2] == [stamp.dates, stamp.inodes]:
+            return known[2]
+        found = sha256(Path(name))
+        if stamp.is_settled:
+            self._known[name], self._changed = [stamp.dates, stamp.inodes, found], True
+        return found
+
+    def forget(self) -> None:
+        self._known = {}
+        self._memory.unlink(missing_ok=True)
 
     def save(self) -> None:
         """Losing this costs only time, so a failure is let pass."""
         if self._changed:
             draft = self._memory.with_suffix(f".{os.getpid()}.{threading.get_ident()}")
             with contextlib.suppress(OSError):
-                draft.write_text(json.dumps(dict(self._known)))
+                draft.write_text(json.dumps(sealed({"files": dict(self._known)})))
                 draft.replace(self._memory)

@@ -6,7 +6,7 @@ import socket
 import time
 from pathlib import Path
 
-from raypipe.errors import InputError
+from raypipe.errors import InputError, file_error
 
 _held: dict[Path, int] = {}
 
@@ -27,6 +27,10 @@ def hold(path: Path, what: str, patience_s: float = 0.0) -> None:
                 os.close(descriptor)
                 raise InputError(f"{what} is in use by another run ({holder}); wait for it, or stop it") from None
             time.sleep(0.1)
+        except OSError as error:
+            os.close(descriptor)
+            remedy = "put `output` on one that has them, or mount it with them (Lustre's `flock`, NFS's lock service)"
+            raise file_error(path, None, f"its file system gives no locks ({error.strerror}); {remedy}") from error
     _held[path] = descriptor
     os.pwrite(descriptor, f"process {os.getpid()} on {socket.gethostname()}".ljust(200).encode(), 0)
 

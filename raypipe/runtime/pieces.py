@@ -15,11 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from raypipe.errors import InputError
+from raypipe.files.checksums import damage_error
 from raypipe.results.columns import Columns
 from raypipe.results.variables import attributes, dims_over, public_name
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.columns import chunking, decoded, encoded, metadata
-from raypipe.runtime.digests import sha256
+from raypipe.runtime.digests import read_sealed, sealed, sha256
 
 
 class Array(NamedTuple):
@@ -48,6 +50,7 @@ class Work(NamedTuple):
     key: str
     make: Callable[[], Iterable[Batch]]  # at least one
     seconds: float = 0.0  # roughly how long it takes, which tells whether a cluster would pay
+    reads: tuple[Path, ...] = ()  # the user's files that it reads, and the job's other tasks do not
 
 
 class Stretch(NamedTuple):
@@ -58,12 +61,16 @@ class Stretch(NamedTuple):
     stop: int
     batch: int | None = None
     length: int = 0
+    sums: Mapping[Path, str] = {}  # the SHA-256 of the piece's files
 
     def read(self, name: str, dtype: np.dtype[Any], rest: list[int]) -> NDArray[Any]:
         if self.batch is None:
             return read_rows(self.path / name, slice(self.start, self.stop))
-        values = decoded((self.path / f"{self.batch}.{name}").read_bytes(), dtype)
-        return values.reshape(self.length, *rest)[self.start : self.stop]
+        file = self.path / f"{self.batch}.{name}"
+        content = file.read_bytes()
+        if hashlib.sha256(content).hexdigest() != self.sums[file]:
+            raise damage_error(file, "it does not match its checksum")
+        return decoded(content, dtype).reshape(self.length, *rest)[self.start : self.stop]
 
     def whole_file(self, name: str) -> Path | None:
         """The file that holds these rows of a column and no others, if there is one."""
@@ -95,7 +102,7 @@ def save_piece(make: Callable[[], Iterable[Batch]], piece: Path) -> None:
                 (draft / f"{number}.{name}").write_bytes(content)
                 sums[f"{number}.{name}"] = hashlib.sha256(content).hexdigest()
             lengths.append({array.dims[0]: len(array.values) for array in batch.values()})
-        (draft / "piece.json").write_text(json.dumps({"layout": layout, "lengths": lengths, "sums": sums}))
+        (draft / "piece.json").write_text(json.dumps(sealed({"layout": layout, "lengths": lengths, "sums": sums})))
         if not piece.exists():  # a worker that was taken for lost may have finished first
             draft.rename(piece)
     finally:
@@ -103,19 +110,21 @@ def save_piece(make: Callable[[], Iterable[Batch]], piece: Path) -> None:
 
 
 def open_piece(piece: Path) -> Piece:
-    index = json.loads((piece / "piece.json").read_bytes())
+    if (index := read_sealed(piece / "piece.json")) is None:
+        raise damage_error(piece, "its index does not match its checksum")
+    sums = {piece / name: sum_ for name, sum_ in index["sums"].items()}
     rows: dict[str, list[Stretch]] = {}
     for number, lengths in enumerate(index["lengths"]):
         for dim, length in lengths.items():
-            rows.setdefault(dim, []).append(Stretch(piece, 0, length, number, length))
-    return Piece(index["layout"], rows, {piece / name: sum_ for name, sum_ in index["sums"].items()})
+            rows.setdefault(dim, []).append(Stretch(piece, 0, length, number, length, sums))
+    return Piece(index["layout"], rows, sums)
 
 
 def is_sound(piece: Path) -> bool:
     """Pieces are not forced onto the disk, so one that is left from a machine that failed may be incomplete."""
     try:
         return all(sha256(path) == sum_ for path, sum_ in open_piece(piece).sums.items())
-    except (OSError, ValueError, KeyError):
+    except InputError:
         return False
 
 

@@ -1,6 +1,7 @@
 """The one store writer. A store is built aside from pieces, and takes its place in one step."""
 
 import filecmp
+import itertools
 import os
 import shutil
 from collections import Counter
@@ -13,9 +14,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from raypipe.errors import InputError
+from raypipe.files.checksums import SUMS_FILE, damage_error, listed_sums, sums_text
 from raypipe.files.stores import check_format
+from raypipe.files.warnings import warn
 from raypipe.runtime.arrays import array_names, chunk_shape, close_group, create_array, write_rows
-from raypipe.runtime.digests import damaged_arrays, extent_on_disk, files_under, sha256
+from raypipe.runtime.digests import files_under, sealed, sha256, sums_under
+from raypipe.runtime.integrity import added_entries, alterations, damaged_arrays, extent_on_disk
 from raypipe.runtime.pieces import Layout, Piece, Stretch, Work, is_sound, open_piece, save_piece
 from raypipe.runtime.runners import Runner, run_here
 
@@ -30,7 +34,7 @@ _FLUSHING_THREADS = 16
 class StoreWriter:
     """Writes `store`, using `scratch` on the same file system for all that is unfinished.
 
-    Unless it starts `afresh`, it takes from the earlier store the rows of any work that made that too.
+    Unless it starts `afresh`, it takes the rows of any work that the earlier store or an interrupted run has done.
     """
 
     def __init__(self, store: Path, scratch: Path, cores: int = 1, afresh: bool = False) -> None:
@@ -39,14 +43,18 @@ class StoreWriter:
         self._pieces, self._retired = scratch / "pieces", scratch / "retired"
         if self._retired.exists() and not store.exists():  # a run was killed between two renames
             self._retired.rename(store)
-        leftovers = [piece for piece in self._pieces.glob("*") if piece.suffix == ".draft" or not is_sound(piece)]
+        leftovers = [
+            piece for piece in self._pieces.glob("*") if afresh or piece.suffix == ".draft" or not is_sound(piece)
+        ]
         for leftover in (self.draft, self._retired, *leftovers):
             shutil.rmtree(leftover, ignore_errors=True)
         self._pieces.mkdir(parents=True, exist_ok=True)
         self.draft.mkdir()
         self._attrs: dict[str, Any] = {}
         self._known_sums: dict[Path, str] = {}  # of the draft's files and arrays
-        self._earlier = {} if afresh else _pieces_of(store)
+        self._earlier = _pieces_of(store) if not afresh and _is_reusable(store) else {}
+        arrays = array_names(store) if self._earlier else ()
+        self._earlier_sums = {path: sum_ for name in arrays for path, sum_ in listed_sums(store / name).items()}
 
     def unfinished(self, works: Sequence[Work]) -> list[Work]:
         """The work that neither an interrupted run nor the earlier store has done."""
@@ -67,7 +75,7 @@ class StoreWriter:
             raise InputError(f"{label}: some of the files are in local km and some in latitude and longitude")
         rows = [[work.key, each] for work, each in zip(works, lengths, strict=True)]
         self._attrs["pieces"] = {"layout": layout, "rows": rows}
-        sums, calls = {path: sum_ for piece in pieces for path, sum_ in piece.sums.items()}, []
+        sums, calls = self._earlier_sums | {path: sum_ for piece in pieces for path, sum_ in piece.sums.items()}, []
         for dim in lengths[0]:
             own = {name: each for name, each in layout.items() if each[0][0] == dim}
             total = sum(each[dim] for each in lengths)
@@ -94,11 +102,17 @@ class StoreWriter:
                 write_rows(self.draft / name, number * size, values)
 
     def share_arrays(self, store: Path, names: Iterable[str]) -> None:
-        """Take whole arrays from another store. The two share their files, where the file system can."""
+        """Take whole arrays from another store, and check them. Their files are shared, if the file system can."""
         sums = check_format(store)["checksums"]
-        for name in names:
+
+        def share(name: str) -> None:
             shutil.copytree(store / name, self.draft / name, copy_function=_link)
+            if sha256(self.draft / name) != sums[name]:
+                raise damage_error(store / name, "it does not match its checksum")
             self._known_sums[self.draft / name] = sums[name]
+
+        with ThreadPoolExecutor(self._cores) as pool:
+            list(pool.map(share, names))
 
     def share_equal_chunks(self, name: str, other: Path) -> None:
         """Keep once each chunk that one of the draft's arrays has in common with an array of another store."""
@@ -124,19 +138,27 @@ class StoreWriter:
         """Put the new store in the place of the earlier one."""
         names = array_names(self.draft)
         with ThreadPoolExecutor(self._cores) as pool:
-            sums = pool.map(lambda name: sha256(self.draft / name, self._known_sums), names)
-            checksums = dict(zip(names, sums, strict=True))
-        close_group(
-            self.draft, {**self._attrs, **attrs, "checksums": checksums, "extent": extent_on_disk(self.draft, names)}
-        )
+            checksums = dict(zip(names, pool.map(self._checksum, names), strict=True))
+        extent = extent_on_disk(self.draft, names)
+        close_group(self.draft, sealed({**self._attrs, **attrs, "checksums": checksums, "extent": extent}))
         with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
             list(pool.map(_flush, files_under(self.draft)))
         self.store.parent.mkdir(parents=True, exist_ok=True)
+        _set_aside_if_edited(self.store)
         if self.store.exists():
             self.store.rename(self._retired)
         self.draft.rename(self.store)
         for spent in (self._retired, self._pieces):
             shutil.rmtree(spent, ignore_errors=True)
+
+    def _checksum(self, name: str) -> str:
+        """That of one of the draft's arrays. It gets the list of its files' own, unless it is shared and has it."""
+        array = self.draft / name
+        if array in self._known_sums:
+            return self._known_sums[array]
+        sums = sums_under(array, self._known_sums)
+        (array / SUMS_FILE).write_bytes(sums_text(sums))
+        return sha256(array, {array / file: sum_ for file, sum_ in sums.items()})
 
     def abandon(self) -> None:
         """Free the draft's room. The pieces stay for the next run."""
@@ -156,12 +178,31 @@ def _indexed(store: Path) -> Iterator[tuple[str, Rows]]:
         reached.update(lengths)
 
 
-def _pieces_of(store: Path) -> dict[str, Piece]:
-    """What can be taken from an earlier store: nothing, if it has been changed since it was written."""
+def _is_reusable(store: Path) -> bool:
+    """Whether there is an earlier store, and it is as it was written."""
     attrs = check_format(store)
-    if "pieces" not in attrs or damaged_arrays(store, attrs):
-        return {}
-    return {key: Piece(attrs["pieces"]["layout"], rows, {}) for key, rows in _indexed(store)}
+    if alterations(store, attrs):
+        return False
+    if damaged := damaged_arrays(store, attrs):
+        warn(f"{store}: is replaced, since the data of {', '.join(damaged)} are damaged or were edited in place")
+    return not damaged
+
+
+def _pieces_of(store: Path) -> dict[str, Piece]:
+    layout = check_format(store).get("pieces", {}).get("layout")
+    return {key: Piece(layout, rows, {}) for key, rows in _indexed(store)}
+
+
+def _set_aside_if_edited(store: Path) -> None:
+    """A store that may hold the user's own work is renamed, and never deleted."""
+    if not any(store.glob("[!.]*")):
+        return
+    attrs = check_format(store)
+    files = [f"{path.name} was added" for path in added_entries(store, attrs) if not path.is_dir()]
+    if changes := alterations(store, attrs) + files:
+        names = (store.with_name(f"{store.name}.edited-{number}") for number in itertools.count(1))
+        aside = store.rename(next(name for name in names if not name.exists()))
+        warn(f"{store}: is not as raypipe wrote it ({'; '.join(changes)}), so it is set aside as {aside.name}")
 
 
 def _chunked(parts: Sequence[Stretch], size: int) -> Iterator[list[Stretch]]:

@@ -23,12 +23,17 @@ _SECONDS_PER_BYTE = 3e-8
 
 def run(task: Task) -> None:
     settings = task.config.catalogues[task.name]
-    for listed in _lists(settings, task.recipe):
+    for listed in _lists(settings, task.token):
         if listed is not None:
             tell(listed.source.summary())
-    read = partial(_read, settings, task.recipe, task.label, task.cores > len(settings.picks))
+    read = partial(_read, settings, task.token, task.label, task.cores > len(settings.picks))
     works = [
-        Work(digest(task.recipe, task.sha256_of(path)), partial(read, path), _SECONDS_PER_BYTE * path.stat().st_size)
+        Work(
+            digest(task.recipe, task.sha256_of(path)),
+            partial(read, path),
+            _SECONDS_PER_BYTE * path.stat().st_size,
+            (path,),
+        )
         for path in task.inputs["picks"]
     ]
     with task.writer() as writer:
@@ -39,15 +44,15 @@ def run(task: Task) -> None:
 
 
 @lru_cache(maxsize=1)
-def _lists(settings: Catalogue, recipe: str) -> tuple[Stations | None, Events | None]:
-    """Read once per worker. `recipe` tells a changed file from the one that was read before."""
+def _lists(settings: Catalogue, job: str) -> tuple[Stations | None, Events | None]:
+    """Read once for each worker and job."""
     stations = read_stations(Input.of(settings.stations, settings)) if settings.stations else None
     return stations, read_events_table(Input.of(settings.events, settings)) if settings.events else None
 
 
-def _read(settings: Catalogue, recipe: str, label: str, has_spare_core: bool, path: Path) -> Iterator[Batch]:
+def _read(settings: Catalogue, job: str, label: str, has_spare_core: bool, path: Path) -> Iterator[Batch]:
     source = Input.of(path, settings)
-    batches = in_batches_of(ROWS_PER_CHUNK, read_picks(source, *_lists(settings, recipe)))
+    batches = in_batches_of(ROWS_PER_CHUNK, read_picks(source, *_lists(settings, job)))
     for count, picks in enumerate(one_ahead(batches) if has_spare_core else batches):
         reached(label, f"{count * ROWS_PER_CHUNK:,} picks of {path.name}")
         yield along("pick", picks)

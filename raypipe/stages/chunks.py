@@ -23,7 +23,7 @@ from raypipe.runtime.writer import StoreWriter, piece_rows
 from raypipe.settings.prediction import RelocationSettings, ResidualSettings
 from raypipe.solvers.methods import METHODS, pick_method
 from raypipe.stages.operators import OperatorRecipe
-from raypipe.stages.project import private_folder
+from raypipe.stages.project import kept_tables
 from raypipe.stages.task import Task
 from raypipe.version import code_digest
 
@@ -59,7 +59,7 @@ class Chunks:
         crust = next(map(str, (*inputs.get("crust_model", ()), *inputs.get("crust", ()))), None)
         settings = replace(self.settings, crust=crust, station_terms=None, rays=None)
         is_relocation = isinstance(self.entry, RelocationSettings)
-        return OperatorRecipe(self._task.input("solver"), self._task.state, settings, is_relocation, self.table_cache)
+        return OperatorRecipe(self._task.input("solver"), self._task.token, settings, is_relocation, self.table_cache)
 
     @cached_property
     def table_cache(self) -> FolderCache | None:
@@ -67,8 +67,10 @@ class Chunks:
         if not self.is_gridded:
             return None
         modules = (module for method in METHODS.values() if method.tables for module in method.modules)
-        version = digest(store_attrs(self._task.input("solver"))["recipe"], code_digest(*modules))
-        return FolderCache(private_folder(self._task.project.output) / "station_tables" / self.entry.model / version)
+        version = digest(
+            store_attrs(self._task.input("solver"))["recipe"], code_digest(FolderCache.__module__, *modules)
+        )
+        return FolderCache(kept_tables(self._task.project.output) / self.entry.model / version, self._task.token)
 
     def add_rows(
         self,

@@ -25,7 +25,7 @@ _SECONDS_PER_NODE = 5e-7
 
 def run(task: Task) -> None:
     settings = task.config.fields[task.name]
-    order = _Order(task.input("model"), settings, task.recipe)
+    order = _Order(task.input("model"), settings, task.token)
     recipe = _recipe(order)
     listed = Input.of(settings.sources, settings)
     names, sources = listed_sources(recipe, listed)
@@ -40,11 +40,11 @@ def run(task: Task) -> None:
 
 
 class _Order(NamedTuple):
-    """What a worker is sent. `state` tells a changed model from the one that was read before."""
+    """What a worker is sent. `job` keeps it from using the model that another job read."""
 
     model: Path
     settings: Fields
-    state: str
+    job: str
 
 
 @lru_cache(maxsize=1)

@@ -1,6 +1,5 @@
 """Running one job in this process, with its log and its lines for the terminal."""
 
-import errno
 import importlib
 import logging
 import sys
@@ -12,9 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from raypipe.errors import InputError
+from raypipe.files.checksums import DamageError
 from raypipe.report.terminal import printable
+from raypipe.runtime.disk import lack_of_room
 from raypipe.runtime.locks import hold
 from raypipe.runtime.progress import heartbeat, tell
+from raypipe.runtime.snapshots import unchanged
 from raypipe.stages.task import Task
 
 _log = logging.getLogger("raypipe")
@@ -61,7 +63,10 @@ def run_job(task: Task, log: Path) -> None:
             make(task)
         except Exception as error:
             _log.debug("%s", traceback.format_exc())
-            _log.error("error: %s\n  in %s; the log is %s", _cause(error, task.project.output), task.label, log)
+            cause = _cause(error, task.project.output)
+            if isinstance(error, DamageError) and (damaged := task.project.mark_damaged()):
+                cause += f"; the next run makes {', '.join(damaged)} again"
+            _log.error("error: %s\n  in %s; the log is %s", cause, task.label, log)
             raise JobError(task.label) from None
 
 
@@ -73,8 +78,9 @@ def make(task: Task) -> None:
         return
     started = time.monotonic()
     tell(f"{task.label}: started")
-    with heartbeat(task.label):
+    with heartbeat(task.label), unchanged(task.snapshots.values()):
         importlib.import_module(f"raypipe.stages.{task.stage}").run(task)
+    task.project.damage_mark(task.stage, task.name).unlink(missing_ok=True)
     task.project.digests.save()
     tell(f"{task.label}: done in {time.monotonic() - started:.1f} s")
 
@@ -84,6 +90,4 @@ def _cause(error: BaseException, output: Path) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "there is not enough memory; crop or resample the model, or lower cluster.chunk_size"
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"no room is left in {output} ({error.strerror}); earlier results are whole, so free some and run again"
-    return f"{type(error).__name__}: {error}".splitlines()[0]
+    return lack_of_room(error, output) or f"{type(error).__name__}: {error}".splitlines()[0]

@@ -16,10 +16,10 @@ _BUILDING = threading.Lock()
 
 @dataclass(frozen=True)
 class OperatorRecipe:
-    """All that a worker needs to build the operator. `state` tells it from that of an earlier run."""
+    """All that a worker needs to build the operator. `job` keeps it from using one that another job built."""
 
     store: Path  # of the model, or of its stored solver
-    state: str
+    job: str
     settings: PredictionSettings
     for_trials: bool = False
     table_cache: FolderCache | None = None

@@ -115,6 +115,8 @@ class Pipeline:
         hold(run_lock(self.project.output), str(self.project.output))
         asked = self._workflow.dag_settings
         os.environ["RAYPIPE_FORCED"] = "1" * bool(asked.forceall or asked.forcerun or asked.forcetargets)
+        if asked.forceall:
+            self.project.forget()
         # Jobs in two threads can enter dask by two of its modules at once, and one then finds it half imported.
         importlib.import_module("dask")
 

@@ -1,6 +1,7 @@
 """A configuration's products: where each is kept, its settings, and whether its store is still what they say."""
 
 import os
+import shutil
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,8 @@ from raypipe.config.prediction import Prediction
 from raypipe.config.schema import Config
 from raypipe.files.stores import check_format, input_path
 from raypipe.files.text import first_bytes
-from raypipe.runtime.digests import FileDigests, digest, extent_on_disk
+from raypipe.runtime.digests import FileDigests, digest, is_sealed
+from raypipe.runtime.integrity import alterations, extent_on_disk, faults_of
 from raypipe.solvers.methods import APPROXIMATE_METHODS, METHODS, Method, method_for, pick_method
 from raypipe.version import code_digest
 
@@ -46,6 +48,10 @@ def run_lock(output: Path) -> Path:
     return private_folder(output) / "lock"
 
 
+def kept_tables(output: Path) -> Path:
+    return private_folder(output) / "station_tables"
+
+
 def label_of(stage: str, name: str) -> str:
     return REPORT if stage == "report" else f"{STAGES[stage][0]}/{name}"
 
@@ -79,6 +85,31 @@ class Project:
 
     def path(self, stage: str, name: str) -> Path:
         return self.output / (REPORT if stage == "report" else f"{label_of(stage, name)}.zarr")
+
+    def scratch(self, stage: str, name: str) -> Path:
+        """Where a product's job keeps what is unfinished."""
+        return private_folder(self.output) / "work" / label_of(stage, name)
+
+    def damage_mark(self, stage: str, name: str) -> Path:
+        """A file that is there from when a store is found to be damaged until it is made again."""
+        return self.scratch(stage, name) / "damaged"
+
+    def mark_damaged(self) -> list[str]:
+        """Check every store in full, since they share files. Returns the labels of those that must be made again."""
+        for product in self.products():
+            if (path := self.path(*product)).exists() and faults_of(path, check_format(path)):
+                self.scratch(*product).mkdir(parents=True, exist_ok=True)
+                self.damage_mark(*product).touch()
+        return self.marked_damaged()
+
+    def marked_damaged(self) -> list[str]:
+        return [label_of(*product) for product in self.products() if self.damage_mark(*product).exists()]
+
+    def forget(self) -> None:
+        """Drop what earlier runs have left for all jobs to share."""
+        self.digests.forget()
+        if kept_tables(self.output).exists():
+            shutil.rmtree(kept_tables(self.output))
 
     def settings(self, stage: str, name: str) -> dict[str, Any]:
         """The settings that a product depends on, with paths that stay true if the project is moved."""
@@ -126,18 +157,19 @@ class Project:
         pages = sorted((Path(__file__).parents[1] / "report").glob("templates/*")) if stage == "report" else []
         return digest(code_digest(*self.modules(stage, name)), "".join(page.read_text("utf-8") for page in pages))
 
-    def state(self, stage: str, name: str, files: Mapping[str, Path], stores: list[str]) -> str:
-        """A digest of what a product is made from: its settings, its code, and these files and stores."""
-        contents = {key: path.exists() and self.digests.of(str(path)) for key, path in files.items()}
+    def state(self, stage: str, name: str, contents: Mapping[str, str | None], stores: list[str]) -> str:
+        """A digest of what a product is made from: its settings, its code, the digests of its files, and stores."""
         states = {label: check_format(self.output / f"{label}.zarr").get("state") for label in stores}
         return digest(stage, self.settings(stage, name), self.code(stage, name), contents, states)
 
     def is_current(self, stage: str, name: str) -> bool:
-        """Whether a product is whole, and was made from what its own record names, as that now is."""
-        if not self._has_its_state(stage, name):
+        """Whether a product is whole, and was made from what its own record names, as that now is. No chunk is read."""
+        if not self._has_its_state(stage, name) or self.damage_mark(stage, name).exists():
             return False
+        if stage == "report":
+            return True
         attrs = check_format(path := self.path(stage, name))
-        return stage == "report" or attrs["extent"] == extent_on_disk(path, attrs["checksums"])
+        return attrs["extent"] == extent_on_disk(path, attrs["checksums"]) and not alterations(path, attrs)
 
     def _has_its_state(self, stage: str, name: str) -> bool:
         path = self.path(stage, name)
@@ -145,12 +177,13 @@ class Project:
             state = self.state(stage, name, {}, self._upstream(stage, name))
             return path.is_file() and state.encode() in first_bytes(path, 1000)
         attrs = check_format(path)
-        if "made_from" not in attrs:
+        if "made_from" not in attrs or not is_sealed(attrs):
             return False
         files = {key: input_path(path, attrs, key) for key in attrs["made_from"]["files"]}
         if stage == "model":  # it may have gained a file, as a grid of S beside that of P
             files |= {self.config.portable(each): Path(each) for each in self.config.models[name].files}
-        return bool(attrs["state"] == self.state(stage, name, files, self._upstream(stage, name)))
+        contents = {key: self.digests.of(str(file)) if file.exists() else None for key, file in files.items()}
+        return bool(attrs["state"] == self.state(stage, name, contents, self._upstream(stage, name)))
 
     def _upstream(self, stage: str, name: str) -> list[str]:
         """The labels of the stores that a product was made from."""

@@ -15,7 +15,7 @@ from raypipe.stages.task import Task
 def run(task: Task) -> None:
     settings = task.config.catalogues[task.name].synthetic
     assert settings is not None
-    recipe = OperatorRecipe(task.input("solver"), task.state, PredictionSettings())
+    recipe = OperatorRecipe(task.input("solver"), task.token, PredictionSettings())
     with task.writer() as writer:
         task.add_rows(writer, [Work(task.recipe, partial(_picks, recipe, settings))])
         writer.add_attrs(SYNTHETIC_ATTRS)

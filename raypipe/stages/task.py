@@ -1,8 +1,9 @@
 """One job of a rule: what its stage is given, and the steps that the stages share."""
 
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +15,9 @@ from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Work
 from raypipe.runtime.progress import tell
 from raypipe.runtime.runners import Runner, run_here
+from raypipe.runtime.snapshots import Snapshot, from_unchanged, unchanged
 from raypipe.runtime.writer import StoreWriter
-from raypipe.stages.project import PATH_KEYS, Project, label_of, private_folder
+from raypipe.stages.project import PATH_KEYS, Project, label_of
 from raypipe.version import __version__
 
 # The rules' names for inputs that are our own stores, and for files whose rows each chunk accounts for by itself.
@@ -47,7 +49,9 @@ class Task:
     inputs: Mapping[str, Sequence[Path]]  # by the rule's names for them
     cores: int
     cluster: RunCluster
-    afresh: bool = False  # whether to take nothing from an earlier store
+    afresh: bool = False  # whether to take nothing from an earlier store or an interrupted run
+    # What a process keeps between a job's tasks is kept under this, so that no other job or run takes it.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     @property
     def config(self) -> Config:
@@ -63,19 +67,24 @@ class Task:
 
     @property
     def scratch(self) -> Path:
-        return private_folder(self.project.output) / "work" / self.label
+        return self.project.scratch(self.stage, self.name)
 
     def input(self, name: str) -> Path:
         return self.inputs[name][0]
 
     def sha256_of(self, path: Path) -> str:
-        return self.project.digests.of(str(path))
+        return self.snapshots[path].sha256
+
+    @cached_property
+    def snapshots(self) -> dict[Path, Snapshot]:
+        """The user's files, as they were before the job read any."""
+        paths = {path: None for name, paths in self.inputs.items() if name not in _STORES for path in paths}
+        return {path: Snapshot.of(path, self.project.digests) for path in paths}
 
     @cached_property
     def files(self) -> dict[str, Path]:
         """The user's files, by their portable names."""
-        paths = (path for name, paths in self.inputs.items() if name not in _STORES for path in paths)
-        return {self.config.portable(str(path)): path for path in paths}
+        return {self.config.portable(str(path)): path for path in self.snapshots}
 
     @cached_property
     def upstream(self) -> dict[str, dict[str, Any]]:
@@ -83,9 +92,13 @@ class Task:
         stores = (path for name in _STORES for path in self.inputs.get(name, ()))
         return {f"{store.parent.name}/{store.stem}": store_attrs(store) for store in stores}
 
+    @property
+    def _contents(self) -> dict[str, str]:
+        return {name: self.sha256_of(path) for name, path in self.files.items()}
+
     @cached_property
     def state(self) -> str:
-        return self.project.state(self.stage, self.name, self.files, list(self.upstream))
+        return self.project.state(self.stage, self.name, self._contents, list(self.upstream))
 
     @cached_property
     def recipe(self) -> str:
@@ -112,11 +125,12 @@ class Task:
 
     @contextmanager
     def writer(self) -> Iterator[StoreWriter]:
-        """The job's store takes its place if the block ends without an error."""
-        provenance = self._provenance()  # taken first, so that an input which changes meanwhile is seen to have
+        """The job's store takes its place if the block ends without an error, and no input has changed meanwhile."""
+        provenance = self._provenance()
         writer = StoreWriter(self.output, self.scratch, self.cores, self.afresh)
         try:
-            yield writer
+            with unchanged(self.snapshots.values()):
+                yield writer
             writer.commit(provenance)
         finally:
             writer.abandon()
@@ -135,8 +149,7 @@ class Task:
                 for key, value in (each["upstream_settings"] | {label: each["settings"]}).items()
             },
             "project": self.project.folder_seen_from(self.output),
-            "inputs": {name: sum_ for _, each in earlier for name, sum_ in each["inputs"].items()}
-            | {name: self.sha256_of(path) for name, path in self.files.items()},
+            "inputs": {name: sum_ for _, each in earlier for name, sum_ in each["inputs"].items()} | self._contents,
             "made_from": {"files": list(self.files), "stores": list(self.upstream)},
             "recipe": self.recipe,
             "state": self.state,
@@ -144,10 +157,17 @@ class Task:
 
     def add_rows(self, writer: StoreWriter, works: Sequence[Work], in_threads: bool = False) -> None:
         """Do the work wherever it ends soonest. `in_threads` says that its tasks can share a process."""
+        own = {path for work in works for path in work.reads}
+        shared = [path for path in self.snapshots if path not in own]
+        works = [self._guarded(work, [*shared, *work.reads]) for work in works]
         left = writer.unfinished(works)
         if len(left) < len(works):
             tell(f"{self.label}: {len(works) - len(left)} of {len(works)} chunks are done already")
         writer.add_rows(works, self.runner([work.seconds for work in left], in_threads), self.label)
+
+    def _guarded(self, work: Work, paths: Sequence[Path]) -> Work:
+        """A piece outlives a failed job, so it too must be of the bytes that its key stands for."""
+        return work._replace(make=partial(from_unchanged, [self.snapshots[path] for path in paths], work.make))
 
     def runner(self, seconds: Sequence[float], in_threads: bool = False) -> Runner:
         """For calls that take about so long."""
