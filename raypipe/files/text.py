@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import re
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from raypipe.limits.sizes import LINE_CHARACTERS, line_limit, unpacked_limit
 
 BLOCK_CHARACTERS = 1 << 24
 _HEAD_CHARACTERS = 1 << 18
+_HEAD_BLANK_LINES = 2000
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -137,14 +139,19 @@ def _mended(path: Path, number: int, block: str, warns: bool) -> str:
 
 def head_lines(path: Path, encoding: str | None = None) -> list[str]:
     """The first lines of a file, to recognise its format by."""
-    return next(text_blocks(path, encoding, _HEAD_CHARACTERS, warns=False), (1, ""))[1].split("\n")
+    return _head_of(text_blocks(path, encoding, _HEAD_CHARACTERS, warns=False)).split("\n")
 
 
 def head_text(path: Path, encoding: str | None = None) -> str:
     """The start of a file, however long its lines are."""
-    return next(text_pieces(path, encoding, _HEAD_CHARACTERS, warns=False), (1, ""))[1].replace(
-        "\N{NO-BREAK SPACE}", " "
-    )
+    return _head_of(text_pieces(path, encoding, _HEAD_CHARACTERS, warns=False)).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _head_of(blocks: Iterator[tuple[int, str]]) -> str:
+    """It holds only so many blank lines, since a pattern that starts with any space takes quadratic time in them."""
+    head = next(blocks, (1, ""))[1]
+    last = next(itertools.islice(re.finditer(r"\n[^\S\n]*(?=\n)", head), _HEAD_BLANK_LINES, None), None)
+    return head[: last.start()] if last else head
 
 
 def numbered_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:

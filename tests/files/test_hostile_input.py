@@ -12,6 +12,7 @@ import pytest
 
 import raypipe
 from raypipe.config.file import load_config
+from raypipe.files.text import head_lines
 from raypipe.limits import sizes
 from tests.catalogues import samples as catalogues
 from tests.helpers import BULLETIN_1967, HYPODD, meanings, synthetic_table
@@ -177,6 +178,14 @@ def test_gzipped_blank_lines_are_refused_before_any_is_split(tmp_path, name, lin
     (tmp_path / name).write_bytes(gzip.compress(start.encode()) + gzip.compress(line * 10**6) * 150)
     with pytest.raises(raypipe.InputError, match=f"{name}: unpacks to more than the limit of 5,000,000 lines"):
         read(tmp_path / name)
+
+
+def test_a_model_of_nothing_but_blank_lines_is_refused(tmp_path):
+    """The patterns of the formats would take minutes over its start."""
+    (tmp_path / "model").write_bytes(gzip.compress(b"\n" * 10**6) * 150)
+    assert len(head_lines(tmp_path / "model")) <= 2001
+    with pytest.raises(raypipe.InputError, match="model"):
+        raypipe.load_model(tmp_path / "model")
 
 
 def test_long_phase_names():
