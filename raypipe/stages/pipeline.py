@@ -4,6 +4,7 @@ import atexit
 import importlib
 import os
 import re
+import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
@@ -60,7 +61,9 @@ class Pipeline:
         if is_stale or not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(uuid.uuid4().hex)  # Snakemake passes over a newer file whose content is the same
-            if not is_stale:
+            if is_stale:
+                _date_back(self.project.path(stage, name))
+            else:
                 os.utime(path, (0, 0))
         self.project.digests.save()
         return self.nearby(path)
@@ -127,6 +130,13 @@ class Pipeline:
 
     def close(self) -> None:
         self._cluster.close()
+
+
+def _date_back(product: Path) -> None:
+    """Snakemake would never make again an output that is dated in the future, or at 0 as some archives have it."""
+    for dated in (product, product / ".snakemake_timestamp"):
+        if dated.exists() and not 0 < dated.stat().st_mtime < time.time():
+            os.utime(dated, (1, 1))
 
 
 @cache

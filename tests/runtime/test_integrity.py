@@ -87,6 +87,7 @@ def kept_tables(project):
         ("models/grid.zarr/x/c/0", "grid"),  # which reads a coordinate on opening
     ],
 )
+@pytest.mark.slow
 def test_a_flipped_bit_is_found_by_the_stage_that_reads_it_and_repaired(project, finished, file, name):
     flip_bit(digests.files_under(project / "results" / file)[0], at=-70 if file.endswith("SUMS") else -9)
     assert file.partition(".")[0] in faults(project)
@@ -95,7 +96,9 @@ def test_a_flipped_bit_is_found_by_the_stage_that_reads_it_and_repaired(project,
     assert_as_finished(project, finished, "residuals/new", f"residuals/{name}")
 
 
-def test_a_changed_attribute_is_found(project, finished):
+@pytest.mark.parametrize("date", [0, 2**32])
+def test_a_changed_attribute_is_found_and_repaired_whatever_the_stores_date(project, date):
+    os.utime(project / "results/catalogues/c.zarr/.snakemake_timestamp", (date, date))
     replace_text(project / "results/catalogues/c.zarr/zarr.json", '"naming": "iaspei"', '"naming": "isc"')
     assert "c.zarr: its attributes have changed" in faults(project)
     assert "catalogues/c" in made(run(project / "config.yaml"))
@@ -172,6 +175,7 @@ def leave_pieces(project, monkeypatch):
     return piece
 
 
+@pytest.mark.slow
 def test_force_reuses_nothing(project, finished, monkeypatch):
     leave_pieces(project, monkeypatch)
     read, lists = [], catalogue._lists.cache_info().misses
@@ -242,6 +246,7 @@ def test_a_change_that_the_file_systems_clock_misses_is_seen(tmp_path, monkeypat
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", [(), ("--force",)])
+@pytest.mark.slow
 def test_a_store_that_the_user_has_added_to_is_set_aside(project, finished, options):
     store = project / "results/residuals/layers.zarr"
     xr.Dataset({"mine": ("pick", np.arange(40))}).to_zarr(store, mode="a")
