@@ -5,12 +5,14 @@ starts from its surface, and from the faces through which the same wave comes in
 """
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import minimum_filter
 
 from raypipe.errors import PhaseError
+from raypipe.geography.geodesy import geographic
 from raypipe.models.gridded.grid import DEPTH, Grid
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.radial import RadialModel
@@ -119,8 +121,12 @@ def _where_it_exists(field: Field, source: Floats, reference: RadialModel, wave:
 
 
 def radial_arrivals(grid: Grid, source: Floats, reference: RadialModel, request: PhaseRequest, at: Floats) -> Columns:
-    """A phase from a source to some coordinates, in the radial model."""
-    arrivals = reference_solver(reference).arrivals(request, radial_pairs(grid, source, at))
+    """A phase from a source to some coordinates, in the radial model. Their latitudes are geocentric."""
+    pairs = radial_pairs(grid, source, at)
+    if request.corrections:  # these take a geographic latitude
+        on_map = (float(geographic(source[0], reference.flattening)), source[1])
+        pairs = replace(pairs, source_position=np.tile(on_map, (len(at), 1)))
+    arrivals = reference_solver(reference).arrivals(request, pairs)
     return {name: values[:, 0] for name, values in arrivals.items()}
 
 
