@@ -17,6 +17,8 @@ from raypipe.solvers.methods import METHODS
 from tests.helpers import in_process, run
 from tools.settings_tables import groups, with_tables
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 

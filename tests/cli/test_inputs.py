@@ -8,6 +8,8 @@ import raypipe
 from tests.catalogues import samples
 from tests.helpers import in_process
 
+pytestmark = pytest.mark.slow
+
 # The reference files that are no input, each with the reason that it is given.
 REFUSED = {
     "README.md": "README.md",

@@ -14,6 +14,8 @@ import xarray as xr
 import raypipe
 from tests.helpers import each_ray, in_process, made, on_grid, run, synthetic_table, write_config
 
+pytestmark = pytest.mark.slow
+
 MARKUP, FORMULA = '<script>alert("$x^$")</script>', "=1+2"
 
 

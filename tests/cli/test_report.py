@@ -14,6 +14,8 @@ from raypipe.report.coast import is_land, rings_in
 from raypipe.report.maps import Map, Planet
 from tests.helpers import run, write_config
 
+pytestmark = pytest.mark.slow
+
 
 def faulty_network(random, events=200, stations=12):
     """S00's clock is 2 s late, S01's jumps by 1 s half way, and S02 is listed 5 km north of where it is."""

@@ -18,6 +18,8 @@ from tests.catalogues import samples as catalogues
 from tests.helpers import BULLETIN_1967, HYPODD, meanings, synthetic_table
 from tests.models import samples as models
 
+pytestmark = pytest.mark.slow
+
 ISC_CSV = """\
 EVENTID,REPORTER,STA,LAT,LON,ELEV,CHN,DIST,BAZ,ISCPHASE,REPPHASE,DATE,TIME,RES,TDEF,AMPLITUDE,PER,AUTHOR,DATE,TIME,LAT,LON,DEPTH,AUTHOR,TYPE,MAG
 1,XX,ABC,10.5,20.5,100.0,BHZ,30.1,45.0,P,P,2016-01-01,00:06:10.20,0.4,TRUE,,,ISC,2016-01-01,00:00:01.50,-10.0,0.5,33.0,ISC,mb,5.0

@@ -12,6 +12,8 @@ from raypipe.api import location
 from tests.helpers import BULLETIN_1967, flagged, gradient_time, hypodd_model, layers, meanings, on_grid
 from tests.location.samples import BOX, GLOBE, LAYERS, NETWORK, REGION, synthetic
 
+pytestmark = pytest.mark.slow
+
 GRADIENT, LOCAL = np.array([0.01, -0.005, 0.05]), ("x_km", "y_km")
 
 

@@ -92,7 +92,7 @@ def test_another_planet_goes_on_as_it_ends_and_says_so():
         ({"radius_km": 1000}, "past radius_km"),
         ({"radius_km": 6371}, "core at 1400 km"),
         ({"radius_km": 6371e3}, "radius_km must"),
-        ({"radius_km": "6371"}, "radius_km must"),
+        ({"radius_km": "6371 km"}, "radius_km must"),
         ({"radius_km": np.nan}, "radius_km must"),
         ({"flattening": 298.257}, "flattening must"),
         ({"flattening": -0.001}, "flattening must"),

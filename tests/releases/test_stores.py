@@ -89,8 +89,9 @@ def test_a_table_gives_the_times_that_it_gave(project):
 
 
 def test_a_catalogue_gives_the_residuals_that_it_gave(project):
-    old = opened(project, "residuals/layers")
-    new = raypipe.residuals(opened(project, "catalogues/picked"), store(project, "models/layers"), amplitudes=True)
+    old, picks = opened(project, "residuals/layers"), opened(project, "catalogues/picked")
+    new = raypipe.residuals(picks, store(project, "models/layers"), amplitudes=True)
+    new = new.merge(picks, compat="override")  # a store repeats the picks' own variables
     assert meanings(old["status"]) == ["ok", "ok", "unknown_station", "ok"]
     xr.testing.assert_allclose(new[list(old)], old)
 

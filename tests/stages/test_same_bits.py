@@ -7,8 +7,10 @@ import xarray as xr
 
 import raypipe
 from tests.helpers import assert_has, local_table, on_grid, opened, run, write_config
-from tests.location.samples import LAYERS, REGION, synthetic
+from tests.location.samples import LAYERS, NETWORK, REGION, synthetic
 from tests.prediction.test_crust import crust
+
+pytestmark = pytest.mark.slow
 
 MODELS = {
     "radial": {"source": "iasp91", "tolerance_s": 0.002},
@@ -34,7 +36,7 @@ SETS = {
 }
 RELOCATIONS = {
     "moved_radial": ("regional", "radial", {"identify": True, "station_terms": True}),
-    "moved_layers": ("local", "layers", {"fix_depth": True}),
+    "moved_layers": ("network", "layers", {"fix_depth": True}),
     "moved_by_rays": ("local", "section", {"method": "bending"}),
 }
 CELLS = {"depth_km": [0, 20, 200], "latitude": {"start": 34, "stop": 46, "step": 4}, "longitude": [4, 10, 16]}
@@ -64,12 +66,14 @@ def project(tmp_path_factory):
     local_picks(random).to_csv(folder / "local.csv", index=False)
     regional = synthetic(random, "ak135", REGION, 8, 8, ("P", "S", "pP")).observed(random, 0.1, (5, 3))
     regional.to_dataframe().to_csv(folder / "regional.csv", index=False)
+    network = synthetic(random, raypipe.load_model(folder / "layers.csv"), NETWORK, 8, 8, ("P", "S"))
+    network.observed(random, 0.05, (2, 1)).to_dataframe().to_csv(folder / "network.csv", index=False)
     (folder / "shots.csv").write_text("station,x_km,depth_km\nleft,2,0\nright,48,5\n")
 
     def entries(jobs):
         return {name: {"catalogue": picks, "model": model, **more} for name, (picks, model, more) in jobs.items()}
 
-    catalogues = {name: {"picks": f"{name}.csv"} for name in ("local", "regional")}
+    catalogues = {name: {"picks": f"{name}.csv"} for name in ("local", "network", "regional")}
     catalogues |= {name: {"relocate": entry} for name, entry in entries(RELOCATIONS).items()}
     sections = {
         "models": MODELS,

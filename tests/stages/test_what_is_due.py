@@ -15,6 +15,8 @@ from raypipe import version
 from tests.helpers import local_table, made, on_grid, run, write_config
 from tests.location.samples import LAYERS
 
+pytestmark = pytest.mark.slow
+
 SETS = {
     "layers": {"catalogue": "c", "model": "layers"},
     "genetic": {"catalogue": "c", "model": "grid", "method": "genetic"},
@@ -72,7 +74,7 @@ def test_a_dry_run_lists_what_the_run_then_makes(project):
     [
         ("solvers.two_point.searches.genetic", of_sets("genetic")),
         ("solvers.two_point.bending.newton", of_sets("genetic", "simplex")),
-        ("solvers.depth_only.flat_layers.direct", of_sets("layers")),
+        ("solvers.depth_only.flat_layers.direct", of_sets(*SETS)),  # a search starts from a ray in flat layers
         ("solvers.sweeps.box.weno", set()),
         ("errors", set()),
         ("catalogues.formats.table", {"catalogues/c", *of_sets(*SETS)}),

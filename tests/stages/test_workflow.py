@@ -14,6 +14,8 @@ import xarray as xr
 import raypipe
 from tests.helpers import cli, each_ray, in_process, made, run, synthetic_table, write_config
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_iscs_residuals_are_reproduced(reference_data, tmp_path):
     isc = reference_data / "isc"

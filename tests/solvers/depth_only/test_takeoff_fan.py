@@ -9,6 +9,8 @@ from raypipe.solvers.depth_only.takeoff_fan.paths import LOCATED, interpolate, l
 from raypipe.solvers.depth_only.takeoff_fan.rays import ARC, LENGTH, RADIUS, TIME, layers_of, trace_fan
 from tests.helpers import each_ray, radial
 
+pytestmark = pytest.mark.slow
+
 
 def jeffreys_bullen(smooth):
     """The paper does not list its knots. jb.nd's are rounded to 0.01 km/s, and a spline through all of

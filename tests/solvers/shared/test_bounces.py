@@ -6,6 +6,8 @@ import pytest
 import raypipe
 from tests.helpers import each_ray, flagged, gradient_time, layers, meanings, on_grid, picks_at
 
+pytestmark = pytest.mark.slow
+
 RAY_METHODS = ("auto", "bending", "pseudo_bending", "shooting")
 SOURCE, RECEIVER = (100, 0, 0), (0, 0, 50)
 

@@ -18,6 +18,8 @@ from tests.helpers import (
     write_config,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def regional(latitude, **options):
     axes = {"depth": np.arange(0, 151, 10), "latitude": latitude + np.arange(-6, 7), "longitude": np.arange(-18, 19, 2)}

@@ -11,6 +11,8 @@ from benchmarks.vector_sweeps import station_picks
 from raypipe.solvers.sweeps.tables.maker import TableMaker
 from tests.helpers import each_ray, flagged, gradient_time, meanings, on_grid, picks_at, two_layers
 
+pytestmark = pytest.mark.slow
+
 SECTION = {"x": np.arange(0, 101.0, 5), "z": np.arange(0, 51.0, 5)}
 
 

@@ -6,6 +6,8 @@ import pytest
 import raypipe
 from tests.helpers import gradient_time, on_grid, rough_section, two_layers
 
+pytestmark = pytest.mark.slow
+
 SEARCHES = ["annealing", "simplex", "genetic"]
 
 
