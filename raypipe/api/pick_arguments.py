@@ -7,7 +7,7 @@ from raypipe.catalogues.stations.terms import StationTerms, read_station_terms
 from raypipe.files.warnings import warn
 from raypipe.models.load import ModelSource, load_model
 from raypipe.prediction.operator import ForwardOperator
-from raypipe.prediction.planning import CatalogueView, planned
+from raypipe.prediction.planning import CatalogueView, planned, warn_of_reference_waves
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import dataset
 from raypipe.settings.prediction import PredictionSettings, RelocationSettings
@@ -21,7 +21,9 @@ def picks_and_operator(
     columns, model = pick_columns(picks), load_model(source)
     for cause in unused_in_prediction(type(model), settings):
         warn(cause)
-    plan = planned(settings, type(model), CatalogueView.of(columns, picks.attrs.get("naming", "iaspei")))
+    view = CatalogueView.of(columns, picks.attrs.get("naming", "iaspei"))
+    plan = planned(settings, type(model), view)
+    warn_of_reference_waves(model.reference_waves, view)
     operator = ForwardOperator.build(model, plan, for_trials=isinstance(settings, RelocationSettings))
     if settings.station_terms is None or isinstance(settings.station_terms, bool):
         return columns, operator

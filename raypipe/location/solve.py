@@ -80,13 +80,17 @@ def solve(
     free_errors = uncertainty(problem, found, is_known, has_stated_errors)
     free_errors = free_errors.for_selection(_farthest_km(problem, found), problem.region.is_planar)
     points = region_points(rough, found, free_errors, is_known, minima)
+
+    def holding_region(errors: Uncertainty) -> Uncertainty:
+        offsets = problem.region.offsets(found.origins[points.event], points.origins)
+        return errors.enlarged(points.event, offsets, points.excess, problem.region.is_planar)
+
     held = np.where(is_known, Held.AS_ASKED, Held.FREE).astype(np.uint8)
-    loose = np.flatnonzero(~is_known & _is_depth_loose(problem, found, free_errors))
+    loose = np.flatnonzero(~is_known & _is_depth_loose(problem, found, holding_region(free_errors)))
     _hold(problem, found, loose, depths)
     held[loose] = Held.UNRESOLVED
     errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors).with_scale_of(free_errors)
-    offsets = problem.region.offsets(found.origins[points.event], points.origins)
-    errors = errors.enlarged(points.event, offsets, points.excess, problem.region.is_planar)
+    errors = holding_region(errors)
 
     from_limits = np.abs(found.origins[:, DOWN, None] - problem.depth_limits(found.origins)).min(axis=1)
     held[(held == Held.FREE) & (from_limits < resolution_km(problem) / 10)] = Held.AT_LIMIT

@@ -42,6 +42,7 @@ class Model:
     stored_solver: ClassVar[Deferred | None] = None
 
     reference: "Model | None" = None  # the radial model that its anomalies are measured from
+    reference_waves: str = ""  # "P" or "S", if it has no speeds of its own for that wave, and takes the reference's
 
     @property
     def can_be_tabulated(self) -> bool:

@@ -114,7 +114,7 @@ def _prepared(model: GriddedModel, settings: ModelSettings, reference: RadialMod
         model = on_reference(model, reference)
         if settings.vp_vs is not None and relative:  # an anomaly has a speed only now
             own = {name: values for name, values in model.values.items() if name != "vp" or "dvp" in relative}
-            model = replace(model, values=with_velocity_options(own, None, settings.vp_vs))
+            model = replace(model, values=with_velocity_options(own, None, settings.vp_vs), reference_waves="")
     if settings.resample_km is not None:
         model = resampled(model, inner_steps(model.grid, "resample_km", settings.resample_km))
     return (

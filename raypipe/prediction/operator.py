@@ -30,7 +30,7 @@ from raypipe.prediction.derivatives import source_derivatives
 from raypipe.prediction.geometry import pick_geometry
 from raypipe.prediction.identify import Identified, identify
 from raypipe.prediction.paths import pick_paths
-from raypipe.prediction.planning import approximate_method, traced_naming
+from raypipe.prediction.planning import approximate_method, has_wave, traced_naming
 from raypipe.prediction.residuals import TERMS, residual_columns
 from raypipe.results.columns import Columns, blank, by_text, take
 from raypipe.results.status import FLAGS_DTYPE, Flag, Status
@@ -183,6 +183,9 @@ class ForwardOperator:
         chosen = take(found, self._chosen(picks, found, rows))
         arrivals = self._with_terms(self.solver, self.request, chosen, names, traced)
         columns["flags"][rows] |= arrivals.pop("flags")
+        if waves := self.model.reference_waves:
+            is_unmapped = by_text(partial(has_wave, waves), names, bool) & (arrivals["status"] == Status.OK)
+            columns["flags"][rows[is_unmapped]] |= Flag.CORRECTION_MISSING.value
         every = {}
         if self.request.all_arrivals:
             exists = found["status"] == Status.OK

@@ -9,6 +9,7 @@ import numpy as np
 from raypipe.catalogues.events import EVENT_KEY, keys_of
 from raypipe.catalogues.picks import map_axes
 from raypipe.errors import InputError
+from raypipe.files.warnings import warn
 from raypipe.models.base import Model
 from raypipe.phases import Naming, check_name
 from raypipe.results.columns import Columns
@@ -63,6 +64,21 @@ def _sweeps_from_events(method: Method, catalogue: CatalogueView, is_relocation:
         return False
     events = catalogue.distinct_count(EVENT_KEY if is_relocation else catalogue.position_names("event"))
     return events <= catalogue.distinct_count(catalogue.position_names("station"))
+
+
+def has_wave(waves: str, phase: str) -> bool:
+    """Whether a phase has a leg of one of some waves, "P" or "S", in the crust or the mantle."""
+    return not phase.endswith("kmps") and any(wave in phase.upper() for wave in waves)
+
+
+def warn_of_reference_waves(waves: str, catalogue: CatalogueView) -> None:
+    """Say so if picks need the `reference_waves` of their model."""
+    batches = catalogue.batches(["phase"]) if waves else ()
+    if any(has_wave(waves, phase) for columns in batches for phase in set(columns["phase"])):
+        warn(
+            f"the model has no {waves} speeds of its own, so those legs have the times of its reference, and the flag "
+            "correction_missing; `vp_vs` makes one wave's speeds from the other's"
+        )
 
 
 def traced_naming(settings: PredictionSettings) -> Naming:

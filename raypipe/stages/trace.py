@@ -8,8 +8,9 @@ import numpy as np
 
 from raypipe.catalogues.events import EVENT_KEY, STATION_KEY, reading_keys
 from raypipe.catalogues.picks import traced_names
+from raypipe.files.stores import store_attrs
 from raypipe.prediction.identify import Identified
-from raypipe.prediction.planning import traced_naming
+from raypipe.prediction.planning import traced_naming, warn_of_reference_waves
 from raypipe.results.columns import joined
 from raypipe.runtime.arrays import read_columns
 from raypipe.runtime.pieces import Batch, along
@@ -23,6 +24,7 @@ from raypipe.stages.task import Task
 def run(task: Task) -> None:
     settings = task.config.residuals[task.name]
     chunks, planet = Chunks(task, settings), planet_attrs(task)
+    warn_of_reference_waves(store_attrs(task.input("solver")).get("reference_waves", ""), chunks.view)
     with task.writer() as writer:
         if settings.identify:
             make = partial(_identify_and_trace, chunks.catalogue, chunks.recipe)

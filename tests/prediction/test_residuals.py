@@ -66,13 +66,13 @@ def test_ellipticity_in_a_uniform_planet_is_the_change_of_the_chord(random):
 
 def test_elevation_follows_the_last_leg_and_corrections_switch_off():
     picks = picks_at(["ScP", "PcS"], 30, 10, 20, 50, elevation=2000)
-    found, speed = raypipe.residuals(picks, "ak135"), np.array([5.8, 3.46])
+    found, speed = raypipe.residuals(picks, "ak135", elevation="plane_wave"), np.array([5.8, 3.46])
     p = np.degrees(found["slowness"].values) / 6371
     np.testing.assert_allclose(
         found["elevation_correction"], 2 * np.sqrt(1 - (speed * p) ** 2) / speed, equal_nan=False
     )
     for choice in (["ellipticity"], {"elevation": False}):
-        without = raypipe.residuals(picks, "ak135", corrections=choice)
+        without = raypipe.residuals(picks, "ak135", corrections=choice, elevation="plane_wave")
         assert not without["elevation_correction"].any()
         np.testing.assert_allclose(
             found["predicted_time"] - without["predicted_time"], found["elevation_correction"], equal_nan=False

@@ -20,6 +20,8 @@ USUAL_TOLERANCE = 5e-4
 FEWEST_CELLS = 32
 # Unless the user gives a tolerance, a grid has no more nodes than the first of these.
 _USUAL_NODES, _MOST_NODES = 2_500_000, 20_000_000
+# A section with topography has at least so many cells each way, since its nodes hold the ground only to a cell.
+_CELLS_UNDER_AIR = 256
 # The error along an axis is measured on about so many lines.
 _LINES = 400
 
@@ -46,6 +48,8 @@ def sampled(model: Continuous, source: Input, tolerance: float | None) -> xr.Dat
         raise InputError(f"grid_tolerance must be a number between 0 and 1, not {tolerance!r:.40}")
     axes, most = list(model.axes.values()), _USUAL_NODES if tolerance is None else _MOST_NODES
     tolerance = tolerance or USUAL_TOLERANCE
+    while len(axes) == 2 and min(map(len, axes)) <= _CELLS_UNDER_AIR and _has_air(model, axes):
+        axes = [_halved(axis) if len(axis) <= _CELLS_UNDER_AIR else axis for axis in axes]
     errors = [_error_along(model, axes, place) for place in range(len(axes))]
     while sum(errors) > tolerance and 2 * math.prod(map(len, axes)) <= most:
         worst = int(np.argmax(errors))
@@ -60,6 +64,12 @@ def sampled(model: Continuous, source: Input, tolerance: float | None) -> xr.Dat
     dims = tuple(model.axes)
     arrays = {name: (dims, _one_node_wider(values)) for name, values in model.on(axes).items()}
     return xr.Dataset(arrays, dict(zip(dims, axes, strict=True)), {"interpolation": model.interpolation})
+
+
+def _has_air(model: Continuous, axes: list[Floats]) -> bool:
+    """Whether a section has a gap at its top, above sea level."""
+    is_above_sea = list(model.axes)[1] == "z" and axes[1][0] < 0
+    return is_above_sea and any(np.isnan(values[:, 0]).any() for values in model.on(axes).values())
 
 
 def _halved(axis: Floats) -> Floats:

@@ -153,7 +153,7 @@ def _from_dataset(data: xr.Dataset, name: str, source: Input, settings: ModelSet
         if not isinstance(stored := data.attrs.get("reference"), dict):
             return gridded
         reference = _stored_reference(xr.Dataset.from_dict(stored), source)
-        return replace(gridded, reference=reference)
+        return replace(gridded, reference=reference, reference_waves=str(data.attrs.get("reference_waves", "")))
     if "depth_km" in data:
         values = _profiles(data, name, _LAYER_NAMES, source, settings)
         depth = values.pop("depth_km")

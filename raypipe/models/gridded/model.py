@@ -1,6 +1,7 @@
 """The gridded model that sweeps and rays share."""
 
 import itertools
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -30,6 +31,8 @@ from raypipe.results.datasets import variable
 
 # No ground is higher than this, so a grid that starts above it is padded, and its top is no free surface.
 _HIGHEST_GROUND_KM = 9.0
+# Rayleigh and Love waves on the short arc. A shell is the map of one wave's speed, and cannot tell them apart.
+_SURFACE_WAVE = re.compile("LR|LQ|L|Lg|Rg|R1?|G1?")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,6 +56,7 @@ class GriddedModel(Model):
     labels: Mapping[str, Floats] = field(default_factory=dict)  # the axes as the user gave them
     flattening: float = FLATTENING
     ground: Floats | None = None  # the depth of surface 0, if that is not the grid's top: see `under_ground`
+    reference_waves: str = ""
     mesh: Mesh | None = None  # the cells that the nodes were sampled from, in which rays have closed forms
 
     def __post_init__(self) -> None:
@@ -125,7 +129,8 @@ class GriddedModel(Model):
     def blocky(self) -> bool:
         """Whether speed jumps from cell to cell, where no ray can be refracted since there is no interface."""
         layers = (self._in_layer(name, layer) for name in self.values for layer in range(len(self.slabs)))
-        return self.interpolation == "cells" and any(np.ptp(each) > 0 for each in layers)
+        axes = (0, 1) if self.reference else None  # on a reference, speed is continuous in depth within a layer
+        return self.interpolation == "cells" and any(np.ptp(each, axes).any() for each in layers if each.size)
 
     @property
     def lossy(self) -> bool:
@@ -173,6 +178,8 @@ class GriddedModel(Model):
         )
 
     def legs(self, phase: str, naming: Naming) -> tuple[GridLeg, ...]:
+        if self.grid.geometry == SHELL and _SURFACE_WAVE.fullmatch(phase):
+            return (GridLeg(wave=int("vs" in self.values), top=0, bottom=1),)
         legs = parse_legs(phase, naming, self.landmarks, self.anisotropic)
         if len(legs) > 1 and self.grid.geometry == SHELL:
             raise PhaseError(f"phase {phase!r}: a shell has no depth for a wave to bounce in")
@@ -204,19 +211,23 @@ class GriddedModel(Model):
     def under_ground(self) -> "GriddedModel":
         """The model with its free surface as surface 0: the ground under its air, or else sea level or its top."""
         depth = self.grid.axes[DEPTH]
+        if self.ground is None and self.has_air:
+            return replace(self, ground=depth[self.air_nodes])
         if self.ground is not None or self.anisotropic or not depth[0] < 0 < depth[-1]:
             return self
-        if (air := self.air_nodes).any():
-            return replace(self, ground=depth[air])
         if self.grid.geometry == SPHERICAL or depth[0] < -_HIGHEST_GROUND_KM:
-            return replace(self, ground=np.zeros(air.shape)) if self.surfaces[1].min() > 0 else self
+            return replace(self, ground=np.zeros_like(self.surfaces[0])) if self.surfaces[1].min() > 0 else self
         return self
+
+    @cached_property
+    def has_air(self) -> bool:
+        return self.has_depth and not self.anisotropic and bool(self.air_nodes.any())
 
     @property
     def is_level_on_top(self) -> bool:
         return bool(np.ptp(self.surfaces[0]) == 0)
 
-    @property
+    @cached_property
     def air_nodes(self) -> np.ndarray:
         """How many nodes of air lie on top of each column, as (*grid.shape[:2], 1)."""
         return ground_nodes(self.grid, self.values["vp" if "vp" in self.values else "vs"][0])
@@ -339,4 +350,5 @@ class GriddedModel(Model):
         }
         if self.reference:
             attrs["reference"] = self.reference.to_dataset().to_dict()
+            attrs["reference_waves"] = self.reference_waves
         return xr.Dataset(arrays, {name: variable(name, name, axis) for name, axis in grid.named.items()}, attrs)

@@ -39,40 +39,68 @@ def _along_depth(depth: Floats, values: np.ndarray, at: Floats) -> Floats:
     return values[..., upper] * (1 - weight) + values[..., upper + 1] * weight
 
 
+def _in_cells(depth: Floats, values: np.ndarray, at: Floats) -> Floats:
+    """That of the nearest node."""
+    return np.asarray(values[..., np.searchsorted(_cell_faces(depth), at)])
+
+
+def _cell_faces(depth: Floats) -> Floats:
+    return (depth[1:] + depth[:-1]) / 2
+
+
 def on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
     """The model from the surface down to its own bottom, or to the core if it is global, with the reference's knots.
 
     Above a model of speeds, and wherever it has a hole, lies the reference. Anomalies hold from the
-    Moho down, or from the model's own top if that is higher.
+    Moho down, or from the model's own top if that is higher. A top above sea level is kept.
     """
     grid, own, marks = model.grid, model.grid.axes[DEPTH], reference.landmarks
-    if grid.geometry != SPHERICAL or model.interfaces is not None or model.anisotropic:
+    if grid.geometry != SPHERICAL or model.anisotropic:
         raise InputError(f"model {model.name}: a reference Earth needs a grid over depth, latitude and longitude alone")
     if abs(reference.radius - grid.radius) > 1:
         cause = f"has a radius of {grid.radius:g} km, and its reference one of {reference.radius:g} km"
         raise InputError(f"model {model.name} {cause}; set `radius_km`")
+    lacking = "".join(wave.upper() for wave in "ps" if not model.values.keys() & {f"v{wave}", f"dv{wave}"})
+    model = replace(model, reference=reference, reference_waves=lacking, labels={})
     relative = bool(model.values.keys() & {"dvp", "dvs"})
+    if model.interfaces is not None:
+        if relative or own[0] > 0:
+            needs = "speeds and not anomalies, in a grid that starts at or above sea level"
+            raise InputError(f"model {model.name}: curved interfaces on a reference Earth need {needs}")
+        return _curved_on_reference(model, reference)
+
     top = min(own[0], marks.moho) if relative else own[0]
     bottom = min(marks.cmb, _DEEPEST * grid.radius) if grid.wraps else own[-1]
     knots = np.concatenate([reference.depth, own, [bottom]])
     jumps = [*marks.interfaces, *own[1:][np.diff(own) == 0], *[top] * bool(top > 0)]
-    depth = _with_jumps(np.unique(knots[(knots >= 0) & (knots <= bottom)]), jumps)
+    along_depth = _in_cells if model.interpolation == "cells" else _along_depth
+    if model.interpolation == "cells":
+        jumps += list(_cell_faces(own))
+    depth = _with_jumps(np.unique(knots[knots <= bottom]), jumps)
     at, values = _sides(depth), {}
     for name in reference.values.keys() - {"density"}:
-        background = reference.profile(name)(at) * np.ones((1, *grid.shape[:2], 1))
+        background = reference.profile(name)(np.maximum(at, 0)) * np.ones((1, *grid.shape[:2], 1))
         if f"d{name}" in model.values:
-            anomaly = _along_depth(own, np.nan_to_num(model.values[f"d{name}"]), at)
+            anomaly = along_depth(own, np.nan_to_num(model.values[f"d{name}"]), at)
             if anomaly.min() <= -100:
                 raise InputError(f"model {model.name}: d{name} reaches {anomaly.min():g}%, which leaves no speed")
             values[name] = background * (1 + anomaly / 100 * (at > top))
         elif name in model.values:
-            given, whole = (
-                _along_depth(own, each, at) for each in (model.values[name], 1.0 * (model.values[name] > 0))
-            )
-            values[name] = np.where((at > own[0]) & (at < own[-1]) & (whole > 1 - 1e-6), given, background)
+            nodes = model.node_velocities.get(name, model.values[name])
+            given, whole = (along_depth(own, each, at) for each in (nodes, 1.0 * (nodes > 0)))
+            is_given = (at > own[0]) & (at < own[-1]) & (whole > 1 - 1e-6)
+            values[name] = np.where(is_given, given, background)
         else:
             values[name] = background
-    return replace(model, grid=grid.at_depths(depth), values=values, reference=reference, labels={})
+    return replace(model, grid=grid.at_depths(depth), values=values)
+
+
+def _curved_on_reference(model: GriddedModel, reference: RadialModel) -> GriddedModel:
+    """The model keeps its nodes and its interfaces, and takes from the reference what it lacks."""
+    values, depth = dict(model.values), np.maximum(model.grid.axes[DEPTH], 0)
+    for name in reference.values.keys() - {"density", *values}:
+        values[name] = reference.profile(name)(depth) * np.ones((len(model.slabs), *model.grid.shape))
+    return replace(model, values=values)
 
 
 def gridded_profile(model: DepthModel, axes: Mapping[str, Sequence[float]]) -> GriddedModel:

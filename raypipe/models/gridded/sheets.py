@@ -83,7 +83,7 @@ def medium_of(model: "GriddedModel") -> Medium:
 def _degrees(model: "GriddedModel") -> tuple[int, int, int]:
     """On a reference model speed is linear in depth, as it is there."""
     degree = DEGREES[model.interpolation]
-    return degree, degree, min(degree, 1) if model.reference else degree
+    return degree, degree, 1 if model.reference else degree
 
 
 def _first_linear_axis(model: "GriddedModel") -> int:

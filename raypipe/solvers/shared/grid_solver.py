@@ -1,6 +1,7 @@
 """Any method in a gridded model, behind the call that every solver offers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from raypipe.geography.geodesy import geocentric, geographic
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.models.gridded.placing import height_above, map_of, placed
+from raypipe.models.gridded.placing import map_of, placed
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg, first_arrival_alias, touches_top
 from raypipe.results.columns import Columns
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
+from raypipe.solvers.shared.ground import climb, cross_a_valley, leave_the_rock, lowered
 from raypipe.solvers.shared.path_times import ellipticity_terms
 from raypipe.solvers.shared.paths import Paths, assemble_paths, make_points, stepped
 from raypipe.solvers.shared.rays import GridMethod, Rays, ray_columns
@@ -39,8 +41,8 @@ class GridSolver:
         self.grid = self._traced.grid
         self.usual_step_km = model.grid.scale_km
         self.planar = self.grid.dims == ("x", "z")
-        # A phase that bounces at the surface is traced in the model without its air.
-        self._method = cache(lambda bounces: method_in(self._traced.under_ground if bounces else self._traced))
+        # A phase that bounces at the surface, or goes under a valley, is traced in the model without its air.
+        self._method = cache(lambda confined: method_in(self._traced.under_ground if confined else self._traced))
         self.direct_method = self._method(False)
 
     def _legs(self, request: PhaseRequest) -> tuple[GridLeg, ...]:
@@ -78,6 +80,16 @@ class GridSolver:
     ) -> tuple[Columns, Columns]:
         """Variables over (pair, arrival) for ends given as coordinates, and with a `sampling` the paths' points."""
         rays, parts = self._rays_between(request, sources, receivers, keep=sampling is not None)
+        return self._columns(sources, receivers, rays, parts, sampling)
+
+    def _columns(
+        self,
+        sources: Floats,
+        receivers: Floats,
+        rays: Rays,
+        parts: list[tuple[Integers, Paths]],
+        sampling: Sampling | None,
+    ) -> tuple[Columns, Columns]:
         paths = None if sampling is None else stepped(assemble_paths(parts, rays.time.size), sampling)
         return ray_columns(self.grid, sources, receivers, rays, paths)
 
@@ -92,7 +104,12 @@ class GridSolver:
         coincide = np.linalg.norm(positions - self.grid.positions(ends), axis=1) < 1e-9
         at_source = (status == Status.NOT_COMPUTED) & coincide & (len(legs) == 1)
         rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
-        rays, parts = self._traced_rows(request, legs, starts, ends, rows, keep)
+        crosses = cross_a_valley(self._traced, starts[rows], ends[rows]) & (len(legs) == 1)
+        rays, parts = self._traced_rows(request, legs, starts, ends, rows[~crosses], keep)
+        if crosses.any():
+            found, more_parts = self._under_valleys(request, legs, starts, ends, rows[crosses])
+            rays.put(rows[crosses], found.take(rows[crosses]))
+            parts += [(own * rays.time.shape[1], paths) for own, paths in more_parts if keep]
         rays.status[status != Status.NOT_COMPUTED] = status[status != Status.NOT_COMPUTED, None]
         rays.time[at_source, 0], rays.status[at_source, 0] = 0.0, Status.OK
         for name in rays.more.keys() & {"time_error", "ellipticity_term"}:
@@ -111,10 +128,11 @@ class GridSolver:
         receivers: Floats,
         rows: Integers,
         keep: bool,
+        confined: bool = False,
     ) -> tuple[Rays, list[tuple[Integers, Paths]]]:
         """Rays for all pairs, of which some rows are traced; and if they are kept, paths by (pair, arrival)."""
         rays, parts = None, []
-        method = self._method(touches_top(legs))
+        method = self._method(confined or touches_top(legs))
         # The ellipticity term is an integral along the path.
         with_paths = keep or (self._is_flattened and not method.gives_ellipticity)
         for part, found, paths in method.batches(legs, sources[rows], receivers[rows], with_paths):
@@ -131,6 +149,24 @@ class GridSolver:
         assert rays is not None
         return rays, parts
 
+    def _under_valleys(
+        self, request: PhaseRequest, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, rows: Integers
+    ) -> tuple[Rays, list[tuple[Integers, Paths]]]:
+        """As `_traced_rows`, but kept to the rock. A method that shoots its rays cannot bend them round the ground."""
+        rock = self._traced.under_ground
+        (starts, source_heights), (ends, receiver_heights) = lowered(rock, sources), lowered(rock, receivers)
+        first_only = replace(request, all_arrivals=False)
+        rays, parts = self._traced_rows(first_only, legs, starts, ends, rows, keep=True, confined=True)
+        rays.time += climb(rock, legs[0].wave, rays, (starts, ends), (source_heights, receiver_heights), plane=False)
+        kept = []
+        for own, paths in parts:
+            in_air = leave_the_rock(rock, paths)
+            lost = Rays.none(in_air.sum(), **{name: values.dtype.type for name, values in rays.more.items()})
+            lost.status[:] = Status.NOT_FOLLOWED
+            rays.put(own[in_air], lost)
+            kept.append((own[~in_air], paths.take(np.flatnonzero(~in_air))))
+        return rays, kept
+
     def _flag_stand_ins(self, request: PhaseRequest, sources: Floats, rays: Rays) -> None:
         """The first arrival stands in for a crustal branch, and for p or s where it leaves downward."""
         stands_in = np.full(rays.time.shape, bool(first_arrival_alias(request.phase, request.naming)))
@@ -141,16 +177,26 @@ class GridSolver:
     def on_earth(
         self, request: PhaseRequest, sources: Floats, stations: Floats, sampling: Sampling | None
     ) -> tuple[Columns, Columns]:
-        """`between` for ends with geographic latitudes. A station may stand above the model."""
+        """`between` for ends with geographic latitudes.
+
+        A station, or the source of a direct wave, may be above the top.
+        """
         legs = self._legs(request)
-        sources = self._geocentric(sources)
-        stations, above = self._brought_down(legs, self._geocentric(stations))
-        columns, points = self.between(request, sources, stations, sampling)
-        apart = np.linalg.norm(self.grid.positions(sources) - self.grid.positions(stations), axis=1)
-        climb = self._climb(legs[-1].wave, columns, stations, above[:, None], apart[:, None])
-        columns["time"] = columns["time"] + climb
+        sources, source_heights = self._geocentric(sources), np.zeros(len(sources))
+        if len(legs) == 1:
+            sources, source_heights = lowered(self._traced, sources)
+        stations, station_heights = self._brought_down(legs, self._geocentric(stations))
+        rays, parts = self._rays_between(request, sources, stations, keep=sampling is not None)
+        columns, points = self._columns(sources, stations, rays, parts, sampling)
+        gained = np.zeros(rays.time.shape)
+        if source_heights.any() or station_heights.any():
+            plane = request.plane_wave and self.grid.geometry != CARTESIAN
+            gained = climb(
+                self._traced, legs[-1].wave, rays, (sources, stations), (source_heights, station_heights), plane
+            )
+        columns["time"] = columns["time"] + gained
         if slowness_error := self.direct_method.vertical_slowness_error:
-            columns["time_error"] = columns["time_error"] + slowness_error * np.abs(climb)
+            columns["time_error"] = columns["time_error"] + slowness_error * np.abs(gained)
         if self._is_flattened and points:
             points["latitude"] = geographic(points["latitude"], self.model.flattening)
         return columns, points
@@ -171,9 +217,7 @@ class GridSolver:
     def _brought_down(self, legs: tuple[GridLeg, ...], stations: Floats) -> tuple[Floats, Floats]:
         """Stations in the model, and how far each stood above it."""
         # A station stands on rock, as it does in a radial model, even where the model has water.
-        above = height_above(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
-        stations[:, DEPTH] += above
-        return stations, above
+        return lowered(self._model_for(legs), stations, int(self.model.landmarks.sea_floor))
 
     def _stations(self, pairs: Pairs) -> Floats:
         assert pairs.receiver_position is not None
@@ -184,22 +228,6 @@ class GridSolver:
         stations = self._brought_down(legs, self._geocentric(self._stations(pairs)))[0]
         is_traced = self._refusals(legs, stations, stations) == Status.NOT_COMPUTED
         return np.clip(stations[is_traced], *self.grid.bounds.T)
-
-    def _climb(self, wave: int, columns: Columns, tops: Floats, height: Floats, apart: Floats) -> Floats:
-        """The time from the model's top up to a station.
-
-        On a spherical grid the front is taken to be plane, as the ISC and a radial model take it. On a Cartesian one
-        it is curved as if it came straight from the source, which is exact in a uniform medium, as flat layers are.
-        """
-        upward = np.nan_to_num(columns["vertical_slowness"])
-        is_under = (columns["time"] == 0) & (height > 0)  # a source right under the station has sent no ray
-        upward[is_under] = 1 / self.model.sample(wave, tops[is_under.any(axis=1)])
-        if self.grid.geometry != CARTESIAN or not height.any():
-            return height * upward
-        slowness = np.hypot(upward, np.nan_to_num(columns["slowness_km"]))
-        # The law of cosines, in time, for the triangle of the source, the model's top and the station.
-        rise = np.sqrt((slowness * apart) ** 2 + 2 * slowness * apart * upward * height + (slowness * height) ** 2)
-        return np.nan_to_num(rise - slowness * apart)
 
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         return self._answer(request, pairs, None)[0]

@@ -54,7 +54,7 @@ class TabledPairs:
 
     def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
         is_first_arrival = len(legs) == 1 and (legs[0].top, legs[0].bottom) == (0, len(self.model.slabs))
-        return is_first_arrival and not self.model.grid.wraps
+        return is_first_arrival and not self.model.grid.wraps and self.model.ground is None
 
     def batches(self, legs: tuple[GridLeg, ...], sources: Floats, receivers: Floats, with_paths: bool) -> Batches:
         backward = self._swept.sweeps_backward(sources, receivers)

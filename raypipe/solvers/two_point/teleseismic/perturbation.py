@@ -51,15 +51,22 @@ def reference_paths(
     goes_long_way = rays["arc_deg"][:, 0] % 360 > 180
     latitude, longitude = pairs.source_position.T
     start, onward = great_circle(latitude, longitude, pairs.azimuth + 180 * goes_long_way, model.flattening)
-    angle = np.radians(points["distance_deg"])[:, None]
-    radius = grid.radius - points["depth_km"][:, None]
-    positions = (start[ray] * np.cos(angle) + onward[ray] * np.sin(angle)) * radius
+
+    def laid_out() -> Floats:
+        angle = np.radians(points["distance_deg"])[:, None]
+        radius = grid.radius - points["depth_km"][:, None]
+        return np.asarray((start[ray] * np.cos(angle) + onward[ray] * np.sin(angle)) * radius)
+
+    for curved in range(1, len(model.slabs)) if model.interfaces is not None else ():
+        columns = np.clip(np.nan_to_num(grid.from_positions(laid_out())), *np.nan_to_num(grid.bounds.T))
+        ray, points = _cut_at(model.surface_at(curved, columns), ray, points)
+    positions = laid_out()
     paths = Paths(np.bincount(ray, minlength=len(pairs)), make_points(positions, points["time"], wave=points["wave"]))
     return ReferencePaths(rays, paths, points["depth_km"])
 
 
-def _cut_at(depth: float, ray: Integers, points: Columns) -> tuple[Integers, Columns]:
-    """Add a point wherever a ray crosses a depth, so that no segment spans a jump in the anomaly."""
+def _cut_at(depth: float | Floats, ray: Integers, points: Columns) -> tuple[Integers, Columns]:
+    """Add a point wherever a ray crosses a depth, given once or for each point, so that no segment spans a jump."""
     below = points["depth_km"] - depth
     before = np.flatnonzero((below[:-1] * below[1:] < -1e-6) & (np.diff(ray) == 0))
     after = before + 1
