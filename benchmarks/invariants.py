@@ -11,7 +11,7 @@ from tests.location.test_honest import check_invariants, check_shrinking
 from tests.solvers.shared.test_ground import check_one_medium
 
 
-def main(seeds=20):
+def main(seeds: int = 20) -> None:
     checks = {"one medium": check_one_medium, "shrinking": check_shrinking}
     checks |= {f"order, repeats, weights: {name}": partial(check_invariants, geometry=name) for name in GEOMETRIES}
     for name, check in checks.items():

@@ -161,7 +161,7 @@ class GridSolver:
         kept = []
         for own, paths in parts:
             in_air = leave_the_rock(rock, paths)
-            lost = Rays.none(in_air.sum(), **{name: values.dtype.type for name, values in rays.more.items()})
+            lost = Rays.none(in_air.sum(), 1, **{name: values.dtype.type for name, values in rays.more.items()})
             lost.status[:] = Status.NOT_FOLLOWED
             rays.put(own[in_air], lost)
             kept.append((own[~in_air], paths.take(np.flatnonzero(~in_air))))

@@ -19,10 +19,14 @@ def lowered(model: GriddedModel, coordinates: Floats, surface: int = 0) -> tuple
     return coordinates + above[:, None] * (np.arange(3) == DEPTH), above
 
 
+def air_step_km(model: GriddedModel) -> float:
+    """The greatest height of a cell that the ground may pass through."""
+    return float(np.diff(model.grid.axes[DEPTH][: model.air_nodes.max() + 1]).max())
+
+
 def _in_air(model: GriddedModel, positions: Floats) -> np.ndarray:
     """The ground lies between a column's first solid node and the node above, so only what is higher is surely air."""
-    steps = np.diff(model.grid.axes[DEPTH][: model.air_nodes.max() + 1])
-    return np.asarray(height_above(model.under_ground, model.grid.from_positions(positions)) > steps.max())
+    return np.asarray(height_above(model.under_ground, model.grid.from_positions(positions)) > air_step_km(model))
 
 
 def cross_a_valley(model: GriddedModel, sources: Floats, receivers: Floats) -> np.ndarray:

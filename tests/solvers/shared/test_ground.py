@@ -39,6 +39,15 @@ def test_a_valley_in_a_mesh_or_high_in_the_mountains():
     assert raypipe.trace(valley_grid(-2), *rims)["time"].item() == pytest.approx(ROUND_THE_FLOOR, rel=0.006)
 
 
+@pytest.mark.parametrize("method", ["fmm", "fsm"])
+def test_a_field_goes_under_a_valley(method):
+    field = raypipe.sweep(valley_grid(), RIMS[0], method=method).squeeze()
+    far, near = (field.sel(x=x, z=-0.05, method="nearest") for x in (0.1, -0.14))
+    assert abs(far["time"] - ROUND_THE_FLOOR) < far["time_error"] < 0.006
+    assert near["time"] == pytest.approx(0.04, rel=1e-4)
+    assert field["time"].notnull().all()
+
+
 def test_no_ray_is_shot_across_a_valley():
     rays = raypipe.trace(valley_grid(), *RIMS, method="shooting")
     assert meanings(rays["status"]) == ["not_followed"]

@@ -25,6 +25,7 @@ from raypipe.solvers.sweeps.fields.distant import DistantLeg, distant_legs
 from raypipe.solvers.sweeps.fields.estimate import Estimated, fill_estimated
 from raypipe.solvers.sweeps.fields.sources import DistantSources, LocalSources, Sources, ellipticity_shares, local_legs
 from raypipe.solvers.sweeps.fields.transport import amplitudes
+from raypipe.solvers.sweeps.fields.valleys import valley_delay
 from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE, require_isotropic
 
@@ -155,6 +156,10 @@ class FieldRecipe:
         estimated = Estimated(out.time, out.time_error)
         fill_estimated(estimated, sources, model, self.scheme, firsts, nodes, self.tolerance_s)
         for row, (time, error, flags) in enumerate(zip(*out, strict=True)):
+            if isinstance(sources, LocalSources) and len(sources.legs) == 1 and model.has_air:
+                delay, unsure = valley_delay(model, sources, row, self.scheme, firsts[row], nodes)
+                time += delay
+                error += unsure * (delay > 0)
             if is_flattened:
                 time *= 1 + ellipticity_shares(sources, row, model, firsts[row], nodes)
             flags[self._missed(time, error)] |= Flag.TOLERANCE_MISSED.value
