@@ -100,7 +100,7 @@ def fast_sweep(
     np.divide(1, velocity, out=slowness[lattice.inner], where=velocity > 0)
     rows, columns, depths = lattice.shape
     sweep = Sweeping(
-        _unreached(width * slowness.size),
+        aligned_infinities(width * slowness.size),
         width,
         slowness.ravel(),
         (rows, columns, depths),
@@ -117,12 +117,12 @@ def fast_sweep(
             break
         _pass(sweep, work, _ORDERS[number % len(_ORDERS)], number < _FREE_PASSES)
     unsettled = np.bitwise_or.reduce(work.active[sweep.slowness > 0], initial=0) if is_active.any() else 0
-    _turn_into_times(sweep, _unreached(depths * SINGLE_LANES))
+    _turn_into_times(sweep, aligned_infinities(depths * SINGLE_LANES))
     times = sweep.taus[: width * slowness.size].reshape(rows, columns, width, depths)
     return [None if unsettled >> lane & 1 else times[:, :, lane][lattice.inner] for lane in range(width)]
 
 
-def _unreached(count: int) -> Singles:
+def aligned_infinities(count: int) -> Singles:
     """Infinite values that start on a cache line, with a vector to spare at the end."""
     room = np.full(count + 2 * SINGLE_LANES, np.inf, np.float32)
     return room[-room.ctypes.data % _CACHE_LINE // room.itemsize :]
@@ -140,11 +140,11 @@ def _seeded(lattice: Lattice, seeds: Sequence[Seeds], least_move_s: float) -> _W
         line_is_active=np.zeros(planes * lines, np.uint16),
         seed_row=np.zeros(size, np.int32),
         seed_times=np.full((len(every) + 1, SINGLE_LANES), np.inf, np.float32),
-        one_sided=_unreached(planes * lines * side_count * SINGLE_LANES),
+        one_sided=aligned_infinities(planes * lines * side_count * SINGLE_LANES),
         side_count=side_count,
         least_move_s=least_move_s,
         listed=np.zeros(_STRIP_LINES, LISTED),
-        scratch=_unreached(_STRIP_LINES * SCRATCH_SLOTS * SINGLE_LANES),
+        scratch=aligned_infinities(_STRIP_LINES * SCRATCH_SLOTS * SINGLE_LANES),
     )
     work.seed_row[every] = np.arange(len(every)) + 1
     work.line_is_active[every // length] = 1

@@ -18,9 +18,9 @@ from raypipe.solvers.sweeps.sweeper import finer_axis
 from raypipe.solvers.sweeps.velocities import with_level_interfaces
 
 # By the number of dimensions, the nodes of the first grid, at least.
-_FEWEST_NODES = {2: 40_000, 3: 300_000}
+FEWEST_NODES = {2: 40_000, 3: 300_000}
 # Each grid has at least this many times the nodes of the last.
-_GROWTH = 3
+GROWTH = 3
 # Speed changes most with depth, so a vertical step counts for this many horizontal ones.
 _VERTICAL_WEIGHT = 4
 # An outer cell that is this many times as wide as the next is padding.
@@ -87,11 +87,11 @@ def grid_pairs(model: GriddedModel, most_nodes: int, station: Floats | None = No
     axes = [_graded(np.unique(axis)) for axis in model.grid.axes]
     grid = model.grid.on(axes if station is None else map(_graded_towards, axes, station))
     weights = (1, 1, _VERTICAL_WEIGHT) * grid.km_per_unit
-    wanted, grids = _FEWEST_NODES[len(grid.dims)], list[Grid]()
+    wanted, grids = FEWEST_NODES[len(grid.dims)], list[Grid]()
     while grid.size <= most_nodes or not grids:
         if grid.size >= wanted:
             grids.append(grid)
-            wanted = _GROWTH * grid.size
+            wanted = GROWTH * grid.size
         steps = [np.median(np.diff(axis)) if len(axis) > 1 else -math.inf for axis in grid.axes]
         longest = np.argmax(steps * weights)
         grid = grid.on(finer_axis(axis, 2) if place == longest else axis for place, axis in enumerate(grid.axes))

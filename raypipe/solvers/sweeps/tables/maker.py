@@ -2,7 +2,8 @@
 
 A station is swept on a mesh's fine grid and on its coarse one. The scheme is of second order, so a third of the
 difference between the two is taken off the finer (Richardson's extrapolation). Where it is only of first order, two
-thirds are left, and that is given as the error. An interface that is not level cuts cells, and halves both orders.
+thirds are left, and that is given as the error. An interface that is not level cuts cells, and halves both orders,
+so a model with one has its tables made in conforming/, unless the scheme has settings that those sweeps lack.
 """
 
 from collections.abc import Iterator
@@ -21,26 +22,21 @@ from raypipe.solvers.sweeps.fields.field import Field, straight_distances
 from raypipe.solvers.sweeps.schemes import Scheme
 from raypipe.solvers.sweeps.sweeper import Sweeper
 from raypipe.solvers.sweeps.tables.carry import carried
+from raypipe.solvers.sweeps.tables.conforming.grids import has_curved_interfaces
+from raypipe.solvers.sweeps.tables.conforming.maker import ConformingMaker
+from raypipe.solvers.sweeps.tables.conforming.table import ConformingTable
 from raypipe.solvers.sweeps.tables.grids import GridPair, grid_pairs, in_wide_cells
 from raypipe.solvers.sweeps.tables.table import StationTable
+from raypipe.solvers.sweeps.tables.tolerance import Tolerance
 from raypipe.solvers.sweeps.velocities import leg_velocities
 
-# A table has no more nodes than the first of these, unless a tolerance in seconds asks for them.
-_USUAL_NODES, _MOST_NODES = 2_500_000, 16_000_000
-# A mesh will do if no more than this share of its nodes misses the tolerance, or the second share if that is in
-# seconds. Picks at those nodes get a flag.
-_USUAL_MISSES, _FEWEST_MISSES = 0.2, 0.01
 # Grids that differ by more than this part are far from converging, and only so much is extrapolated.
 _LARGEST_DIFFERENCE = 0.01
 # A tolerance that is a part of the time stops shrinking with it this many of the first mesh's cells from the station.
 _NEAR_CELLS = 10
 
 
-class Tolerance(NamedTuple):
-    """The greater of a part of the time and some seconds."""
-
-    part: float
-    seconds: float
+Table = StationTable | ConformingTable
 
 
 class _Shares(NamedTuple):
@@ -51,7 +47,7 @@ class _Shares(NamedTuple):
 
     @classmethod
     def of(cls, model: GriddedModel) -> "_Shares":
-        order = 1 if any(np.ptp(surface) for surface in model.surfaces[1:-1]) else 2
+        order = 1 if has_curved_interfaces(model) else 2
         usual, worst = 1 / (2**order - 1), 1 / (2 ** (order / 2) - 1)
         return cls(usual, worst - usual)
 
@@ -59,31 +55,45 @@ class _Shares(NamedTuple):
 class TableMaker:
     def __init__(self, model: GriddedModel, scheme: Scheme, tolerance: Tolerance) -> None:
         self.model, self.scheme, self.tolerance = model, scheme, tolerance
-        self._most_nodes = _USUAL_NODES if tolerance.part else _MOST_NODES
+
+    @cached_property
+    def _conforming(self) -> ConformingMaker | None:
+        """A scheme with settings of its own is swept as it was asked for, on the common grids."""
+        is_served = has_curved_interfaces(self.model) and self.scheme == type(self.scheme)()
+        return ConformingMaker(self.model, self.tolerance) if is_served else None
 
     @cached_property
     def grid_pairs(self) -> list[GridPair]:
-        return grid_pairs(self.model, self._most_nodes)
+        return grid_pairs(self.model, self.tolerance.most_nodes)
 
     def grid_pairs_of(self, station: Floats) -> list[GridPair]:
         is_apart = in_wide_cells(self.model, station[None]).item()
-        return grid_pairs(self.model, self._most_nodes, station) if is_apart else self.grid_pairs
+        return grid_pairs(self.model, self.tolerance.most_nodes, station) if is_apart else self.grid_pairs
 
     def allowed_s(self, wave: int, times: Floats) -> Floats:
-        near_s = _NEAR_CELLS * self._cell_km * self.model.mean_slowness(wave)
-        return np.maximum(self.tolerance.part * np.maximum(times, near_s), self.tolerance.seconds)
+        return self.tolerance.allowed_s(times, self._near_s(wave))
+
+    def _near_s(self, wave: int) -> float:
+        if self._conforming:
+            return self._conforming.near_s(wave)
+        return _NEAR_CELLS * self._cell_km * self.model.mean_slowness(wave)
 
     @cached_property
     def _cell_km(self) -> float:
         grid = self.grid_pairs[0].fine
         return max(np.median(np.diff(grid.axes[place])) * grid.km_per_unit[place] for place in grid.places)
 
-    def _will_do(self, wave: int, times: Floats, error: Singles) -> bool:
-        share = _USUAL_MISSES if self.tolerance.part else _FEWEST_MISSES
-        return bool(np.count_nonzero(error > self.allowed_s(wave, times)) <= share * np.isfinite(times).sum())
+    def restored(self, wave: int, station: Floats, values: Singles) -> Table | None:
+        """A table from its `values`; None if they fit none of its grids."""
+        if self._conforming:
+            return self._conforming.restored(wave, station, values)
+        return StationTable.from_values(self.grid_pairs_of(station), station, values)
 
-    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, StationTable]]:
+    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
         """Each station's row and table, in no set order."""
+        if self._conforming:
+            yield from self._conforming.tables(wave, stations)
+            return
         is_apart = in_wide_cells(self.model, stations)
         yield from self._on(self.grid_pairs, self.scheme, wave, stations, np.flatnonzero(~is_apart))
         for row in np.flatnonzero(is_apart):
@@ -104,7 +114,7 @@ class TableMaker:
             for row, (fine,), (coarse,) in zip(rows, fines, coarses, strict=True):
                 tau, error = _extrapolated(grids, fine, coarse, _Shares.of(self.model))
                 times = grids.on_coarse(fine.times).astype(float)
-                if grids is not tried[-1] and not self._will_do(wave, times, error):
+                if grids is not tried[-1] and not self.tolerance.is_met(times, error, self._near_s(wave)):
                     left.append(row)
                     continue
                 along = carried(self.model, grids, stations[row], velocity, grids.on_coarse(tau), times)

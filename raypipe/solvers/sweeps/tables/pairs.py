@@ -15,13 +15,13 @@ from raypipe.solvers.shared.grouping import by_end
 from raypipe.solvers.shared.paths import Paths, no_paths
 from raypipe.solvers.shared.rays import Batches, Rays
 from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
-from raypipe.solvers.sweeps.fields.field import Field, straight_distances
+from raypipe.solvers.sweeps.fields.field import Field
 from raypipe.solvers.sweeps.fields.rays import field_rays
 from raypipe.solvers.sweeps.pairs.solver import SweptPairs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
 from raypipe.solvers.sweeps.tables.grids import in_wide_cells
-from raypipe.solvers.sweeps.tables.maker import TableMaker, Tolerance
-from raypipe.solvers.sweeps.tables.table import StationTable
+from raypipe.solvers.sweeps.tables.maker import Table, TableMaker
+from raypipe.solvers.sweeps.tables.tolerance import Tolerance
 
 # A station's coordinates are rounded to this many decimals, so that rounding cannot give it two tables.
 _DECIMALS = 9
@@ -50,7 +50,7 @@ class TabledPairs:
         self._maker = TableMaker(model, options.scheme, tolerance)
         self._swept = SweptPairs(model, FastMarching(), options.sweep_from, self._tolerance_s)
         self.for_trials = options.for_trials and (tabulates_sources or options.sweep_from != "events")
-        self._kept: OrderedDict[str, StationTable] = OrderedDict()
+        self._kept: OrderedDict[str, Table] = OrderedDict()
 
     def has_tables(self, legs: tuple[GridLeg, ...]) -> bool:
         is_first_arrival = len(legs) == 1 and (legs[0].top, legs[0].bottom) == (0, len(self.model.slabs))
@@ -83,7 +83,7 @@ class TabledPairs:
         """The stations whose tables have yet to be swept."""
         return np.flatnonzero([self._found(wave, station) is None for station in stations])
 
-    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, StationTable]]:
+    def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, Table]]:
         """Each station's row and table: first those that there are, and then the others, as they are swept."""
         lacking = []
         for row, station in enumerate(stations):
@@ -98,14 +98,14 @@ class TabledPairs:
     def _name(self, wave: int, station: Floats) -> str:
         return f"{self._maker.scheme} {self._maker.tolerance} {'PS'[wave]} {station.tolist()}"
 
-    def _found(self, wave: int, station: Floats) -> StationTable | None:
+    def _found(self, wave: int, station: Floats) -> Table | None:
         name = self._name(wave, station)
         if self._cache is None:
             return self._kept.get(name)
         values = self._cache.get(name)
-        return None if values is None else StationTable.from_values(self._maker.grid_pairs_of(station), station, values)
+        return None if values is None else self._maker.restored(wave, station, values)
 
-    def _keep(self, name: str, table: StationTable) -> None:
+    def _keep(self, name: str, table: Table) -> None:
         if self._cache is not None:
             self._cache.put(name, table.values)
             return
@@ -113,7 +113,7 @@ class TabledPairs:
         while sum(each.values.nbytes for each in self._kept.values()) > room:
             self._kept.popitem(last=False)
 
-    def _looked_up(self, table: StationTable, wave: int, events: Floats) -> Rays:
+    def _looked_up(self, table: Table, wave: int, events: Floats) -> Rays:
         """The rays from the station."""
         slowness = 1 / self.model.sample(wave, table.station[None]).item()
         entries = table.at(self.model.medium, slowness, self.model.grid.positions(events))[:, None]
@@ -128,11 +128,9 @@ class TabledPairs:
             more={"time_error": entries["error"], "ellipticity_term": entries["ellipticity"]},
         )
 
-    def _traced_back(self, table: StationTable, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
-        grid = table.grids.fine
-        distance = straight_distances(grid, table.station)
-        times = np.where(distance < 1e-7, 0.0, table.tau * distance)
-        return field_rays([Field(grid, times, table.station)], events, legs, self.model.medium)[1]
+    def _traced_back(self, table: Table, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
+        field = Field(table.grids.fine, table.fine_times, table.station)
+        return field_rays([field], events, legs, self.model.medium)[1]
 
 
 def rounded(stations: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""Station tables under curved interfaces, on grids that follow them and are graded towards each station."""
