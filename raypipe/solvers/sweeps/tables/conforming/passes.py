@@ -214,6 +214,14 @@ def _thickness(sweep: _Sweep, column: int, layer: int) -> Lanes:
     return _term(sweep, column, top + _SURFACE_TERMS) - _term(sweep, column, top)
 
 
+class _Node(NamedTuple):
+    at: tuple[int, int]  # its row and column
+    column: int  # the same as one number
+    layer: int
+    level: int
+    cone_time: Lanes
+
+
 class _Cone(NamedTuple):
     time: Lanes
     gradient: tuple[Lanes, Lanes, Lanes]
@@ -235,14 +243,21 @@ def _cone_at(sweep: _Sweep, column: int, layer: int, depth: Lanes) -> _Cone:
 
 
 @kernel(inline=True)
-def _from_side(
-    sweep: _Sweep, at: tuple[int, int], level: int, place: int, way: int, cone_slope: Lanes, km_per_unit: Lanes
-) -> Difference:
-    """Along a horizontal axis, from the side before the node if `way` is 1, and after it if that is −1."""
-    column, stride = at[0] * sweep.shape[1] + at[1], way * (1 if place else sweep.shape[1])
+def _from_side(sweep: _Sweep, node: _Node, place: int, way: int, cone_slope: Lanes, km_per_unit: Lanes) -> Difference:
+    """Along a horizontal axis, from the side before the node if `way` is 1, and after it if that is −1.
+
+    On a station's own column the time itself is differenced. A cone whose tip is nearer than the next column has a kink
+    here, and where a faster layer has overtaken it, u has the opposite one.
+    """
+    at, column, layer, level, cone_time = node
+    stride = way * (1 if place else sweep.shape[1])
     room = at[place] if way > 0 else sweep.shape[place] - 1 - at[place]
     near = _at_node(sweep, sweep.u, column - stride, level) if room > 0 else _all(math.inf)
     far = _at_node(sweep, sweep.u, column - 2 * stride, level) if room > 1 else _all(math.inf)
+    if sweep.seeded[column] and room > 0:
+        is_own, depth = as_mask(sweep.seeded[column]), _on_level(sweep, column - stride, layer, level, 0)
+        near = where(is_own, near + _cone_at(sweep, column - stride, layer, depth).time - cone_time, near)
+        far, cone_slope = where(is_own, math.inf, far), where(is_own, 0, cone_slope)
     first = ((at[place] * 2 + place) * 2 + (way < 0)) * 4 * sweep.width
     stencil = Stencil(
         load_lanes(sweep.stencils, first),
@@ -254,16 +269,14 @@ def _from_side(
 
 
 @kernel(inline=True)
-def _store_axis(
-    sweep: _Sweep, at: tuple[int, int], layer: int, level: int, place: int, cone: _Cone, km_per_unit: Lanes
-) -> None:
+def _store_axis(sweep: _Sweep, node: _Node, place: int, cone: _Cone, km_per_unit: Lanes) -> None:
     """Nothing comes along a layer that has pinched out."""
-    column, slot = at[0] * sweep.shape[1] + at[1], _SECOND_AXIS if place else _FIRST_AXIS
+    column, layer, level, slot = node.column, node.layer, node.level, _SECOND_AXIS if place else _FIRST_AXIS
     slope = _on_level(sweep, column, layer, level, 1 + place) / km_per_unit
     cone_slope = cone.gradient[place] + slope * cone.gradient[DEPTH]
     is_pinched = _thickness(sweep, column, layer) < PINCHED_KM
-    before = _from_side(sweep, at, level, place, 1, cone_slope, km_per_unit)
-    after = _from_side(sweep, at, level, place, -1, cone_slope, km_per_unit)
+    before = _from_side(sweep, node, place, 1, cone_slope, km_per_unit)
+    after = _from_side(sweep, node, place, -1, cone_slope, km_per_unit)
     _store(sweep, level, slot, where(is_pinched, math.inf, before.r))
     _store(sweep, level, slot + 1, before.w)
     _store(sweep, level, slot + 2, where(is_pinched, math.inf, after.r))
@@ -286,8 +299,9 @@ def _solve_along_levels(sweep: _Sweep, at: tuple[int, int]) -> None:
         for level in range(sweep.starts[layer], sweep.starts[layer + 1]):
             depth = _on_level(sweep, column, layer, level, 0)
             cone, shrink = _cone_at(sweep, column, layer, depth), 1 - sweep.curvature * depth
-            _store_axis(sweep, at, layer, level, 0, cone, shrink)
-            _store_axis(sweep, at, layer, level, 1, cone, shrink * _term(sweep, column, _KM_PER_UNIT))
+            node = _Node(at, column, layer, level, cone.time)
+            _store_axis(sweep, node, 0, cone, shrink)
+            _store_axis(sweep, node, 1, cone, shrink * _term(sweep, column, _KM_PER_UNIT))
             _store(sweep, level, _CONE, cone.time)
             _store(sweep, level, _CONE_SLOPE, cone.gradient[DEPTH])
     is_seeded = as_mask(sweep.seeded[column])
