@@ -50,6 +50,7 @@ class Flag(IntFlag):
     SENSOR_UNSURE = 2048
     RENAMED = 4096
     NOT_RELOCATED = 8192
+    TAKEOFF_DOUBTFUL = 16384
 
 
 class Held(IntEnum):
@@ -95,4 +96,5 @@ MEANINGS = {
     "sensor_unsure": "the station has sensors at several places and the pick does not say which; the highest is used",
     "renamed": "the pick is identified as another phase than the one reported; `branch` has its name",
     "not_relocated": "the event could not be relocated, and keeps its origin",
+    "takeoff_doubtful": "the table was swept from the source, so the take-off angle may be out by over 2°",
 }

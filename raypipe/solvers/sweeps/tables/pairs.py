@@ -27,6 +27,9 @@ from raypipe.solvers.sweeps.tables.tolerance import Tolerance
 _DECIMALS = 9
 # Tables that are in no cache are kept for the next call, in up to this share of memory.
 _SHARE_OF_MEMORY = 0.1
+# A take-off angle at a table's own source is flagged if its error is estimated at more than this. Nine in
+# ten errors are within 1.64 of those estimates, which is 2°.
+_TAKEOFF_TOLERANCE_DEG = 1.2
 
 
 class TabledPairs:
@@ -72,7 +75,7 @@ class TabledPairs:
                 yield apart[rows], rays, paths
         for at, table in self.tables(legs[0].wave, np.array([station for station, _ in groups])):
             rows = groups[at][1]
-            rays = self._looked_up(table, legs[0].wave, events[rows])
+            rays = self._looked_up(table, legs[0].wave, events[rows], is_from_source=not backward)
             paths = self._traced_back(table, legs, events[rows]) if with_paths else no_paths(len(rows))
             if backward:
                 rays.leaving, rays.arriving = -rays.arriving, -rays.leaving
@@ -113,18 +116,19 @@ class TabledPairs:
         while sum(each.values.nbytes for each in self._kept.values()) > room:
             self._kept.popitem(last=False)
 
-    def _looked_up(self, table: Table, wave: int, events: Floats) -> Rays:
-        """The rays from the station."""
+    def _looked_up(self, table: Table, wave: int, events: Floats, is_from_source: bool) -> Rays:
+        """The rays from the station, which is the pairs' own source if the table `is_from_source`."""
         slowness = 1 / self.model.sample(wave, table.station[None]).item()
         entries = table.at(self.model.medium, slowness, self.model.grid.positions(events))[:, None]
         found = ~np.isnan(entries["time"])
         misses = entries["error"] > self._maker.allowed_s(wave, entries["time"])
+        doubts = (entries["leaving_error"] > _TAKEOFF_TOLERANCE_DEG) & is_from_source
         return Rays(
             time=entries["time"],
             leaving=entries["leaving"],
             arriving=entries["arriving"],
             status=np.where(found, np.uint8(Status.OK), np.uint8(Status.NO_SUCH_RAY)),
-            flags=(misses * Flag.TOLERANCE_MISSED.value).astype(FLAGS_DTYPE),
+            flags=(misses * Flag.TOLERANCE_MISSED.value + doubts * Flag.TAKEOFF_DOUBTFUL.value).astype(FLAGS_DTYPE),
             more={"time_error": entries["error"], "ellipticity_term": entries["ellipticity"]},
         )
 

@@ -9,7 +9,7 @@ from raypipe.models.gridded.grid import DEPTH, SHELL
 from raypipe.models.gridded.medium import Medium, in_space, locate
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
 from raypipe.numerics.lanes import Lanes, in_all_lanes, lane, load_lanes
-from raypipe.numerics.vectors import Vector, add_scaled, cross, dot, load, minus, mix, norm, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, cross, dot, load, minus, mix, norm, scaled, store, unit
 from raypipe.solvers.sweeps.fields.field import straight_distances
 from raypipe.solvers.sweeps.tables.carry import CARRIED, DIP, ELLIPTICITY, MOMENT, lever
 from raypipe.solvers.sweeps.tables.cells import Cell, cell_of, corner, tau_at
@@ -18,9 +18,16 @@ from raypipe.solvers.sweeps.tables.grids import GridPair
 # On its coarse grid a table has the values of carry.py, and then the error in s.
 _ERROR, COARSE_VALUES = CARRIED, CARRIED + 1
 # The slowness vectors are those of the ray from the station: as it leaves, and as it arrives at the event.
-ENTRY = np.dtype([("time", "f8"), ("error", "f8"), ("ellipticity", "f8"), ("leaving", "f8", 3), ("arriving", "f8", 3)])
-# Snell's law gives the sine of a ray's dip if that is over the second of these, and is not used under the first.
-_GRAZING, _STEEP = 0.2, 0.4
+# The error of the first is that of its dip, in degrees.
+ENTRY = np.dtype(
+    [
+        *((name, "f8") for name in ("time", "error", "ellipticity", "leaving_error")),
+        *((name, "f8", 3) for name in ("leaving", "arriving")),
+    ]
+)
+# The parts by which the carried moment and the carried dip may be out, being of first order on the coarse grid; and the
+# least error of a sine or cosine that is found from either.
+_MOMENT_ERROR, _DIP_ERROR, _LEAST_ERROR = 0.3, 0.2, 0.005
 
 
 class StationTable(NamedTuple):
@@ -101,30 +108,31 @@ def _in_lane(lanes: Lanes, index: int) -> float:
 
 
 @kernel(inline=True)
-def _blended_sine(snells: float, rough: float) -> float:
-    """The sine of a ray's dip, from its size by Snell's law and a rough value that has the sign."""
-    weight = min(max((snells - _GRAZING) / (_STEEP - _GRAZING), 0.0), 1.0)
-    return weight * math.copysign(snells, rough) + (1 - weight) * min(max(rough, -1.0), 1.0)
+def _leaving(
+    medium: Medium, station: Vector, slowness: float, x: Vector, arriving: Vector, coarse: _Coarse
+) -> tuple[Vector, float]:
+    """The slowness at the station, and the error of its dip in degrees.
 
-
-@kernel(inline=True)
-def _leaving(medium: Medium, station: Vector, slowness: float, x: Vector, arriving: Vector, coarse: _Coarse) -> Vector:
+    The sine of the dip is a mean of that by Snell's law and the carried one, each weighted by the inverse square of its
+    error. Snell's law is ill-conditioned near the horizontal, where it multiplies an error by the cotangent of the dip.
+    """
     down = lever(medium.geometry, station, station)
     horizontal = cross(minus(cross(lever(medium.geometry, station, x), arriving), coarse.moment), down)
-    carried = dot(unit(minus(x, station)), down) + coarse.dip
-    sine = _blended_sine(math.sqrt(max(1 - dot(horizontal, horizontal) / slowness**2, 0.0)), carried)
+    heading = scaled(1 / max(norm(horizontal), 1e-300), horizontal)
     if medium.geometry == SHELL:
-        sine = 0.0
-    return mix(slowness * math.sqrt(1 - sine**2) / max(norm(horizontal), 1e-300), horizontal, slowness * sine, down)
-
-
-@kernel(inline=True)
-def by_snell(gradient: Vector, normal: Vector, slowness: float) -> Vector:
-    """A slowness vector whose part along a unit normal is √(s² − p²), with p the rest, unless the ray grazes."""
-    own = dot(gradient, normal)
-    tangential = add_scaled(gradient, -own, normal)
-    sine = _blended_sine(math.sqrt(max(1 - dot(tangential, tangential) / slowness**2, 0.0)), own / slowness)
-    return add_scaled(tangential, slowness * sine, normal)
+        return scaled(slowness, heading), 0.0
+    carried = min(max(dot(unit(minus(x, station)), down) + coarse.dip, -1.0), 1.0)
+    snells_cosine = min(norm(horizontal) / slowness, 1.0)
+    snells = math.copysign(math.sqrt(1 - snells_cosine**2), carried)
+    cosine_error = _LEAST_ERROR + _MOMENT_ERROR * norm(coarse.moment) / slowness
+    snells_error = cosine_error * snells_cosine / max(abs(snells), _LEAST_ERROR)
+    carried_error = _LEAST_ERROR + _DIP_ERROR * abs(coarse.dip)
+    weight = carried_error**2 / (carried_error**2 + snells_error**2)
+    sine = weight * snells + (1 - weight) * carried
+    cosine = math.sqrt(max(1 - sine**2, 1e-12))
+    # The mean's own variance, and how far the lesser of the two has moved it from the other.
+    variance = weight * snells_error**2 + (min(weight, 1 - weight) * (snells - carried)) ** 2
+    return mix(slowness * cosine, heading, slowness * sine, down), math.degrees(math.sqrt(variance) / cosine)
 
 
 @kernel(inline=True)
@@ -142,7 +150,8 @@ def fill_carried(
     coarse = _coarse_at(cell_of(axes, at), values)
     entry["error"] = math.nan if math.isnan(entry["time"]) else coarse.error
     entry["ellipticity"] = coarse.ellipticity * entry["time"]
-    store(entry["leaving"], 0, _leaving(medium, station, slowness, x, load(entry["arriving"]), coarse))
+    leaving, entry["leaving_error"] = _leaving(medium, station, slowness, x, load(entry["arriving"]), coarse)
+    store(entry["leaving"], 0, leaving)
 
 
 @kernel()

@@ -11,18 +11,21 @@ from raypipe.models.gridded.grid import CARTESIAN, DEPTH, Grid
 from raypipe.models.gridded.medium import ON_SURFACE_KM, Medium, in_space, locate, position_of
 from raypipe.models.gridded.spline import Taylor, evaluate, value_of
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
-from raypipe.numerics.vectors import Vector, add_scaled, load, minus, mix, norm, scaled, store, unit
+from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, scaled, store, unit
 from raypipe.solvers.sweeps.tables.cells import Cell, Span, corner, span_of, tau_at
 from raypipe.solvers.sweeps.tables.conforming.grids import PINCHED_KM, Cones, Levels, Resolution, StationGrid
 from raypipe.solvers.sweeps.tables.grids import GridPair
-from raypipe.solvers.sweeps.tables.table import COARSE_VALUES, ENTRY, by_snell, fill_carried
+from raypipe.solvers.sweeps.tables.table import COARSE_VALUES, ENTRY, fill_carried
+
+# Snell's law gives the sine of a ray's angle to a level if that is over the second of these, and not under the first.
+_GRAZING, _STEEP = 0.2, 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class ConformingTable:
     """A time is τ·c, with c its layer's `factor`. τ is NaN where no wave arrives.
 
-    What carry.py carries is smooth, and is kept on the coarse one of the model's common `grids`.
+    What carry.py carries is smooth, and is kept on the coarse one of a pair of ordinary `grids`.
     """
 
     grids: GridPair
@@ -78,7 +81,7 @@ class ConformingTable:
 
     @property
     def fine_times(self) -> Floats:
-        """On the fine one of the common grids, in which rays are traced back."""
+        """On the fine one of the ordinary grids, in which rays are traced back."""
         return self.times_on(self.grids.fine)
 
 
@@ -139,6 +142,20 @@ def _error_at(table: _Arrays, cell: Cell, layer: int) -> float:
     return total / share if share else math.inf
 
 
+@kernel(inline=True)
+def _by_snell(gradient: Vector, normal: Vector, slowness: float) -> Vector:
+    """The slowness vector, with √(s² − p²) for its part along a unit normal, and p the rest, unless the ray grazes.
+
+    A difference across a thin layer is far less accurate than those along it.
+    """
+    own = dot(gradient, normal) / slowness
+    tangential = add_scaled(gradient, -own * slowness, normal)
+    snells = math.sqrt(max(1 - dot(tangential, tangential) / slowness**2, 0.0))
+    weight = min(max((snells - _GRAZING) / (_STEEP - _GRAZING), 0.0), 1.0)
+    sine = weight * math.copysign(snells, own) + (1 - weight) * min(max(own, -1.0), 1.0)
+    return add_scaled(tangential, slowness * sine, normal)
+
+
 class _Arrival(NamedTuple):
     time: float
     error: float
@@ -164,7 +181,7 @@ def _in_layer(medium: Medium, table: _Arrays, layer: int, x: Vector) -> _Arrival
     gradient = mix(factor, add_scaled(along, by_sigma / thickness, normal), tau, factor_gradient)
     velocity = value_of(medium.splines, table.levels.layers[layer] * medium.fields + table.wave, place.at)
     error = tau * factor * _error_at(table, cell, layer)
-    return _Arrival(tau * factor, error, by_snell(gradient, unit(normal), 1 / velocity))
+    return _Arrival(tau * factor, error, _by_snell(gradient, unit(normal), 1 / velocity))
 
 
 @kernel(inline=True)
