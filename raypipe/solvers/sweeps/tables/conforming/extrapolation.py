@@ -12,8 +12,9 @@ from raypipe.solvers.sweeps.tables.conforming.grids import StationGrid
 _EXTRAPOLATED, _LEFT = 1 / 3, 2 / 3
 # Grids that differ by more than this part are far from converging, and only so much is extrapolated.
 _LARGEST_DIFFERENCE = 0.01
-# Linear interpolation across a kink is out by up to this part of how far it is out on the coarse grid.
-_INTERPOLATION = 0.5
+# The error of linear interpolation, as a part of that on the coarse grid. It is a quarter where the time is smooth, and
+# from a half to the whole across a kink.
+_INTERPOLATION = 0.7
 
 
 def extrapolated(grid: StationGrid, fine_times: Singles, coarse_times: Singles) -> tuple[Singles, Singles]:

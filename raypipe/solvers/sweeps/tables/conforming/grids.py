@@ -106,7 +106,8 @@ def _spread_cells(axis: Floats) -> int:
 
 def _depths_within(model: GriddedModel, layer: int) -> int:
     """The most of the model's own depths that a layer holds in any column; none if it does not vary with depth."""
-    if not any(np.ptp(values[layer], axis=DEPTH).any() for values in model.values.values()):
+    index, part = model.slabs[layer]
+    if not any(np.ptp(values[index][..., part], axis=DEPTH).any() for values in model.values.values()):
         return 0
     depth = model.grid.axes[DEPTH]
     return int(((depth > model.surfaces[layer]) & (depth <= model.surfaces[layer + 1])).sum(axis=DEPTH).max())

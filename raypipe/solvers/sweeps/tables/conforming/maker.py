@@ -22,7 +22,7 @@ from raypipe.solvers.sweeps.tables.conforming.extrapolation import extrapolated
 from raypipe.solvers.sweeps.tables.conforming.grids import Resolution, StationGrid, innermost_km, resolutions
 from raypipe.solvers.sweeps.tables.conforming.passes import BYTES_PER_NODE_AND_STATION, conforming_sweep
 from raypipe.solvers.sweeps.tables.conforming.table import ConformingTable
-from raypipe.solvers.sweeps.tables.grids import GridPair, grid_pairs
+from raypipe.solvers.sweeps.tables.grids import GridPair, grid_pairs, in_wide_cells
 from raypipe.solvers.sweeps.tables.table import COARSE_VALUES
 from raypipe.solvers.sweeps.tables.tolerance import Tolerance
 from raypipe.solvers.sweeps.velocities import leg_velocities
@@ -32,10 +32,16 @@ class ConformingMaker:
     def __init__(self, model: GriddedModel, tolerance: Tolerance) -> None:
         self.model, self.tolerance = model, tolerance
         self._resolutions = resolutions(model, tolerance.most_nodes)
-        self._grids: GridPair = grid_pairs(model, 0)[0]
-        self._velocity = cache(
-            lambda wave: leg_velocities(model, GridLeg(wave, 0, len(model.slabs)), self._grids.coarse)
-        )
+        self._common = grid_pairs(model, 0)[0]
+        self._common_velocity = cache(lambda wave: self._velocity(wave, self._common))
+
+    def _ordinary_grids(self, station: Floats) -> GridPair:
+        """The first of those that its table would have without curved interfaces."""
+        is_apart = in_wide_cells(self.model, station[None]).item()
+        return grid_pairs(self.model, 0, station)[0] if is_apart else self._common
+
+    def _velocity(self, wave: int, grids: GridPair) -> Floats:
+        return leg_velocities(self.model, GridLeg(wave, 0, len(self.model.slabs)), grids.coarse)
 
     def near_s(self, wave: int) -> float:
         """The time within which a station's grid is no longer graded."""
@@ -43,9 +49,10 @@ class ConformingMaker:
 
     def restored(self, wave: int, station: Floats, values: Singles) -> ConformingTable | None:
         """The table of whichever resolution has that many values; None if none has."""
+        grids = self._ordinary_grids(station)
         for resolution in self._resolutions:
-            if len(values) == ConformingTable.length(self._grids, resolution):
-                return ConformingTable(self._grids, StationGrid.fine(self.model, wave, station, resolution), values)
+            if len(values) == ConformingTable.length(grids, resolution):
+                return ConformingTable(grids, StationGrid.fine(self.model, wave, station, resolution), values)
         return None
 
     def tables(self, wave: int, stations: Floats) -> Iterator[tuple[int, ConformingTable]]:
@@ -79,15 +86,15 @@ class ConformingMaker:
     def _table(
         self, wave: int, station: Floats, resolution: Resolution, tau: Singles, error: Singles
     ) -> ConformingTable:
-        common = self._grids.coarse
-        values = np.concatenate([np.zeros(COARSE_VALUES * common.size, np.float32), error.ravel(), tau.ravel()])
+        grids = self._ordinary_grids(station)
+        ordinary = grids.coarse
+        values = np.concatenate([np.zeros(COARSE_VALUES * ordinary.size, np.float32), error.ravel(), tau.ravel()])
         # A new grid, since that which was swept holds its slowness.
-        table = ConformingTable(self._grids, StationGrid.fine(self.model, wave, station, resolution), values)
-        times, distance = table.times_on(common), straight_distances(common, station)
-        common_tau = np.divide(times, distance, out=np.full(common.shape, np.nan), where=distance > 1e-7)
-        along = values[: COARSE_VALUES * common.size].reshape(*common.shape, COARSE_VALUES)
-        along[..., :CARRIED] = carried(
-            self.model, self._grids, station, self._velocity(wave), common_tau.astype(np.float32), times
-        )
+        table = ConformingTable(grids, StationGrid.fine(self.model, wave, station, resolution), values)
+        times, distance = table.times_on(ordinary), straight_distances(ordinary, station)
+        ordinary_tau = np.divide(times, distance, out=np.full(ordinary.shape, np.nan), where=distance > 1e-7)
+        along = values[: COARSE_VALUES * ordinary.size].reshape(*ordinary.shape, COARSE_VALUES)
+        velocity = self._common_velocity(wave) if grids is self._common else self._velocity(wave, grids)
+        along[..., :CARRIED] = carried(self.model, grids, station, velocity, ordinary_tau.astype(np.float32), times)
         along[np.isnan(times), CARRIED] = np.nan
         return table
