@@ -17,6 +17,7 @@ NAMES = (
     "layered",
     "sweeps",
     "vector_sweeps",
+    "real_tables",
     "two_point",
     "released",
     "first_arrivals",

@@ -7,7 +7,9 @@ import xarray as xr
 import raypipe
 from benchmarks.cross_check import CLOSE, samples
 from benchmarks.real_models import REAL_MODELS, parkfield, parkfield_picks
+from benchmarks.real_tables import at_stations, takeoff_errors
 from benchmarks.vector_sweeps import station_picks
+from raypipe.solvers.sweeps.tables.grids import in_wide_cells
 from raypipe.solvers.sweeps.tables.maker import TableMaker
 from tests.helpers import each_ray, flagged, gradient_time, meanings, on_grid, picks_at, two_layers
 
@@ -103,8 +105,10 @@ def test_under_the_curved_interfaces_of_crust1_most_times_are_within_their_error
     found, rays = (xr.concat([each.trace(method) for each in stations], "pair") for method in ("fsm", "auto"))
     apart = np.abs(found["time"] - rays["time"])
     assert apart.notnull().all()
+    assert (apart / rays["time"]).median() < 5e-4
+    assert flagged(found["flags"], "tolerance_missed").mean() <= 0.1
     assert (apart <= found["time_error"]).mean() > 0.95
-    assert (flagged(found["flags"], "tolerance_missed") | (apart < CLOSE * rays["time"])).mean() > 0.97
+    assert (flagged(found["flags"], "tolerance_missed") | (apart < CLOSE * rays["time"])).mean() > 0.997
 
 
 def test_parkfields_own_picks_against_auto_even_in_its_padding(reference_data):
@@ -122,3 +126,18 @@ def test_a_station_or_an_event_far_out_in_padding_gets_the_head_wave():
     model = two_layers(lambda x: 10 + 0 * x, x=x, z=SECTION["z"])
     found = raypipe.trace(model, [(20, 0), (190, 0)], [(170, 0), (20, 0)], method="fsm")
     np.testing.assert_allclose(found["time"], np.array([150, 170]) / 6 + 20 * 5**0.5 / 12, rtol=3e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["SVI_EQTOMO", "Parkfield"])
+def test_take_off_angles_in_a_real_crust_are_good_to_two_degrees_or_flagged(reference_data, name):
+    sample = next(samples(name, 8, 50))
+    model = sample.model  # ends in its widest cells have sweeps of their own, which are slow
+    is_wide = [in_wide_cells(model, model.grid.coordinates(ends)) for ends in (sample.sources, sample.receivers)]
+    sample = sample.take(np.flatnonzero(~np.any(is_wide, axis=0)))
+    apart, is_flagged = takeoff_errors(at_stations(sample))
+    assert np.quantile(apart, 0.9) < 2
+    assert not is_flagged.any()
+    apart, is_flagged = takeoff_errors(sample)
+    assert np.quantile(apart[~is_flagged], 0.9) < 2
+    assert is_flagged.mean() < 0.9
