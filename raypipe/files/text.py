@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import io
+import itertools
 import re
 import zlib
 from collections.abc import Iterator
@@ -12,10 +13,11 @@ from typing import IO, TextIO
 
 from raypipe.errors import file_error
 from raypipe.files.warnings import warn
-from raypipe.limits.sizes import LINE_CHARACTERS, unpacked_limit
+from raypipe.limits.sizes import LINE_CHARACTERS, line_limit, unpacked_limit
 
 BLOCK_CHARACTERS = 1 << 24
 _HEAD_CHARACTERS = 1 << 18
+_HEAD_BLANK_LINES = 2000
 
 # UTF-32's marks begin with UTF-16's, so they come first.
 _MARKS = (
@@ -84,11 +86,11 @@ def text_blocks(
     number, total = 1, 0
     with _opened(path, encoding) as file:
         while block := file.read(size or BLOCK_CHARACTERS) + file.readline(LINE_CHARACTERS + 1):
-            total += len(block)
-            check_unpacked(path, total)
+            total, lines = total + len(block), block.count("\n")
+            check_unpacked(path, total, number - 1 + lines)
             _check_block(path, number, block)
             yield number, _mended(path, number, block, warns).removesuffix("\n").removesuffix("\x1a")
-            number += block.count("\n")
+            number += lines
 
 
 def text_pieces(path: Path, encoding: str | None, size: int, warns: bool = True) -> Iterator[tuple[int, str]]:
@@ -102,8 +104,11 @@ def text_pieces(path: Path, encoding: str | None, size: int, warns: bool = True)
             number += piece.count("\n")
 
 
-def check_unpacked(path: Path, size: int) -> None:
-    if size > (limit := unpacked_limit(path.stat().st_size)):
+def check_unpacked(path: Path, size: int, lines: int = 0) -> None:
+    packed = path.stat().st_size
+    if lines > (limit := line_limit(packed)):
+        raise file_error(path, None, f"unpacks to more than the limit of {limit:,} lines")
+    if size > (limit := unpacked_limit(packed)):
         raise file_error(path, None, f"unpacks to more than the limit of {limit:,} bytes")
 
 
@@ -134,14 +139,19 @@ def _mended(path: Path, number: int, block: str, warns: bool) -> str:
 
 def head_lines(path: Path, encoding: str | None = None) -> list[str]:
     """The first lines of a file, to recognise its format by."""
-    return next(text_blocks(path, encoding, _HEAD_CHARACTERS, warns=False), (1, ""))[1].split("\n")
+    return _head_of(text_blocks(path, encoding, _HEAD_CHARACTERS, warns=False)).split("\n")
 
 
 def head_text(path: Path, encoding: str | None = None) -> str:
     """The start of a file, however long its lines are."""
-    return next(text_pieces(path, encoding, _HEAD_CHARACTERS, warns=False), (1, ""))[1].replace(
-        "\N{NO-BREAK SPACE}", " "
-    )
+    return _head_of(text_pieces(path, encoding, _HEAD_CHARACTERS, warns=False)).replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _head_of(blocks: Iterator[tuple[int, str]]) -> str:
+    """It holds only so many blank lines, since a pattern that starts with any space takes quadratic time in them."""
+    head = next(blocks, (1, ""))[1]
+    last = next(itertools.islice(re.finditer(r"\n[^\S\n]*(?=\n)", head), _HEAD_BLANK_LINES, None), None)
+    return head[: last.start()] if last else head
 
 
 def numbered_lines(path: Path, encoding: str | None = None) -> Iterator[tuple[int, str]]:
