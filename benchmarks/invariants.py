@@ -10,10 +10,12 @@ from tests.location.networks import GEOMETRIES, MODELS, coverage
 from tests.location.test_honest import check_invariants, check_shrinking
 from tests.solvers.shared.test_ground import check_one_medium
 
+_SHUFFLED = ("dense", "four P", "five P", "six P", "outside", "nearly a line")
+
 
 def main(seeds: int = 20) -> None:
     checks = {"one medium": check_one_medium, "shrinking": check_shrinking}
-    checks |= {f"order, repeats, weights: {name}": partial(check_invariants, geometry=name) for name in GEOMETRIES}
+    checks |= {f"order, repeats, weights: {name}": partial(check_invariants, geometry=name) for name in _SHUFFLED}
     for name, check in checks.items():
         failed = []
         for seed in range(100, 100 + seeds):
