@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import layers, local_table, meanings
+from tests.helpers import hypodd_model, layers, local_table, meanings, on_grid
 from tests.location.networks import GEOMETRIES, MODELS, coverage, network_catalogue
 from tests.location.samples import synthetic
 
@@ -42,6 +42,16 @@ def test_a_repeated_pick_counts_once(reference_data):
     once = located(pd.read_csv(reference_data / "awkward/duplicates.csv").drop_duplicates())
     xr.testing.assert_allclose(moved[[*ORIGIN, *ERRORS, "status"]], once[[*ORIGIN, *ERRORS, "status"]])
     assert moved["ellipse_minor_km"].sel(event="four_x2") > 0.1
+
+
+def test_doubling_the_picks_of_el16_leaves_its_ellipses(reference_data):
+    folder = reference_data / "local/el16"
+    picks = raypipe.read_catalogue(next(folder.glob("*.pha")), stations=folder / "station.dat")
+    once = raypipe.relocate(picks, hypodd_model(folder))
+    with pytest.warns(UserWarning, match="repeat"):
+        twice = raypipe.relocate(xr.concat([picks, picks], "pick"), hypodd_model(folder))
+    assert meanings(once["status"]) == ["ok"] * 16
+    xr.testing.assert_allclose(twice[ERRORS], once[ERRORS])
 
 
 def test_stations_on_a_line_or_at_two_places(reference_data):
@@ -121,6 +131,11 @@ def test_an_event_above_sea_level_is_found_in_ak135():
     random = np.random.default_rng(0)
     moved = raypipe.relocate(synthetic(random, "ak135", box, 5, 12).observed(random, 0, (1, 1)), "ak135")
     np.testing.assert_allclose(moved["depth_km"], -0.7, atol=0.01, equal_nan=False)
+
+    heights = on_grid(lambda north, _: 400 + 0 * north, latitude=[39.0, 40, 41], longitude=[9.0, 10, 11])
+    under = raypipe.relocate(moved, "ak135", topography=heights.rename(vp="height"))
+    np.testing.assert_allclose(under["depth_km"], -0.4, atol=1e-3, equal_nan=False)
+    assert set(meanings(under["depth_held"])) == {"at_limit"}
 
 
 @pytest.mark.filterwarnings("ignore:.*columns are not used")

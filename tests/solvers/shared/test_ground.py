@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import raypipe
-from tests.helpers import flagged, local_table, meanings, on_grid
+from tests.helpers import flagged, local_table, meanings, on_grid, opened, run, write_config
 
 RIMS, ROUND_THE_FLOOR = ((-0.1, -0.05), (0.1, -0.05)), 2 * np.hypot(0.1, 0.05)
 
@@ -199,6 +199,18 @@ def test_a_wave_without_anomalies_is_flagged(wave, expected):
     assert flagged(found["flags"], "correction_missing").tolist() == expected
     scaled = raypipe.residuals(picks, anomaly(lambda z: 0 * z - 1, wave, vp_vs=1.8), method="perturbation")
     assert not flagged(scaled["flags"], "correction_missing").any()
+
+
+def test_a_run_warns_once_of_a_wave_without_anomalies(tmp_path):
+    anomaly(lambda z: 0 * z - 1).to_dataset().to_zarr(tmp_path / "model.zarr", consolidated=False)
+    picks = picks_between([(0, 0, 20)] * 2, [(0, 40, 0)] * 2, ["P", "S"])
+    picks.to_dataframe().to_csv(tmp_path / "picks.csv", index=False)
+    sections = {"models": {"m": {"source": "model.zarr"}}, "catalogues": {"c": {"picks": "picks.csv"}}}
+    config = write_config(
+        tmp_path, **sections, residuals={"r": {"catalogue": "c", "model": "m", "method": "perturbation"}}
+    )
+    assert run(config).stderr.count("no S speeds of its own") == 1
+    assert flagged(opened(tmp_path, "residuals/r")["flags"], "correction_missing").tolist() == [False, True]
 
 
 @pytest.mark.parametrize("speed", ["vs", "vp"])
