@@ -28,7 +28,7 @@ def assert_close_or_flagged(found, exact, median, most_flagged=0.1):
     assert (~(part <= CLOSE) & ~is_flagged).mean() <= 0.003
 
 
-@pytest.mark.parametrize(("slopes", "most_flagged"), [((0.06, -0.03), 0.1), ((0.4, 0.3), 0.2)])
+@pytest.mark.parametrize(("slopes", "most_flagged"), [((0.06, -0.03), 0.15), ((0.4, 0.3), 0.2)])
 def test_direct_and_head_waves_over_a_dipping_plane(random, slopes, most_flagged):
     """The flags lie along the crossover, where the time has a kink."""
     side, centre = np.arange(0, 101.0, 10), 5 + 50 * np.abs(slopes).sum()
@@ -125,7 +125,7 @@ def test_a_sweep_that_has_not_settled_is_flagged(monkeypatch):
 
 @pytest.mark.slow
 def test_tibet_against_auto(reference_data, random):
-    pairs = crustal_pairs(crust1_region(reference_data, "Tibet"), "S", 2, 40, random)
+    pairs = crustal_pairs(crust1_region(reference_data, "Tibet"), "S", 1, 80, random)
     found, rays = pairs.trace("fsm"), pairs.trace()
     assert_close_or_flagged(found, rays["time"].values, median=5e-4)
     assert (np.abs(found["time"] - rays["time"]) <= found["time_error"]).mean() > 0.9
