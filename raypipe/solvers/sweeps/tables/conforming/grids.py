@@ -26,7 +26,7 @@ from raypipe.solvers.sweeps.tables.grids import FEWEST_NODES, GROWTH
 PINCHED_KM = ON_SURFACE_KM
 # Along a horizontal axis, the cells that are spread as the model's own are, at least; and those that are spread in
 # inverse proportion to the distance from the station.
-_SPREAD_CELLS, _GRADED_CELLS = 72, 64
+_SPREAD_CELLS, _GRADED_CELLS = 56, 64
 # That crowding levels off at this fraction of the model's width.
 _INNERMOST = 0.003
 # The cells from the model's top to its bottom, at least.
