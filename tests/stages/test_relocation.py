@@ -52,7 +52,8 @@ def test_a_scattered_catalogue_in_small_chunks(tmp_path, random):
     rays = opened(tmp_path, "rays/after")
     last = np.cumsum(rays["point_count"].values)[after["status"] == 1] - 1
     model_time = after["predicted_time"] - sum(after[name] for name in after if name.endswith("correction"))
-    np.testing.assert_allclose(rays["time"][last], model_time[after["status"] == 1], atol=2e-3)
+    to_station = model_time + after["elevation_correction"]
+    np.testing.assert_allclose(rays["time"][last], to_station[after["status"] == 1], atol=2e-3)
     assert "Relocation: moved" in (tmp_path / "results/report.html").read_text()
     assert not made(run(config))
 

@@ -89,11 +89,13 @@ def test_matrix_rows_sum_to_length_and_give_time(project):
     store, rays = results / "tomography" / "mantle.zarr", xr.open_zarr(results / "rays" / "set.zarr").load()
     grid, last = xr.open_zarr(store).load(), np.cumsum(rays["point_count"].values) - 1
     matrix = raypipe.sensitivity_matrix(store)
-    np.testing.assert_allclose(matrix.sum(axis=1), rays["path_length_km"][last], rtol=1e-6)
+    above_sea_km = grid["outside_km"].values  # the cells start at sea level, and the rays end at the stations
+    assert (above_sea_km < 1.5 * -rays["depth_km"].values[last].clip(max=0) + 1e-3).all()
+    np.testing.assert_allclose(matrix.sum(axis=1) + above_sea_km, rays["path_length_km"][last], rtol=1e-6)
     np.testing.assert_array_equal(
         np.bincount(matrix.indices, minlength=matrix.shape[1]), grid["hit_count"].values.ravel()
     )
-    time = 0
+    time = above_sea_km / np.where(rays["wave"].values[last], 3.46, 5.8)
     for wave, name in zip("PS", ("vp", "vs"), strict=True):
         slowness = 1 / np.interp(np.minimum(grid["depth"], 2891), model.depth, model.values[name])
         time += raypipe.sensitivity_matrix(store, wave) @ np.repeat(slowness, 36 * 72)
