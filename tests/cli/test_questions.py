@@ -59,6 +59,7 @@ def test_time_takes_lists_and_coordinates_and_says_where_a_phase_is(models):
         "fronts -m shell.nc -s 30,-100 --max-time-s 3000",
     ],
 )
+@pytest.mark.slow
 def test_a_plot_has_coloured_ink(models, words):
     in_process("plot", *shlex.split(words), "-o", "out.png")
     assert (np.ptp(imread("out.png")[..., :3], axis=-1) > 0.2).mean() > 1e-3

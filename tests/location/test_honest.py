@@ -121,6 +121,15 @@ def test_station_terms_are_matched_as_stations_are(station, phase):
         raypipe.residuals(picks, uniform(), station_terms=terms.assign(station="SOUTH"))
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_term_of_a_branch_serves_a_bare_name():
+    picks = raypipe.read_catalogue(local_table([(0, 0, 5)], [(0, 20, 0)], [4]).assign(station="NORTH"))
+    terms = pd.DataFrame({"station": ["NORTH"], "phase": "Pg", "term": 0.25})
+    assert (
+        raypipe.residuals(picks, layers(**MODELS["layers"]), station_terms=terms)["station_correction"].item() == 0.25
+    )
+
+
 def test_an_event_above_sea_level_stays_there_in_layers():
     moved = located(exact_table((1, 2, -0.71), RING * (0.3, 0.3, 0) - (0, 0, 1.3), (1, 2, -0.71)))
     assert moved["depth_km"].item() == pytest.approx(-0.71, abs=0.005)
@@ -171,6 +180,7 @@ def check_invariants(seed, geometry="dense", events=25):
 
 
 @pytest.mark.parametrize("geometry", ["dense", "five P", "nearly a line"])
+@pytest.mark.slow
 def test_order_repeats_and_the_scale_of_weights_change_nothing(geometry):
     check_invariants(1, geometry)
 

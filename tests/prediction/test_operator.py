@@ -43,6 +43,7 @@ def test_source_derivatives_are_those_of_finite_differences(kind, random):
     np.testing.assert_allclose(linearised(0, 0, 0).source, np.transpose(differences), atol=7e-4, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_gives_better_tables(reference_data, random):
     crop = {"latitude": (48.2, 48.8), "longitude": (-124, -123), "depth": (0, 36)}
     model = raypipe.load_model(reference_data / "models" / "SVI_EQTOMO_Savard2018.r0.1.nc", crop=crop)

@@ -26,6 +26,8 @@ from raypipe.stages import catalogue, model
 from tests.helpers import assert_same_arrays, in_process, local_table, made, on_grid, opened, run, write_config
 from tests.location.samples import LAYERS
 
+pytestmark = pytest.mark.slow
+
 SETS = {"layers": {"catalogue": "c", "model": "layers"}, "grid": {"catalogue": "c", "model": "grid", "method": "fsm"}}
 
 
@@ -87,7 +89,6 @@ def kept_tables(project):
         ("models/grid.zarr/x/c/0", "grid"),  # which reads a coordinate on opening
     ],
 )
-@pytest.mark.slow
 def test_a_flipped_bit_is_found_by_the_stage_that_reads_it_and_repaired(project, finished, file, name):
     flip_bit(digests.files_under(project / "results" / file)[0], at=-70 if file.endswith("SUMS") else -9)
     assert file.partition(".")[0] in faults(project)
@@ -175,7 +176,6 @@ def leave_pieces(project, monkeypatch):
     return piece
 
 
-@pytest.mark.slow
 def test_force_reuses_nothing(project, finished, monkeypatch):
     leave_pieces(project, monkeypatch)
     read, lists = [], catalogue._lists.cache_info().misses
@@ -246,7 +246,6 @@ def test_a_change_that_the_file_systems_clock_misses_is_seen(tmp_path, monkeypat
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("options", [(), ("--force",)])
-@pytest.mark.slow
 def test_a_store_that_the_user_has_added_to_is_set_aside(project, finished, options):
     store = project / "results/residuals/layers.zarr"
     xr.Dataset({"mine": ("pick", np.arange(40))}).to_zarr(store, mode="a")

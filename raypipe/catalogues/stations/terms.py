@@ -66,8 +66,13 @@ class StationTerms:
         return -1
 
     def warn_unless_matched(self, batches: Iterable[Columns], label: str = "") -> None:
-        """The batches have the picks' `network`, `station` and `phase`."""
-        if not any((self.rows(picks, picks["phase"], picks["phase"]) >= 0).any() for picks in batches):
+        """The batches have the picks' `network`, `station` and `phase`. A direct wave may yet take any branch."""
+
+        def matches(picks: Columns) -> bool:
+            waves = by_text(direct_wave, picks["phase"])
+            return any((self.rows(picks, picks["phase"], waves + branch) >= 0).any() for branch in ("", "g", "b", "n"))
+
+        if not any(map(matches, batches)):
             first = ", ".join(
                 f"{station} {phase}"
                 for station, phase in zip(*(self.table[name][:3] for name in NAMES[1:]), strict=True)

@@ -156,6 +156,7 @@ def test_the_quick_search_agrees_with_the_full_one(phase, random):
     assert compared > 1000
 
 
+@pytest.mark.slow
 def test_the_iteration_converges_on_extreme_models():
     failures, most_steps, _ = stress(50_000)
     assert failures == 0

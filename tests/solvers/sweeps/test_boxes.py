@@ -55,6 +55,7 @@ def detour(dims):
 
 @pytest.mark.parametrize("name", ["vidale", "eno", "weno"])
 @pytest.mark.parametrize("dims", ["xz", "xyz"])
+@pytest.mark.slow
 def test_a_box_is_late_until_it_is_swept_again(name, dims):
     model, source, behind = raypipe.load_model(detour(dims)), (15, 2, 8) if "y" in dims else (15, 8), {"x": 15, "z": 30}
     marched = raypipe.sweep(model, source)

@@ -11,6 +11,8 @@ from raypipe.solvers.methods import solver_for
 from raypipe.solvers.sweeps.tables.conforming import passes
 from tests.helpers import each_ray, flagged, meanings, picks_at, two_layers
 
+pytestmark = pytest.mark.slow
+
 SECTION = {"x": np.arange(0, 101.0, 5), "z": np.arange(0, 51.0, 5)}
 
 
@@ -123,7 +125,6 @@ def test_a_sweep_that_has_not_settled_is_flagged(monkeypatch):
     assert flagged(found["flags"], "tolerance_missed").all()
 
 
-@pytest.mark.slow
 def test_tibet_against_auto(reference_data, random):
     pairs = crustal_pairs(crust1_region(reference_data, "Tibet"), "S", 1, 80, random)
     found, rays = pairs.trace("fsm"), pairs.trace()

@@ -59,6 +59,7 @@ def test_second_order_in_a_spherical_grid():
 
 @pytest.mark.parametrize("pole", [True, False])
 @pytest.mark.parametrize("source", [(70, 175), (90, 0), (-10.3, 179.9), (88.9, 40)])
+@pytest.mark.slow
 def test_the_whole_globe_with_its_poles_and_dateline(pole, source):
     """In v = v₀(1 + b·n) times are the angles between the points after a Lorentz boost by b."""
     errors, boost = [], np.array([0.1, -0.2, 0.15]) / 6371
@@ -237,6 +238,7 @@ def test_rays_come_back_through_a_fault_zone_and_along_the_bottom():
         ("SVI_EQTOMO_Savard2018.r0.1.nc", {"resample_km": 3}, (30, 48.5, -123.5)),
     ],
 )
+@pytest.mark.slow
 def test_the_two_methods_agree_in_real_models(reference_data, file, options, source):
     model = raypipe.load_model(reference_data / "models" / file, **options)
     marched, networked = (raypipe.sweep(model, source, method=method)["time"] for method in ("fmm", "spr"))
@@ -249,6 +251,7 @@ def test_against_nonlinlocs_own_time_grid(reference_data):
     np.testing.assert_allclose(raypipe.sweep(folder / "layer.P.mod.hdr", (0, -1.04))["time"], theirs, atol=0.2)
 
 
+@pytest.mark.slow
 def test_a_thousand_sweeps_hold_no_memory():
     model = raypipe.load_model(on_grid(lambda x, z: 4 + 0.04 * z, x=np.arange(60.0), z=np.arange(60.0)))
     sizes = []
