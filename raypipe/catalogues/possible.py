@@ -16,7 +16,7 @@ _DEEPEST_EVENT_KM = 1500.0
 _ELEVATIONS_M = (-15_000.0, 25_000.0)
 # No station is this many km up, so a list of such small heights, given to the mm, is rather in km.
 _HIGHEST_IN_KM = 9.0
-_SHORTEST_ERROR_S = 1e-9
+SHORTEST_ERROR_S = 1e-9
 
 
 def without_placeholders(source: Input, values: Floats, name: str) -> Floats:
@@ -66,7 +66,7 @@ def checked_picks(source: Input, rows: Rows, picks: Columns) -> Columns:
         picks["reported_residual"] = without_placeholders(source, picks["reported_residual"], "residuals")
     if "time_uncertainty" in picks:
         error = picks["time_uncertainty"]
-        is_impossible = (error > 0) & (error < _SHORTEST_ERROR_S)
+        is_impossible = (error > 0) & (error < SHORTEST_ERROR_S)
         rows.refuse(is_impossible, lambda row: f"no pick has a time_uncertainty as small as {error[row]:g} s")
     return picks
 

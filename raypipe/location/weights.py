@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from raypipe.catalogues.events import keys_of
+from raypipe.catalogues.possible import SHORTEST_ERROR_S
 from raypipe.location.problem import Mask
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import direct_wave, prior_error_s
@@ -18,7 +19,7 @@ from raypipe.results.status import Flag
 
 # No weight counts as less than this part of the greatest in its event, which keeps the sums of squares finite.
 _LEAST_WEIGHT = 1e-6
-_SHORTEST_ERROR_S, _LONGEST_ERROR_S = 1e-9, 1e9
+_LONGEST_ERROR_S = 1e9
 
 
 def defining(picks: Columns, events: Integers, usable: Mask) -> Mask:
@@ -80,7 +81,7 @@ def errors_s(picks: Columns, events: Integers, count: int) -> tuple[Floats, Mask
 
     is_stated, stated = (
         picks["time_uncertainty"] > 0,
-        np.clip(picks["time_uncertainty"], _SHORTEST_ERROR_S, _LONGEST_ERROR_S),
+        np.clip(picks["time_uncertainty"], SHORTEST_ERROR_S, _LONGEST_ERROR_S),
     )
     stated_count = np.bincount(events, is_stated, count)
     ratios = np.log(np.where(is_stated, stated / usual, 1.0))

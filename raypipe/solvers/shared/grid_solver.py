@@ -104,7 +104,8 @@ class GridSolver:
         coincide = np.linalg.norm(positions - self.grid.positions(ends), axis=1) < 1e-9
         at_source = (status == Status.NOT_COMPUTED) & coincide & (len(legs) == 1)
         rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
-        crosses = cross_a_valley(self._traced, starts[rows], ends[rows]) & (len(legs) == 1)
+        is_direct = len(legs) == 1
+        crosses = cross_a_valley(self._traced, starts[rows], ends[rows]) if is_direct else np.zeros(len(rows), bool)
         rays, parts = self._traced_rows(request, legs, starts, ends, rows[~crosses], keep)
         if crosses.any():
             found, more_parts = self._under_valleys(request, legs, starts, ends, rows[crosses])
