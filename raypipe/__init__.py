@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from raypipe.api.fields import sample_field, sweep
     from raypipe.api.location import relocate
     from raypipe.api.matrix import back_project, sensitivity_matrix
-    from raypipe.api.picks import read_catalogue, synthetic_catalogue, write_quakeml
+    from raypipe.api.picks import read_catalogue, synthetic_catalogue, write_catalogue, write_quakeml
     from raypipe.api.rays import shoot, trace, wavefronts
     from raypipe.api.residuals import residuals
     from raypipe.models.load import load_model
@@ -55,6 +55,7 @@ __all__ = [
     "trace",
     "travel_times",
     "wavefronts",
+    "write_catalogue",
     "write_quakeml",
 ]
 

@@ -1,17 +1,19 @@
 """How an input file is understood, whatever it holds."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from raypipe.catalogues.event_list import event_format, read_events
 from raypipe.catalogues.formats.recognise import read_picks, recognise
-from raypipe.catalogues.formats.table import EVENTS_TABLE, ONE_TABLE, PICKS_TABLE, read_events_table
+from raypipe.catalogues.formats.table import EVENTS_TABLE, ONE_TABLE, PICKS_TABLE
 from raypipe.catalogues.stations.recognise import is_station_list, read_stations
 from raypipe.config.file import model_settings
 from raypipe.errors import InputError
 from raypipe.files.cells import find_header
 from raypipe.files.inputs import Input
+from raypipe.files.paths import find_files
 from raypipe.files.refused import refuse_known
 from raypipe.files.shipped import standard_model_file
 from raypipe.files.text import first_bytes, head_text
@@ -36,14 +38,18 @@ def accounts(path: Path, role: str | None, settings: Mapping[str, Any]) -> list[
         return [source]
     lists = {name: settings[name] for name in ("stations", "events") if name in settings}
     options = checked(StationSettings, {name: value for name, value in settings.items() if name not in lists})
-    source, others = Input.of(path, options), {name: Input.of(str(given), options) for name, given in lists.items()}
-    readers: dict[str, Callable[[Input], Any]] = {"stations": read_stations, "events": read_events_table}
-    if role in readers:
-        readers[role](source)
-        return [source]
-    for _ in read_picks(source, **{name: readers[name](other) for name, other in others.items()}):
+    source = Input.of(path, options)
+    if role != "picks":
+        return [(read_stations(source) if role == "stations" else read_events([source])).source]
+    stations = read_stations(Input.of(str(lists["stations"]), options)) if "stations" in lists else None
+    events = (
+        read_events([Input.of(each, options) for each in find_files([str(lists["events"])])])
+        if "events" in lists
+        else None
+    )
+    for _ in read_picks(source, stations, events):
         pass
-    return [*others.values(), source]
+    return [*(each.source for each in (stations, events) if each), source]
 
 
 def _role(source: Input, settings: Mapping[str, Any]) -> str:
@@ -54,6 +60,8 @@ def _role(source: Input, settings: Mapping[str, Any]) -> str:
         return "model"
     if recognise(source) or settings.keys() & {"stations", "events"}:
         return "picks"
+    if event_format(source):
+        return "events"
     if "station_columns" in settings or is_station_list(source, surely=True):
         return "stations"
     refuse_known(source, "picks, events, stations or a model")

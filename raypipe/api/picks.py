@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from raypipe.catalogues.event_list import read_events
 from raypipe.catalogues.formats.recognise import common_naming, read_picks
-from raypipe.catalogues.formats.table import read_events_table
 from raypipe.catalogues.picks import pick_columns
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.errors import InputError
-from raypipe.export.quakeml import LOCATED, with_located, write_arrivals
+from raypipe.export.catalogues.events import LOCATED, in_memory, with_located
+from raypipe.export.catalogues.formats import write_as
+from raypipe.export.kinds import CATALOGUE_FORMATS, format_named
 from raypipe.files.inputs import Input
 from raypipe.files.paths import find_files
 from raypipe.models.load import ModelSource, load_model
 from raypipe.prediction.operator import ForwardOperator
 from raypipe.prediction.synthetic import SYNTHETIC_ATTRS, synthetic_picks
-from raypipe.results.columns import joined
+from raypipe.results.columns import Columns, joined
 from raypipe.results.datasets import dataset
 from raypipe.settings.files import StationSettings
 from raypipe.settings.keywords import takes
@@ -38,7 +40,7 @@ def read_catalogue(picks: Any, stations: Any = None, events: Any = None, *, sett
     Args:
         picks: A path, a glob, a DataFrame or ObsPy's Catalog, or a list of those.
         stations: A path, a DataFrame or ObsPy's Inventory, for picks that have no coordinates of their own.
-        events: A path or a DataFrame, for a table of picks that has no origins.
+        events: A path, a glob or a DataFrame, or a list of those. Its origins replace any that the picks have.
         {settings}
 
     Returns:
@@ -56,13 +58,12 @@ def read_catalogue(picks: Any, stations: Any = None, events: Any = None, *, sett
     """
     sources = [Input.of(each, settings) for each in _each_input(picks)]
     listed = None if stations is None else read_stations(Input.of(stations, settings))
-    origins = None if events is None else read_events_table(Input.of(events, settings))
+    origins = None if events is None else read_events([Input.of(each, settings) for each in _each_input(events)])
     batches = [batch for source in sources for batch in read_picks(source, listed, origins)]
     batches = [batch for batch in batches if len(batch["line"])] or batches[:1]
-    if any(batch.keys() != batches[0].keys() for batch in batches):
+    if len({"event_x_km" in batch for batch in batches}) > 1:
         raise InputError("some of the files are in local km and some in latitude and longitude")
-    columns = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
-    return dataset("pick", columns, {"naming": common_naming(sources)})
+    return dataset("pick", joined(batches), {"naming": common_naming(sources)})
 
 
 def _each_input(picks: Any) -> list[Any]:
@@ -113,19 +114,41 @@ def write_quakeml(picks: xr.Dataset, residuals: xr.Dataset, path: PathLike) -> N
         >>> read_catalogue("arrivals.xml")["reported_residual"].values.round(1)
         array([0.5])
     """
-    columns = pick_columns(picks)
-    if (
-        not isinstance(residuals, xr.Dataset)
-        or "residual" not in residuals
-        or residuals["residual"].size != len(columns["line"])
-    ):
+    if residuals is None:
         raise InputError("write_quakeml takes picks, and then what `residuals` gives for them")
-    columns |= {
-        str(name): np.atleast_1d(array.values)
-        for name, array in residuals.items()
-        if name not in columns and "term" not in array.dims
-    }
+    write_catalogue(picks, path, "quakeml", residuals)
+
+
+def write_catalogue(
+    picks: xr.Dataset, path: PathLike, format: str | None = None, residuals: xr.Dataset | None = None
+) -> None:
+    """Write picks for another program. One warning says what its format cannot hold: see docs/formats.md.
+
+    Args:
+        picks: What `read_catalogue` or `relocate` gives.
+        path: The file to write. For hypoDD, NonLinLoc and VELEST, the stations go to this name plus `.stations`.
+        format: "quakeml", "hypodd", "nonlinloc", "velest", "isf" or "skhash". By default the path's suffix tells:
+            .xml, .pha, .obs, .cnv or .isf.
+        residuals: What `residuals` gives for the picks, to write with them.
+
+    Example:
+        >>> region = {"latitude": (0, 3), "longitude": (0, 3)}
+        >>> write_catalogue(synthetic_catalogue("ak135", events=2, stations=3, phases=["P"], **region), "picks.pha")
+        >>> read_catalogue("picks.pha", "picks.pha.stations").sizes["pick"]
+        6
+    """
+    columns = pick_columns(picks)
+    if residuals is not None:
+        is_own = isinstance(residuals, xr.Dataset) and "residual" in residuals
+        if not is_own or residuals["residual"].size != len(columns["line"]):
+            raise InputError("the residuals to write must be what `residuals` gives for the picks")
+        columns = _over_picks(residuals) | columns
     if "event_index" in picks and "event" in picks.dims:
-        of_picks = {name: picks[name].values for name in ("event_index", "residual_after", "location_weight")}
-        columns = with_located(columns | of_picks, {name: picks[name].values for name in LOCATED})
-    write_arrivals([columns], Path(path), "the residuals")
+        columns = with_located(_over_picks(picks) | columns, {name: picks[name].values for name in LOCATED})
+    if (kind := format_named(format, Path(path))) not in CATALOGUE_FORMATS:
+        raise InputError(f"format must be one of {', '.join(CATALOGUE_FORMATS)}, not {kind!r}")
+    write_as(kind, in_memory(columns), Path(path))
+
+
+def _over_picks(data: xr.Dataset) -> Columns:
+    return {str(name): np.atleast_1d(array.values) for name, array in data.items() if array.dims in (("pick",), ())}

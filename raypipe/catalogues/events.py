@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from raypipe.catalogues.codes import by_station, site_name
 from raypipe.catalogues.picks import map_axes
 from raypipe.numerics.kernel import Integers
-from raypipe.results.columns import Columns, factorized
+from raypipe.results.columns import Columns, factorized, is_blank
 
 Keys = NDArray[np.uint64]
 EVENT_KEY = ("event_id", "origin_time")
@@ -38,10 +39,9 @@ def event_keys(picks: Columns) -> Keys:
 
 def reading_keys(picks: Columns) -> Keys:
     """A reading is one station's picks of one event. A station without a code goes by its place."""
-    codes, stations = factorized(picks["station"])
-    is_nameless = (stations == "")[codes]
-    place = [np.where(is_nameless, picks[f"station_{axis}"], 0.0) for axis in map_axes(picks)]
-    return keys_of([*(picks[name] for name in (*EVENT_KEY, *STATION_KEY)), *place])
+    sites = by_station(site_name, picks)
+    place = [np.where(is_blank(sites), picks[f"station_{axis}"], 0.0) for axis in map_axes(picks)]
+    return keys_of([*(picks[name] for name in (*EVENT_KEY, "network")), sites, *place])
 
 
 def numbered(keys: Keys) -> tuple[Integers, Integers]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from raypipe.catalogues.details import DETAIL_TYPES, OF_ORIGIN, given_details
 from raypipe.errors import InputError
 from raypipe.results.columns import Columns, blank
 from raypipe.results.status import FLAGS_DTYPE, Flag
@@ -42,6 +43,8 @@ PICK_TYPES: dict[str, np.dtype[Any]] = {
 }
 # Only a catalogue in local coordinates has these.
 LOCAL_TYPES = dict.fromkeys(("event_x_km", "event_y_km", "station_x_km", "station_y_km"), _NUMBER)
+ALL_TYPES = PICK_TYPES | LOCAL_TYPES | DETAIL_TYPES
+OF_GIVEN_ORIGIN = {"reported_distance_deg", "reported_azimuth", *OF_ORIGIN}
 _NEEDED = ("origin_time", "event_depth_km", "phase", "arrival_time")
 # What no prediction reads.
 _UNTRACED = (
@@ -61,17 +64,17 @@ _UNTRACED = (
 
 def traced_names(names: Iterable[str]) -> list[str]:
     """Of a catalogue's variables, those that a prediction needs."""
-    return [name for name in names if name not in _UNTRACED]
+    return [name for name in names if name not in _UNTRACED and name not in DETAIL_TYPES]
 
 
 def complete(columns: Columns) -> Columns:
-    """The columns of the picks dataset in their order, with blanks for those that a format lacks."""
+    """The columns of the picks dataset in their order, with blanks for those that a format lacks; then any details."""
     length = len(columns["phase"])
     types = PICK_TYPES | (LOCAL_TYPES if "event_x_km" in columns else {})
     return {
         name: np.asarray(columns[name], dtype) if name in columns else blank(length, dtype)
         for name, dtype in types.items()
-    }
+    } | given_details(columns)
 
 
 def map_axes(picks: Container[str]) -> tuple[str, str]:
@@ -106,6 +109,6 @@ def pick_columns(picks: xr.Dataset) -> Columns:
     if lacking := [name for name in _NEEDED if name not in picks]:
         raise InputError(f"picks lack the variables {', '.join(lacking)}")
     try:
-        return complete({name: np.atleast_1d(picks[name].values) for name in PICK_TYPES | LOCAL_TYPES if name in picks})
+        return complete({name: np.atleast_1d(picks[name].values) for name in ALL_TYPES if name in picks})
     except (TypeError, ValueError) as error:
         raise InputError(f"picks hold a variable of the wrong type: {error}") from None

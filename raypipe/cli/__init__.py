@@ -8,9 +8,10 @@ from typing import Annotated
 
 import typer
 
+from raypipe.cli.export import export
 from raypipe.cli.plot import plot
 from raypipe.cli.query import time
-from raypipe.cli.stores import export, info, verify
+from raypipe.cli.stores import info, verify
 from raypipe.cli.table import table
 from raypipe.cli.workflow import init, run
 from raypipe.errors import InputError

@@ -56,7 +56,9 @@ class Synthetic(Section, SyntheticSettings, frozen=True):
 class Catalogue(Section, StationSettings, frozen=True):
     picks: Annotated[Files, Setting("a file, a glob, or a list of them; gzipped or not")] = ()
     stations: Annotated[File | None, Setting("a station list, for picks without coordinates of their own")] = None
-    events: Annotated[File | None, Setting("a table of events, for a table of picks without origins")] = None
+    events: Annotated[
+        Files | None, Setting("lists of events, named as `picks` are, which give the picks their origins")
+    ] = None
     synthetic: Annotated[Synthetic | None, Setting("in place of `picks`: a model's own times plus noise")] = None
     relocate: Annotated[
         Relocate | None, Setting("in place of `picks`: another catalogue, [relocated](relocation.md#relocation)")

@@ -40,6 +40,10 @@ def write_table(store: Path, path: Path, as_csv: bool, dim: str = "pick") -> str
     return f"{arrays[names[0]][dim]:,} {dim}s"
 
 
+def as_text_in_spreadsheets(text: pa.Array) -> pa.Array:
+    return pc.replace_substring_regex(text, _FORMULA, r"'\1")
+
+
 def _table(batch: Columns, guarded: bool) -> pa.Table:
     return pa.table(dict(_columns(batch, guarded)))
 
@@ -51,7 +55,7 @@ def _columns(batch: Columns, guarded: bool) -> Iterator[tuple[str, pa.Array]]:
             yield name, pa.array(map(_IN_WORDS[name], codes.tolist()), pa.string()).take(index)
         elif values.dtype == object:
             text = pa.array(values, pa.string())
-            yield name, pc.replace_substring_regex(text, _FORMULA, r"'\1") if guarded else text
+            yield name, as_text_in_spreadsheets(text) if guarded else text
         elif values.dtype.kind == "c":
             yield from _columns({f"{name}_real": values.real, f"{name}_imag": values.imag + 0 * values.real}, guarded)
         else:

@@ -11,6 +11,7 @@ from raypipe.files.lines import Floats, Mask, Rows, as_floats, is_missing, match
 
 Dates = NDArray[np.datetime64]
 
+DAY_LEAD_S = 6 * 3600.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"(?P<hour>\d{1,2}):(?P<minute>\d{1,2})(?::\s?(?P<second>-?\d+\.?\d*))?"
 # Seconds since 1970, as PyOcto writes them. No date has so few digits.
@@ -60,6 +61,14 @@ def moments(rows: Rows, fields: Sequence[pa.Array], name: str, hundredths: bool 
         second = np.where(matches(fields[5], r"\."), second, second / 100)
     midnight = calendar_days(rows, full_year(year), month, day, name)
     return midnight + microseconds(day_seconds(rows, hour, minute, second, name))
+
+
+def near_origins(origin_times: Dates, seconds: Floats) -> Dates:
+    """Arrivals that are given by their time of day. Each is in the day that starts `DAY_LEAD_S` before its origin."""
+    midnight = origin_times.astype("M8[D]")
+    origin_seconds = (origin_times - midnight) / np.timedelta64(1, "s")
+    days = np.floor((seconds - origin_seconds + DAY_LEAD_S) / 86400)
+    return np.asarray(midnight + microseconds(seconds - 86400 * days))
 
 
 def as_text(times: Dates) -> NDArray[np.object_]:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -24,6 +24,11 @@ _SPELLINGS = {
     "g/cm3": {"gcm3": "g/cm3", "gcc": "g/cm3", "kgm3": "kg/m3"},
 }
 _OTHER_UNITS = ("deg", "degrees", "degn", "dege", "utc", "s", "sec")
+_SIDES = {"latitude": ("north", "south"), "longitude": ("east", "west")}
+# The side must stand apart or be a capital, since `lats` is a plural.
+_SIDE = re.compile(
+    r"(.*?)(?:(?i:[\W_]+(?:deg(?:rees?)?[\W_]*)?(north|south|east|west|[nsew]))|(?<=[a-z])([NSEW]))[\W_]*"
+)
 
 
 @dataclass(frozen=True)
@@ -38,12 +43,14 @@ class Column:
     bounds: tuple[float, float] = (-1e300, 1e300)
     unit_setting: str | None = None  # the option that outranks the title's unit
     surely_metres: float | None = None  # above this, a value whose unit nothing states is refused
+    is_detail: bool = False  # whether it is left out, with a warning, if its values cannot be read
 
 
 class Match(NamedTuple):
     column: Column
     position: int
     unit: str | None
+    sign: int = 1  # −1 for degrees south or west
 
 
 class Header(NamedTuple):
@@ -83,10 +90,31 @@ def match_titles(titles: Sequence[str], columns: Sequence[Column]) -> list[Match
     plain, found = list(map(plain_title, titles)), []
     for column in columns:
         known = _known_titles(column)
-        fitting = [(position, *known[title]) for position, title in enumerate(plain) if title in known]
+        own, signs = _without_sides(titles, column) or (plain, [1] * len(titles))
+        fitting = [(position, *known[title]) for position, title in enumerate(own) if title in known]
         best = min((rank for _, rank, _ in fitting), default=0)
-        found += [Match(column, position, unit) for position, rank, unit in fitting if rank == best]
+        found += [Match(column, position, unit, signs[position]) for position, rank, unit in fitting if rank == best]
     return found
+
+
+def _without_sides(titles: Sequence[str], column: Column) -> tuple[list[str], list[int]] | None:
+    """For a latitude or a longitude: the plain titles less any hemisphere, and the sign that this gives the values."""
+    sides = _SIDES.get(column.name.rpartition("_")[2])
+    if sides is None or not any(marked := [_side_of(title) for title in titles]):
+        return None
+    # Beside `lon_s`, the s of `lat_s` stands for a source or a station.
+    is_suffix = any(each and each[1] == "s" and "lo" in each[0] for each in marked)
+    letters = [side[0] for side in sides if not (is_suffix and side == "south")]
+    marked = [each if each and each[1] in letters else None for each in marked]
+    plain = [each[0] if each else plain_title(title) for each, title in zip(marked, titles, strict=True)]
+    return plain, [-1 if each and each[1] == sides[1][0] else 1 for each in marked]
+
+
+@lru_cache(maxsize=1024)
+def _side_of(title: str) -> tuple[str, str] | None:
+    """The rest of a title that ends in a point of the compass, and that point's letter."""
+    match = _SIDE.fullmatch(title.strip()) if len(title) < 50 else None
+    return match and (plain_title(match[1]), (match[2] or match[3])[0].lower())
 
 
 def split_titles(line: str, delimiter: str) -> list[str]:

@@ -19,6 +19,7 @@ class Input:
     options: ReadOptions = field(default_factory=ReadOptions)
     content: Any = None  # a DataFrame, a dataset or one of ObsPy's objects
     facts: dict[str, str] = field(default_factory=dict)
+    unkept: list[str] = field(default_factory=list)  # the fields of its format that have values, and are not kept
     _left_out: Counter[str] = field(default_factory=Counter)
     _cautions: set[str] = field(default_factory=set)
 
@@ -50,11 +51,23 @@ class Input:
         if int(count):
             self._left_out[what] += int(count)
 
+    def share_account(self, other: "Input") -> None:
+        """Count and warn together with another file of the same list."""
+        self.unkept, self._left_out, self._cautions = other.unkept, other._left_out, other._cautions
+
+    def not_kept(self, *fields: str) -> None:
+        """Name fields whose values no variable holds. `finish` warns of them."""
+        self.unkept += [name for name in dict.fromkeys(fields) if name not in self.unkept]
+
     def finish(self) -> None:
-        if self._left_out:
-            counts = "; ".join(f"{what} ({count:,})" for what, count in self._left_out.items())
-            self.facts["left out"] = counts
-            self.caution(f"left out: {counts}")
+        """Give one warning of all that is left out or not kept."""
+        said = {
+            "left out": "; ".join(f"{what} ({count:,})" for what, count in self._left_out.items()),
+            "not kept": ", ".join(self.unkept),
+        }
+        if said := {label: text for label, text in said.items() if text}:
+            self.facts |= said
+            self.caution("; ".join(f"{label}: {text}" for label, text in said.items()))
 
     def summary(self) -> str:
         """The account in one line."""

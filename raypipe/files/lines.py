@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 _MISSING = pa.array(["", "-", "na", "n/a", "#n/a", "nan", "nat", "null", "none"])
-_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 
 
 def matches(text: pa.Array, pattern: str) -> Mask:
@@ -68,7 +68,7 @@ class Rows:
         except pa.ArrowInvalid:
             text = pc.replace_substring(text, "\N{MINUS SIGN}", "-")
             missing = is_missing(text)
-            bad = ~missing & ~matches(text, _NUMBER)
+            bad = ~missing & ~matches(text, NUMBER)
             self.refuse(bad, lambda row: f"{name} is not a number: {text[row].as_py()!r:.60}")
             values = as_floats(text, missing)
         return self.within(values, name, bounds)

@@ -6,6 +6,7 @@ from raypipe.files.inputs import Input
 from raypipe.files.text import first_bytes, head_text
 from raypipe.files.xml import root_name
 
+_CSS = "a table of a CSS 3.0 database; export QuakeML or StationXML from it"
 _BINARY = {
     rb"\d{6}[DRQM][ \0]|MS\x03": "miniSEED, which holds waveforms",
     rb"\d{6}V[ *]": "a SEED volume; convert it to StationXML",
@@ -17,13 +18,15 @@ _BINARY = {
 }
 _TEXT = {
     r'\A\s*(\{\s*"|\[\s*[{\[]|\{\s*\}|\[\s*\])': "JSON; save it as CSV, or pass a DataFrame of it",
-    r"^\S+ +\S+ +\S+ +\S+ +\S+ +\S+ +\d{8} +\d{3,4} +[\d.]+ +GAU ": (
-        "NonLinLoc's observations, which have no origins; give the .hyp file that NLLoc writes"
-    ),
+    # Its tables are known by their times since 1970, which have five decimals, or by their Julian dates.
+    r"\A(\S.{5} |.{9} .{9} .{9} |\S.{5} .{8} )[ \d-]{11}\.\d{5} ": _CSS,
+    r"\A\S.{5} (.{8} )?[ \d]{4}\d{4} ([ \d]{8}|      -1) ": _CSS,
+    r"\A[ \d]{7}\d [ \d]{7}\d \S.{5} \S.{7} [ \d.-]{4,5} ": _CSS,
+    r"^# \S+ travel-time table for |\APup +\d+ +0\.0 ": "a travel-time or ellipticity table of the ISC's locator",
+    r"^# generic variogram model|\A# Model constants for ": "a file of the ISC locator's settings",
     r"^CENTROID: ": "Global CMT's NDK, which holds no picks",
     r"^ ?PDE.*\nevent name:": "a CMTSOLUTION, which holds no picks",
     r"\A(hypoDD_2\s*\n)?\* *RELOC\.INP": "hypoDD's control file; write its layers as a table of depth_km, vp and vp/vs",
-    r"\A *\d+( +-?\d+\.\d+){9} +\d{4}( +\d+){4} ": "hypoDD's list of hypocentres, which holds no picks",
     r"\A *\d+( +-?\d+\.\d+){2} +[A-Z]\w* +(-?\d+\.\d+ +){8}": "hypoDD's take-off angles and times, which hold no picks",
     r"\A# +\d+ +\d+( +-?[\d.]+)? *\n\w+ +-?\d": "hypoDD's differential times, which are no picks",
     r"\A *\d+ +[A-Z]EQ.{2} *\d+\.\d +\d+\.\d +\d{4} ": "the EHB's older .res; ISC-EHB's layout is read",

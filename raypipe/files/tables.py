@@ -1,6 +1,7 @@
 """Tables as people save them, read into arrays of text, numbers and times."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,21 +9,48 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from raypipe.errors import file_error
+from raypipe.errors import InputError, file_error
 from raypipe.files.cells import RowBatch, read_cells
 from raypipe.files.dates import DateReader
 from raypipe.files.headers import UNITS_PER_KM, Column, Header, Match
 from raypipe.files.inputs import Input
-from raypipe.files.lines import Floats, Rows, as_objects, matches
+from raypipe.files.lines import NUMBER, Floats, Mask, Rows, as_objects, matches
+from raypipe.results.columns import take
 
 Table = dict[str, NDArray[Any]]
+_TOTAL = r"(?i)^((grand |sub ?)?totals?|sum|mean|average|avg|median|count|min|max|std|all)([\s:].*)?$"
+_UNIT = r"(?i)^(|-+|[(\[].*[)\]]|units?:?|text|str|string|int|integer|code|name|id|none|unitless)$"
 
 
 def read_table(source: Input, columns: Sequence[Column], what: str) -> Iterator[tuple[Rows, Table]]:
     """Batches of the columns that the file has. `what` names the kind of file, for messages."""
     converter = Converter(source)
     for cells in read_cells(source, columns, what):
-        yield cells.rows, converter.convert(cells)
+        table = converter.convert(cells)
+        if (is_no_record := _holds_no_record(table, columns)).any():
+            first = f"{cells.rows.unit} {cells.rows.lines[is_no_record.argmax()]}"
+            source.leave_out(is_no_record.sum(), f"rows of units or totals, such as {first}")
+            yield replace(cells.rows, lines=cells.rows.lines[~is_no_record]), take(table, ~is_no_record)
+        else:
+            yield cells.rows, table
+
+
+def _holds_no_record(table: Table, columns: Sequence[Column]) -> Mask:
+    """The rows without a time whose text is only that of units, or of totals and counts.
+
+    Where one word names a record, as it does a station, any word may be a name.
+    """
+    texts, times = ([each.name for each in columns if each.kind == kind and each.required] for kind in ("text", "time"))
+    if len(texts) + len(times) < 2:
+        return np.zeros(0, bool)
+    is_untimed = np.ones(len(table[[*texts, *times][0]]), bool)
+    for name in times:
+        is_untimed &= np.isnat(table[name])
+    cells = [pa.array(table[name][is_untimed], pa.string()) for name in texts]
+    is_total = np.any([matches(text, _TOTAL) for text in cells], axis=0)
+    is_no_name = [matches(text, f"{_TOTAL}|{_UNIT}") | (is_total & matches(text, NUMBER)) for text in cells]
+    is_untimed[is_untimed] = np.all(is_no_name, axis=0)
+    return is_untimed
 
 
 def read_whole_table(source: Input, columns: Sequence[Column], what: str) -> tuple[Rows, Table]:
@@ -59,7 +87,15 @@ class Converter:
         pairs = list(zip(cells.header.matches, arrays, strict=True))
         if self.decimal is None:
             self._learn_decimal([array for match, array in pairs if match.column.kind == "number" and _is_text(array)])
-        return {match.column.name: self._values(cells.rows, match, array) for match, array in pairs}
+        table = {}
+        for match, array in pairs:
+            try:
+                table[match.column.name] = self._values(cells.rows, match, array)
+            except InputError as error:
+                if not match.column.is_detail:
+                    raise
+                self.source.not_kept(f"{match.column.name}, for the fault in {cells.rows.unit} {error.line or 1}")
+        return table
 
     def _learn_decimal(self, columns: list[pa.Array]) -> None:
         """The mark is told by a number in which it cannot be separating thousands."""
@@ -110,6 +146,10 @@ class Converter:
             rows.refuse(values > column.surely_metres, lambda row: f"{doubt}: {values[row]:g}; {cure}")
         if unit and column.unit and unit != column.unit:
             values = values * UNITS_PER_KM[column.unit] / UNITS_PER_KM[unit]
+        if match.sign < 0:
+            cure = "take the hemisphere out of the title, or the signs out of the values"
+            rows.refuse(values < 0, lambda row: f"{column.name} is {values[row]:g} degrees south or west; {cure}")
+            values = 0 - values
         return rows.within(values, column.name, column.bounds)
 
     def _stated_unit(self, match: Match) -> str | None:
@@ -121,7 +161,7 @@ class Converter:
         stated = []
         for match in sorted(header.matches, key=lambda match: match.position) if header.titles else ():
             title, name = header.titles[match.position].strip(), match.column.name
-            unit = self._stated_unit(match) or match.column.unit
+            unit = self._stated_unit(match) or match.column.unit or "degrees south or west" * (match.sign < 0)
             stated.append(name + f" from {title!r}" * (title != name) + f" in {unit}" * bool(unit))
         if stated:
             self.source.note("columns", ", ".join(stated))

@@ -5,6 +5,7 @@ the fields that a reader wants as delimited text, so no Python runs for each ele
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -49,13 +50,14 @@ def root_name(head: str) -> str | None:
 def read_xml(source: Input, tables: Sequence[Select], keep: Sequence[str] = ()) -> Iterator[list[Selected]]:
     """Batches of the tables. Each path starts with the name of a record, which holds all that its fields need.
 
-    `keep` names attributes of a record's parent that are copied to the record.
+    `keep` names attributes of a record's parent that are copied to the record. The input is told of the elements in the
+    records that no table reads.
     """
     names = sorted({"{*}" + table.path.partition("/")[0] for table in tables})
     parser = etree.XMLPullParser(("end",), tag=names, resolve_entities=False, no_network=True, **_LEAN_TREE)
     stylesheets: dict[str | None, Any] = {}
     for _ in _fed(source, parser):
-        records = [element for _, element in parser.read_events()]
+        records = [element for _, element in parser.read_events() if not _is_own_field(element)]
         if not records:
             continue
         namespace = etree.QName(records[0]).namespace
@@ -74,7 +76,13 @@ def read_xml(source: Input, tables: Sequence[Select], keep: Sequence[str] = ()) 
         texts = str(stylesheets[namespace](batch)).split(_TABLE)
         if len(texts) != len(tables) + 1:
             raise source.error("holds characters for private use, which are not read", records[0].sourceline)
+        source.not_kept(*sorted(set(texts[-1].split())))
         yield [_selected(source, batch, namespace, table, text) for table, text in zip(tables, texts, strict=False)]
+
+
+def _is_own_field(element: Any) -> bool:
+    """SeisComP's amplitude has its value in another of that name."""
+    return element.getparent() is not None and element.getparent().tag == element.tag
 
 
 def _fed(source: Input, parser: Any) -> Iterator[None]:
@@ -119,9 +127,27 @@ def _stylesheet(tables: Sequence[Select], namespace: str | None) -> Any:
         version="1.0",
         nsmap={"x": "http://www.w3.org/1999/XSL/Transform"} | ({"n": namespace} if namespace else {}),
     )
-    body = f'<x:output method="text" encoding="UTF-8"/><x:template match="/*">{_TABLE.join(loops)}{_TABLE}</x:template>'
+    template = _TABLE.join([*loops, _unread(tables, namespace)])
+    body = f'<x:output method="text" encoding="UTF-8"/><x:template match="/*">{template}</x:template>'
     text = etree.tostring(sheet, encoding="unicode").removesuffix("/>") + f">{body}</x:stylesheet>"
     return etree.XSLT(etree.XML(text), access_control=etree.XSLTAccessControl.DENY_ALL)
+
+
+def _unread(tables: Sequence[Select], namespace: str | None) -> str:
+    """The part of a stylesheet that writes the path of each kind of element that is there and is not read."""
+    children: dict[str, set[str]] = defaultdict(set)
+    for table in tables:
+        for field in (*table.fields.values(), "."):
+            steps = [step for step in f"{table.path}/{field}".split("/") if step[0] not in ".@"]
+            for depth in range(1, len(steps)) if not field.startswith("..") else ():
+                children["/".join(steps[:depth])].add(steps[depth])
+        children.setdefault(table.path, set())
+    loops = []
+    for path, read in children.items():
+        is_read = " or ".join(f"self::{_qualified(name, namespace)}" for name in sorted(read)) or "false()"
+        name = f"<x:value-of select=\"concat(' {path.rpartition('/')[2]}/', local-name())\"/>"
+        loops.append(f'<x:for-each select="{_qualified(path, namespace)}/*[not({is_read})]">{name}</x:for-each>')
+    return "".join(loops)
 
 
 def _selected(source: Input, batch: Any, namespace: str | None, table: Select, text: str) -> Selected:

@@ -31,11 +31,12 @@ PICKS_AT_ONCE = 1 << 16
 _NO_EVENT = ("", "-1", "-1.0")
 # Phases are identified, and distances tapered, at the best origins so far; and the events are located again, so often.
 _ROUNDS = 2
+_OF_RAYS = ("distance_deg", "azimuth", "takeoff_angle", "takeoff_azimuth")
 
 
 class Relocation(NamedTuple):
     events: Columns  # in the order of their first picks
-    picks: Columns  # `residual_before`, `residual_after` and `location_weight`
+    picks: Columns  # `residual_before`, `residual_after`, `location_weight`, and their rays' distances and angles
     linear: Columns  # for station terms: the picks that locate their events, by event, with their derivatives
 
 
@@ -70,6 +71,7 @@ class Locator:
         event, firsts = numbered(event_keys(picks))
         catalogue = _Catalogue(picks, event, numbered(reading_keys(picks))[0], Given.of(picks, event, firsts))
         result, origins = self._from(catalogue, catalogue.given.origins)
+        picks_as_named = picks
         identifies, taper_km = self.operator.settings.identify, self.settings.distance_taper_km
         for _ in range(_ROUNDS if identifies or taper_km else 0):
             moved, changed = picks | take(as_picks_have_them(catalogue.given.over_events(origins)), event), dict(picks)
@@ -80,7 +82,10 @@ class Locator:
                 degrees = pick_geometry(moved, self.operator.solver)[1]["distance_deg"]
                 changed["taper"] = taper(degrees * km_per_degree(self.operator.model.radius_km), *taper_km)
             result, origins = self._from(catalogue._replace(picks=changed), origins)
-        return result
+            picks_as_named = changed
+        moved = picks_as_named | take(as_picks_have_them(result.events), event)
+        rays = self.operator.predict(moved)
+        return result._replace(picks=result.picks | {name: rays[name] for name in _OF_RAYS if name in rays})
 
     def _from(self, catalogue: _Catalogue, starts: Floats) -> tuple[Relocation, Floats]:
         """The result; and the origins in it, which for an event that has none are the best that were found."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.catalogues.picks import map_axes
+from raypipe.catalogues.picks import OF_GIVEN_ORIGIN, map_axes
 from raypipe.files.dates import microseconds
 from raypipe.location.region import DOWN, TIME
 from raypipe.numerics.kernel import Floats, Integers
@@ -63,10 +63,10 @@ def with_stations_placed(picks: Columns, solver: Solver) -> Columns:
 def moved_picks(picks: Columns, solver: Solver, events: Columns) -> Columns:
     """With the origins of `events`, which has a row for each pick.
 
-    A bulletin's distances and azimuths are from its own origins, so they are made blank.
+    A bulletin's distances, angles and errors are those of its own origins, so they are made blank.
     """
     picks, is_moved = with_stations_placed(picks, solver), events["status"] == Status.OK
-    stale = {name: np.where(is_moved, np.nan, picks[name]) for name in ("reported_distance_deg", "reported_azimuth")}
+    stale = {name: np.where(is_moved, np.nan, picks[name]) for name in picks.keys() & OF_GIVEN_ORIGIN}
     unmoved = np.uint16(Flag.NOT_RELOCATED)
     flags = np.where(is_moved, picks["flags"] & ~unmoved, picks["flags"] | unmoved)
     return picks | as_picks_have_them(events) | stale | {"flags": flags}

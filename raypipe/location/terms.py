@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from raypipe.catalogues.stations.terms import StationTerms, distinct_rows, terms_table
+from raypipe.catalogues.codes import by_station, site_name
+from raypipe.catalogues.stations.terms import StationTerms, terms_table
 from raypipe.location.robust import UNKNOWNS, add_pick, eliminate
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.phases.spellings import modern_spelling
 from raypipe.prediction.statics import FEWEST_PICKS
-from raypipe.results.columns import Columns, by_text
+from raypipe.results.columns import Columns, by_text, distinct_rows
 
 MOST_ROUNDS = 6
 # The rounds end when the terms change by less than this, in the mean over the picks.
@@ -97,7 +98,9 @@ def _sums(batches: Iterable[TermPicks], terms: int) -> _Sums:
 
 def _batch(linear: Columns, numbers: dict[tuple[str, ...], int]) -> TermPicks:
     """Terms are numbered in the order in which they first come."""
-    codes, keys = distinct_rows(linear["network"], linear["station"], by_text(modern_spelling, linear["phase"]))
+    codes, keys = distinct_rows(
+        linear["network"], by_station(site_name, linear), by_text(modern_spelling, linear["phase"])
+    )
     term = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)[codes]
     weight, residual, derivatives = (np.array(linear[name]) for name in ("weight", "residual", "dt_dsource"))
     return TermPicks(np.array(linear["event_index"]), term, weight, residual, derivatives)

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from raypipe.catalogues.events import keys_of
+from raypipe.catalogues.picks import map_axes
 from raypipe.catalogues.possible import SHORTEST_ERROR_S
 from raypipe.location.problem import Mask
 from raypipe.numerics.kernel import Floats, Integers
@@ -35,7 +36,7 @@ def without_repeats(picks: Columns, readings: Integers, rows: Integers) -> Integ
 
     Repeats share the errors of the model and of the site, so together they say no more than one does.
     """
-    place = (values[rows] + 0.0 for name, values in picks.items() if name.startswith("station_"))
+    place = (picks[f"station_{axis}"][rows] + 0.0 for axis in (*map_axes(picks), "elevation_m"))
     keys = keys_of([readings[rows], by_text(modern_spelling, picks["phase"][rows]), *place])
     stated, weight = (
         np.nan_to_num(picks["time_uncertainty"][rows], nan=np.inf),

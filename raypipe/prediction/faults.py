@@ -24,7 +24,7 @@ def likely_fault(some: Columns, summary: Mapping[str, Any]) -> str | None:
         codes = ", ".join(map(repr, dict.fromkeys(some["station"][some["status"] == Status.UNKNOWN_STATION][:3])))
         return f"most picks have no station, such as {codes}; `stations` must have their codes, at their times"
     if is_most(Status.NO_ORIGIN):
-        return "most picks have no origin; see that their event_id is that of `events`"
+        return "most picks have no origin; see that their event_id is that of `events`, or relocate them first"
     if is_most(Status.OUTSIDE_MODEL):
         return f"most picks are outside the model; {_SWAPPED}"
     if is_most(Status.NO_SUCH_RAY):

@@ -8,12 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from raypipe.catalogues.codes import by_station, site_name
 from raypipe.catalogues.events import EVENT_KEY, Keys, keys_of
-from raypipe.catalogues.stations.terms import distinct_rows, terms_table
+from raypipe.catalogues.stations.terms import terms_table
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.spellings import modern_spelling
 from raypipe.prediction.summary import Medians
-from raypipe.results.columns import Columns, by_text
+from raypipe.results.columns import Columns, by_text, distinct_rows
 from raypipe.results.status import Flag
 
 # A station needs this many residuals of a phase to have a term for it.
@@ -36,7 +37,7 @@ def median_terms(batches: Iterable[Columns]) -> Columns:
     """Each station's median residual of each phase, as a table of terms."""
     medians, numbers = Medians(_TERM_RESOLUTION_S), dict[tuple[str, ...], int]()
     for rows in batches:
-        codes, keys = distinct_rows(rows["network"], rows["station"], names_used(rows))
+        codes, keys = distinct_rows(rows["network"], by_station(site_name, rows), names_used(rows))
         medians.add(np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)[codes], _counted(rows))
     keys = list(numbers)
     found = {keys[int(number)]: each for number, each in medians.results().items() if each["count"] >= FEWEST_PICKS}

@@ -6,9 +6,10 @@ A bad clock shows as a large median or a step. A wrong position makes waves from
 import numpy as np
 import pandas as pd
 
+from raypipe.catalogues.codes import full_name
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.prediction.summary import Medians
-from raypipe.results.columns import Columns, factorized
+from raypipe.results.columns import Columns, distinct_rows
 
 # The catalogue's time is cut into so many epochs, and a step has this many picks on each side or more.
 _EPOCHS, _STEP_PICKS = 32, 5
@@ -38,9 +39,8 @@ class Stations:
 
     def numbered(self, picks: Columns) -> Integers:
         """A number for each pick's network and station."""
-        (of_network, networks), (of_station, codes) = factorized(picks["network"]), factorized(picks["station"])
-        rows, pairs = pd.factorize(of_network * len(codes) + of_station)
-        names = (".".join(filter(None, (networks[pair // len(codes)], codes[pair % len(codes)]))) for pair in pairs)
+        rows, stations = distinct_rows(picks["network"], picks["station"])
+        names = (full_name(*station) for station in stations)
         numbers = np.array([self._numbers.setdefault(name, len(self._numbers)) for name in names], np.int64)
         more = len(self._numbers) - len(self._places)
         self._places = np.vstack([self._places, np.full((more, 2), np.nan)])

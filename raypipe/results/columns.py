@@ -26,9 +26,21 @@ def spread_out(columns: Columns, rows: Any, length: int) -> Columns:
     return whole
 
 
+def is_blank(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Where text, numbers or dates have no value."""
+    return np.asarray(by_text("".__eq__, values, bool) if values.dtype == object else np.isnan(values))
+
+
 def joined(parts: Sequence[Columns]) -> Columns:
-    """The rows of one part after another."""
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """The rows of one part after another. A column that some parts lack is blank in those."""
+    examples = {name: values for part in parts for name, values in part.items()}
+
+    def column(part: Columns, name: str) -> NDArray[Any]:
+        if name in part:
+            return part[name]
+        return blank((len(next(iter(part.values()))), *examples[name].shape[1:]), examples[name].dtype)
+
+    return {name: np.concatenate([column(part, name) for part in parts]) for name in examples}
 
 
 def by_text(function: Callable[[str], Any], text: NDArray[np.object_], dtype: type = object) -> NDArray[Any]:
@@ -55,3 +67,16 @@ def factorized(text: NDArray[np.object_]) -> tuple[NDArray[np.intp], NDArray[np.
     one_each[codes] = np.arange(len(codes))
     merged, labels = pd.factorize(text[one_each], use_na_sentinel=False)
     return (codes if len(labels) == len(distinct) else merged[codes]), labels
+
+
+def distinct_rows(*texts: np.ndarray) -> tuple[NDArray[np.int64], list[tuple[str, ...]]]:
+    """A code for each row of some columns of text, and the texts of each code."""
+    import pandas as pd
+
+    codes = np.zeros(len(texts[0]), np.int64)
+    for text in texts:
+        own, labels = factorized(text)
+        codes = pd.factorize(codes * len(labels) + own)[0]
+    rows = np.empty(codes.max(initial=-1) + 1, np.int64)
+    rows[codes] = np.arange(len(codes))
+    return codes, list(zip(*(text[rows] for text in texts), strict=True))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from raypipe.errors import InputError
 from raypipe.files.checksums import damage_error
-from raypipe.results.columns import Columns
+from raypipe.results.columns import Columns, blank, joined
 from raypipe.results.variables import attributes, dims_over, public_name
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.columns import chunking, decoded, encoded, metadata
@@ -63,7 +63,13 @@ class Stretch(NamedTuple):
     length: int = 0
     sums: Mapping[Path, str] = {}  # the SHA-256 of the piece's files
 
+    def has(self, name: str) -> bool:
+        """Only some of a catalogue's files, or of a file's batches, may have a detail such as the polarity."""
+        return (self.path / name).exists() if self.batch is None else self.path / f"{self.batch}.{name}" in self.sums
+
     def read(self, name: str, dtype: np.dtype[Any], rest: list[int]) -> NDArray[Any]:
+        if not self.has(name):
+            return blank((self.stop - self.start, *rest), dtype)
         if self.batch is None:
             return read_rows(self.path / name, slice(self.start, self.stop))
         file = self.path / f"{self.batch}.{name}"
@@ -75,6 +81,8 @@ class Stretch(NamedTuple):
     def whole_file(self, name: str) -> Path | None:
         """The file that holds these rows of a column and no others, if there is one."""
         count = self.stop - self.start
+        if not self.has(name):
+            return None
         if self.batch is not None:
             return self.path / f"{self.batch}.{name}" if count == self.length else None
         size = chunking(metadata(self.path / name))[0]
@@ -134,7 +142,7 @@ def in_batches_of(size: int, batches: Iterable[Columns]) -> Iterator[Columns]:
     is_first = True
     for batch in batches:
         if held and len(next(iter(held.values()))):
-            batch = {name: np.concatenate([held[name], values]) for name, values in batch.items()}
+            batch = joined([held, batch])
         length = len(next(iter(batch.values())))
         for start in range(0, length - size + 1, size):
             is_first = False

@@ -70,11 +70,18 @@ class StoreWriter:
             for piece in pieces
         ]
         layouts = [piece.layout for piece, own in zip(pieces, lengths, strict=True) if any(own.values())]
-        layout = (layouts or [pieces[0].layout])[0]
-        if any(other.keys() != layout.keys() for other in layouts):
+        layout = {name: each for own in layouts or [pieces[0].layout] for name, each in own.items()}
+        if len({"event_x_km" in own for own in layouts}) > 1:
             raise InputError(f"{label}: some of the files are in local km and some in latitude and longitude")
         rows = [[work.key, each] for work, each in zip(works, lengths, strict=True)]
-        self._attrs["pieces"] = {"layout": layout, "rows": rows}
+        lacks = {
+            work.key: sorted(layout.keys() - piece.layout.keys()) for work, piece in zip(works, pieces, strict=True)
+        }
+        self._attrs["pieces"] = {
+            "layout": layout,
+            "rows": rows,
+            "lacks": {key: own for key, own in lacks.items() if own},
+        }
         sums, calls = self._earlier_sums | {path: sum_ for piece in pieces for path, sum_ in piece.sums.items()}, []
         for dim in lengths[0]:
             own = {name: each for name, each in layout.items() if each[0][0] == dim}
@@ -189,8 +196,12 @@ def _is_reusable(store: Path) -> bool:
 
 
 def _pieces_of(store: Path) -> dict[str, Piece]:
-    layout = check_format(store).get("pieces", {}).get("layout")
-    return {key: Piece(layout, rows, {}) for key, rows in _indexed(store)}
+    index = check_format(store).get("pieces", {})
+
+    def layout(key: str) -> Layout:
+        return {name: each for name, each in index["layout"].items() if name not in index.get("lacks", {}).get(key, ())}
+
+    return {key: Piece(layout(key), rows, {}) for key, rows in _indexed(store)}
 
 
 def _set_aside_if_edited(store: Path) -> None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from functools import lru_cache, partial
 from pathlib import Path
 
-from raypipe.catalogues.formats.recognise import common_naming, read_picks
-from raypipe.catalogues.formats.table import Events, read_events_table
+from raypipe.catalogues.event_list import Events, read_events
+from raypipe.catalogues.formats.recognise import common_naming, read_picks, recognise
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.config.inputs import Catalogue
@@ -29,7 +29,7 @@ def run(task: Task) -> None:
     read = partial(_read, settings, task.token, task.label, task.cores > len(settings.picks))
     works = [
         Work(
-            digest(task.recipe, task.sha256_of(path)),
+            digest(task.recipe, task.sha256_of(path), *_names_that_count(settings, path)),
             partial(read, path),
             _SECONDS_PER_BYTE * path.stat().st_size,
             (path,),
@@ -43,11 +43,19 @@ def run(task: Task) -> None:
             warn(f"{task.label} has no picks; `raypipe info` shows how its files are understood")
 
 
+def _names_that_count(settings: Catalogue, path: Path) -> list[str]:
+    """A file counts by its content alone, unless its name says which event it is of."""
+    known = recognise(Input.of(path, settings))
+    return (
+        [Path(str(each)).name for each in (path, *(settings.events or ()))] if known and known.is_named_by_file else []
+    )
+
+
 @lru_cache(maxsize=1)
 def _lists(settings: Catalogue, job: str) -> tuple[Stations | None, Events | None]:
     """Read once for each worker and job."""
     stations = read_stations(Input.of(settings.stations, settings)) if settings.stations else None
-    return stations, read_events_table(Input.of(settings.events, settings)) if settings.events else None
+    return stations, read_events([Input.of(each, settings) for each in settings.events]) if settings.events else None
 
 
 def _read(settings: Catalogue, job: str, label: str, has_spare_core: bool, path: Path) -> Iterator[Batch]:

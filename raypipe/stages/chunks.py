@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from raypipe.catalogues.events import keys_of
-from raypipe.catalogues.picks import LOCAL_TYPES, PICK_TYPES, traced_names
+from raypipe.catalogues.picks import ALL_TYPES, traced_names
 from raypipe.config.prediction import Prediction
 from raypipe.files.stores import store_attrs
 from raypipe.prediction.planning import CatalogueView, planned
@@ -129,7 +129,7 @@ class Chunks:
 
 def pick_names(catalogue: Path) -> list[str]:
     """The variables that any catalogue has, and not those that a relocation adds."""
-    return [name for name in array_names(catalogue) if name in PICK_TYPES or name in LOCAL_TYPES]
+    return [name for name in array_names(catalogue) if name in ALL_TYPES]
 
 
 def picks_to_trace(catalogue: Path, rows: slice, named_by: Path | None = None) -> Columns:

@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from raypipe.catalogues.codes import split_label
+from raypipe.catalogues.details import detail, evaluation_modes
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, observed_time, rejection
 from raypipe.files.dates import DateReader
 from raypipe.files.headers import Column
 from raypipe.files.inputs import Input
-from raypipe.files.lines import Rows
+from raypipe.files.lines import Rows, as_objects
 from raypipe.files.tables import read_whole_table
 from raypipe.files.text import head_lines
 from raypipe.geography.geodesy import KM_PER_DEGREE
@@ -28,6 +29,7 @@ _COLUMNS = (
     Column("reported_residual", "number", "residual"),
     Column("weight", "number", "weight"),
 )
+_ORIGIN = ("id", "time", "latitude", "longitude", "depth")
 # A body wave takes less than this for a km, and more for a degree.
 _SLOWNESS_BETWEEN_S = 3.0
 
@@ -42,6 +44,7 @@ def read_comcat(source: Input) -> Iterator[Columns]:
         picks["time_defining"] = np.sign(picks["weight"])
     if "status" in picks:
         picks["flags"] = rejection(picks["status"] == "rejected")
+        picks["evaluation_mode"] = evaluation_modes(picks["status"])
     yield picks | {"reported_distance_deg": _in_degrees(source, picks), "line": rows.lines}
 
 
@@ -50,14 +53,18 @@ def _event(source: Input) -> Columns:
     for number, line in enumerate(head_lines(source.path, source.options.encoding), 1):
         if match := re.match(r'"?#(\w+) *= *(.*?)[\s",;]*$', line):
             stated[match[1]] = Rows(source.path, np.array([number])), pa.array([match[2]])
-    if lacking := [name for name in ("id", "time", "latitude", "longitude", "depth") if name not in stated]:
+    if lacking := [name for name in _ORIGIN if name not in stated]:
         raise source.error(f"has libcomcat's columns, but no line `#{lacking[0]} = ...` for the event")
 
     def number_of(name: str, bounds: tuple[float, float] = (-1e9, 1e9)) -> np.ndarray:
         rows, text = stated[name]
         return rows.numbers(text, f"the {name}", bounds)
 
+    source.not_kept(*(name for name in stated if name not in (*_ORIGIN, "magnitude", "magtype")))
+    magnitude, scale = (stated[name][1] if name in stated else pa.array([""]) for name in ("magnitude", "magtype"))
     return {
+        "event_magnitude": detail(source, magnitude, "magnitude"),
+        "event_magnitude_type": as_objects(scale),
         "event_id": np.array(stated["id"][1].to_pylist(), object),
         "origin_time": DateReader(source.options.date_order).read(*stated["time"], "the origin time"),
         "event_latitude": number_of("latitude", LATITUDES),

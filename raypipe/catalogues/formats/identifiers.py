@@ -7,7 +7,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from raypipe.files.dates import Dates, as_text
-from raypipe.results.columns import factorized
+from raypipe.results.columns import blank, factorized
 
 Texts = NDArray[np.object_]
 
@@ -30,6 +30,12 @@ class EventNamer:
 
     def __init__(self) -> None:
         self._seen = np.empty(0, np.int64)  # the sorted times of the events that have been named
+
+    def named_by_picks(self, identifiers: Texts, origin_times: Dates, event: np.ndarray, arrival_times: Dates) -> Texts:
+        """The time of an event's first pick stands in for an origin time that it lacks."""
+        first_times = blank(len(identifiers), arrival_times.dtype)
+        np.fmin.at(first_times, event, arrival_times)
+        return self.named(identifiers, np.where(np.isnat(origin_times), first_times, origin_times))
 
     def named(self, identifiers: Texts, origin_times: Dates) -> Texts:
         lacks = identifiers == ""

@@ -43,6 +43,10 @@ _OPTIONAL = (
     Column("network", "text", "NET"),
     Column("channel", "text", "CHN"),
     Column("time_defining", "text", "TDEF"),
+    Column("amplitude", "number", "AMPLITUDE", is_detail=True),
+    Column("period", "number", "PER", is_detail=True),
+    Column("event_magnitude", "number", "MAG", is_detail=True),
+    Column("event_magnitude_type", "text", "TYPE"),
 )
 
 
@@ -56,6 +60,11 @@ def read_isc_csv(source: Input) -> Iterator[Columns]:
         table = converter.convert(cells)
         for name, clock in zip(("arrival_time", "origin_time"), cells.arrays[-2:], strict=True):
             table[name] = table[name] + microseconds(clock_seconds(cells.rows, clock, name))
+        if (
+            (table["phase"] != "") & (table["reported_phase"] != "") & (table["phase"] != table["reported_phase"])
+        ).any():
+            source.not_kept("REPPHASE where ISCPHASE is given")
+        table["amplitude_unit"] = np.full(len(cells.rows.lines), "nm", object)
         table["phase"] = np.where(table["phase"] == "", table["reported_phase"], table["phase"])
         if "time_defining" in table:
             table["time_defining"] = np.isin(table["time_defining"], ("True", "TRUE", "true", "T")).astype(float)
@@ -76,10 +85,13 @@ def _header(source: Input, head: list[str]) -> Header:
     row, line = next((row, line) for row, line in enumerate(head) if re.match(ISC_CSV_HEADER, line))
     delimiter = max(DELIMITERS[:-1], key=line.count)
     titles = [title.strip().upper() for title in split_titles(line, delimiter)]
-    matches = [Match(column, titles.index(column.aliases), None) for column in _OPTIONAL if column.aliases in titles]
+    last_places = {title: place for place, title in enumerate(titles)}  # the magnitude's TYPE follows the event's
+    matches = [Match(column, last_places[column.aliases], None) for column in _OPTIONAL if column.aliases in titles]
     for column, occurrence in _COLUMNS:
         places = [place for place, title in enumerate(titles) if title == column.aliases]
         if len(places) <= occurrence:
             raise source.error(f"the header lacks the column {column.aliases} for {column.name}", row + 1)
         matches.append(Match(column, places[occurrence], None))
+    used = {match.position for match in matches}
+    source.not_kept(*(title for place, title in enumerate(titles) if title and place not in used))
     return Header(row, delimiter, len(titles), matches)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raypipe.catalogues.details import detail, onsets, unless_zero
 from raypipe.files.dates import microseconds, moments
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, as_objects, spaced_blocks
@@ -13,13 +14,24 @@ from raypipe.results.columns import Columns
 ISC_EHB_LINE = r"^[ \d]{6}\d [A-Z]EQ.{2}([ \d]{4}\.\d){3} \d{4}"
 _TIME_FIELDS = ((31, 36), (36, 39), (39, 42), (44, 47), (47, 50), (50, 56))
 _UNKNOWN_RESIDUAL = 999.99
+_UNKEPT = "the ISC-EHB's own predictions, corrections, bounce points and qualities of solutions, and Ms"
 
 
 def read_isc_ehb(source: Input) -> Iterator[Columns]:
     for lines in spaced_blocks(source.path, source.options.encoding):
         lines = lines[lines.matching(r"\S")]
         lines.refuse_lines(~lines.matching(rf"{ISC_EHB_LINE}.{{303}}"), "expected a whole line of a .res file")
-        yield _picks(lines)
+        source.not_kept(_UNKEPT)
+        yield _picks(lines) | _details(source, lines)
+
+
+def _details(source: Input, lines: Lines) -> Columns:
+    return {
+        "event_magnitude": unless_zero(detail(source, lines.field(78, 82), "mb")),
+        "event_magnitude_type": np.full(len(lines), "mb", object),
+        "channel": as_objects(lines.field(153, 155)),
+        "onset": onsets(lines.field(156, 157)),
+    }
 
 
 def _picks(lines: Lines) -> Columns:

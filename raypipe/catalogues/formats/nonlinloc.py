@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
+from raypipe.catalogues.details import detail, name_unkept_lines
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks
 from raypipe.catalogues.formats.identifiers import EventNamer
+from raypipe.catalogues.formats.nonlinloc_obs import observations
 from raypipe.catalogues.picks import from_events, rejection
 from raypipe.errors import InputError
 from raypipe.files.dates import moments
@@ -26,6 +26,12 @@ _OLD_SIMPLE = f" KmPerDegree {10_000 / 90}"
 _AGREEMENT_KM = 0.3
 # StaLoc is beyond this for a station that NLLoc did not know.
 _NOWHERE = 1e10
+_UNKEPT_LINES = {
+    "the statistics and errors of origins": "^(STATISTICS|STAT_GEOG|QML_|VPVSRATIO|SEARCH)",
+    "focal mechanisms": r"^FOCALMECH .*nObs [1-9]",
+    "scatter samples": "^SCATTER",
+    "comments": '^COMMENT "[^"]',
+}
 
 
 def read_nonlinloc(source: Input) -> Iterator[Columns]:
@@ -34,12 +40,12 @@ def read_nonlinloc(source: Input) -> Iterator[Columns]:
         is_event, is_edge = lines.matching(NONLINLOC_EVENT), lines.matching(r"^(PHASE |END_PHASE|END_NLLOC|NLLOC )")
         in_phases = np.append(lines.matching("^PHASE "), False)[forward_fill(is_edge)]
         is_pick = in_phases & ~is_edge & lines.matching(r"\S")
-        events = _events(lines, is_event, namer)
+        events = _events(source, lines, is_event, namer)
         picks = events_of_picks(source, events, event_numbers(lines, is_event, is_pick))
-        yield _placed(source, picks | _phases(lines[is_pick]), events)
+        yield _placed(source, picks | _phases(source, lines[is_pick]), events)
 
 
-def _events(lines: Lines, is_event: Mask, namer: EventNamer) -> Columns:
+def _events(source: Input, lines: Lines, is_event: Mask, namer: EventNamer) -> Columns:
     def each_events(keyword: str) -> tuple[Lines, np.ndarray]:
         """The lines that start with a keyword, and which of them each event has."""
         has_it = lines.matching(f"^{keyword} ")
@@ -62,20 +68,26 @@ def _events(lines: Lines, is_event: Mask, namer: EventNamer) -> Columns:
     events |= from_events({"transform": as_objects(transforms.text), "transform_line": transforms.lines}, index)
     signatures, index = each_events("SIGNATURE")
     events |= from_events({"is_old": signatures.matching(r"NLLoc:v[1-6]\.")}, index)
+    qualities, index = each_events("QUALITY")
+    rms, by_amplitude, by_duration = (
+        detail(source, qualities.replaced(rf"^.*\s{word}\s+(\S+).*|.*", r"\1").text, word, least=least)
+        for word, least in (("RMS", 0), ("Mamp", -9), ("Mdur", -9))
+    )
+    magnitude = np.where(np.isnan(by_amplitude), by_duration, by_amplitude)
+    kinds = np.where(np.isnan(by_amplitude), "Md", "ML").astype(object)
+    events |= from_events({"event_rms": rms, "event_magnitude": magnitude, "event_magnitude_type": kinds}, index)
+    name_unkept_lines(source, lines, _UNKEPT_LINES)
     names, index = each_events("PUBLIC_ID")
     named = from_events({"id": as_objects(names.words()[1])}, index)["id"]
     events["event_id"] = namer.named(np.where(named == "None", "", named), events["origin_time"])
     return events | {"flags": rejection(lines[is_event].matching('"(REJECTED|ABORTED|IGNORED)"'))}
 
 
-def _phases(lines: Lines) -> Columns:
+def _phases(source: Input, lines: Lines) -> Columns:
     """What was observed is left of the `>`, and what NLLoc made of it is on the right."""
     sides = lines.parts(r"^(?P<observed>.*?) > (?P<computed>.*)$", "expected a phase line with a `>`")
     observed, computed = (Lines(lines.path, lines.lines, text=sides[side]).words() for side in ("observed", "computed"))
-    lines.refuse_lines((observed.counts < 11) | (computed.counts < 8), "expected a whole phase line")
-    date, clock = observed[6], pc.utf8_lpad(observed[7], 4, "0")
-    cut = pc.utf8_slice_codeunits
-    fields = [cut(date, 0, 4), cut(date, 4, 6), cut(date, 6, 8), cut(clock, 0, 2), cut(clock, 2, 4), observed[8]]
+    lines.refuse_lines(computed.counts < 8, "expected a whole phase line")
     names = ("TTpred", "Res", "Weight", "StaLoc X", "StaLoc Y", "StaLoc Z", "SDist", "SAzim")
     predicted, residual, weight, x, y, z, distance, azimuth = (
         lines.numbers(computed[at], name) for at, name in enumerate(names)
@@ -84,13 +96,11 @@ def _phases(lines: Lines) -> Columns:
     unused = (predicted == 0) & (weight == 0)
     unmeasured = (distance == 0) & (weight == 0)
     unknown = (np.abs(x) > _NOWHERE) | ((x == 0) & (y == 0) & (z == 0) & unmeasured)
-    error = lines.numbers(observed[10], "ErrMag")
-    return {
-        "station": as_objects(observed[0]),
-        "channel": as_objects(observed[2]),
-        "phase": as_objects(pc.if_else(pc.equal(observed[4], "?"), pa.scalar(""), observed[4])),
-        "arrival_time": moments(lines, fields, "the arrival time"),
-        "time_uncertainty": np.where(error > 0, error, np.nan),
+    if (~unused).any():
+        source.not_kept("NonLinLoc's predicted times, station delays and ray azimuths")
+    dip = detail(source, computed[9], "RDip", least=0)
+    return observations(source, lines, observed) | {
+        "reported_takeoff_angle": np.where(detail(source, computed[10], "RQual") > 0, dip, np.nan),
         "weight": weight,
         "time_defining": np.sign(weight),
         "reported_residual": np.where(unused, np.nan, residual),
@@ -99,7 +109,6 @@ def _phases(lines: Lines) -> Columns:
         "station_x": np.where(unknown, np.nan, x),
         "station_y": np.where(unknown, np.nan, y),
         "station_elevation_m": np.where(unknown, np.nan, 0 - 1000 * z),
-        "line": lines.lines,
     }
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from raypipe.catalogues.details import detail, evaluation_modes, onsets, polarities
 from raypipe.catalogues.formats.blocks import events_of_picks
 from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, rejection
 from raypipe.files.dates import DateReader
@@ -15,10 +16,17 @@ from raypipe.files.lines import Rows, as_objects, matches
 from raypipe.files.xml import Select, Selected, read_xml
 from raypipe.results.columns import Columns
 
-_EVENT = {"id": "@publicID", "preferred": "preferredOriginID", "type": "type"}
-_ORIGIN = {"id": "@publicID", "status": "evaluationStatus"} | {
-    name: f"{name}/value" for name in ("time", "latitude", "longitude", "depth")
-}
+_EVENT = {"id": "@publicID", "preferred": "preferredOriginID", "type": "type", "magnitude": "preferredMagnitudeID"}
+_ORIGIN = (
+    {
+        "id": "@publicID",
+        "status": "evaluationStatus",
+        "rms": "quality/standardError",
+        "depth_error": "depth/uncertainty",
+    }
+    | {name: f"{name}/value" for name in ("time", "latitude", "longitude", "depth")}
+    | {"horizontal_error": "originUncertainty/maxHorizontalUncertainty"}
+)
 _ARRIVAL = {"origin": "../@publicID", "pick": "pickID", "residual": "timeResidual"} | {
     name: name for name in ("phase", "distance", "azimuth")
 }
@@ -26,26 +34,47 @@ _PICK = (
     {"id": "@publicID", "time": "time/value", "phase": "phaseHint", "status": "evaluationStatus"}
     | {name: f"time/{name}" for name in ("uncertainty", "lowerUncertainty", "upperUncertainty")}
     | {name: f"waveformID/@{name}Code" for name in ("network", "station", "location", "channel")}
+    | {"polarity": "polarity", "onset": "onset", "evaluation_mode": "evaluationMode"}
+    | {"observed_slowness": "horizontalSlowness/value", "observed_back_azimuth": "backazimuth/value"}
 )
+_AMPLITUDE = {"id": "@publicID", "pick": "pickID", "period": "period/value", "snr": "snr", "unit": "unit"}
+_MAGNITUDE = {"id": "@publicID", "type": "type"}
+_STATION_MAGNITUDE = {"amplitude": "amplitudeID", "type": "type"}
 _QUAKEML = (
     Select("event", _EVENT),
     Select("event/origin", _ORIGIN),
-    Select("event/origin/arrival", _ARRIVAL | {"weight": "timeWeight"}),
+    Select(
+        "event/origin/arrival",
+        _ARRIVAL
+        | {"weight": "timeWeight", "takeoff": "takeoffAngle/value"}
+        | {"slowness_defining": "horizontalSlownessWeight", "back_azimuth_defining": "backazimuthWeight"},
+    ),
     Select("event/pick", _PICK),
+    Select("event/amplitude", _AMPLITUDE | {"value": "genericAmplitude/value"}),
+    Select("event/stationMagnitude", _STATION_MAGNITUDE | {"value": "mag/value"}),
+    Select("event/magnitude", _MAGNITUDE | {"value": "mag/value"}),
 )
 _SEISCOMP = (
     Select("event", _EVENT),
     Select("event/originReference", {"id": "."}),
-    Select("origin", _ORIGIN),
-    Select("origin/arrival", _ARRIVAL | {"weight": "weight", "used": "timeUsed"}),
+    Select("origin", _ORIGIN | {"horizontal_error": "uncertainty/maxHorizontalUncertainty"}),
+    Select(
+        "origin/arrival",
+        _ARRIVAL
+        | {"weight": "weight", "used": "timeUsed", "takeoff": "takeOffAngle"}
+        | {"slowness_defining": "horizontalSlownessUsed", "back_azimuth_defining": "backazimuthUsed"},
+    ),
     Select("pick", _PICK),
-    Select("amplitude", {}),  # so that these too leave the parser's tree
+    Select("amplitude", _AMPLITUDE | {"value": "amplitude/value"}),
+    Select("origin/stationMagnitude", _STATION_MAGNITUDE | {"value": "magnitude/value"}),
+    Select("origin/magnitude", _MAGNITUDE | {"value": "magnitude/value", "origin": "../@publicID"}),
+    Select("focalMechanism", {}),
 )
 
 
 def read_quakeml(source: Input) -> Iterator[Columns]:
     """Every pick of every event, against the preferred origin, or else the first."""
-    for events, origins, arrivals, picks in read_xml(source, _QUAKEML):
+    for events, origins, arrivals, picks, amplitudes, station_magnitudes, magnitudes in read_xml(source, _QUAKEML):
         chosen = _chosen_origins(source, events, origins.parent, origins.fields["id"])
         # An origin's identifier is empty, or not its own, in some files; so the event's number goes with each.
         chosen_ids = np.append(as_objects(origins.fields["id"]), "")[chosen]
@@ -56,8 +85,13 @@ def read_quakeml(source: Input) -> Iterator[Columns]:
         source.leave_out(
             is_chosen.sum() - len(np.unique(arrival[arrival >= 0])), "arrivals without a pick of their own"
         )
-        located = events_of_picks(source, _events(events, origins, chosen, per_km=1000), picks.parent)
-        yield _joined(located, _picks(picks), from_events(_arrivals(arrivals), arrival))
+        of_events = _events(source, events, origins, chosen, per_km=1000)
+        of_events |= _magnitudes(source, events, magnitudes, magnitudes.parent)
+        amplitude = _find(pick_keys, _keys(amplitudes.parent, amplitudes.fields["pick"]))
+        picked = _picks(source, picks) | _amplitudes(source, amplitudes, station_magnitudes, amplitude)
+        yield _joined(
+            events_of_picks(source, of_events, picks.parent), picked, from_events(_arrivals(source, arrivals), arrival)
+        )
 
 
 def read_seiscomp(source: Input) -> Iterator[Columns]:
@@ -65,7 +99,9 @@ def read_seiscomp(source: Input) -> Iterator[Columns]:
     batches = list(read_xml(source, _SEISCOMP))
     if not batches:
         return
-    events, references, origins, arrivals, picks, _ = map(_whole, zip(*batches, strict=True))
+    events, references, origins, arrivals, picks, amplitudes, station_magnitudes, magnitudes, _ = map(
+        _whole, zip(*batches, strict=True)
+    )
     event_counts = [len(batch[0].parent) for batch in batches]
     holder = references.parent + np.repeat(
         np.cumsum(event_counts) - event_counts, [len(batch[1].parent) for batch in batches]
@@ -76,7 +112,7 @@ def read_seiscomp(source: Input) -> Iterator[Columns]:
     loose = np.flatnonzero(owner < 0)
     owner[loose] = len(events.parent) + np.arange(len(loose))
     names = origins.fields["id"].take(loose)
-    own = {"id": names, "preferred": names, "type": pa.repeat("", len(loose))}
+    own = {"id": names, "preferred": names, "type": pa.repeat("", len(loose)), "magnitude": pa.repeat("", len(loose))}
     events = _whole([events, Selected(Rows(source.path, origins.rows.lines[loose]), own, loose)])
     chosen = _chosen_origins(source, events, owner, origins.fields["id"])
 
@@ -86,9 +122,15 @@ def read_seiscomp(source: Input) -> Iterator[Columns]:
     source.leave_out(((links["pick"] < 0) & (links["arrival"] >= 0)).sum(), "arrivals without a pick of their own")
     links = links.sort_values(["pick", "event", "arrival"]).drop_duplicates(["pick", "event"], keep="last")
     rows = pd.DataFrame({"pick": np.arange(len(picks.parent))}).merge(links, how="left").fillna(-1).astype(int)
-    located = events_of_picks(source, _events(events, origins, chosen, per_km=1), rows["event"].to_numpy())
-    picked = from_events(_picks(picks), rows["pick"].to_numpy())
-    yield _joined(located, picked, from_events(_arrivals(arrivals), rows["arrival"].to_numpy()))
+    of_events = _events(source, events, origins, chosen, per_km=1)
+    of_events |= _magnitudes(
+        source, events, magnitudes, owner[_find(magnitudes.fields["origin"], origins.fields["id"])]
+    )
+    located = events_of_picks(source, of_events, rows["event"].to_numpy())
+    amplitude = _find(picks.fields["id"], amplitudes.fields["pick"])
+    picked = _picks(source, picks) | _amplitudes(source, amplitudes, station_magnitudes, amplitude)
+    picked = from_events(picked, rows["pick"].to_numpy())
+    yield _joined(located, picked, from_events(_arrivals(source, arrivals), rows["arrival"].to_numpy()))
 
 
 def _whole(parts: Sequence[Selected]) -> Selected:
@@ -109,32 +151,85 @@ def _find(keys: pa.Array, among: pa.Array, values: np.ndarray | None = None) -> 
 
 def _chosen_origins(source: Input, events: Selected, owner: np.ndarray, origin_ids: pa.Array) -> np.ndarray:
     """For each event, its preferred origin, or else its first; −1 if it has none."""
-    numbers = np.arange(len(events.parent))
-    preferred = _find(_keys(numbers, events.fields["preferred"]), _keys(owner, origin_ids))
-    if ((preferred < 0) & (np.bincount(owner, minlength=len(numbers)) > 1)).any():
+    chosen = _preferred_or_first(events.fields["preferred"], owner, origin_ids)
+    is_preferred = np.append(as_objects(origin_ids), "")[chosen] == as_objects(events.fields["preferred"])
+    if (~is_preferred & (np.bincount(owner, minlength=len(chosen)) > 1)).any():
         source.caution("some events have several origins and prefer none of them, so the first is used")
+    return chosen
+
+
+def _preferred_or_first(preferred_ids: pa.Array, owner: np.ndarray, ids: pa.Array) -> np.ndarray:
+    numbers = np.arange(len(preferred_ids))
+    preferred = _find(_keys(numbers, preferred_ids), _keys(owner, ids))
     return np.where(preferred >= 0, preferred, _find(pa.array(numbers), pa.array(owner, pa.int64())))
 
 
-def _events(events: Selected, origins: Selected, chosen: np.ndarray, per_km: float) -> Columns:
+def _events(source: Input, events: Selected, origins: Selected, chosen: np.ndarray, per_km: float) -> Columns:
     rows, text = origins.rows, origins.fields
+    if len(origins.parent) > np.count_nonzero(chosen >= 0):
+        source.not_kept("origins that are not preferred")
     every = {
+        "event_rms": detail(source, text["rms"], "standardError"),
+        "event_horizontal_error_km": detail(source, text["horizontal_error"], "maxHorizontalUncertainty") / per_km,
+        "event_depth_error_km": detail(source, text["depth_error"], "the depth's uncertainty") / per_km,
         "origin_time": DateReader().read(rows, text["time"], "the origin time"),
         "event_latitude": rows.numbers(text["latitude"], "the latitude", LATITUDES),
         "event_longitude": rows.numbers(text["longitude"], "the longitude", LONGITUDES),
         "event_depth_km": rows.numbers(text["depth"], "the depth") / per_km,
         "is_rejected": matches(text["status"], "^rejected$"),
     }
-    found = from_events(every, chosen) | {"event_id": as_objects(events.fields["id"])}
+    found = from_events(every, chosen) | {
+        "event_id": as_objects(events.fields["id"]),
+        "event_type": as_objects(events.fields["type"]),
+    }
     return found | {"is_rejected": found["is_rejected"] | matches(events.fields["type"], "^not existing$")}
 
 
-def _picks(picks: Selected) -> Columns:
+def _magnitudes(source: Input, events: Selected, magnitudes: Selected, owner: np.ndarray) -> Columns:
+    """Each event's preferred one, or else its first."""
+    chosen = _preferred_or_first(events.fields["magnitude"], owner, magnitudes.fields["id"])
+    if len(owner) > np.count_nonzero(chosen >= 0):
+        source.not_kept("magnitudes that are not preferred")
+    values = detail(source, magnitudes.fields["value"], "magnitude")
+    return from_events(
+        {"event_magnitude": values, "event_magnitude_type": as_objects(magnitudes.fields["type"])}, chosen
+    )
+
+
+def _amplitudes(source: Input, amplitudes: Selected, magnitudes: Selected, chosen: np.ndarray) -> Columns:
+    """The amplitude that is `chosen` for each pick, with the first station magnitude that is made from it."""
+    text = amplitudes.fields
+    source.leave_out(
+        len(amplitudes.parent) - len(np.unique(chosen[chosen >= 0])), "amplitudes that are not a pick's first"
+    )
+    of_stations = {
+        "station_magnitude": detail(source, magnitudes.fields["value"], "a station's magnitude"),
+        "station_magnitude_type": as_objects(magnitudes.fields["type"]),
+    }
+    value, is_duration = detail(source, text["value"], "amplitude"), matches(text["unit"], "^s$")
+    every = from_events(of_stations, _find(text["id"], magnitudes.fields["amplitude"])) | {
+        "amplitude": np.where(is_duration, np.nan, value),
+        "coda_duration": np.where(is_duration, value, np.nan),
+        "amplitude_unit": as_objects(text["unit"]),
+        "period": detail(source, text["period"], "period"),
+        "snr": detail(source, text["snr"], "snr"),
+    }
+    found = from_events(every, chosen)
+    if np.count_nonzero(~np.isnan(found["station_magnitude"])) < len(magnitudes.parent):
+        source.not_kept("station magnitudes that are not a pick's first")
+    return found
+
+
+def _picks(source: Input, picks: Selected) -> Columns:
     rows, text = picks.rows, picks.fields
     even, lower, upper = (
         rows.numbers(text[name], name) for name in ("uncertainty", "lowerUncertainty", "upperUncertainty")
     )
     return {name: as_objects(text[name]) for name in ("network", "station", "location", "channel", "phase")} | {
+        **{name: detail(source, text[name], name) for name in ("observed_slowness", "observed_back_azimuth")},
+        "polarity": polarities(text["polarity"]),
+        "onset": onsets(text["onset"]),
+        "evaluation_mode": evaluation_modes(text["evaluation_mode"]),
         "pick_id": text["id"].to_numpy(zero_copy_only=False),
         "arrival_time": DateReader().read(rows, text["time"], "the pick's time"),
         "time_uncertainty": np.where(np.isnan(even), (np.fmin(lower, upper) + np.fmax(lower, upper)) / 2, even),
@@ -143,7 +238,7 @@ def _picks(picks: Selected) -> Columns:
     }
 
 
-def _arrivals(arrivals: Selected) -> Columns:
+def _arrivals(source: Input, arrivals: Selected) -> Columns:
     rows, text = arrivals.rows, arrivals.fields
     weight = rows.numbers(text["weight"], "the weight")
     defining = np.sign(weight)
@@ -153,7 +248,12 @@ def _arrivals(arrivals: Selected) -> Columns:
             [0, 1],
             defining,
         )
+    others = {name: text[name] for name in ("slowness_defining", "back_azimuth_defining")}
     return {
+        name: np.select([matches(each, "(?i)^true|^[0.]*[1-9]"), matches(each, ".")], [1, 0], np.nan)
+        for name, each in others.items()
+    } | {
+        "reported_takeoff_angle": detail(source, text["takeoff"], "the take-off angle"),
         "phase": as_objects(text["phase"]),
         "reported_distance_deg": rows.numbers(text["distance"], "the distance"),
         "reported_azimuth": rows.numbers(text["azimuth"], "the azimuth"),

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.catalogues.codes import with_codes
+from raypipe.catalogues.event_list import Events, event_format
 from raypipe.catalogues.formats.comcat import COMCAT_HEADER, read_comcat
 from raypipe.catalogues.formats.hypodd import HYPODD_EVENT, read_hypodd
 from raypipe.catalogues.formats.hypoinverse import HYPOINVERSE_PICK, read_hypoinverse
@@ -14,12 +15,16 @@ from raypipe.catalogues.formats.isc_csv import ISC_CSV_HEADER, read_isc_csv
 from raypipe.catalogues.formats.isc_ehb import ISC_EHB_LINE, read_isc_ehb
 from raypipe.catalogues.formats.isf import ISF_MARK, read_isf
 from raypipe.catalogues.formats.nonlinloc import NONLINLOC_EVENT, read_nonlinloc
+from raypipe.catalogues.formats.nonlinloc_obs import NONLINLOC_PICK, read_observations
+from raypipe.catalogues.formats.nordic import NORDIC_EVENT, read_nordic
+from raypipe.catalogues.formats.quakemigrate import QUAKEMIGRATE_PICKS, read_quakemigrate_picks
 from raypipe.catalogues.formats.quakeml import read_quakeml, read_seiscomp
-from raypipe.catalogues.formats.table import Events, read_picks_table
-from raypipe.catalogues.formats.through_obspy import NORDIC_EVENT, read_catalog, read_nordic
+from raypipe.catalogues.formats.sgt import SGT_TITLES, read_sgt
+from raypipe.catalogues.formats.table import read_picks_table
+from raypipe.catalogues.formats.through_obspy import read_catalog
 from raypipe.catalogues.formats.tomoatt import TOMOATT_SOURCE, read_tomoatt
 from raypipe.catalogues.formats.velest import VELEST_EVENT, read_velest
-from raypipe.catalogues.picks import complete
+from raypipe.catalogues.picks import ALL_TYPES, complete
 from raypipe.catalogues.possible import checked_picks
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.tally import PickTally
@@ -30,7 +35,7 @@ from raypipe.files.refused import refuse_known
 from raypipe.files.text import head_text
 from raypipe.files.xml import root_name
 from raypipe.phases import Naming
-from raypipe.results.columns import Columns
+from raypipe.results.columns import Columns, blank
 
 
 class Format(NamedTuple):
@@ -38,7 +43,8 @@ class Format(NamedTuple):
     mark: str  # a pattern that one of the file's first lines has; for XML, the name of its root
     read: Callable[[Input], Iterator[Columns]]
     naming: Naming = "iaspei"
-    depth_unit: str = "km"  # as the format's specification has it
+    depth_unit: str | None = "km"  # as the format's specification has it; None if its reader sees to the unit
+    is_named_by_file: bool = False  # whether its event's identifier is the file's name
 
 
 _CATALOG = Format("ObsPy's Catalog", "", read_catalog)
@@ -49,6 +55,9 @@ _TEXT = (
     Format("ISC-EHB", ISC_EHB_LINE, read_isc_ehb),
     Format("hypoDD phases", HYPODD_EVENT, read_hypodd),
     Format("NonLinLoc hypocentres", NONLINLOC_EVENT, read_nonlinloc),
+    Format("NonLinLoc observations", NONLINLOC_PICK, read_observations, depth_unit=None),
+    Format("QuakeMigrate's picks", QUAKEMIGRATE_PICKS, read_quakemigrate_picks, depth_unit=None, is_named_by_file=True),
+    Format("pyGIMLi's first breaks", SGT_TITLES, read_sgt, depth_unit=None),
     Format("Nordic", NORDIC_EVENT, read_nordic),
     Format("libcomcat phases", COMCAT_HEADER, read_comcat),
     Format("Hypoinverse archive", HYPOINVERSE_PICK, read_hypoinverse),
@@ -77,7 +86,9 @@ def read_picks(source: Input, stations: Stations | None = None, events: Events |
     """An input's picks in at least one batch, in the input's order."""
     tally, unit = PickTally(), "line" if source.content is None and container(source.path) == "text" else "row"
     is_local = False
-    for picks in _batches(source, events):
+    batches = _batches(source, has_events=events is not None)
+    for picks in events.given_to(source, batches) if events else batches:
+        picks = picks if "origin_time" in picks else _without_origins(source, picks, stations)
         picks = with_codes(checked_picks(source, Rows(source.path, picks["line"], unit), picks))
         picks = complete(stations.locate(picks) if stations else picks)
         if len(picks["line"]) and is_local != (is_local := "event_x_km" in picks) and tally.picks:
@@ -88,24 +99,33 @@ def read_picks(source: Input, stations: Stations | None = None, events: Events |
     source.finish()
 
 
-def _batches(source: Input, events: Events | None) -> Iterator[Columns]:
+def _batches(source: Input, has_events: bool) -> Iterator[Columns]:
     known = recognise(source)
     source.note("format", known.name if known else "table of picks")
     if known is None:
+        if listed := event_format(source):
+            raise source.error(f"is {listed[0]}, which has no picks; give it as `events`, beside the picks")
         refuse_known(source, "a catalogue")
-        yield from read_picks_table(source, events)
+        yield from read_picks_table(source, has_events)
         return
-    if events is not None:
-        raise source.error(f"is {known.name}, which has its own origins; `events` goes with a table of picks")
     stated = source.options.depth_unit or known.depth_unit
-    source.note("units", f"depths in {stated}")
-    scale = {("km", "m"): 1e-3, ("m", "km"): 1e3}.get((known.depth_unit, stated), 1.0)
+    if known.depth_unit:
+        source.note("units", f"depths in {stated}")
+    scale = {("km", "m"): 1e-3, ("m", "km"): 1e3}.get((known.depth_unit or "", stated or ""))
     is_empty = True
     for picks in known.read(source):
         is_empty = False
-        yield picks | {"event_depth_km": picks["event_depth_km"] * scale}
+        yield picks | {"event_depth_km": picks["event_depth_km"] * scale} if scale else picks
     if is_empty:
         yield complete({"phase": np.empty(0, object)})
+
+
+def _without_origins(source: Input, picks: Columns, stations: Stations | None) -> Columns:
+    """Such picks are in local km if their stations are."""
+    source.note("origins", "none; give them as `events`, or let `relocate` find them")
+    is_local = "station_latitude" not in picks and ("station_x_km" in picks or (stations and stations.is_local))
+    names = ("origin_time", "event_x_km" if is_local else "event_latitude")
+    return picks | {name: blank(len(picks["line"]), ALL_TYPES[name]) for name in names}
 
 
 def common_naming(sources: Iterable[Input]) -> Naming:

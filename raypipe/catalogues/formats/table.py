@@ -1,28 +1,29 @@
 """Picks as one table, or as a table of picks and a table of events: text, a spreadsheet, Parquet or a DataFrame."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from raypipe.catalogues.details import DETAIL_TYPES, evaluation_modes, onsets, polarities
 from raypipe.catalogues.formats.identifiers import whole_numbers
-from raypipe.catalogues.picks import LATITUDES, LONGITUDES, from_events, rejection
-from raypipe.catalogues.possible import check_unit_of_heights, checked_picks
+from raypipe.catalogues.picks import LATITUDES, LONGITUDES, rejection
+from raypipe.catalogues.possible import check_unit_of_heights
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH, sensor_heights
-from raypipe.catalogues.tally import extents, extents_in_words
 from raypipe.files.cells import find_header
-from raypipe.files.headers import Column, Header
-from raypipe.files.inputs import Input, counted
+from raypipe.files.headers import Column, Header, plain_title
+from raypipe.files.inputs import Input
 from raypipe.files.lines import Rows
-from raypipe.files.refused import refuse_known
 from raypipe.files.tables import read_table, read_whole_table
-from raypipe.results.columns import Columns, factorized
+from raypipe.results.columns import Columns, by_text, is_blank
 
 _EVENT = ("event", "ev", "evt", "source", "src", "origin", "hypo", "eq")
 _STATION = ("station", "sta", "st", "stn", "receiver", "rec")
 # No earthquake is this deep in km.
 _SURELY_METRES = 1000.0
+_NO_VALUE = ("", "?", "_", "nan", "none", "null", "unknown")
 _TRUTHS = {"1": 1.0, "true": 1.0, "t": 1.0, "yes": 1.0, "y": 1.0, "0": 0.0, "false": 0.0, "f": 0.0, "no": 0.0, "n": 0.0}
 
 
@@ -32,6 +33,12 @@ def _titles(owners: tuple[str, ...], *words: str) -> str:
 
 def _also(column: Column, aliases: str) -> Column:
     return replace(column, aliases=f"{column.aliases} {aliases}")
+
+
+def _detail(name: str, aliases: str = "", kind: Literal["text", "number"] | None = None) -> Column:
+    unit = "km" if name.endswith("_km") else None
+    kind = kind or ("text" if DETAIL_TYPES[name].hasobject else "number")
+    return Column(name, kind, f"{plain_title(name.removesuffix('_km'))} {aliases}", unit=unit, is_detail=True)
 
 
 _EVENT_ID = Column("event_id", "text", "eventid evid event eventname eventnumber eqid eventindex eventidx", True)
@@ -80,6 +87,23 @@ _READING = (
     Column("time_uncertainty", "number", "timeuncertainty uncertainty timeerror pickerror sigma"),
     Column("time_defining", "text", "timedefining defining tdef timeused"),
     Column("evaluation", "text", "evaluationstatus rejected flags"),
+    _detail("polarity", "phasepolarity ppolarity pol firstmotion fm", "text"),
+    _detail("onset", "phaseonset onsettype", "text"),
+    _detail("evaluation_mode"),
+    _detail("amplitude", "phaseamplitude amp phaseamp"),
+    _detail("period", "per"),
+    _detail("observed_slowness", "horizontalslowness slowness slow"),
+    _detail("observed_back_azimuth", "backazimuth"),
+    *map(_detail, ("amplitude_unit", "snr", "coda_duration", "station_magnitude", "station_magnitude_type")),
+    *map(_detail, ("slowness_defining", "back_azimuth_defining", "reported_takeoff_angle")),
+)
+_EVENT_DETAILS = (
+    _detail("event_magnitude", "magnitude mag"),
+    _detail("event_magnitude_type", "magnitudetype magtype"),
+    _detail("event_horizontal_error_km", "horizontalerror eh erh"),
+    _detail("event_depth_error_km", "deptherror ez erz"),
+    _detail("event_rms", "rms"),
+    _detail("event_type"),
 )
 ONE_TABLE = (
     _also(_EVENT_ID, "id"),
@@ -91,6 +115,7 @@ ONE_TABLE = (
     _PHASE,
     _ARRIVAL_TIME,
     *_READING,
+    *_EVENT_DETAILS,
 )
 # The further titles are those of GaMMA, PyOcto and PhaseNet.
 PICKS_TABLE = (
@@ -106,65 +131,57 @@ EVENTS_TABLE = (
     *_HYPOCENTRE,
     _also(_EVENT_X, "x"),
     _also(_EVENT_Y, "y"),
+    *_EVENT_DETAILS,
 )
 
 
-@dataclass(frozen=True)
-class Events:
-    """A table of events, by their identifiers."""
-
-    source: Input
-    table: Columns
-
-    def rows_of(self, event_ids: np.ndarray) -> np.ndarray:
-        index, names = factorized(event_ids)
-        return pd.Index(self.table["event_id"]).get_indexer(names)[index]
-
-
-def read_events_table(source: Input) -> Events:
-    refuse_known(source, "a table of events")
-    source.note("format", "table of events")
+def read_events_table(source: Input) -> tuple[Rows, Columns]:
     rows, table = read_whole_table(source, EVENTS_TABLE, "a table of events")
-    table = checked_picks(source, rows, _on_globe_or_local(source, table))
-    table["event_id"] = whole_numbers(table["event_id"])
-    again = pd.Index(table["event_id"]).duplicated()
-    rows.refuse(again, lambda row: f"the event {table['event_id'][row]!r} is given twice")
-    source.note("counts", counted(len(again), "event"))
-    source.note("extent", extents_in_words(extents(table, "event_", {})))
-    source.finish()
-    return Events(source, table)
+    return rows, _on_globe_or_local(source, table)
 
 
-def read_picks_table(source: Input, events: Events | None) -> Iterator[Columns]:
-    columns = ONE_TABLE if events is None else PICKS_TABLE
+def read_picks_table(source: Input, has_events: bool) -> Iterator[Columns]:
+    """With `has_events`, any origins in the table are not read."""
+    has_origins = not has_events and _has_origins(source)
+    columns = _as_titled(source, ONE_TABLE if has_origins else PICKS_TABLE)
     header = find_header(source, columns)
-    if events is None and header.lacks(columns):
-        _refuse_half(source)
-    has_picks = np.zeros(0 if events is None else len(events.table["event_id"]), bool)
     for rows, table in read_table(source, columns, "a catalogue"):
         picks = _readings(source, rows, header, table)
-        if events is None:
-            yield _on_globe_or_local(source, picks)
-            continue
-        index = events.rows_of(picks["event_id"])
-        has_picks[index[index >= 0]] = True
-        if len(index) and (index < 0).all():
-            source.caution(
-                f"picks such as those of event {picks['event_id'][0]!r} have no event in {events.source.path}"
-            )
-        picks["phase"] = _wave_names(picks["phase"])
-        yield from_events(events.table, index) | picks
-    if not has_picks.all():
-        source.note("events", f"{has_picks.sum():,} of the {len(has_picks):,} events have picks in this file")
+        yield _on_globe_or_local(source, picks) if has_origins else picks | {"phase": _wave_names(picks["phase"])}
 
 
-def _refuse_half(source: Input) -> None:
-    """A table that has only the picks, or only the events."""
+def _has_origins(source: Input) -> bool:
+    """False for a table of picks alone. One of events alone is refused."""
     lacking = set(find_header(source, ONE_TABLE).lacks(ONE_TABLE))
-    if lacking >= {"origin_time", "event_depth_km"} and not find_header(source, PICKS_TABLE).lacks(PICKS_TABLE[1:]):
-        raise source.error("has picks but no origins; give a table of those as `events`, and each pick an event_id")
+    of_picks = find_header(source, PICKS_TABLE).lacks(PICKS_TABLE)
+    if lacking >= {"origin_time", "event_depth_km"} and set(of_picks) <= {"event_id"}:
+        if of_picks:
+            raise source.error("has picks but no origins and no event_id; associate the picks with events first")
+        return False
     if lacking >= {"station", "phase"} and not find_header(source, EVENTS_TABLE).lacks(EVENTS_TABLE):
         raise source.error("has events but no picks; give it as `events`, beside a table of picks")
+    return True
+
+
+def _as_titled(source: Input, columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    """Some titles have two meanings, which the other titles tell apart."""
+    header, taken = find_header(source, columns), set()
+    titles = set(map(plain_title, header.titles))
+    if "predictedtime" in titles:  # in our own residuals these are predictions
+        taken |= {("observed_slowness", "slowness"), ("observed_back_azimuth", "backazimuth")}
+    if titles >= {"time", "polarity"}:  # the attributes of ObsPy's picks
+        taken.add(("arrival_time", "onset"))
+    elif any(
+        match.column.name == "arrival_time" and "onset" in header.titles[match.position].lower()
+        for match in header.matches
+    ):
+        taken.add(("onset", "onset"))
+    return tuple(
+        replace(
+            column, aliases=" ".join(alias for alias in column.aliases.split() if (column.name, alias) not in taken)
+        )
+        for column in columns
+    )
 
 
 def _on_globe_or_local(source: Input, table: Columns) -> Columns:
@@ -192,6 +209,11 @@ def _readings(source: Input, rows: Rows, header: Header, table: Columns) -> Colu
             table["station_elevation_m"], table[SENSOR_DEPTH.name] = heights
     if "time_defining" in table:
         table["time_defining"] = _truths(rows, table["time_defining"])
+    for name, meanings in (("polarity", polarities), ("onset", onsets), ("evaluation_mode", evaluation_modes)):
+        if name in table:
+            words, table[name] = table[name], meanings(table[name])
+            is_unknown = is_blank(table[name]) & by_text(lambda word: word.lower() not in _NO_VALUE, words, bool)
+            source.leave_out(is_unknown.sum(), f"values of {name} that are not known")
     if "evaluation" in table:
         words = pd.Series(table.pop("evaluation"), dtype=str).str.lower()
         is_yes = words.map(_TRUTHS).eq(1) & ("rejected" in map(str.lower, header.titles))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raypipe.catalogues.details import detail
 from raypipe.catalogues.formats.blocks import event_blocks, event_numbers, events_of_picks, origins
 from raypipe.files.dates import microseconds
 from raypipe.files.inputs import Input
@@ -27,6 +28,8 @@ def read_tomoatt(source: Input) -> Iterator[Columns]:
         is_event = lines.matching(TOMOATT_SOURCE)
         words = lines[is_event].words()
         events = {"event_id": as_objects(words[12])} | origins(lines[is_event], [words[at] for at in range(1, 10)])
+        events["event_magnitude"] = detail(source, words[10], "magnitude", least=-9)
+        events["source_weight"] = lines[is_event].numbers(words[13], "the weight")
         yield _picks(lines[~is_event], events_of_picks(source, events, event_numbers(lines, is_event, ~is_event)))
 
 
@@ -44,9 +47,10 @@ def _picks(lines: Lines, picks: Columns) -> Columns:
     is_distance = _holds_distances(lines.numbers(words[7], "the travel time"), picks)
     time_place = 7 + ((words.counts == 10) | ((words.counts == 9) & is_distance))
     travel_time = lines.numbers(words[time_place], "the travel time", (-1e6, 1e6))
+    own, of_source = lines.numbers(words[time_place + 1], "the weight"), picks["source_weight"]
     return picks | {
         "arrival_time": picks["origin_time"] + microseconds(travel_time),
-        "weight": lines.numbers(words[time_place + 1], "the weight"),
+        "weight": np.where(np.isnan(own), of_source, own * np.nan_to_num(of_source, nan=1.0)),
     }
 
 

@@ -5,15 +5,16 @@ and channel is taken. The loops are over distinct sensors and over a station's r
 """
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from raypipe.catalogues.codes import CODES, Sensor, code_forms
+from raypipe.catalogues.codes import CODES, Sensor, code_forms, split_label
+from raypipe.errors import InputError
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Mask, Rows
-from raypipe.results.columns import Columns, factorized
+from raypipe.results.columns import Columns, blank, distinct_rows, factorized
 from raypipe.results.status import FLAGS_DTYPE, Flag
 
 _PLACE = ("latitude", "longitude", "x_km", "y_km")
@@ -37,14 +38,19 @@ class Candidates(NamedTuple):
 class Stations:
     """A list with the columns of `STATION_TYPES`: one row for each station or channel, and epoch."""
 
-    def __init__(self, source: Input, rows: Rows, table: Columns) -> None:
-        self.source, self.rows, self.table = source, rows, table
+    def __init__(self, source: Input, rows: Rows, table: Columns, faults: Mapping[str, InputError]) -> None:
+        """`faults` has the error of each line that could not be read, by its station's code in capitals."""
+        self.source, self.rows, self.table, self._faults = source, rows, table, faults
         self._known: dict[Sensor, Candidates] = {}
         # From the strictest way of matching a code to the loosest.
         self._indexes: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(4)]
         for row, (network, label) in enumerate(zip(table["network"], table["station"], strict=True)):
             for index, key in zip(self._indexes, code_forms(network, label), strict=True):
                 index[key].append(row)
+
+    @property
+    def is_local(self) -> bool:
+        return bool(np.isnan(self.table["latitude"]).all() and not np.isnan(self.table["x_km"]).all())
 
     def locate(self, picks: Columns) -> Columns:
         """The picks, with coordinates from the list wherever they have none of their own."""
@@ -57,6 +63,10 @@ class Stations:
         for name in (*axes, "elevation_m"):
             own = picks.get(f"station_{name}", nothing)
             located[f"station_{name}"] = np.where(np.isnan(own), np.append(self.table[name], np.nan)[entry], own)
+        if self._faults:
+            for label in factorized(picks["station"][np.isnan(located[f"station_{axes[0]}"])])[1]:
+                if fault := self._faults.get(split_label(label).station.upper()):
+                    raise InputError(f"{fault}; picks at {label} need this line")
         buried = np.append(self.table["sensor_depth_m"], np.nan)[entry]
         located["sensor_depth_m"] = np.where(lacks_height, buried, picks.get("sensor_depth_m", nothing))
         is_used = lacks_height | np.isnan(picks.get(f"station_{axes[0]}", nothing))
@@ -132,7 +142,7 @@ def _fit(pick: Sensor, listed: Sensor) -> int:
     same_location = listed.location == pick.location and bool(pick.location or pick.channel)
     own, other = pick.channel.upper(), listed.channel.upper()
     marks = (
-        bool(pick.network and listed.network),
+        bool(pick.network) == bool(listed.network),
         bool(other or listed.location),
         same_location,
         bool(own) and own[:2] == other[:2],
@@ -143,11 +153,6 @@ def _fit(pick: Sensor, listed: Sensor) -> int:
 
 def _distinct_sensors(picks: Columns) -> tuple[np.ndarray, list[Sensor]]:
     """The number of each pick's sensor, and the sensors."""
-    number = np.zeros(len(picks["station"]), np.int64)
-    for name in CODES:
-        if name in picks:
-            index, distinct = factorized(picks[name])
-            number = pd.factorize(number * len(distinct) + index)[0]
-    one_each = np.zeros(number.max(initial=-1) + 1, int)
-    one_each[number] = np.arange(len(number))
-    return number, [Sensor(*(picks[name][row] if name in picks else "" for name in CODES)) for row in one_each]
+    unknown = blank(len(picks["station"]), np.dtype(object))
+    number, sensors = distinct_rows(*(picks.get(name, unknown) for name in CODES))
+    return number, [Sensor(*codes) for codes in sensors]

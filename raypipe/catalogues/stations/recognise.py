@@ -8,11 +8,12 @@ import numpy as np
 from raypipe.catalogues.codes import with_codes
 from raypipe.catalogues.possible import checked_places
 from raypipe.catalogues.stations.fdsn import read_inventory, read_stationxml
-from raypipe.catalogues.stations.locators import LAYOUTS, read_layout
+from raypipe.catalogues.stations.locators import DELAYS, LAYOUTS, layout_of, read_layout
 from raypipe.catalogues.stations.matching import STATION_TYPES, Stations
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH
 from raypipe.catalogues.stations.table import COLUMNS, has_header, read_bare_list, read_station_table
 from raypipe.catalogues.tally import extents, extents_in_words
+from raypipe.errors import InputError
 from raypipe.files.cells import container, find_header
 from raypipe.files.headers import UNITS_PER_KM
 from raypipe.files.inputs import Input, counted
@@ -36,7 +37,11 @@ def read_sources(source: Input) -> Stations:
 
 def read_stations(source: Input, are_sensors: bool = True) -> Stations:
     source.options = replace(source.options, decimal=None)  # the picks' mark may not be the list's
-    rows, table = _read(source)
+    rows, table, faults = _read(source)
+    if faults and not are_sensors:  # every source is needed
+        raise next(iter(faults.values()))
+    if any(np.nan_to_num(table[name]).any() for name in DELAYS if name in table):
+        source.not_kept("station delays, which count only if this file is given as `station_terms` too")
     table = with_codes(checked_places(source, rows, table, "", near_surface=are_sensors))
     table = {name: table.get(name, blank(len(rows.lines), dtype)) for name, dtype in STATION_TYPES.items()}
     stations = len(set(zip(table["network"], table["station"], strict=True)))
@@ -44,7 +49,7 @@ def read_stations(source: Input, are_sensors: bool = True) -> Stations:
     source.note("counts", f"{counted(stations, 'station')} in {counted(len(rows.lines), 'row')}, {buried:,} buried")
     source.note("extent", extents_in_words(extents(table, "", {})))
     source.finish()
-    return Stations(source, rows, table)
+    return Stations(source, rows, table, faults)
 
 
 def is_station_list(source: Input, surely: bool) -> bool:
@@ -71,20 +76,19 @@ def _is_xml(source: Input) -> bool:
     )
 
 
-def _read(source: Input) -> tuple[Rows, Columns]:
+def _read(source: Input) -> tuple[Rows, Columns, dict[str, InputError]]:
     if hasattr(source.content, "networks"):
-        return read_inventory(source)
+        return *read_inventory(source), {}
     if source.content is None and container(source.path) == "text":
         if _is_xml(source):
-            return read_stationxml(source)
+            return *read_stationxml(source), {}
         refuse_known(source, "a station list")
         if source.options.station_columns:
-            return read_bare_list(source)
-        lines = all_lines(source.path, source.options.encoding)
-        for layout in LAYOUTS:
-            if lines.matching(layout.line).any():
-                return _in_unit_told(source, *read_layout(source, layout, lines), layout.elevation_unit)
-    return read_station_table(source) if has_header(source) else read_bare_list(source)
+            return *read_bare_list(source), {}
+        if layout := layout_of(lines := all_lines(source.path, source.options.encoding)):
+            rows, table, faults = read_layout(source, layout, lines)
+            return *_in_unit_told(source, rows, table, layout.elevation_unit), faults
+    return *(read_station_table(source) if has_header(source) else read_bare_list(source)), {}
 
 
 def _in_unit_told(source: Input, rows: Rows, table: Columns, own: str) -> tuple[Rows, Columns]:

@@ -9,17 +9,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from raypipe.catalogues.codes import code_forms, split_label
+from raypipe.catalogues.codes import code_forms, site_name, split_label
+from raypipe.catalogues.stations.locators import DELAYS, layout_of, read_layout
 from raypipe.errors import InputError
 from raypipe.files.arrays import open_arrays
+from raypipe.files.cells import container
 from raypipe.files.headers import Column
 from raypipe.files.inputs import Input
+from raypipe.files.lines import all_lines
 from raypipe.files.tables import read_whole_table
 from raypipe.files.warnings import warn
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import direct_wave
 from raypipe.phases.spellings import modern_spelling
-from raypipe.results.columns import Columns, blank, by_text, factorized
+from raypipe.results.columns import Columns, blank, by_text, distinct_rows
 
 NAMES = ("term_network", "term_station", "term_phase")
 _COLUMNS = (
@@ -57,8 +60,9 @@ class StationTerms:
     def _row(self, network: str, station: str, name: str, branch: str) -> int:
         network = (network or split_label(station).network).upper()
         label, code, folded, joined = code_forms(network, station)
+        keys = label, site_name(network, station), code, folded, joined, folded
         for phase in (modern_spelling(name), branch, direct_wave(branch), direct_wave(branch).lower()):
-            for index, key in zip(self._indexes, (label, code, folded, joined, folded), strict=True):
+            for index, key in zip([self._indexes[0], *self._indexes], keys, strict=True):
                 rows = index.get((key, phase), [])
                 for networks in ([network], [""], [] if network else self._networks):
                     if len(fitting := [row for row in rows if self._networks[row] in networks]) == 1:
@@ -80,17 +84,6 @@ class StationTerms:
             warn(f"{label}no station term matches a pick's station and phase; the first are {first or 'none'}")
 
 
-def distinct_rows(*texts: np.ndarray) -> tuple[Integers, list[tuple[str, ...]]]:
-    """A code for each row of some columns of text, and the texts of each code."""
-    codes = np.zeros(len(texts[0]), np.int64)
-    for text in texts:
-        own, labels = factorized(text)
-        codes = pd.factorize(codes * len(labels) + own)[0]
-    rows = np.empty(codes.max(initial=-1) + 1, np.int64)
-    rows[codes] = np.arange(len(codes))
-    return codes, list(zip(*(text[rows] for text in texts), strict=True))
-
-
 def terms_table(keys: list[tuple[str, ...]], terms: Floats, counts: Integers) -> Columns:
     """In the order of the keys, which are network, station and phase."""
     order = sorted(range(len(keys)), key=keys.__getitem__)
@@ -99,7 +92,7 @@ def terms_table(keys: list[tuple[str, ...]], terms: Floats, counts: Integers) ->
 
 
 def read_station_terms(given: Any) -> StationTerms:
-    """From a result or a store that has terms, or from a table of `station`, `phase` and `term`."""
+    """From a result or a store, from a table of `station`, `phase` and `term`, or from a locator's delays."""
     if isinstance(given, xr.Dataset):
         return _of_dataset(given, "the dataset")
     if not (isinstance(given, str | pd.DataFrame) or hasattr(given, "__fspath__")):
@@ -107,6 +100,9 @@ def read_station_terms(given: Any) -> StationTerms:
     source = Input.of(given)
     if source.content is None and (source.path.is_dir() or source.path.suffix == ".nc"):
         return _of_dataset(open_arrays(Path(given)), str(given))
+    is_text = source.content is None and container(source.path) == "text"
+    if is_text and (layout := layout_of(lines := all_lines(source.path))):
+        return _of_delays(source, read_layout(source, layout, lines)[1])
     rows, table = read_whole_table(source, _COLUMNS, "a table of station terms")
     table.setdefault("term_network", blank(len(rows.lines), np.dtype(object)))
     table["term_phase"] = by_text(modern_spelling, table["term_phase"])
@@ -114,6 +110,20 @@ def read_station_terms(given: Any) -> StationTerms:
     rows.refuse(again, lambda row: f"{table['term_station'][row]!r} has two terms for {table['term_phase'][row]!r}")
     source.finish()
     return StationTerms(table)
+
+
+def _of_delays(source: Input, stations: Columns) -> StationTerms:
+    """The delays in a locator's list of stations. Of a station that is listed twice, the first line counts."""
+    if not (waves := {name: wave for name, wave in DELAYS.items() if name in stations}):
+        raise source.error(f"is a list of {source.facts['format']}, whose delays are not read; give a table of them")
+    parts = [
+        pd.DataFrame({"term_station": stations["station"], "term_phase": wave, "station_term": stations[name]})
+        for name, wave in waves.items()
+    ]
+    frame = pd.concat(parts).drop_duplicates(list(NAMES[1:])).fillna({"station_term": 0.0}).assign(term_network="")
+    return StationTerms(
+        {name: frame[name].to_numpy(object) for name in NAMES} | {"station_term": frame["station_term"].to_numpy()}
+    )
 
 
 def _of_dataset(data: xr.Dataset, name: str) -> StationTerms:

@@ -1,0 +1,1 @@
+"""Catalogues as other programs read them: one writer to a file."""
