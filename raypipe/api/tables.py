@@ -1,6 +1,7 @@
 """First arrivals of each phase over distance and depth, as other locators want them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 import xarray as xr
@@ -11,13 +12,14 @@ from raypipe.geography.geodesy import km_per_degree
 from raypipe.models.base import DepthModel
 from raypipe.numerics.kernel import Floats
 from raypipe.phases import Naming
+from raypipe.phases.groups import Member
 from raypipe.results.datasets import variable
 from raypipe.results.status import Status
 from raypipe.version import __version__
 
 # iLoc's names for the first arrivals, whatever their branch.
 _FIRST = {"firstP": "ttp", "firstS": "tts"}
-_KEPT = ("time", "slowness", "dt_ddepth", "takeoff_angle", "incidence_angle")
+_KEPT = ("time", "slowness", "dt_ddepth", "takeoff_angle", "incidence_angle", "arc_deg")
 
 
 def time_table(
@@ -26,13 +28,20 @@ def time_table(
     naming: Naming,
     distance_deg: Floats,
     depth_km: Floats,
-    lenient: bool = False,
+    lenient: bool,
+    composites: Mapping[str, tuple[Member, ...]],
 ) -> xr.Dataset:
-    """Over (phase, distance, depth). If `lenient`, the phases that the model lacks are left out."""
+    """Over (phase, distance, depth). If `lenient`, the phases that the model lacks are left out.
+
+    A name in `composites` stands for the first arrival of its members.
+    """
     tables = {}
     for name in phases:
         try:
-            table = _of_phase(model, name, naming, distance_deg, depth_km)
+            if name in composites:
+                table = _of_composite(model, composites[name], distance_deg, depth_km)
+            else:
+                table = _of_phase(model, name, naming, distance_deg, depth_km)
             if table["time"].isnull().all():
                 raise PhaseError(f"phase {name!r} arrives at none of the table's distances and depths")
             tables[name] = table
@@ -50,6 +59,17 @@ def time_table(
     return xr.concat(list(tables.values()), "phase").assign_coords(coordinates).assign_attrs(attrs)
 
 
+def _of_composite(model: DepthModel, members: Sequence[Member], distance: Floats, depth: Floats) -> xr.Dataset:
+    """The model must have the first member. It may lack the others."""
+    first = _of_phase(model, members[0].phase, "iaspei", distance, depth)
+    for member in members[1:]:
+        with suppress(PhaseError):
+            other = _of_phase(model, member.phase, "iaspei", distance, depth)
+            counts = xr.DataArray((member.nearest_deg <= distance) & (distance <= member.farthest_deg), dims="distance")
+            first = first.where(~(counts & (other["time"] < first["time"].fillna(np.inf))), other)
+    return first
+
+
 def _of_phase(model: DepthModel, name: str, naming: Naming, distance: Floats, depth: Floats) -> xr.Dataset:
     phase = _FIRST.get(name, name)
     if phase == "pwP" and model.landmarks.sea_floor == model.landmarks.surface:
@@ -57,7 +77,7 @@ def _of_phase(model: DepthModel, name: str, naming: Naming, distance: Floats, de
     where = {"distance_deg": distance[:, None], "source_depth_km": depth, "naming": naming}
     found = travel_times(model, phase, **where)  # type: ignore[arg-type]
     is_ray = (found["flags"] == 0).values  # and no stand-in by the ISC's rules
-    columns = {each: np.where(is_ray, found[each], np.nan) for each in _KEPT}
+    columns = {each: np.where(is_ray, found[each], np.nan) for each in _KEPT if each in found}
     columns["branch"] = np.where(is_ray, found["branch"], "").astype(object)
     columns["status"] = np.where(is_ray, found["status"], np.uint8(Status.NO_SUCH_RAY))
     columns["bounce_distance_deg"] = np.full(len(is_ray), np.nan)

@@ -31,31 +31,36 @@ def table(
 ) -> None:
     """Write the first arrival of each phase over distance and depth, for iLoc or LOCSAT, or as netCDF."""
     from raypipe.api.tables import time_table
-    from raypipe.export.locators import USUAL_PHASES, write_tables
+    from raypipe.export.iloc import ILOC, ISC_DISTANCES, below_interfaces, with_crustal_depths
+    from raypipe.export.locators import check_axes, write_tables
+    from raypipe.export.locsat import LOCSAT
+    from raypipe.export.netcdf import write_dataset
     from raypipe.models.base import depth_model
-    from raypipe.runtime.files import replacing
 
     kind = (kind or ("netcdf" if output.suffix == ".nc" else "")).lower()
-    if kind not in (*USUAL_PHASES, "netcdf"):
+    locator = {"iloc": ILOC, "locsat": LOCSAT}.get(kind)
+    if locator is None and kind != "netcdf":
         raise InputError("give --format iloc, locsat or netcdf")
     earth = depth_model(loaded(model, keywords), "`fields` and `raypipe export` give tables for NonLinLoc")
     if output.exists() and Path(model).exists() and output.samefile(model):
         raise InputError(f"{output} is the model, and is left as it is")
-    read_as: Any = naming or ("isc" if kind == "iloc" else "iaspei")
-    names = USUAL_PHASES[kind] if kind in USUAL_PHASES and not phase else phase_names(phase, read_as, earth)
-    axes = (
-        _axis("--distance", distance or _DISTANCES[earth.distance_name]),
-        _axis("--depth", depth or _DEPTHS[earth.distance_name]),
-    )
-    if len(names) * len(axes[0]) * len(axes[1]) > _MOST_ENTRIES:
+    read_as: Any = naming or ("isc" if locator is ILOC else "iaspei")
+    names = locator.phases if locator and not phase else phase_names(phase, read_as, earth)
+    is_isc_like = locator is ILOC and earth.distance_name == "distance_deg"
+    distances = _axis("--distance", distance or (ISC_DISTANCES if is_isc_like else _DISTANCES[earth.distance_name]))
+    depths = _axis("--depth", depth or _DEPTHS[earth.distance_name])
+    if locator is ILOC:
+        depths = below_interfaces(depths if depth else with_crustal_depths(depths, earth.landmarks), earth.landmarks)
+    if len(names) * len(distances) * len(depths) > _MOST_ENTRIES:
         raise InputError(f"the tables would have more than the limit of {_MOST_ENTRIES:,} entries")
-    tables = time_table(earth, names, read_as, *axes, lenient=not phase)
-    if kind == "netcdf":
-        with replacing(output) as draft:
-            tables.to_netcdf(draft)
+    if locator:
+        check_axes(locator, distances, depths)
+    tables = time_table(earth, names, read_as, distances, depths, not phase, locator.composites if locator else {})
+    if locator:
+        write_tables(tables, output, locator)
     else:
-        write_tables(tables, output, kind)
-    print(f"{output}: {tables.sizes['phase']} phases, at {len(axes[0])} distances and {len(axes[1])} depths")
+        write_dataset(tables, output, f"travel-time tables: {earth.name}")
+    print(f"{output}: {tables.sizes['phase']} phases, at {len(distances)} distances and {len(depths)} depths")
 
 
 def _axis(option: str, text: str) -> "Floats":

@@ -1,72 +1,61 @@
-"""Tables of time over distance and depth, in the formats of iLoc and of LOCSAT: a file for each phase."""
+"""What the tables of iLoc and of LOCSAT have in common: a text file for each phase, over distance and depth."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from raypipe.errors import InputError
+from raypipe.numerics.kernel import Floats
+from raypipe.phases.groups import Member
 from raypipe.runtime.files import replacing
 
-_CORE = "PKPab PKPbc PKPdf PKiKP SKSac SKSdf"
-_OF_ILOC = f"""
-firstP firstS Pg Pb Pn P Pdif Sg Sb Sn S Sdif Lg PgPg PbPb PnPn PP SgSg SbSb SnSn SS PgS PnS PS SPg SPn SP
-PcP PcS ScP ScS {_CORE} PKSab PKSbc PKSdf SKPab SKPbc SKPdf SKiKP
-PKKPab PKKPbc PKKPdf PKKSab PKKSbc PKKSdf SKKPab SKKPbc SKKPdf SKKSac SKKSdf P'P'ab P'P'bc P'P'df S'S'ac S'S'df
-pPg pPb pPn pP pwP pPdif pS pSdif sPg sPb sPn sP sPdif sSg sSb sSn sS sSdif
-{" ".join(rising + name for rising in "ps" for name in _CORE.split())}
-"""
-_OF_LOCSAT = f"P Pg Pb Pn S Sg Sb Sn Lg Rg pP sP sS PP SS PcP ScP ScS PKP {_CORE} SKPdf SKS pPKPdf"
-USUAL_PHASES = {"iloc": _OF_ILOC.split(), "locsat": _OF_LOCSAT.split()}
-# iLoc reads lines of up to 1,024 characters, and 25 distances to a line.
-_ILOC_DEPTHS, _ILOC_ROW, _LOCSAT_ROW = 80, 25, 10
-_ILOC_BLOCKS = {
-    "time": "travel times",
-    "slowness": "dtdd",
-    "dt_ddepth": "dtdh",
-    "bounce_distance_deg": "bounce distances",
-}
+AXIS_DECIMALS = 6
 
 
-def write_tables(tables: xr.Dataset, folder: Path, kind: str) -> list[Path]:
-    if kind == "iloc" and tables.sizes["depth"] > _ILOC_DEPTHS:
-        raise InputError(f"iLoc reads at most {_ILOC_DEPTHS} depths, not {tables.sizes['depth']}")
-    model, paths = re.sub(r"[^\w-]", "_", tables.attrs["model"]), []
+class Locator(NamedTuple):
+    """A locator's format."""
+
+    name: str
+    phases: list[str]  # those that it looks for
+    composites: Mapping[str, tuple[Member, ...]]  # the names that it uses for the first arrival of several phases
+    check_sizes: Callable[[int, int], None]  # of the numbers of distances and of depths
+    file_name: Callable[[str, str], str]  # of a model and a phase
+    lines: Callable[[xr.Dataset, str, str], Iterator[str]]  # of a phase's table, its name, and the model's
+
+
+def check_axes(locator: Locator, distance_deg: Floats, depth_km: Floats) -> None:
+    """Refuse axes that the locator cannot read."""
+    locator.check_sizes(len(distance_deg), len(depth_km))
+    for name, axis in (("distances", distance_deg), ("depths", depth_km)):
+        # LOCSAT holds them in single precision.
+        if not (np.diff(axis.round(AXIS_DECIMALS).astype(np.float32)) > 0).all():
+            raise InputError(f"some {name} are too close together for a table of {locator.name} to tell them apart")
+
+
+def write_tables(tables: xr.Dataset, folder: Path, locator: Locator) -> None:
+    """No file is written unless the format can hold every table."""
+    model = re.sub(r"[^\w-]", "_", tables.attrs["model"])
+    texts = {
+        locator.file_name(model, phase): "\n".join(locator.lines(tables.sel(phase=phase), phase, model)) + "\n"
+        for phase in tables["phase"].values
+    }
     folder.mkdir(parents=True, exist_ok=True)
-    for phase in tables["phase"].values:
-        name = f"{model}.{'little' * (phase[0] in 'ps')}{phase}.tab" if kind == "iloc" else f"{model}.{phase}"
-        lines = (_iloc if kind == "iloc" else _locsat)(tables.sel(phase=phase), f"{model}, by raypipe", phase)
+    for name, text in texts.items():
         with replacing(folder / name) as draft:
-            draft.write_text("".join(f"{line}\n" for line in lines), "utf-8")
-        paths.append(folder / name)
-    return paths
+            draft.write_text(text, "utf-8")
 
 
-def _rows(values: np.ndarray, count: int, layout: str) -> Iterable[str]:
-    return (" ".join(map(layout.format, values[at : at + count])) for at in range(0, len(values), count))
+def trimmed(table: xr.Dataset, dim: str, fewest: int) -> xr.Dataset:
+    """From the first sample along `dim` that has a time to the last, with empty ones to make up `fewest`."""
+    filled = np.flatnonzero(table["time"].notnull().any(set(table["time"].dims) - {dim}))
+    start = max(min(filled[0], table.sizes[dim] - fewest), 0)
+    return table.isel({dim: slice(start, max(filled[-1] + 1, start + fewest))})
 
 
-def _iloc(table: xr.Dataset, origin: str, phase: str) -> Iterator[str]:
-    """It runs from the first distance that has an arrival to the last."""
-    filled = np.flatnonzero(table["time"].notnull().any("depth"))
-    table = table.isel(distance=slice(filled[0], filled[-1] + 1))
-    depths = table.sizes["depth"]
-    yield from ("#", f"# {phase} in {origin}", "#", "# distances and depths", f"{table.sizes['distance']} {depths}")
-    yield from ("# distances, in degrees", *_rows(table["distance"].values, _ILOC_ROW, "{:.6f}"))
-    yield from ("# depths, in km", *_rows(table["depth"].values, depths, "{:11.6f}"))
-    for name, title in _ILOC_BLOCKS.items():
-        if name != "bounce_distance_deg" or phase[0] in "ps":
-            yield from ("#", f"# {title}: a row for each distance", "#")
-            yield from _rows(table[name].fillna(-999).values.ravel(), depths, "{:11.6f}")
-
-
-def _locsat(table: xr.Dataset, origin: str, phase: str) -> Iterator[str]:
-    yield f"n # {phase} travel-time tables in {origin}"
-    for axis in ("depth", "distance"):
-        yield f"{table.sizes[axis]}    # number of {axis} samples"
-        yield from _rows(table[axis].values, _LOCSAT_ROW, "{:9.4f}")
-    for depth, times in zip(table["depth"].values, table["time"].fillna(-1).values.T, strict=True):
-        yield f"# Travel-time/amplitude for z = {depth:8.2f}"
-        yield from _rows(times, 1, "{:12.3f}")
+def rows(values: Floats, count: int, layout: str) -> Iterable[str]:
+    """Lines of `count` numbers."""
+    return (" ".join(map(layout.format, values[at : at + count].tolist())) for at in range(0, len(values), count))

@@ -1,10 +1,11 @@
-"""Any store as one netCDF-4 file."""
+"""Any store, or a table of times, as one netCDF-4 file that follows the CF conventions."""
 
 import json
 from pathlib import Path
 
 import xarray as xr
 
+from raypipe.export.cf import described
 from raypipe.files.checksums import check_chunks
 from raypipe.files.stores import store_sizes
 from raypipe.runtime.digests import SEAL
@@ -30,6 +31,10 @@ def write_netcdf(store: Path, path: Path) -> str:
             data[name] = array.compute().astype(object)
         elif str(array.attrs.get("units")).startswith("microseconds"):
             data[name].attrs["_FillValue"] = -(2**63)
-    with replacing(path) as draft:
-        data.drop_encoding().to_netcdf(draft, engine="netcdf4", compute=False).compute(scheduler="synchronous")
+    write_dataset(data, path, f"{attrs['product'].replace('_', ' ')}: {store.stem}")
     return store_sizes(store)
+
+
+def write_dataset(data: xr.Dataset, path: Path, title: str) -> None:
+    with replacing(path) as draft:
+        described(data, title).to_netcdf(draft, engine="netcdf4", compute=False).compute(scheduler="synchronous")

@@ -1,10 +1,10 @@
 """Traveltime fields as NonLinLoc time grids: a header and a buffer for each source."""
 
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pyproj
@@ -21,6 +21,8 @@ from raypipe.solvers.sweeps.fields.datasets import field_of
 # A map of NonLinLoc's stands for the grid's if it puts the corners this near.
 _SAME_MAP_KM = 0.005
 _NO_TIME = -1.0  # NonLinLoc passes over a negative time
+_LABEL_BYTES = 63
+_ESCAPED = ' %/\\:*?"<>|'
 
 
 def write_nonlinloc(store: Path, root: Path) -> str:
@@ -30,9 +32,13 @@ def write_nonlinloc(store: Path, root: Path) -> str:
     projection = data.attrs["projection"] if "y" in grid.dims else ""
     if grid.geometry == SHELL or grid.wraps:
         raise file_error(store, None, "covers a shell or the globe, and a NonLinLoc grid is a box")
-    labels = [_safe(name) for name in data["source"].values]
+    labels = [_word(name) for name in data["source"].values]
     if twice := [label for label, count in Counter(labels).items() if count > 1]:
         raise file_error(store, None, f"has two sources named {twice[0]}, and NonLinLoc needs a file for each")
+    if long := [label for label in labels if len(label.encode()) > _LABEL_BYTES]:
+        raise file_error(
+            store, None, f"has a source named {long[0]}, and NonLinLoc's labels end at {_LABEL_BYTES} bytes"
+        )
     sources = grid.coordinates(np.column_stack([data[f"source_{dim}"] for dim in grid.dims]))
     transform = _own_transform(grid, projection) if grid.geometry == CARTESIAN else None
     if stays := transform is not None:
@@ -49,12 +55,12 @@ def write_nonlinloc(store: Path, root: Path) -> str:
         same = stays and box.shape == grid.shape and all(map(np.allclose, box.axes, grid.axes))
         times, stem = (
             field.times if same else field.sample(nodes)[0],
-            f"{root}.{_safe(data.attrs['phase'])}.{label}.time",
+            f"{root}.{_word(data.attrs['phase'])}.{label}.time",
         )
         with replacing(Path(f"{stem}.hdr")) as header, replacing(Path(f"{stem}.buf")) as buffer:
             buffer.write_bytes(np.nan_to_num(times, nan=_NO_TIME).astype("<f4").tobytes())
             place = " ".join(f"{value:.6f}" for value in source)
-            header.write_text(f"{_first_line(box, source)}\n{label} {place}\n{transform}\n")
+            header.write_text(f"{_first_line(box, source)}\n{label} {place}\n{transform}\n", "utf-8")
     return f"{len(labels):,} time grids of {' × '.join(map(str, box.shape))} nodes"
 
 
@@ -63,9 +69,12 @@ def _flagged_share(data: xr.Dataset) -> float:
     return sum(counts) / data["flags"].size
 
 
-def _safe(name: str) -> str:
-    """One word that cannot lead to another folder."""
-    return re.sub(r"[^A-Za-z0-9_.+-]", "_", name) or "_"
+def _word(name: str) -> str:
+    """A name as one word that a file's name can hold, and that no other name has.
+
+    Letters of any script stay, since NonLinLoc finds a grid by the label in its picks. Others are escaped as in a URL.
+    """
+    return "".join(quote(each, safe="") if each in _ESCAPED or not each.isprintable() else each for each in name) or "%"
 
 
 def _even(grid: Grid, spans: list[Floats]) -> Grid:

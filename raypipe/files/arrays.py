@@ -1,6 +1,7 @@
 """netCDF files and zarr stores that users give, and the usual names of their axes."""
 
 import threading
+from collections.abc import Hashable
 from pathlib import Path
 
 import xarray as xr
@@ -26,7 +27,7 @@ def open_arrays(path: Path) -> xr.Dataset:
             return with_checks(_within_limit(path, data), path)
         with _READING_NETCDF, xr.open_dataset(path.absolute(), engine="netcdf4", decode_cf=False) as file:
             raw = _within_limit(path, file).load()
-        return xr.decode_cf(_with_numbers_for_text(raw), decode_times=False, decode_timedelta=False)
+        return _with_axes(xr.decode_cf(_with_numbers_for_text(raw), decode_times=False, decode_timedelta=False))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
@@ -34,6 +35,17 @@ def open_arrays(path: Path) -> xr.Dataset:
             check_chunks(array)
         cause = str(error).removeprefix(f"{path}: ")
         raise file_error(path, None, f"cannot be opened as netCDF or zarr: {cause}") from error
+
+
+def node_dimension(axis: Hashable) -> str:
+    """In our netCDF files, the dimension of an axis that repeats a value, which CF does not allow under its own name."""
+    return f"{axis}_node"
+
+
+def _with_axes(data: xr.Dataset) -> xr.Dataset:
+    if "raypipe_version" not in data.attrs:
+        return data
+    return data.swap_dims({node_dimension(name): name for name in data.coords if node_dimension(name) in data.dims})
 
 
 def _within_limit(path: Path, data: xr.Dataset) -> xr.Dataset:

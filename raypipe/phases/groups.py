@@ -1,5 +1,8 @@
 """The groups of phases of Buland and Kennett's ttimes, as TauP has them."""
 
+import math
+from typing import NamedTuple
+
 _FIRST_P, _FIRST_S = "p P Pn Pdiff PKP PKiKP PKIKP", "s S Sn Sdiff SKS SKIKS"
 _LATER_P = "PcP pP pPdiff pPKP pPKIKP pPKiKP sP sPdiff sPKP sPKIKP sPKiKP"
 _LATER_S = "sS sSdiff sSKS sSKIKS ScS pS pSdiff pSKS pSKIKS"
@@ -15,6 +18,14 @@ _GROUPS = {
 }
 # IASPEI's P and S take these in, as its core phases do their branches through the inner core.
 _PARTS_OF_DIRECT = ("p", "Pn", "s", "Sn")
+
+
+class Member(NamedTuple):
+    """One of the phases whose first arrival a locator tabulates under one name, and the distances at which it counts."""
+
+    phase: str  # an IASPEI name
+    nearest_deg: float = 0.0
+    farthest_deg: float = math.inf
 
 
 def is_group(name: str) -> bool:

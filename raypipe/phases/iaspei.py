@@ -19,6 +19,8 @@ ISC_REACH_DEG = 2.0
 ISC_FIRST_ARRIVAL_DEG = 23.0
 # It names diffractions from further short of the core's shadow, where their tangent is still within 0.3 s of the ray.
 ISC_DIFFRACTION_REACH_DEG = 4.0
+# Its tables end Sn at ak135's discontinuity at 210 km, which S has and P has not. Other models have one near there.
+ISC_SN_BASE_KM, ISC_SN_BASE_SEARCH_KM = 210.0, 50.0
 
 # The usual group velocities of the crust's guided waves, in km/s.
 GROUP_VELOCITIES = {"Lg": 3.5, "Rg": 3.0}
@@ -40,12 +42,21 @@ def iaspei_phase(name: str, landmarks: Landmarks, *, isc: bool) -> Phase:
         modern = f"{top_side['down']}+{top_side['wave']}"
     if not isc:
         return Phase(_routes(modern, grammar, deep=False))
+    grammar = replace(grammar, landmarks=replace(landmarks, sn_base=_isc_sn_base(landmarks)))
     routes = _routes("PKPdf" if modern == "PKP" else modern, grammar, deep=True)
     if not (match := _BRANCH_NAME.fullmatch(modern)):
         return Phase(routes, ISC_DIFFRACTION_REACH_DEG if modern.endswith("dif") else ISC_REACH_DEG)
     legs = re.sub("[gbn]", "", match["legs"])
     fallback = _routes(match["depth"] + legs, grammar, deep=False)
     return Phase(routes, ISC_REACH_DEG, fallback, ISC_FIRST_ARRIVAL_DEG * len(legs))
+
+
+def _isc_sn_base(marks: Landmarks) -> float | None:
+    """The interface in the uppermost mantle at which the ISC's Sn gives way to S, if the model has one."""
+    offsets = {
+        abs(depth - ISC_SN_BASE_KM): depth for depth in marks.interfaces if marks.moho < depth < marks.transition
+    }
+    return offsets[min(offsets)] if min(offsets, default=math.inf) <= ISC_SN_BASE_SEARCH_KM else None
 
 
 def _routes(name: str, grammar: Grammar, deep: bool) -> tuple[Route, ...]:
@@ -78,9 +89,10 @@ def taup_spelling(name: str) -> str:
     return name.replace("dif", "diff")
 
 
-def _windows(marks: Landmarks) -> dict[str, tuple[float, float]]:
+def _windows(marks: Landmarks, wave: str) -> dict[str, tuple[float, float]]:
     """Depth range of each branch letter. The first one that the model has reaches into the air."""
-    edges = (marks.sea_floor, marks.conrad, marks.moho, marks.transition, marks.floor)
+    base = marks.sn_base if wave == "S" and marks.sn_base else marks.transition
+    edges = (marks.sea_floor, marks.conrad, marks.moho, base, marks.floor)
     return {
         letter: (-math.inf if top == marks.sea_floor else top, bottom)
         for letter, (top, bottom) in zip(("g", "b", "n", ""), itertools.pairwise(edges), strict=True)
@@ -90,18 +102,18 @@ def _windows(marks: Landmarks) -> dict[str, tuple[float, float]]:
 
 def _mantle_branches(prefix: str, legs: list[tuple[str, str]], grammar: Grammar, deep: bool) -> Iterator[Route]:
     """Direct waves, depth phases and surface multiples: a route for each way to letter the legs."""
-    windows = _windows(grammar.landmarks)
+    windows = {wave: _windows(grammar.landmarks, wave) for wave in "PS"}
     plain = grammar.route(prefix + "".join(wave for wave, _ in legs))
     # Legs of one wave type share a turning depth, so one letter serves them all.
     waves = sorted({wave for wave, letter in legs if not letter})
-    for choice in itertools.product([""] if deep else windows, repeat=len(waves)):
+    for choice in itertools.product(*([""] if deep else windows[wave] for wave in waves)):
         lettered = [(wave, letter or choice[waves.index(wave)]) for wave, letter in legs]
-        if any(letter not in windows for _, letter in lettered):
+        if any(letter not in windows[wave] for wave, letter in lettered):
             continue
         name = prefix + "".join(wave + letter for wave, letter in lettered)
         turning = [
-            replace(leg, window=windows[letter])
-            for leg, (_, letter) in zip(plain.legs[len(prefix) :], lettered, strict=True)
+            replace(leg, window=windows[wave][letter])
+            for leg, (wave, letter) in zip(plain.legs[len(prefix) :], lettered, strict=True)
         ]
         yield Route(name, (*plain.legs[: len(prefix)], *turning))
         if len(plain.legs) == 1:

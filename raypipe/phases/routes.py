@@ -80,6 +80,7 @@ class Landmarks:
     sharp_moho: bool = True  # whether speed jumps at the Moho, so that it reflects and converts
     solid_core: bool = False  # whether there is a core, and no fluid in it
     named: tuple[tuple[str, float], ...] = ()  # interfaces that the model's file gives names
+    sn_base: float | None = None  # where Sn gives way to S, under a naming in which that is above `transition`
 
     @property
     def floor(self) -> float:

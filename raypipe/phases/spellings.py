@@ -11,11 +11,14 @@ _RENAMED = {
     "PKIKS": "PKSdf",
     "SKIKP": "SKPdf",
     "SKIKS": "SKSdf",
-    "PKPPKP": "P'P'",
-    "SKSSKS": "S'S'",
     "LG": "Lg",
     "RG": "Rg",
 }
+# PKPPKPbc is P'P'bc, and so is PKP2bc, in which the IDC counts the passages through the core. A bare PKP2 is the
+# second arrival of PKP, and is renamed first.
+_REPEATED_CORE_PHASE = re.compile(
+    r"(?P<once>(?P<wave>[PS])K(?P=wave))(?:(?P=once)|(?P<count>[23]))(?P<branch>(?i:ab|bc|ac|df)?)"
+)
 # Bulletins in capitals marked the up-going leg of a depth phase with a letter or a star.
 _DEPTH_PREFIXES = {"A": "p", "X": "s", "*P": "p", "*S": "s"}
 
@@ -31,6 +34,8 @@ def modern_spelling(name: str) -> str:
     if match := re.fullmatch(r"(A|X|\*P|\*S|p|s)([PS].*)", rest):
         prefix, rest = _DEPTH_PREFIXES.get(match[1], match[1]), match[2]
     rest = _RENAMED.get(rest, rest)
+    if repeated := _REPEATED_CORE_PHASE.fullmatch(rest):
+        rest = f"{repeated['wave']}'" * int(repeated["count"] or 2) + repeated["branch"]
     rest = re.sub(r"(?<=[PS])\*", "b", rest)
     rest = re.sub(r" ?(?i:diff?)", "dif", rest)
     rest = re.sub(r"(?<=[PS'])(AB|BC|DF|AC)$", lambda branch: branch[0].lower(), rest)

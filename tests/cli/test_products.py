@@ -118,7 +118,7 @@ def test_vtk_has_a_line_for_each_ray(results, tmp_path):
 def test_nonlinloc_grids_hold_distance_over_speed(results, tmp_path, name, kind):
     in_process("export", results / "fields" / f"{name}.zarr", tmp_path / "time" / "net")
     header, source, transform = (
-        line.split() for line in (tmp_path / "time" / "net.P..._up.time.hdr").read_text().splitlines()
+        line.split() for line in (tmp_path / "time" / "net.P...%2Fup.time.hdr").read_text().splitlines()
     )
     assert (header[9:], transform[1], float(transform[5]), float(transform[7])) == (["TIME", "FLOAT"], kind, 46, 8)
     shape, (start, step) = list(map(int, header[:3])), np.array(header[3:9], float).reshape(2, 3)
@@ -126,7 +126,7 @@ def test_nonlinloc_grids_hold_distance_over_speed(results, tmp_path, name, kind)
     terms = {"proj": "tmerc", "ellps": "WGS84"} if name == "box" else {"proj": "aeqd", "R": 6378137}
     east, north = pyproj.Proj(**terms, lat_0=46, lon_0=8, units="km")(8.03, 46.02)
     np.testing.assert_allclose(np.array(source[1:], float), (east, north, 0), atol=1e-3)
-    times = np.fromfile(tmp_path / "time" / "net.P..._up.time.buf", "<f4").reshape(shape)
+    times = np.fromfile(tmp_path / "time" / "net.P...%2Fup.time.buf", "<f4").reshape(shape)
     distance = np.linalg.norm(start + step * np.stack(np.indices(shape), -1) - (east, north, 0), axis=-1)
     assert (times >= 0).mean() > 0.8
     np.testing.assert_allclose(times[times >= 0], distance[times >= 0] / 5, rtol=6e-3)

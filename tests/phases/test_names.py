@@ -4,6 +4,9 @@ import raypipe
 from raypipe.phases.spellings import modern_spelling
 
 OLD_SPELLINGS = "P*=Pb PN=Pn SG=Sg PCP=PcP SCS=ScS AP=pP *PP=pP XP=sP *SS=sS PKP2=PKPab PDIFF=Pdif PP=PP SP=SP"
+OLD_SPELLINGS += (
+    " PKP2ab=P'P'ab PKP2bc=P'P'bc PKP2DF=P'P'df PKP3bc=P'P'P'bc PKPPKP=P'P' PKPPKPbc=P'P'bc SKSSKSac=S'S'ac"
+)
 
 
 def time(phase, distance, naming="iaspei", depth=30):
@@ -58,3 +61,30 @@ def test_unknown_names_are_errors(name):
 def test_a_depth_with_no_interface_is_an_error_that_lists_them():
     with pytest.raises(raypipe.InputError, match=r"no interface at 500 km.*20, 35, 210, 410, 660"):
         time("Pv500P", 30, "taup")
+
+
+@pytest.mark.parametrize(("phase", "distance", "tabled"), [("S", 12, 298.69), ("Sn", 15, 370.07)])
+def test_the_iscs_s_and_sn_part_at_210_km(phase, distance, tabled):
+    """The times are those of the ISC's tables for a source at 200 km."""
+    assert time(phase, distance, "isc", depth=200) == pytest.approx(tabled, abs=0.02)
+
+
+def test_iaspeis_sn_goes_down_to_410_km():
+    assert time("Sn", 15, depth=200) == time("S", 15, "taup", depth=200) < 370
+
+
+def test_a_pick_of_s_that_turns_above_410_km_has_the_iscs_residual(reference_data):
+    picks = raypipe.read_catalogue(
+        reference_data / "awkward" / "isc_S_branch.isf", reference_data / "isc" / "stations_2015.txt"
+    )
+    found = raypipe.residuals(picks, "ak135")
+    assert found["residual"].values[picks["station"] == "FITZ"] == pytest.approx([-1.9], abs=0.1)
+
+
+def test_picks_of_pkp2bc_arrive_when_p_prime_p_prime_does(reference_data):
+    picks = raypipe.read_catalogue(
+        reference_data / "isc" / "bulletin_2010_deep.isf", reference_data / "isc" / "stations_2015.txt"
+    )
+    found = raypipe.residuals(picks.isel(pick=(picks["phase"] == "PKP2bc").values), "ak135")
+    assert found["branch"].values.tolist() == ["P'P'bc"] * 3
+    assert (abs(found["residual"]) < 10).all()
