@@ -16,7 +16,7 @@ from raypipe.files.refused import refuse_known
 from raypipe.files.shipped import standard_model_file
 from raypipe.files.text import first_bytes, head_text
 from raypipe.models.account import describe_model
-from raypipe.models.formats.kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, model_format, nonlinloc_files
+from raypipe.models.formats.kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, is_named_as_a_model, model_format
 from raypipe.models.load import model_with_account
 from raypipe.settings.declaration import checked
 from raypipe.settings.files import StationSettings, TextSettings
@@ -48,7 +48,7 @@ def accounts(path: Path, role: str | None, settings: Mapping[str, Any]) -> list[
 
 def _role(source: Input, settings: Mapping[str, Any]) -> str:
     path = source.path
-    if path.is_dir() or nonlinloc_files(path) or (standard_model_file(str(path)) and not path.exists()):
+    if path.is_dir() or is_named_as_a_model(path) or (standard_model_file(str(path)) and not path.exists()):
         return "model"
     if first_bytes(path, 4).startswith((b"CDF", b"\x89HDF", b"\x93NUM")) or "columns" in settings:
         return "model"
@@ -68,7 +68,9 @@ def _role(source: Input, settings: Mapping[str, Any]) -> str:
     if len(find_header(source, ONE_TABLE).matches) > 4:
         return "picks"
     if known == LAYERS and not any(match.column.name[0] == "v" for match in find_header(source, LAYER_COLUMNS).matches):
-        raise source.error("has the columns of neither picks, events, stations nor a model")
+        raise source.error(
+            "has the columns of neither picks, events, stations nor a model; a model without a header needs `columns`"
+        )
     if known == TAUP and not re.search(r"(?m)^\s*[-+.]?\d", head_text(path, source.options.encoding)):
         raise source.error("is in no format of picks, events, stations or models that raypipe reads")
     return "model"

@@ -20,6 +20,15 @@ _TEXT = {
     r"^\S+ +\S+ +\S+ +\S+ +\S+ +\S+ +\d{8} +\d{3,4} +[\d.]+ +GAU ": (
         "NonLinLoc's observations, which have no origins; give the .hyp file that NLLoc writes"
     ),
+    r'\bdata_format="?(native|xdr|ascii)_[a-z]+|^\s*in="?[^\s"]{1,500}\.rsf@': (
+        "Madagascar's RSF; save its array as .npy or SEG-Y"
+    ),
+    r"\A ?1 [-\d. ]{1,200}\.\d+ *\n ?[01] [-\d. ]{1,200}\.\d+ *\n {3,}-?[01]( +-?[01])* *\n": (
+        "rayinvr's v.in; give its layers as blocks, or sample it on a grid"
+    ),
+    r"\A.*\n(.{3}([ \d]{4}\.\d\d){1,15} *\n){2,4}.{3}([ \d]{5}\.\d{4}[ \d]{5}){2} *\n": (
+        "Hypoinverse's travel-time table; write its depths and velocities as a table, with `interpolation: linear`"
+    ),
     r"^CENTROID: ": "Global CMT's NDK, which holds no picks",
     r"^ ?PDE.*\nevent name:": "a CMTSOLUTION, which holds no picks",
     r"\A(hypoDD_2\s*\n)?\* *RELOC\.INP": "hypoDD's control file; write its layers as a table of depth_km, vp and vp/vs",

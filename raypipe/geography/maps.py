@@ -1,6 +1,7 @@
 """Maps between longitude and latitude, and a Cartesian model's x and y in km.
 
-A map is named by a string: PROJ's, NonLinLoc's TRANSFORM line, or `SIMULPS LatOrig … LongOrig … RotCCW …`.
+A map is named by a string: PROJ's, NonLinLoc's TRANSFORM line, `SIMULPS LatOrig … LongOrig … RotCCW …`, or
+`TOMODD LatOrig … LongOrig … RotCW …`.
 """
 
 from collections.abc import Callable, Mapping
@@ -31,6 +32,8 @@ ELLIPSOIDS = {
     "Bessel": (6377397.2, 299.15),
     "Hayford-1830": (6377276.3, 300.8),
     "Sphere": (6371008.7714, np.inf),
+    "NAD-27": (6378206.4, 294.98),
+    "NAD-83": (6378137.4, 294.26),  # the datum's own is 298.26, but NonLinLoc's maps are made with this
 }
 SIMPLE_KM_PER_DEGREE = ELLIPSOIDS["Sphere"][0] / 1000 * np.pi / 180
 # The short distance conversion is on WGS-72.
@@ -77,6 +80,9 @@ def named_map(name: str) -> Map:
         if kind == "SIMULPS":  # x points west and y north, before they are turned
             terms = _Terms(words)
             return Map(_short_distance(terms, step_deg=1 / 60), -terms.number("RotCCW"), x_sign=-1.0)
+        if kind == "TOMODD":  # x points east
+            terms = _Terms(words)
+            return Map(_short_distance(terms, step_deg=1 / 60), terms.number("RotCW"))
         given = pyproj.Proj(name).definition_string().split()
         return Map(pyproj.Proj(" ".join(f"+{term}" for term in given if not term.startswith("units=")) + " +units=km"))
     except pyproj.exceptions.ProjError as error:

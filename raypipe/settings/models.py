@@ -16,14 +16,14 @@ class GridOptions:
     axes: Annotated[
         str | tuple[str, ...] | None,
         Setting(
-            "the order of the axes of a `.npy` file; or of a mesh, as `xy-z` where the last is a height",
-            unset="`zx` or `xyz`",
+            "the order of the axes of `.npy` or SEG-Y; or of a mesh or `.vtr`, as `xy-z` where the last is a height",
+            unset="`xyz`; for a section `xz`, or in a `.npy` file `zx`",
             parse=lambda given: "".join(map(str, given)) if isinstance(given, list | tuple) else given,
         ),
     ] = None
     spacing_km: Annotated[
         Positive | tuple[Positive, ...] | None,
-        Setting("the node spacing of a `.npy` file, in that order of axes", "km"),
+        Setting("the node spacing of a `.npy` or SEG-Y file, in that order of axes", "km"),
     ] = None
     origin_km: Annotated[
         float | tuple[float, ...] | None, Setting("its first node; or where the box of a series starts", "km")
@@ -31,6 +31,29 @@ class GridOptions:
     variables: Annotated[dict[str, str] | None, Setting("which of the file's variables is which, as `{vp: vpv}`")] = (
         None
     )
+    extent: Annotated[
+        dict[Literal["depth", "latitude", "longitude"], tuple[float, float]] | None,
+        Setting(
+            "the domain of a TomoATT model, as `{depth: [-10, 50], latitude: [30, 32], longitude: [100, 103]}`",
+            "km, degrees",
+        ),
+    ] = None
+    groups: Annotated[
+        dict[str, Positive | dict[Literal["vp", "vs"], Annotated[float, Ge(0)]]] | None,
+        Setting(
+            "the velocity of each physical group of a Gmsh mesh, by name or number, as `{sediment: 2.5, 2: 6}` or "
+            "`{rock: {vp: 6, vs: 3.5}}`",
+            "km/s",
+            parse=lambda given: {str(key): each for key, each in given.items()} if isinstance(given, dict) else given,
+        ),
+    ] = None
+    node_unit: Annotated[
+        Literal["km", "degrees"] | None,
+        Setting(
+            "the unit of a tomoDD model's x and y, `km` or `degrees`",
+            unset="km if they lie round 0 or are too large for degrees",
+        ),
+    ] = None
     latitude_positive: Annotated[
         Literal["north", "south"] | None,
         Setting(
@@ -42,9 +65,10 @@ class GridOptions:
         Any, Setting("the [map](models.md#maps) of a Cartesian grid, so that it takes latitudes and longitudes")
     ] = None
     map_origin: Annotated[
-        tuple[float, float] | None, Setting("the latitude and longitude of a SIMULPS model's origin", "degrees")
+        tuple[float, float] | None,
+        Setting("the latitude and longitude of a SIMULPS or tomoDD model's origin", "degrees"),
     ] = None
-    rotation_deg: Annotated[float | None, Setting("the rotation of a SIMULPS model's axes", "degrees")] = None
+    rotation_deg: Annotated[float | None, Setting("the rotation of such a model's axes", "degrees")] = None
     reference: Annotated[
         Any,
         Setting(

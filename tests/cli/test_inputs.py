@@ -19,6 +19,11 @@ REFUSED = {
     "SPani_xi.nc": "is no speed",
     "geocsv_head.csv": "holds no speed, but moho",
     "marmousi.npy": "set `spacing_km`",
+    "testing.segy": "set `spacing_km`",
+    "tomoatt_final_model.h5": "set `extent`",
+    "qian.msh": "set `groups`",
+    "refrapy_velocity.vtk": "set `axes`.*`depth_unit`",
+    "PREM_1s.csv": "needs `columns`",
     "layer.P.AURF.time.hdr": "is a grid of TIME2D",
     "layer.P.AURF.time.buf": "is a grid of TIME2D",
 } | dict.fromkeys(("ak135_branches.csv", "jb_P.csv", "jb_S.csv"), "the columns of neither")
@@ -26,16 +31,8 @@ REFUSED |= dict.fromkeys(("exact_picks.csv", "weights_picks.csv", "assignments.c
 # Files that raypipe cannot read yet. They must be refused, and not misread.
 UNSUPPORTED = [
     *("isc/phase_errors.txt", "isc/variogram.model", "isc/tables/*", "local/*/dt.c[ct]", "local/*/event.sel"),
-    *("models/S40RTS.sph", "models/smean.31.m.ab", "models/diehl_3D_pg.txt", "models/testing.segy", "models/tomo*"),
-    *(
-        "models/meshes/*",
-        "models/radial/PREM_1s.csv",
-        "models/radial/gc_vzmodel.txt",
-        "models/radial/pyocto_graeber.csv",
-    ),
-    *("models/radial/seispy_prem.vel", "models/radial/velo_p_eg.cre", "picks/EQT_Y2000.phs", "picks/gc_evlist.txt"),
+    *("picks/EQT_Y2000.phs", "picks/gc_evlist.txt"),
     *("picks/nonlinloc_phases.obs", "picks/qm.*", "refraction/*", "stations/IR2_stalist", "stations/*_STATION0.HYP"),
-    "teleseismic/tasmania/*.in",
     "teleseismic/tasmania/relative_residuals.csv",
 ]
 

@@ -34,6 +34,7 @@ residuals:
   r: {catalogue: c, model: m, corrections: {bounce: false}, rays: true}
 cluster: {kind: local, workers: 2}
 """
+CORNER = {"latitude": (0, 5), "longitude": (0, 5)}
 ROUNDS = int(os.environ.get("RAYPIPE_ROUNDS", 80))
 ODD = [*'\0\r\n\t",;|#*&!{[-+.:eE9 ', "nan", "inf", "1e999", "-0", "9" * 30, "é", "\ufeff", "", "2010-02-30", "\n\n"]
 
@@ -46,6 +47,11 @@ def with_stations(path):
 def with_events(path):
     path.with_name("picks").write_text(f"event_id,station,phase,time\n1,AB,P,{catalogues.NOON}\n")
     return raypipe.read_catalogue(path.with_name("picks"), events=path)
+
+
+def beside(name, text, path):
+    path.with_name(name).write_text(text)
+    return raypipe.load_model(path)
 
 
 def npy(values, **options):
@@ -77,6 +83,16 @@ SAMPLES = {
     "nodes.csv": (models.SCATTERED, partial(raypipe.load_model, scattered=True, grid_tolerance=0.05)),
     "harmonics.csv": (models.HARMONICS, partial(raypipe.load_model, normalisation="4pi", grid_tolerance=0.05)),
     "fourier.csv": (models.FOURIER, partial(raypipe.load_model, size_km=10, grid_tolerance=0.05)),
+    "s1.sph": (models.SPH, partial(raypipe.load_model, grid_tolerance=0.05, crop=CORNER, reference="jb")),
+    "s1.ab": (models.AB, partial(raypipe.load_model, grid_tolerance=0.05, crop=CORNER, reference="jb")),
+    "vgrids.in": (models.VGRIDS, partial(beside, "interfaces.in", models.INTERFACES)),
+    "interfaces.in": (models.INTERFACES, partial(beside, "vgrids.in", models.VGRIDS)),
+    "groups.msh": (models.GMSH, partial(raypipe.load_model, groups={"soil": 2, 2: 4}, grid_tolerance=0.05)),
+    "ascii.vtr": (models.vtr("ascii"), raypipe.load_model),
+    "packed.vtr": (models.vtr("appended", compressed=True), raypipe.load_model),
+    "raw.vtr": (models.vtr("raw"), raypipe.load_model),
+    "section.segy": (models.segy(np.full((3, 40), 5.0)), partial(raypipe.load_model, spacing_km=1)),
+    "layers.crh": (models.HYPOINVERSE, raypipe.load_model),
     "config.yaml": (CONFIG, load_config),
     "located.hyp": (
         catalogues.hyp("SIMPLE LatOrig 0 LongOrig 0 RotCW 10", 0, 0, 0, 0, (30, 0)),
@@ -92,7 +108,18 @@ SAMPLES = {
     },
     **{
         f"speeds.{name}": (getattr(models, name), raypipe.load_model)
-        for name in ("AXISEM", "MINEOS", "VELEST", "NONLINLOC", "SIMULPS", "NODES", "GEOCSV")
+        for name in (
+            "AXISEM",
+            "MINEOS",
+            "VELEST",
+            "NONLINLOC",
+            "SIMULPS",
+            "NODES",
+            "GEOCSV",
+            "TOMODD",
+            "GROWCLUST",
+            "WHOLE_EARTH",
+        )
     },
 }
 

@@ -12,21 +12,13 @@ from raypipe.files.arrays import open_arrays
 from raypipe.models.gridded.placing import map_of
 from tests.helpers import layers, meanings, on_grid, picks_at
 from tests.models import samples
+from tests.models.helpers import at_node, load
 
 AXES = {"depth": [0.0, 50.0], "latitude": [0.0, 1.0], "longitude": [0.0, 1.0]}
 
 
-def load(tmp_path, text, name="model", **options):
-    (tmp_path / name).write_text(text)
-    return raypipe.load_model(tmp_path / name, **options)
-
-
 def uniform(attrs=None, **values):
     return xr.Dataset({name: (tuple(AXES), np.full((2, 2, 2), value), attrs) for name, value in values.items()}, AXES)
-
-
-def at_node(model, name, **where):
-    return model.to_dataset()[name].sel(**where, method="nearest").item()
 
 
 def test_a_lone_variable_is_of_the_wave_that_its_units_name(reference_data):

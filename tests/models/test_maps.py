@@ -130,3 +130,12 @@ def test_an_exported_grid_has_each_time_at_its_true_place(tmp_path, projection):
     east, north = ours.to_xy(*theirs.to_longitude_latitude(*nodes))
     assert np.mean(times >= 0) > 0.4
     np.testing.assert_allclose(times[times >= 0], np.hypot(east - x, north - y)[times >= 0] / 5, atol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "ellipsoid"), [("NAD-27", {"ellps": "clrk66"}), ("NAD-83", {"a": 6378137.4, "rf": 294.26})]
+)
+def test_the_north_american_ellipsoids(name, ellipsoid):
+    """NonLinLoc's NAD-83 is not the datum's."""
+    ours = named_map(f"TRANSFORM TRANS_MERC RefEllipsoid {name} LatOrig 0 LongOrig -117 RotCW 0").to_xy(-116, 35)
+    assert ours == pytest.approx(pyproj.Proj(proj="tmerc", lon_0=-117, units="km", **ellipsoid)(-116, 35), abs=0.002)

@@ -15,7 +15,8 @@ from raypipe.files.inputs import Input
 from raypipe.files.lines import all_lines
 from raypipe.models.checks import Floats
 from raypipe.models.continuous.mesh import Mesh
-from raypipe.models.formats.meshes import checked_velocities, on_grid
+from raypipe.models.formats.mesh_fields import checked_velocities
+from raypipe.models.formats.meshes import on_grid
 from raypipe.settings.models import ModelSettings
 
 _KEYS = ("name", "vertices", "vp", "vs", "vp_gradient", "vs_gradient")

@@ -1,14 +1,18 @@
-"""The radial models of waveform codes: AxiSEM's .bm files and Mineos's cards. Both state the planet's radius."""
+"""Radial models that state the planet's radius: AxiSEM's .bm files, Mineos's cards, and tables such as IRIS's PREM."""
 
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from raypipe.errors import file_error
 from raypipe.files.inputs import Input
-from raypipe.files.lines import Lines, all_lines
+from raypipe.files.lines import Rows, all_lines
 from raypipe.models.attenuation import with_true_qp
 from raypipe.models.checks import Floats, with_velocity_options
-from raypipe.models.formats.numbers import data_lines, number_columns
+from raypipe.models.formats.kinds import RADIAL_COLUMNS
+from raypipe.models.formats.numbers import data_lines, model_table, number_columns
+from raypipe.models.formats.taup import with_thin_steps_closed
 from raypipe.models.isotropy import voigt_velocities
 from raypipe.models.radial import RadialModel, checked_knots
 
@@ -27,6 +31,8 @@ def read_axisem(source: Input, vp_vs: float | None) -> RadialModel:
     if (unit := source.options.depth_unit or "".join(stated.get("UNITS", ())).lower()) not in ("m", "km"):
         raise source.error("has no line UNITS m or UNITS km; set `depth_unit`")
     columns = number_columns(lines[~is_keyword], names)
+    for name in sorted(columns.keys() - {"depth", "qp", *_MINEOS_COLUMNS}):
+        source.leave_out(1, f"the column {name}")
     switches = {"ANISOTROPIC": ("vph", "vsh", "eta"), "ANELASTIC": ("qka", "qmu")}
     for switch, governed in switches.items():
         if re.match(r"(?i)\.?f", "".join(stated.get(switch, ()))):
@@ -51,8 +57,23 @@ def read_mineos(source: Input, vp_vs: float | None) -> RadialModel:
     return _model(source, rows, number_columns(rows, _MINEOS_COLUMNS[: 9 if is_anisotropic else 6]), "m", vp_vs)
 
 
-def _model(source: Input, rows: Lines, columns: dict[str, Floats], unit: str, vp_vs: float | None) -> RadialModel:
-    if len(rows) < 2:
+def read_radial_table(source: Input, vp_vs: float | None) -> RadialModel:
+    """Knots by depth or by radius, from the surface to the centre or back."""
+    rows, table = model_table(source, RADIAL_COLUMNS, source.options.columns)
+    if "vpv" not in table:
+        raise source.error("is a table of a whole planet, and needs the column vp")
+    rows.refuse(np.isnan(table["depth" if "depth" in table else "radius"]), lambda _: "the depth or radius is missing")
+    table.setdefault("vsv", 0 * table["vpv"])
+    if table.keys() & {"vph", "vsh"}:
+        table = {"vph": table["vpv"], "vsh": table["vsv"]} | table
+    if "qka" in table and ("qp" in table or "qmu" not in table):
+        source.leave_out(len(table.pop("qka")), "values of Qκ")
+    source.options = replace(source.options, speed_unit=None)  # the table is in km/s by now
+    return _model(source, rows, table, "km", vp_vs)
+
+
+def _model(source: Input, rows: Rows, columns: dict[str, Floats], unit: str, vp_vs: float | None) -> RadialModel:
+    if len(rows.lines) < 2:
         raise source.error("holds no rows of a model")
     per_km = 1000 if unit == "m" else 1
     depth = (columns["depth"] if "depth" in columns else columns["radius"].max() - columns["radius"]) / per_km
@@ -66,14 +87,17 @@ def _model(source: Input, rows: Lines, columns: dict[str, Floats], unit: str, vp
     values = with_velocity_options(values, source.options.speed_unit or f"{unit}/s", vp_vs)
     if "rho" in columns:
         values["density"] = columns["rho"] / per_km
-    if columns.keys() >= {"qka", "qmu"}:
-        values |= {"qp": columns["qka"], "qs": columns["qmu"]}
+    has_qkappa = columns.keys() >= {"qka", "qmu"}
+    if has_qkappa or "qp" in columns:
+        values["qp"] = columns["qka" if has_qkappa else "qp"]
+    if "qmu" in columns:
+        values["qs"] = columns["qmu"]
     source.note("units", f"lengths in {unit}")
     lines = rows.lines[order]
     knots = {name: column[order].copy() for name, column in values.items()}
     model = checked_knots(
         source.path.stem,
-        depth[order].copy(),
+        with_thin_steps_closed(source, depth[order], knots),
         knots,
         {},
         lambda row, cause: file_error(source.path, int(lines[row]), cause),
@@ -82,4 +106,4 @@ def _model(source: Input, rows: Lines, columns: dict[str, Floats], unit: str, vp
         if columns["radius"].min() > 0:
             raise source.error("stops short of the centre; give it rows down to a radius of 0")
         model = replace(model, radius_confirmed=True)
-    return with_true_qp(model, "qkappa") if "qp" in model.values else model
+    return with_true_qp(model, "qkappa") if has_qkappa and "qp" in model.values else model

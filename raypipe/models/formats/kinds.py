@@ -12,7 +12,8 @@ from raypipe.files.headers import Column, match_titles
 from raypipe.files.inputs import Input
 from raypipe.files.refused import refuse_known
 from raypipe.files.stores import check_format
-from raypipe.files.text import first_bytes, head_lines
+from raypipe.files.text import first_bytes, head_lines, head_text
+from raypipe.geography.geodesy import is_earth
 
 
 class ModelFormat(NamedTuple):
@@ -30,9 +31,16 @@ CRUST1, SIMULPS, NONLINLOC_GRID = (
 MESH, BLOCKS, HARMONICS, FOURIER = (
     ModelFormat(name, "gridded") for name in ("mesh", "blocks", "spherical harmonics", "Fourier series")
 )
+RADIAL_TABLE = ModelFormat("table of a whole planet", "radial")
+HYPOINVERSE, GROWCLUST = ModelFormat("Hypoinverse layers", "layered"), ModelFormat("GrowClust model", "layered")
+SPH, AB = ModelFormat("S20RTS-style harmonics", "gridded"), ModelFormat("Becker's harmonics", "gridded")
+FMTOMO, VTR, SEGY = (ModelFormat(name, "gridded") for name in ("FMTOMO model", "VTK rectilinear grid", "SEG-Y"))
 ZARR = "zarr"
 # The module of meshio that reads each kind of file.
 MESH_READERS = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu"}
+_BY_SUFFIX = dict.fromkeys(MESH_READERS, MESH) | {".vtr": VTR, ".segy": SEGY, ".sgy": SEGY}
+_TEXT_BY_SUFFIX = {".sph": SPH, ".ab": AB, ".crh": HYPOINVERSE, ".cre": HYPOINVERSE}
+HIGHEST_DEGREE = 400
 
 _VELOCITIES = (
     Column("vp", "number", "vp pvelocity pspeed alpha", unit="km/s", unit_setting="speed_unit"),
@@ -51,6 +59,20 @@ LAYER_COLUMNS = (
     Column("vp_gradient", "number", "vpgradient vpgrad dvpdz"),
     Column("vs_gradient", "number", "vsgradient vsgrad dvsdz"),
 )
+# These have Mineos's names.
+RADIAL_COLUMNS = (
+    Column("radius", "number", "radius", unit="km", unit_setting="depth_unit", surely_metres=1e5),
+    Column("depth", "number", "depth", unit="km", unit_setting="depth_unit", surely_metres=1e5),
+    *(
+        Column(name, "number", f"{name} {more}", unit="km/s", unit_setting="speed_unit")
+        for name, more in (("vpv", _VELOCITIES[0].aliases), ("vsv", _VELOCITIES[1].aliases), ("vph", ""), ("vsh", ""))
+    ),
+    Column("eta", "number", "eta"),
+    Column("rho", "number", "density rho", unit="g/cm3"),
+    Column("qp", "number", "qp"),
+    Column("qmu", "number", "qs qmu"),
+    Column("qka", "number", "qkappa qka"),
+)
 NODE_AXES = (
     Column("longitude", "number", "longitude lon long", bounds=(-360, 360)),
     Column("latitude", "number", "latitude lat", bounds=(-90, 90)),
@@ -67,7 +89,7 @@ NODE_COLUMNS = (
 )
 _ORDERS = (-2000, 2000)
 HARMONIC_COLUMNS = (
-    Column("degree", "number", "degree l", required=True, bounds=(0, 400)),
+    Column("degree", "number", "degree l", required=True, bounds=(0, HIGHEST_DEGREE)),
     Column("order", "number", "order m", required=True, bounds=_ORDERS),
     NODE_AXES[-1],
     Column("radial_order", "number", "radialorder k", bounds=(0, 200)),
@@ -89,7 +111,17 @@ _TEXT_MARKS = {
     rf"^\s*LAYER\s+{_NUMBER}\s": NONLINLOC_LAYERS,
     rf"\A.*\n *[01] +{_NUMBER} +[01] *\n *\d+ +\d+ +\d+( +{_NUMBER})? *\n *(0|\d+ )": MINEOS,
     rf"\A.*\n *\d+ *(?:[ \t][A-Za-z(].*)?\n *{_NUMBER} +{_NUMBER} +{_NUMBER}\s": VELEST,
-    r"\A *(0?\.\d+|1\.0*|1)( +\d+){3}( +\d+)?(?: +[A-Za-z].*| *)\n *-\d": SIMULPS,
+    r"\A\s*\d+ +[01]+ +\d+ +[012]{21,} *\n": SPH,
+    rf"\A\s*\d+ *\n *{_NUMBER} *\n *\d+ *\n( *{_NUMBER} +{_NUMBER} *\n){{3}}": AB,
+    rf"\A\s*\d+ +[12] *\n *\d+ +\d+ +\d+ *\n( *{_NUMBER}( +{_NUMBER}){{2}} *\n){{2}} *\S+( +\S+)? *\n": FMTOMO,
+}
+_SIMULPS_START = r"\s*(?:0?\.\d+|1\.0*|1)\s+(\d+)(?:[ \t]+\d+){2,3}(?:[ \t]+[A-Za-z].*|[ \t]*)\n\s*(.*)"
+# Of files that have no titles, and so would be taken for TauP's.
+_UNTITLED_MARKS = {
+    # A name, and then velocity and depth, from 0.
+    rf"\A.*\n *[1-9]\.\d* +0?\.?0+ *(\n *\d+\.\d* *{_NUMBER} *){{0,100}}\s*\Z": HYPOINVERSE,
+    # Depth, vp and vs, from above sea level.
+    rf"\A\s*-(?!0*\.?0*\s){_NUMBER}([ \t]+{_NUMBER}){{2}}[ \t]*\n": GROWCLUST,
 }
 
 
@@ -113,10 +145,35 @@ def crust1_files(path: Path) -> dict[str, Path]:
     return {part: file for part, file in sorted(named, reverse=True) if file.is_file()}
 
 
+def fmtomo_files(path: Path) -> tuple[Path, Path] | None:
+    """The velocities and the interfaces, if the path is named as either is: `vgridsref.in` has `interfacesref.in`."""
+    if not (named := re.fullmatch(r"(.*)(?:vgrids|interfaces)(.*\.in(?:\.gz)?)", path.name)):
+        return None
+    grids, interfaces = (path.with_name(named[1] + part + named[2]) for part in ("vgrids", "interfaces"))
+    return grids, interfaces if interfaces.exists() else path.with_name("interfaces.in")
+
+
+def hypoinverse_shear_file(path: Path) -> Path | None:
+    """The layers of S beside those of P, as `crust_s.crh` is beside `crust_p.crh`."""
+    if _TEXT_BY_SUFFIX.get(path.suffix.lower()) != HYPOINVERSE:
+        return None
+    stem = re.sub(r"(?i)(?<![a-z])(v?)(p)(?![a-z])", lambda wave: wave[1] + "sS"[wave[2].isupper()], path.stem)
+    shear = path.with_stem(stem)
+    return shear if shear != path and shear.exists() else None
+
+
+def is_named_as_a_model(path: Path) -> bool:
+    return bool(nonlinloc_files(path) or fmtomo_files(path) or path.suffix.lower() in _BY_SUFFIX | _TEXT_BY_SUFFIX)
+
+
 def model_files(path: Path) -> list[Path]:
     """All the files that a model is read from."""
     if own := nonlinloc_files(path):
         return [*own, *(nonlinloc_shear_files(path) or ())]
+    if pair := fmtomo_files(path):
+        return [each for each in pair if each.exists()]
+    if shear := hypoinverse_shear_file(path):
+        return [path, shear]
     return sorted(crust1_files(path).values()) or [path]
 
 
@@ -124,10 +181,12 @@ def model_format(source: Input) -> ModelFormat:
     path = source.path
     if isinstance(source.content, Mapping):
         return BLOCKS
-    if hasattr(source.content, "cell_data") or (source.content is None and path.suffix.lower() in MESH_READERS):
+    if hasattr(source.content, "cell_data"):
         return MESH
     if source.content is not None:
         return _of_table(source) if hasattr(source.content, "columns") else LAYERS
+    if path.suffix.lower() in _BY_SUFFIX:
+        return _BY_SUFFIX[path.suffix.lower()]
     if crust1_files(path):
         return CRUST1
     if path.is_dir():
@@ -139,22 +198,58 @@ def model_format(source: Input) -> ModelFormat:
         return NONLINLOC_GRID
     if container(path) != "text":
         return _of_table(source)
-    head = head_lines(path, source.options.encoding)
-    text = "\n".join(line[:1000] for line in head)
-    if re.match(r'\s*\{\s*("[^"]*"\s*:\s*"[^"]*"\s*,\s*)*"blocks"', text):
+    return _of_text(source)
+
+
+def _of_text(source: Input) -> ModelFormat:
+    path = source.path
+    if re.match(r'\s*\{\s*("[^"]*"\s*:\s*"[^"]*"\s*,\s*)*"blocks"', head_text(path, source.options.encoding)):
         return BLOCKS
     refuse_known(source, "a model")
+    head = head_lines(path, source.options.encoding)
+    text = "\n".join(line[:1000] for line in head)
+    if fmtomo_files(path):
+        return FMTOMO
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if suffix in _TEXT_BY_SUFFIX and not source.options.columns:
+        return _TEXT_BY_SUFFIX[suffix]
     # A TauP file may have a title like another format's, or name its columns, so its suffix has a say.
     if {".nd", ".tvel"} & set(path.suffixes) and not source.options.columns:
         return TAUP
     if marked := next((each for mark, each in _TEXT_MARKS.items() if re.search(mark, text, re.MULTILINE)), None):
         return marked
+    if not source.options.columns and _starts_as_simulps(text):
+        return SIMULPS
     if (table := _of_table(source)) != LAYERS:
         return table
+    if _reaches_the_centre(source, head):
+        return RADIAL_TABLE
     if not source.options.columns and _repeats_a_coordinate(head):
         return NODES
     is_titled = len(find_header(source, LAYER_COLUMNS).matches) > 1
-    return LAYERS if is_titled or source.options.columns or path.suffix == ".csv" else TAUP
+    if is_titled or source.options.columns or path.suffix == ".csv":
+        return LAYERS
+    return next((each for mark, each in _UNTITLED_MARKS.items() if re.match(mark, text)), TAUP)
+
+
+def _starts_as_simulps(text: str) -> bool:
+    """A step and three counts, and then the nodes along x. They start under 0, or else fill their line and rise."""
+    if not (start := re.match(_SIMULPS_START, text)):
+        return False
+    nodes = [float(word) for word in re.findall(_NUMBER, start[2])]
+    is_full = len(nodes) == int(start[1]) or 8 <= len(nodes) < int(start[1])
+    return bool(re.match(r"-\d", start[2])) or (is_full and nodes == sorted(set(nodes)))
+
+
+def _reaches_the_centre(source: Input, head: list[str]) -> bool:
+    """Whether a column that is titled `depth`, and not `depth_km`, ends at the Earth's radius."""
+    titles = source.options.columns or find_header(source, LAYER_COLUMNS).titles
+    plain, last = [title.strip().lower() for title in titles], "\n".join(head).rstrip().rpartition("\n")[2]
+    words = re.split(r"\s*[,;|]\s*|\s+", last.strip())
+    if "depth" not in plain[: len(words)] or source.options.depth_unit == "m":
+        return False
+    depth = words[plain.index("depth")]
+    return bool(re.fullmatch(r"\d{4}(\.\d*)?", depth) and is_earth(float(depth)))
 
 
 def _of_table(source: Input) -> ModelFormat:
@@ -168,8 +263,12 @@ def _of_table(source: Input) -> ModelFormat:
         }
 
     names = titled(NODE_COLUMNS)
+    if titled(LAYER_COLUMNS) >= {"depth_km", "vp_gradient"}:  # no node has a gradient, whatever else is titled x and y
+        return LAYERS
     if names >= {"latitude", "longitude"} or names >= {"x", "depth"} or names >= {"x", "y"}:
         return NODES
+    if titled(RADIAL_COLUMNS) >= {"radius", "vpv"}:
+        return RADIAL_TABLE
     if titled(HARMONIC_COLUMNS) >= {"degree", "order"}:
         return HARMONICS
     return FOURIER if titled(FOURIER_COLUMNS) >= {"x_order", "z_order"} else LAYERS

@@ -1,5 +1,7 @@
 """Flat layers: a table, VELEST's model file, and NonLinLoc's LAYER statements."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from raypipe.errors import file_error
@@ -7,8 +9,19 @@ from raypipe.files.inputs import Input
 from raypipe.files.lines import Lines, Rows, all_lines
 from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.formats.kinds import LAYER_COLUMNS
-from raypipe.models.formats.numbers import data_lines, model_table, number_columns
+from raypipe.models.formats.numbers import data_lines, known_columns, model_table, number_columns, whole_numbers
 from raypipe.models.layered import LayeredModel, checked_layers
+
+# LOCMETH has its method, a distance and three counts of phases before it.
+_LOCMETH_RATIO_WORD = 6
+
+
+class WaveLayers(NamedTuple):
+    """The uniform layers of one wave."""
+
+    rows: Lines
+    top: Floats
+    velocity: Floats
 
 
 def read_layer_table(source: Input, vp_vs: float | None, is_linear: bool) -> LayeredModel:
@@ -47,46 +60,76 @@ def linear_layers(source: Input, rows: Rows, depth: Floats, nodes: dict[str, Flo
     return _checked(source, Rows(rows.path, rows.lines[is_top], rows.unit), depth[is_top], layers)
 
 
+def read_growclust(source: Input, vp_vs: float | None) -> LayeredModel:
+    """Depth, vp and vs at nodes, between which they are linear. A vs of 0 is not given, and comes from Vp/Vs."""
+    lines = data_lines(source)
+    lines.refuse_lines(lines.words().counts > 3, "expected no more than depth, vp, vs")
+    nodes = with_velocity_options(known_columns(lines, ("depth", "vp", "vs")), source.options.speed_unit, None)
+    depth = nodes.pop("depth") / (1000 if source.options.depth_unit == "m" else 1)
+    if vp_vs is not None:
+        nodes["vs"] = nodes["vp"] / vp_vs
+    elif nodes["vs"].any():
+        lines.refuse_lines(nodes["vs"] == 0, "vs is not given here; give it, or set `vp_vs`")
+    else:
+        source.caution("gives no vs; set `vp_vs` for S")
+    return linear_layers(source, lines, depth, nodes)
+
+
 def read_velest(source: Input, vp_vs: float | None) -> LayeredModel:
     """A title; then for P, and perhaps for S, the number of layers and a line of speed and depth for each."""
     lines = all_lines(source.path, source.options.encoding)[1:]
     lines = lines[lines.matching(r"\S")]
-    waves: dict[str, tuple[Lines, dict[str, Floats]]] = {}
+    waves = {}
     for wave in ("vp", "vs"):
         if len(lines):
-            count = int(
-                np.nan_to_num(lines[:1].numbers(lines[:1].words()[0], "the number of layers", (1, len(lines) - 1)))[0]
-            )
-            waves[wave] = lines[1 : count + 1], number_columns(lines[1 : count + 1], (wave, "depth"))
-            own, columns = waves[wave]
-            own.refuse_lines(
-                ~(np.diff(columns["depth"], prepend=-np.inf) > 0), "each layer's top must be below the last"
-            )
-            lines = lines[count + 1 :]
+            (count,) = whole_numbers(source, lines[:1], ("the number of layers",), (1, len(lines) - 1))
+            rows, lines = lines[1 : count + 1], lines[count + 1 :]
+            velocity, top = number_columns(rows, (wave, "depth")).values()
+            waves[wave] = WaveLayers(rows, top, velocity)
+            source.leave_out((rows.words().counts > 2).sum(), "the layers' damping factors")
     lines.refuse_lines(np.ones(len(lines), bool), "expected nothing after the model of S")
     if not waves:
         raise source.error("holds no layers")
-    # The two waves may have layers of their own.
-    depth = np.unique(np.concatenate([columns["depth"] for _, columns in waves.values()]))
-    layer = {wave: (np.searchsorted(each["depth"], depth, "right") - 1).clip(0) for wave, (_, each) in waves.items()}
-    velocities = {wave: columns[wave][layer[wave]] for wave, (_, columns) in waves.items()}
-    return _checked(
-        source, waves["vp"][0][layer["vp"]], depth, with_velocity_options(velocities, source.options.speed_unit, vp_vs)
-    )
+    return merged_waves(source, waves, vp_vs)
+
+
+def merged_waves(source: Input, waves: dict[str, WaveLayers], vp_vs: float | None) -> LayeredModel:
+    """One model, though the two waves may have layers of their own."""
+    for rows, top, _ in waves.values():
+        rows.refuse_lines(~(np.diff(top, prepend=-np.inf) > 0), "each layer's top must be below the last")
+    depth = np.unique(np.concatenate([each.top for each in waves.values()]))
+    layer = {wave: (np.searchsorted(each.top, depth, "right") - 1).clip(0) for wave, each in waves.items()}
+    velocities = {wave: each.velocity[layer[wave]] for wave, each in waves.items()}
+    first = next(iter(waves))
+    velocities = with_velocity_options(velocities, source.options.speed_unit, vp_vs)
+    return _checked(source, waves[first].rows[layer[first]], depth, velocities)
 
 
 def read_nonlinloc_layers(source: Input, vp_vs: float | None) -> LayeredModel:
-    """The LAYER statements of a control file. Its other statements are not about the model."""
+    """The LAYER statements of a control file, and the Vp/Vs of its LOCMETH."""
     lines = data_lines(source)
     lines.refuse_lines(
         lines.matching(r"^\s*(SURFACE|POLYGON[23]|SOLID)\s"), "only LAYER statements are read, and this changes them"
     )
     is_layer = lines.matching(r"^\s*LAYER\s")
-    if not is_layer.all():
-        source.note("not used", f"{np.count_nonzero(~is_layer)} other statements")
-    layers = number_columns(lines[is_layer], ("depth", "vp", "vp_gradient", "vs", "vs_gradient", "density"), first=1)
+    keywords = ", ".join(dict.fromkeys(lines[~is_layer].words()[0].to_pylist()))
+    source.leave_out((~is_layer).sum(), f"statements that are not of the model: {keywords:.300}")
+    rows = lines[is_layer]
+    layers = number_columns(rows, ("depth", "vp", "vp_gradient", "vs", "vs_gradient", "density"), first=1)
+    density_gradient = rows.numbers(rows.words()[len(layers) + 1], "the gradient of density")
+    source.leave_out(np.count_nonzero(np.nan_to_num(density_gradient)), "gradients of density")
     depth = layers.pop("depth")
-    return _checked(source, lines[is_layer], depth, with_velocity_options(layers, source.options.speed_unit, vp_vs))
+    if vp_vs is None and (vp_vs := _locmeth_ratio(lines[lines.matching(r"^\s*LOCMETH\s")][-1:])):
+        source.note("variables", f"vs from the Vp/Vs of LOCMETH, {vp_vs:g}")
+        source.leave_out(np.count_nonzero(layers.pop("vs")), f"the layers' own vs, since LOCMETH has Vp/Vs {vp_vs:g}")
+    return _checked(source, rows, depth, with_velocity_options(layers, source.options.speed_unit, vp_vs))
+
+
+def _locmeth_ratio(statement: Lines) -> float | None:
+    """If it is positive, NLLoc's times of S are those of P times this, whatever vs the layers have."""
+    ratio = number_columns(statement, ("Vp/Vs",), first=_LOCMETH_RATIO_WORD)["Vp/Vs"]
+    statement.refuse_lines((ratio > 0) & (ratio <= 1), "Vp/Vs must be over 1, or negative")
+    return float(ratio[0]) if (ratio > 0).any() else None
 
 
 def _checked(source: Input, rows: Rows, depth: Floats, values: dict[str, Floats]) -> LayeredModel:

@@ -2,25 +2,31 @@
 
 import contextlib
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from raypipe.files.inputs import Input
+from raypipe.files.inputs import Input, counted
 from raypipe.geography.geodesy import KM_PER_DEGREE
-from raypipe.models.checks import FASTEST_KM_S, Floats, with_velocity_options
+from raypipe.models.checks import Floats
 from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.continuous.sampling import Continuous, even_axes, sampled
 from raypipe.models.formats.kinds import MESH_READERS
+from raypipe.models.formats.mesh_fields import checked_velocities, file_axes, mesh_velocities
 from raypipe.models.gridded.grid import LAYOUTS
 from raypipe.settings.models import ModelSettings
 
 # No Cartesian model is this many km across.
 _LONGEST_KM = 5000.0
-_SIMPLICES = ("tetra", "triangle")
+# The corners of the simplices that each kind of cell is cut into.
+_SIMPLICES = {"tetra": [[0, 1, 2, 3]], "triangle": [[0, 1, 2]], "quad": [[0, 1, 2], [0, 2, 3]]}
+_PHYSICAL = "gmsh:physical"
+# A coordinate whose range is under this part of the longest does not vary, but for rounding.
+_FLAT = 1e-12
 
 
 def is_unstructured(data: xr.Dataset) -> bool:
@@ -30,54 +36,76 @@ def is_unstructured(data: xr.Dataset) -> bool:
 
 
 def read_mesh_file(source: Input, settings: ModelSettings) -> xr.Dataset:
+    mesh = source.content if source.content is not None else _opened(source)
+    kinds = {block.type for block in mesh.cells if block.dim == max(each.dim for each in mesh.cells)}
+    if not kinds or not kinds <= _SIMPLICES.keys():
+        found = " and ".join(sorted(kinds)) or "nothing"
+        raise source.error(f"must be of triangles, of quadrilaterals or of tetrahedra, not {found}")
+    blocks = {at: _SIMPLICES[block.type] for at, block in enumerate(mesh.cells) if block.type in kinds}
+    cells = np.concatenate([mesh.cells[at].data[:, parts].reshape(-1, len(parts[0])) for at, parts in blocks.items()])
+    _check_corners(source, cells, cells.shape[1], len(mesh.points))
+    in_cells = {
+        name: np.concatenate([np.repeat(arrays[at], len(parts), axis=0) for at, parts in blocks.items()])
+        for name, arrays in mesh.cell_data.items()
+    }
+    arrays: dict[str, Any] = {}
+    for place, count, variables in (("node", len(mesh.points), mesh.point_data), ("cell", len(cells), in_cells)):
+        for name, values in variables.items():
+            if not name.startswith("gmsh:") and values.size == count:
+                arrays[name] = place, values.ravel()
+            elif not name.startswith("gmsh:"):
+                source.leave_out(1, f"the variable {name}")
+    if settings.groups or (_PHYSICAL in in_cells and not arrays):
+        arrays |= _of_groups(source, settings, mesh, in_cells.get(_PHYSICAL), cells.shape[1] - 1)
+    velocities = mesh_velocities(source, xr.Dataset(arrays), settings)
+    with np.errstate(all="ignore"):
+        varying = mesh.points[:, ~(np.ptp(mesh.points, axis=0) <= _FLAT * np.nanmax(np.ptp(mesh.points, axis=0)))]
+    if varying.shape[1] != cells.shape[1] - 1:
+        raise source.error(f"its cells have {cells.shape[1] - 1} dimensions, and its points {varying.shape[1]}")
+    first = next(iter(velocities.values()))
+    last = varying[:, -1] if first.dims == ("node",) else varying[cells, -1].mean(axis=1)
+    axes = file_axes(source, settings, varying.shape[1], last, first.values)
+    places = {dim: ("node", sign * values) for (dim, sign), values in zip(axes, varying.T, strict=True)}
+    data = xr.Dataset({**velocities, **places, "cells": (("cell", "corner"), cells)})
+    return from_unstructured(data, source, replace(settings, variables=None))
+
+
+def _opened(source: Input) -> Any:
     import meshio
 
     try:
         with contextlib.redirect_stderr(io.StringIO()):
-            mesh = (
-                source.content
-                if source.content is not None
-                else getattr(meshio, MESH_READERS[source.path.suffix.lower()]).read(source.path)
-            )
+            return getattr(meshio, MESH_READERS[source.path.suffix.lower()]).read(source.path)
     except Exception as error:  # its parsers raise whatever they meet
         raise source.error(f"cannot be read as a mesh: {error!s:.100}") from None
-    kinds = {block.type for block in mesh.cells if block.dim == max(each.dim for each in mesh.cells)}
-    if len(kinds) != 1 or not kinds <= set(_SIMPLICES):
-        raise source.error(f"must be of triangles or of tetrahedra, not {' and '.join(sorted(kinds)) or 'nothing'}")
-    blocks = [at for at, block in enumerate(mesh.cells) if block.type in kinds]
-    cells = np.concatenate([mesh.cells[at].data for at in blocks])
-    arrays: dict[str, Any] = {
-        name: ("node", np.ravel(each)) for name, each in mesh.point_data.items() if each.size == len(each)
-    }
-    for name, parts in mesh.cell_data.items():
-        if (values := np.concatenate([parts[at] for at in blocks])).size == len(cells):
-            arrays[name] = "cell", values.ravel()
-    places = {
-        dim: ("node", values) for dim, values in _axes_of(source, settings, mesh.points, cells.shape[1] - 1).items()
-    }
-    named = {str(name).lower(): array for name, array in arrays.items()}
-    return from_unstructured(xr.Dataset(named | places | {"cells": (("cell", "corner"), cells)}), source, settings)
 
 
-def _axes_of(source: Input, settings: ModelSettings, points: Floats, count: int) -> dict[str, Floats]:
-    """A flat mesh has the two coordinates that vary. `axes` names them in order, with −z for a height."""
-    varying = points[:, np.ptp(points, axis=0) > 0]
-    if varying.shape[1] != count:
-        raise source.error(f"its cells have {count} dimensions, and its points {varying.shape[1]}")
-    usual = "xz" if count == 2 else "xyz"
-    given = str(settings.axes or usual).replace(" ", "").replace(",", "")
-    if sorted(given.replace("-z", "z")) != sorted(usual):
-        raise source.error(
-            f"`axes` must be the letters {usual} in the file's order, with -z for a height, not {given!r:.20}"
-        )
-    if settings.axes is None and varying[:, -1].mean() < 0:
-        raise source.error(
-            f"its last coordinate may be a height; set `axes` to {usual[:-1]}-z if so, or else to {usual}"
-        )
-    return {
-        dim: values * (-1 if f"-{dim}" in given else 1)
-        for dim, values in zip(given.replace("-", ""), varying.T, strict=True)
-    }
+def _of_groups(
+    source: Input, settings: ModelSettings, mesh: Any, tags: np.ndarray | None, dimensions: int
+) -> dict[str, tuple[str, Floats]]:
+    """Each cell's velocities from its physical group, which the setting knows by its name or its number."""
+    if tags is None:
+        raise source.error("has no physical groups, so it cannot take `groups`")
+    names = {int(tag): name for name, (tag, own) in mesh.field_data.items() if own == dimensions}
+    numbers, group = np.unique(tags, return_inverse=True)
+    labels = [names.get(number, str(number)) for number in numbers.tolist()]
+    by_number = dict(zip(map(str, numbers.tolist()), labels, strict=True))
+    given = {key if key in labels else by_number.get(key, key): each for key, each in (settings.groups or {}).items()}
+    if given.keys() != set(labels):
+        raise source.error(f"set `groups` to a velocity for each of its physical groups: {', '.join(labels):.300}")
+    waves: list[dict[Any, float]] = [
+        each if isinstance(each := given[label], dict) else {"vp": each} for label in labels
+    ]
+    if any(each.keys() != waves[0].keys() for each in waves):
+        raise source.error("`groups` must give the same waves for every group")
+    source.note("variables", f"a velocity for each of {counted(len(labels), 'physical group')}")
+    return {wave: ("cell", np.array([each[wave] for each in waves])[group]) for wave in waves[0]}
+
+
+def _check_corners(source: Input, cells: np.ndarray, corners: int, nodes: int) -> None:
+    is_index = cells.dtype.kind in "iu" and cells.size and cells.min() >= 0 and cells.max() < nodes
+    if cells.shape[1:] != (corners,) or not is_index:
+        raise source.error(f"`cells` must have {corners} corners each, which are numbers of nodes from 0")
 
 
 def from_unstructured(data: xr.Dataset, source: Input, settings: ModelSettings) -> xr.Dataset:
@@ -86,14 +114,12 @@ def from_unstructured(data: xr.Dataset, source: Input, settings: ModelSettings) 
     dims = next((layout for layout in LAYOUTS if set(layout) <= set(data.variables)), None)
     if dims is None:
         raise source.error(f"nodes have the coordinates of one of {', '.join(map(str, LAYOUTS))}")
-    points = np.column_stack([_in_km(source, data[dim], "cells" in data) for dim in dims])
+    points = np.column_stack([in_km(source, data[dim], "cells" in data) for dim in dims])
     velocities = _velocities(source, data, settings)
     if "x" not in dims or ("cells" not in data and settings.interpolation == "cells"):
         return _by_neighbours(source, settings, dims, points, {name: each.values for name, each in velocities.items()})
     cells = data["cells"].values if "cells" in data else _triangulated(source, points).simplices
-    is_index = cells.dtype.kind in "iu" and cells.size and cells.min() >= 0 and cells.max() < len(points)
-    if cells.shape[1:] != (len(dims) + 1,) or not is_index:
-        raise source.error(f"`cells` must have {len(dims) + 1} corners each, which are numbers of nodes from 0")
+    _check_corners(source, cells, len(dims) + 1, len(points))
     at_corners = {
         name: each.values[cells] if each.dims == data["x"].dims else np.repeat(each.values[:, None], cells.shape[1], 1)
         for name, each in velocities.items()
@@ -121,7 +147,7 @@ def in_our_units(grid: xr.Dataset, source: Input) -> xr.Dataset:
     return grid
 
 
-def _in_km(source: Input, axis: xr.DataArray, is_mesh: bool) -> Floats:
+def in_km(source: Input, axis: xr.DataArray, is_mesh: bool) -> Floats:
     """`depth_unit` is that of all a mesh's coordinates."""
     if axis.dtype.kind not in "iuf" or not np.isfinite(axis.values).all() or not axis.size:
         raise source.error(f"{axis.name} must be numbers")
@@ -136,33 +162,11 @@ def _in_km(source: Input, axis: xr.DataArray, is_mesh: bool) -> Floats:
 
 
 def _velocities(source: Input, data: xr.Dataset, settings: ModelSettings) -> dict[str, xr.DataArray]:
-    names = {"vp": "vp", "vs": "vs"} | {
-        ours: str(theirs).lower() for ours, theirs in (settings.variables or {}).items()
-    }
-    arrays = {ours: data[theirs] for ours, theirs in names.items() if theirs in data and ours in ("vp", "vs")}
-    if not arrays:
-        raise source.error(f"has no vp or vs among {', '.join(map(str, data.data_vars))}; `variables` can name one")
+    arrays = mesh_velocities(source, data, settings)
     first = next(iter(arrays.values()))
-    if any(each.dims != first.dims or each.ndim != 1 or each.dtype.kind not in "iuf" for each in arrays.values()):
-        raise source.error("vp and vs must be numbers, both over the nodes or both over the cells")
     unit = source.options.speed_unit or first.attrs.get("units")
-    values = checked_velocities(
-        source, {name: each.values.astype(float) for name, each in arrays.items()}, unit, settings
-    )
+    values = checked_velocities(source, {name: each.values for name, each in arrays.items()}, unit, settings)
     return {name: xr.DataArray(each, dims=first.dims) for name, each in values.items()}
-
-
-def checked_velocities(
-    source: Input, velocities: Mapping[str, Floats], unit: str | None, settings: ModelSettings
-) -> dict[str, Floats]:
-    """In km/s, with the one that `vp_vs` makes."""
-    velocities = with_velocity_options(dict(velocities), unit if unit == "m/s" else None, settings.vp_vs)
-    for name, values in velocities.items():
-        if not (values > 0 if name == "vp" else values >= 0).all():
-            raise source.error(f"{name} must be a positive number everywhere, and is {values[~(values > 0)].flat[0]:g}")
-        if values.max() > FASTEST_KM_S:
-            raise source.error(f"{name} reaches {values.max():g}, which looks like m/s; set `speed_unit`")
-    return velocities
 
 
 def _triangulated(source: Input, points: Floats) -> Delaunay:

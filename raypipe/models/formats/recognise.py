@@ -18,35 +18,50 @@ from raypipe.models.base import Model
 from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.formats.blocks import read_blocks
-from raypipe.models.formats.by_radius import read_axisem, read_mineos
+from raypipe.models.formats.by_radius import read_axisem, read_mineos, read_radial_table
 from raypipe.models.formats.crust1 import read_crust1
+from raypipe.models.formats.fmtomo import read_fmtomo
+from raypipe.models.formats.hypoinverse import read_hypoinverse
 from raypipe.models.formats.kinds import (
+    AB,
     AXISEM,
     BLOCKS,
     CRUST1,
+    FMTOMO,
     FOURIER,
+    GROWCLUST,
     HARMONICS,
+    HYPOINVERSE,
     LAYERS,
     MESH,
     MINEOS,
+    NETCDF,
     NODES,
     NONLINLOC_GRID,
     NONLINLOC_LAYERS,
     NPY,
+    RADIAL_TABLE,
+    SEGY,
     SIMULPS,
+    SPH,
     TAUP,
     VELEST,
+    VTR,
     ModelFormat,
     model_format,
 )
-from raypipe.models.formats.layers import read_layer_table, read_nonlinloc_layers, read_velest
+from raypipe.models.formats.layers import read_growclust, read_layer_table, read_nonlinloc_layers, read_velest
+from raypipe.models.formats.mantle import read_ab, read_sph
 from raypipe.models.formats.meshes import from_unstructured, is_unstructured, read_mesh_file
 from raypipe.models.formats.nodes import read_nodes
 from raypipe.models.formats.nonlinloc import read_nonlinloc_grid
 from raypipe.models.formats.npy import read_npy
+from raypipe.models.formats.segy import read_segy
 from raypipe.models.formats.series import read_fourier, read_harmonics
 from raypipe.models.formats.simulps import read_simulps
 from raypipe.models.formats.taup import read_taup, standard_model
+from raypipe.models.formats.tomoatt import from_tomoatt, is_tomoatt
+from raypipe.models.formats.vtr import read_vtr
 from raypipe.models.gridded.datasets import gridded_from_dataset
 from raypipe.models.gridded.layout import without_single_nodes
 from raypipe.models.kinds import KINDS, model_class
@@ -84,7 +99,17 @@ _READERS: dict[ModelFormat, Callable[[Input, ModelSettings], Model | xr.Dataset]
     BLOCKS: read_blocks,
     HARMONICS: read_harmonics,
     FOURIER: read_fourier,
+    RADIAL_TABLE: lambda source, settings: read_radial_table(source, settings.vp_vs),
+    HYPOINVERSE: lambda source, settings: read_hypoinverse(source, settings.vp_vs),
+    GROWCLUST: lambda source, settings: read_growclust(source, settings.vp_vs),
+    SPH: read_sph,
+    AB: read_ab,
+    FMTOMO: read_fmtomo,
+    VTR: read_vtr,
+    SEGY: read_segy,
 }
+# These readers follow `variables` themselves, and give their velocities under our names.
+_NAMED_BY_READER = (MESH, VTR, SPH, AB)
 
 
 def read_model(source: Input, settings: ModelSettings, is_name: bool = False) -> ModelRead:
@@ -109,9 +134,17 @@ def read_model(source: Input, settings: ModelSettings, is_name: bool = False) ->
     known = model_format(source)
     source.note("format", known.name)
     if known != SIMULPS and (settings.map_origin is not None or settings.rotation_deg is not None):
-        raise source.error("is no SIMULPS model, so it takes `projection`, and not `map_origin` or `rotation_deg`")
+        raise source.error(
+            "is no SIMULPS or tomoDD model, so it takes `projection`, and not `map_origin` or `rotation_deg`"
+        )
     read = _READERS[known](source, settings) if known in _READERS else open_arrays(source.path)
+    has_no_axes = known == NETCDF and isinstance(read, xr.Dataset) and is_tomoatt(read)
+    for name, is_taken in (("extent", has_no_axes), ("groups", known == MESH), ("node_unit", known == SIMULPS)):
+        if getattr(settings, name) is not None and not is_taken:
+            raise source.error(f"is read as {known.name}, which takes no `{name}`")
     if isinstance(read, xr.Dataset):
+        read = from_tomoatt(read, source, settings) if has_no_axes else read
+        settings = replace(settings, variables=None) if known in _NAMED_BY_READER else settings
         return _described(read, source.path.name if given is None else "dataset", source, settings)
     return ModelRead(read, q_column=_known_q_column(source.path) if known == TAUP else None)
 
@@ -139,7 +172,7 @@ def _from_dataset(data: xr.Dataset, name: str, source: Input, settings: ModelSet
     if (kind := data.attrs.get("kind")) in list(KINDS) and (own := model_class(kind).from_dataset(data)):
         return own
     if is_unstructured(data):
-        data = from_unstructured(data, source, settings)
+        data, settings = from_unstructured(data, source, settings), replace(settings, variables=None)
     if "mesh_corners" in data:
         mesh = Mesh.from_dataset(data)
         gridded = gridded_from_dataset(data.drop_vars(mesh.to_variables()), name, source, settings, settings.vp_vs)

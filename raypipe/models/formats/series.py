@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ from raypipe.limits.memory import check_fits
 from raypipe.models.checks import Floats
 from raypipe.models.continuous.sampling import FEWEST_CELLS, Continuous, even_axes, sampled
 from raypipe.models.formats.kinds import FOURIER_COLUMNS, HARMONIC_COLUMNS
-from raypipe.models.formats.meshes import checked_velocities, in_our_units
+from raypipe.models.formats.mesh_fields import checked_velocities
+from raypipe.models.formats.meshes import in_our_units
 from raypipe.models.formats.numbers import model_table
 from raypipe.models.gridded.per_axis import per_axis
 from raypipe.settings.models import ModelSettings
@@ -31,6 +33,11 @@ NORMALISATIONS: dict[str, Callable[[Floats], Floats]] = {
 # The first grid has this many cells to the shortest half wave.
 _CELLS_PER_TERM = 2
 _VELOCITIES = ("vp", "vs", "dvp", "dvs")
+
+
+class RadialBasis(NamedTuple):
+    depths: Floats  # of the first grid
+    at: Callable[[Floats], Floats]  # the functions, over (depth, function)
 
 
 def _table(source: Input, columns: tuple[Column, ...], keys: tuple[str, ...]) -> tuple[Rows, Table]:
@@ -56,15 +63,35 @@ def read_harmonics(source: Input, settings: ModelSettings) -> xr.Dataset:
         raise source.error(f"needs a column of coefficients: {', '.join(_VELOCITIES)}")
     if settings.normalisation not in NORMALISATIONS:
         raise source.error(f"set `normalisation` to that of its harmonics: {', '.join(NORMALISATIONS)}")
-    depths, term, basis = _radial_basis(source, settings, table)
-    highest = int(degree.max())
-    check_fits(str(source.path), (term.max() + 1) * (2 * highest + 1) * (highest + 1), 8 * len(names))
+    term, basis = _radial_basis(source, settings, table)
     # scipy's functions have Condon and Shortley's factor (−1)ᵐ, and are those of complex harmonics.
     scale = NORMALISATIONS[settings.normalisation](1.0 * degree) * np.where(order, np.sqrt(2), 1)
     scale *= 1 if settings.condon_shortley else (-1.0) ** order
-    coefficients = {name: np.zeros((term.max() + 1, highest + 1, 2 * highest + 1)) for name in names}
+    coefficients = {name: no_harmonics(source, term.max() + 1, degree.max()) for name in names}
     for name in names:
         coefficients[name][term, degree, order] = table[name] * scale
+    source.note("harmonics", f"to degree {degree.max()}, {settings.normalisation}")
+    return harmonic_grid(
+        source, settings, coefficients, basis, 1.0 if source.options.speed_unit == "fraction" else 100.0
+    )
+
+
+def no_harmonics(source: Input, functions: int, highest: int) -> Floats:
+    """Zeros over (radial function, degree, order), where a negative order is the sine's."""
+    shape = (functions, highest + 1, 2 * highest + 1)
+    check_fits(str(source.path), int(np.prod(shape)), 32)
+    return np.zeros(shape)
+
+
+def harmonic_grid(
+    source: Input,
+    settings: ModelSettings,
+    coefficients: dict[str, Floats],
+    basis: RadialBasis | None,
+    anomaly_unit: float,
+) -> xr.Dataset:
+    """The sum of X(l, m) cos mφ and X(l, m) sin mφ, where X(l, m) exp(imφ) is the orthonormal complex harmonic."""
+    highest = next(iter(coefficients.values())).shape[1] - 1
     orders = np.append(np.arange(highest + 1), np.arange(-highest, 0))
 
     def on(axes: Sequence[Floats]) -> dict[str, Floats]:
@@ -73,22 +100,18 @@ def read_harmonics(source: Input, settings: ModelSettings) -> xr.Dataset:
         angles = np.outer(np.abs(orders), np.radians(longitude))
         waves = np.where(orders[:, None] < 0, np.sin(angles), np.cos(angles))
         maps = {name: np.einsum("klm,lma->kam", each, legendre) @ waves for name, each in coefficients.items()}
-        return {name: np.tensordot(basis(depth[0]), each, 1) if depth else each[0] for name, each in maps.items()}
+        return {name: np.tensordot(basis.at(depth[0]), each, 1) if basis else each[0] for name, each in maps.items()}
 
     cells = _CELLS_PER_TERM * highest * np.array([1, 2])
     axes = even_axes(
         ("latitude", "longitude"), np.array([(-90, 90), (-180, 180)]), np.maximum(cells, (36, 72)).tolist()
     )
-    unit = 1.0 if source.options.speed_unit == "fraction" else 100.0
-    source.note("harmonics", f"to degree {highest}, {settings.normalisation}")
-    model = Continuous(axes if depths is None else {"depth": depths} | axes, on, "spline", unit)
+    model = Continuous({"depth": basis.depths} | axes if basis else axes, on, "spline", anomaly_unit)
     return sampled(model, source, settings.grid_tolerance)
 
 
-def _radial_basis(
-    source: Input, settings: ModelSettings, table: Table
-) -> tuple[Floats | None, np.ndarray, Callable[[Floats], Floats]]:
-    """The first grid's depths; each row's function; and those functions over (depth, function)."""
+def _radial_basis(source: Input, settings: ModelSettings, table: Table) -> tuple[np.ndarray, RadialBasis | None]:
+    """The number of each row's function, and those functions. A shell has none."""
     if "radial_order" in table:
         if settings.origin_km is None or settings.size_km is None:
             raise source.error(
@@ -100,16 +123,17 @@ def _radial_basis(
         )
         term = table["radial_order"].astype(int)
         depths = np.linspace(top, top + size, max(FEWEST_CELLS, _CELLS_PER_TERM * term.max()) + 1)
-        return depths, term, lambda at: np.polynomial.chebyshev.chebvander(1 - 2 * (at - top) / size, term.max())
+        return term, RadialBasis(
+            depths, lambda at: np.polynomial.chebyshev.chebvander(1 - 2 * (at - top) / size, term.max())
+        )
     if "depth" not in table:
-        return None, np.zeros(len(table["degree"]), int), np.asarray
+        return np.zeros(len(table["degree"]), int), None
     knots, term = np.unique(table["depth"], return_inverse=True)
     if len(knots) < 2:
         raise source.error("has one depth; give two or more, or none for a shell")
     is_cubic = settings.interpolation == "spline" and len(knots) > 2
-    return (
+    return term, RadialBasis(
         knots,
-        term,
         make_interp_spline(knots, np.eye(len(knots)), 3 if is_cubic else 1, bc_type="natural" if is_cubic else None),
     )
 

@@ -1,7 +1,7 @@
 """TauP's model files, `.tvel` and `.nd`."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 
@@ -12,11 +12,13 @@ from raypipe.files.inputs import Input
 from raypipe.files.shipped import standard_model_file
 from raypipe.files.text import numbered_lines
 from raypipe.limits.sizes import MODEL_KNOTS
-from raypipe.models.checks import with_velocity_options
+from raypipe.models.checks import Floats, with_velocity_options
 from raypipe.models.radial import PROPERTIES, RadialModel, checked_knots
 from raypipe.phases.grammar import INTERFACE_NAME, INTERFACE_NAMES
 
 _TITLE_LINES = 2
+# Two depths are one interface if they are this near, under the weathered rock, and a speed changes by this part.
+_THIN_KM, _THICKEST_INTERFACE_KM, _SHALLOWEST_INTERFACE_KM, _LEAST_JUMP = 0.01, 0.101, 1.0, 0.002
 
 
 def read_taup(source: Input, vp_vs: float | None = None) -> RadialModel:
@@ -40,7 +42,7 @@ def read_taup(source: Input, vp_vs: float | None = None) -> RadialModel:
             if re.fullmatch(INTERFACE_NAME, label := words[0].lower()):
                 labels[INTERFACE_NAMES.get(label, label)] = rows[-1][0] * km_per_unit
             else:
-                source.note("not used", f"the name {words[0]!r:.40}")
+                source.leave_out(1, f"the name {words[0]!r:.40}")
         else:
             rows.append(_row(path, number, words, least=2 if vp_vs else 3))
             lines.append(number)
@@ -50,9 +52,29 @@ def read_taup(source: Input, vp_vs: float | None = None) -> RadialModel:
         raise file_error(path, None, "holds no rows of depth, vp and vs")
     depth, *columns = np.array(rows).T.copy()
     values = with_velocity_options(dict(zip(PROPERTIES, columns, strict=True)), source.options.speed_unit, vp_vs)
-    return checked_knots(
-        path.stem, depth * km_per_unit, values, labels, lambda row, cause: file_error(path, lines[row], cause)
-    )
+    depth *= km_per_unit
+    if depth[0] < 0:
+        raise source.error(
+            "the first depth must be 0 km; set `columns`, as to 'depth vp vs', to read flat layers", lines[0]
+        )
+    joined = with_thin_steps_closed(source, depth, values)
+    labels = {label: float(joined[depth == at][0]) if at in depth else at for label, at in labels.items()}
+    return checked_knots(path.stem, joined, values, labels, lambda row, cause: file_error(path, lines[row], cause))
+
+
+def with_thin_steps_closed(source: Input, depth: Floats, values: Mapping[str, Floats]) -> Floats:
+    """Programs that need rising depths have an interface as two that nearly agree. Both become the upper one."""
+    with np.errstate(all="ignore"):
+        step, jumps = np.diff(depth), np.abs(np.diff(values["vp"])) > _LEAST_JUMP * values["vp"][1:]
+        jumps |= np.abs(np.diff(values["vs"])) > _LEAST_JUMP * values["vs"][1:]
+    # No rock melts by degrees, so the edge of a fluid shows how thick the file's interfaces are.
+    of_fluids = step[np.diff(values["vs"] == 0) & (step <= _THICKEST_INTERFACE_KM)]
+    is_thin = step <= 1.01 * of_fluids.max(initial=_THIN_KM)
+    is_alone = ~np.append(is_thin[1:], False) & ~np.append(False, is_thin[:-1])[: len(step)]
+    is_closed = is_thin & is_alone[: len(step)] & (step > 0) & jumps & (depth[:-1] >= _SHALLOWEST_INTERFACE_KM)
+    if is_closed.any():
+        source.note("interfaces", f"{is_closed.sum()} from depths up to {step[is_closed].max():.2g} km apart")
+    return np.append(depth[:1], np.where(is_closed, depth[:-1], depth[1:]))
 
 
 @cache

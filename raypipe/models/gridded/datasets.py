@@ -71,6 +71,7 @@ def gridded_from_dataset(
     interpolation, projection = data.attrs.get("interpolation", "spline"), options.projection or ""
     if not projection and "y" in dims:
         projection = stated_projection(data, labels["x"], labels["y"], fault)
+    source.leave_out("density" in values and "c11" not in values, "the variable density")
     values = _elastic(values, grid, interfaces, fault)
     return GriddedModel(name, grid, values, interfaces, str(interpolation), projection=str(projection), labels=labels)
 

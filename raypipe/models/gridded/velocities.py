@@ -71,6 +71,9 @@ def recognised(
     )
     if unused := set(data.data_vars) - {each.name for each in arrays.values()} - {"interface_depth"}:
         source.note("not used", ", ".join(sorted(map(str, unused))))
+    # A map's description, and the positions that it gives the nodes, are no part of the medium.
+    for other in sorted(str(key) for key in unused - {"latitude", "longitude"} if data[key].ndim):
+        source.leave_out(1, f"the variable {other}")
     return arrays
 
 

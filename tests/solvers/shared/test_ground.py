@@ -220,27 +220,10 @@ def test_surface_waves_on_a_shell(speed):
     np.testing.assert_allclose(found["predicted_time"], np.radians(6371) / 3, rtol=1e-4, equal_nan=False)
 
 
-def tasmania(folder):
-    """FMTOMO's two layers of vp, at their nodes. Its arrays run up in radius, and then north and east."""
-    grids, surfaces = (np.array((folder / name).read_text().split(), float) for name in ("vgrids.in", "interfaces.in"))
-    shape = grids[2:5].astype(int)
-    radius, north, east = (
-        first + step * np.arange(size) for size, step, first in zip(shape, *grids[5:11].reshape(2, 3), strict=True)
-    )
-    speeds = grids[2:].reshape(2, -1)[:, 9:].reshape(2, *shape)
-    moho = 6371 - surfaces[7:].reshape(3, *shape[1:])[1:2]
-    axes = {"depth": 6371 - radius[::-1], "latitude": np.degrees(north), "longitude": np.degrees(east)}
-    arrays = {
-        "vp": (("layer", *axes), speeds[:, ::-1]),
-        "interface_depth": (("interface", "latitude", "longitude"), moho),
-    }
-    return xr.Dataset(arrays, axes)
-
-
 @pytest.mark.slow
 def test_the_moho_of_tasmania_by_rays_and_by_sweeps(reference_data):
     folder = reference_data / "teleseismic/tasmania"
-    model = raypipe.load_model(tasmania(folder), reference="ak135")
+    model = raypipe.load_model(folder / "vgrids.in", reference="ak135")
     table = pd.read_csv(folder / "relative_residuals.csv").query("event_id == 'ts0761933'")
     events = table[["event_latitude", "event_longitude", "event_depth_km"]].to_numpy()
     stations = table[["station_latitude", "station_longitude", "station_elevation_m"]].to_numpy() / (1, 1, -1000)
