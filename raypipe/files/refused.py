@@ -19,11 +19,20 @@ _BINARY = {
 _TEXT = {
     r'\A\s*(\{\s*"|\[\s*[{\[]|\{\s*\}|\[\s*\])': "JSON; save it as CSV, or pass a DataFrame of it",
     # Its tables are known by their times since 1970, which have five decimals, or by their Julian dates.
-    r"\A(\S.{5} |.{9} .{9} .{9} |\S.{5} .{8} )[ \d-]{11}\.\d{5} ": _CSS,
+    r"\A(\S.{5} |.{9} .{9} .{9} |\S.{5} .{8} )[ \d-]{2,4}\d{9}\.\d{3,5} ": _CSS,
     r"\A\S.{5} (.{8} )?[ \d]{4}\d{4} ([ \d]{8}|      -1) ": _CSS,
     r"\A[ \d]{7}\d [ \d]{7}\d \S.{5} \S.{7} [ \d.-]{4,5} ": _CSS,
     r"^# \S+ travel-time table for |\APup +\d+ +0\.0 ": "a travel-time or ellipticity table of the ISC's locator",
     r"^# generic variogram model|\A# Model constants for ": "a file of the ISC locator's settings",
+    r'\bdata_format="?(native|xdr|ascii)_[a-z]+|^\s*in="?[^\s"]{1,500}\.rsf@': (
+        "Madagascar's RSF; save its array as .npy or SEG-Y"
+    ),
+    r"\A ?1 [-\d. ]{1,200}\.\d+ *\n ?[01] [-\d. ]{1,200}\.\d+ *\n {3,}-?[01]( +-?[01])* *\n": (
+        "rayinvr's v.in; give its layers as blocks, or sample it on a grid"
+    ),
+    r"\A.*\n(.{3}([ \d]{4}\.\d\d){1,15} *\n){2,4}.{3}([ \d]{5}\.\d{4}[ \d]{5}){2} *\n": (
+        "Hypoinverse's travel-time table; write its depths and velocities as a table, with `interpolation: linear`"
+    ),
     r"^CENTROID: ": "Global CMT's NDK, which holds no picks",
     r"^ ?PDE.*\nevent name:": "a CMTSOLUTION, which holds no picks",
     r"\A(hypoDD_2\s*\n)?\* *RELOC\.INP": "hypoDD's control file; write its layers as a table of depth_km, vp and vp/vs",

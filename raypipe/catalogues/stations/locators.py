@@ -76,7 +76,7 @@ def _ehb(lines: Lines, parts: Parts) -> Columns:
         name: lines.numbers(parts[name], f"the {name}") for name in ("latitude", "longitude", "elevation_m")
     }
     epoch: Columns = {name: DateReader().read(lines, parts[name], f"the {name}") for name in ("start", "end")}
-    return {"station": as_objects(parts["station"]), **numbers, **epoch}
+    return numbers | epoch | {"station": as_objects(parts["station"])}
 
 
 def _registry(lines: Lines, parts: Parts) -> Columns:
