@@ -1,4 +1,4 @@
-"""Reading synthetic QuakeML and ISF, against ObsPy."""
+"""Reading synthetic QuakeML, ISF and Nordic, against ObsPy."""
 
 import tempfile
 import warnings
@@ -10,7 +10,7 @@ import raypipe
 from benchmarks.measure import REFERENCE_DATA, extra_mib, figure, race, table
 from raypipe.catalogues.formats.recognise import read_picks
 from raypipe.files.inputs import Input
-from tests.helpers import synthetic_table
+from tests.helpers import obspy_file, synthetic_table
 
 PICKS_PER_EVENT = 10
 
@@ -27,6 +27,12 @@ def _quakeml(folder: Path, events: int) -> Path:
     start, stop = text.index("<event "), text.rindex("</eventParameters>")
     copies = (text[start:stop].replace("smi:local/", f"smi:local/{copy}/") for copy in range(events // 100))
     path.write_text(text[:start] + "".join(copies) + text[stop:])
+    return path
+
+
+def _nordic(folder: Path, copies: int) -> Path:
+    """The fifty events that ObsPy ships, again and again."""
+    (path := folder / f"{copies}.out").write_bytes(obspy_file("io/nordic/tests/data/select.out").read_bytes() * copies)
     return path
 
 
@@ -49,13 +55,15 @@ def main(folder: Path) -> None:
     rows = [
         _against_obspy("QuakeML", files[1000]),
         _against_obspy("ISF", REFERENCE_DATA / "isc" / "bulletin_2010_deep.isf"),
+        _against_obspy("Nordic", _nordic(folder, 20)),
     ]
     table(("format", "picks", "picks a second", "times ObsPy", "times that differ"), rows)
+    sized = {f"{events:,} in QuakeML": path for events, path in files.items()}
+    sized |= {f"{50 * copies:,} in Nordic": _nordic(folder, copies) for copies in (200, 2000)}
     rows = [
-        (f"{events:,}", path.stat().st_size / 2**20, extra_mib(lambda path=path: _stream(path)))
-        for events, path in files.items()
+        (name, path.stat().st_size / 2**20, extra_mib(lambda path=path: _stream(path))) for name, path in sized.items()
     ]
-    table(("events in QuakeML", "file (MiB)", "memory (MiB)"), rows)
+    table(("events", "file (MiB)", "memory (MiB)"), rows)
 
 
 if __name__ == "__main__":

@@ -65,15 +65,16 @@ def _role(source: Input, settings: Mapping[str, Any]) -> str:
     if "station_columns" in settings or is_station_list(source, surely=True):
         return "stations"
     refuse_known(source, "picks, events, stations or a model")
+    of_picks = {match.column.name for match in find_header(source, ONE_TABLE).matches}
     for role, columns in (("picks", ONE_TABLE), ("picks", PICKS_TABLE[1:]), ("events", EVENTS_TABLE)):
         if not find_header(source, columns).lacks(columns):
-            return role
+            return "picks" if {"station", "phase"} <= of_picks else role
     known = model_format(source)
     if known in (TAUP, LAYERS, NODES) and is_station_list(source, surely=False):
         return "stations"
     if known not in (TAUP, LAYERS):
         return "model"
-    if len(find_header(source, ONE_TABLE).matches) > 4:
+    if len(of_picks) > 4:
         return "picks"
     if known == LAYERS and not any(match.column.name[0] == "v" for match in find_header(source, LAYER_COLUMNS).matches):
         raise source.error(

@@ -38,7 +38,7 @@ def open_arrays(path: Path) -> xr.Dataset:
 
 
 def node_dimension(axis: Hashable) -> str:
-    """In our netCDF files, the dimension of an axis that repeats a value, which CF does not allow under its own name."""
+    """In our netCDF files, the dimension of an axis that repeats a value. CF forbids that under its own name."""
     return f"{axis}_node"
 
 

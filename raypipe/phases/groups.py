@@ -21,7 +21,7 @@ _PARTS_OF_DIRECT = ("p", "Pn", "s", "Sn")
 
 
 class Member(NamedTuple):
-    """One of the phases whose first arrival a locator tabulates under one name, and the distances at which it counts."""
+    """One of the phases whose first arrival a locator tabulates under one name, and the distances where it counts."""
 
     phase: str  # an IASPEI name
     nearest_deg: float = 0.0

@@ -161,7 +161,48 @@ STATION_LISTS = {
     "Hypoinverse": "AB    IV  HHZ  42 30.0000  13 15.0000  327\n",
     "NonLinLoc": "# stations\nGTSRCE AB LATLONDM 42 30 N 13 15 W 0.1 0.427\nGTSRCE CD LATLON 1 2 0 0\n",
     "ISC-EHB": "AB 1.0 2.0 0.0 1990-01-01 00:00:00 2000-01-01 00:00:00\nAB 42.5 -13.25 327.0 2000-01-01 00:00:00\n",
+    "the ISC's registry": "FDSN.IV.AB.--:42.5 -13.25 327.0\n* <EOE>\n",
     "feet": "code,lat,lon,Elevation (ft)\nAB,42.5,-13.25,1072.8346457\n",
     "alt_m": "code,lat,lon,alt_m\nAB,42.5,-13.25,327\n",
     "GaMMA": "id,latitude,longitude,elevation_m,depth_km\nIV.AB..HH,42.5,-13.25,327,-0.327\n",
+}
+
+# An event just before midnight, whose picks have an onset, a class of weight, a polarity, and a long name.
+NORDIC = "\n".join(
+    [
+        fields(
+            80,
+            time=(2, "2019 1231 2359 58.5 LQ"),
+            place=(24, " 60.500   5.250 12.0"),
+            size=(57, "2.1L"),
+            kind=(80, "1"),
+        ),
+        fields(80, titles=(2, "STAT SP IPHASW D HRMN SECON"), kind=(80, "7")),
+        fields(
+            80, pick=(2, "AB   SZ IP   1 C 2400  1.25"), distance=(71, " 11.1"), azimuth=(77, "230"), kind=(80, "4")
+        ),
+        fields(80, pick=(2, "AB   SE ES   4    0 0  3.50")),
+        fields(80, pick=(2, "CDE  BZ2EPKiKP    017 10.00")),
+        " " * 80,
+        "",
+    ]
+)
+OBSERVATIONS = """\
+PUBLIC_ID first
+AB ? HHZ i P U 20200101 1200 2.5000 GAU 2.00e-02 -1.00e+00 3.50e+02 2.00e-01 0.5
+AB ? HHE e S ? 20200101 1200 4.2500 GAU 5.00e-02 -1.00e+00 -1.00e+00 -1.00e+00 1
+
+CD ? ? ? P d 20200101 1300 1.0000 GAU 2.00e-02 -1.00e+00 -1.00e+00 -1.00e+00
+"""
+FIRST_BREAKS = "3 # sensors\n#x y\n0 1.5\n10 1\n20 0.5\n2 # data\n#s g t err\n1 2 0.01 0.001\n1 3 0.02 0.001\n"
+QUAKEMIGRATE = """\
+Station,Phase,ModelledTime,PickTime,PickError,SNR,Residual
+AB,P,2020-01-01T12:00:01.0Z,-1,-1,-1,-1
+AB,S,2020-01-01T12:00:02.0Z,2020-01-01T12:00:02.1Z,0.03,14.6,0.1
+"""
+EVENT_LISTS = {
+    "hypoDD": "20200101  11595825   37.2853  -121.6628      6.300  3.6    0.12    0.24   0.04      1\n",
+    "relocated": "1 37.2853 -121.6628 6.300 -48.7 62.3 -57.2 3.2 3.2 14.0 "
+    "2020 1 1 11 59 58.250 3.6 1 1 1 0 0.006 0.047 1\n",
+    "GrowClust": "2020  1  1 11 59 58.250  37.28530 -121.66280   6.300    3.60  0.000  0.000  0.000    1\n",
 }

@@ -1,7 +1,5 @@
 """`raypipe info` on inputs."""
 
-import re
-
 import pytest
 
 import raypipe
@@ -14,7 +12,6 @@ pytestmark = pytest.mark.slow
 REFUSED = {
     "README.md": "README.md",
     "hypoDD.inp": "hypoDD's control file",
-    "hypoDD.reloc": "hypoDD's list of hypocentres",
     "hypoDD.src": "hypoDD's take-off angles",
     "SPani_xi.nc": "is no speed",
     "geocsv_head.csv": "holds no speed, but moho",
@@ -27,14 +24,9 @@ REFUSED = {
     "layer.P.AURF.time.hdr": "is a grid of TIME2D",
     "layer.P.AURF.time.buf": "is a grid of TIME2D",
 } | dict.fromkeys(("ak135_branches.csv", "jb_P.csv", "jb_S.csv"), "the columns of neither")
-REFUSED |= dict.fromkeys(("exact_picks.csv", "weights_picks.csv", "assignments.csv"), "has picks but no origins")
-# Files that raypipe cannot read yet. They must be refused, and not misread.
-UNSUPPORTED = [
-    *("isc/phase_errors.txt", "isc/variogram.model", "isc/tables/*", "local/*/dt.c[ct]", "local/*/event.sel"),
-    *("picks/EQT_Y2000.phs", "picks/gc_evlist.txt"),
-    *("picks/nonlinloc_phases.obs", "picks/qm.*", "refraction/*", "stations/IR2_stalist", "stations/*_STATION0.HYP"),
-    "teleseismic/tasmania/relative_residuals.csv",
-]
+REFUSED |= dict.fromkeys(("phase_errors.txt", "variogram.model"), "the ISC locator's settings")
+REFUSED |= dict.fromkeys(("dt.cc", "dt.ct"), "hypoDD's differential times")
+REFUSED |= {"relative_residuals.csv": "lacks.*arrival_time"}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -42,8 +34,8 @@ def test_every_reference_file_is_read_or_refused_for_a_true_reason(reference_dat
     paths = [path for path in reference_data.rglob("*") if path.is_file() and not path.name.startswith("crust1.v")]
     assert set(REFUSED) < {path.name for path in paths}
     for path in paths:
-        if path.name in REFUSED or any(map(path.match, UNSUPPORTED)):
-            with pytest.raises(raypipe.InputError, match=REFUSED.get(path.name, re.escape(path.name))):
+        if path.name in REFUSED or path.match("isc/tables/*"):
+            with pytest.raises(raypipe.InputError, match=REFUSED.get(path.name, "table of the ISC's locator")):
                 in_process("info", path)
         else:
             said = in_process("info", path)

@@ -63,7 +63,8 @@ def test_the_checker_can_fail(released, tmp_path):
 
 @pytest.mark.parametrize(("commit", "label"), [(key, label) for key in STORES for label in STORES[key].split()])
 def test_a_store_passes_and_keeps_its_variables(released, commit, label, tmp_path):
-    assert complaints(path := exported(released(label, commit), tmp_path)) == []
+    path = exported(released(label, commit), tmp_path)
+    assert complaints(path) == []
     copy = xr.load_dataset(path)
     for name, array in xr.open_zarr(released(label, commit), chunks=None).variables.items():
         values = copy[f"{name}_real"] + 1j * copy[f"{name}_imag"] if array.dtype.kind == "c" else copy[name]

@@ -104,8 +104,21 @@ SAMPLES = {
     **{f"stations.{name}": (text, with_stations) for name, text in catalogues.STATION_LISTS.items()},
     **{
         f"picks.{name}": (getattr(catalogues, name), raypipe.read_catalogue)
-        for name in ("HYPOINVERSE", "VELEST", "TOMOATT", "COMCAT", "ISC_EHB", "QUAKEML", "SEISCOMP")
+        for name in (
+            "HYPOINVERSE",
+            "VELEST",
+            "TOMOATT",
+            "COMCAT",
+            "ISC_EHB",
+            "QUAKEML",
+            "SEISCOMP",
+            "NORDIC",
+            "OBSERVATIONS",
+            "FIRST_BREAKS",
+            "QUAKEMIGRATE",
+        )
     },
+    **{f"origins.{name}": (text, with_events) for name, text in catalogues.EVENT_LISTS.items()},
     **{
         f"speeds.{name}": (getattr(models, name), raypipe.load_model)
         for name in (

@@ -55,7 +55,7 @@ def iloc_time(folder, phase, distance, depth):
 
 
 def read_locsat(root, phase):
-    """A title; each axis as a line with its size and then free numbers; for each depth a comment and a time to a line."""
+    """A title; each axis as a line with its size, then free numbers; for each depth a comment, then the times."""
     rest = Path(f"{root}.{phase}{'_' * (phase in ('pP', 'sS', 'PKiKP'))}").read_text().partition("\n")[2]
     axes = {}
     for name, most in (("depth", 50), ("distance", 210)):

@@ -72,16 +72,14 @@ def _hypoinverse(lines: Lines, parts: Parts) -> Columns:
 
 
 def _ehb(lines: Lines, parts: Parts) -> Columns:
-    numbers: Columns = {
-        name: lines.numbers(parts[name], f"the {name}") for name in ("latitude", "longitude", "elevation_m")
-    }
-    epoch: Columns = {name: DateReader().read(lines, parts[name], f"the {name}") for name in ("start", "end")}
+    numbers = {name: lines.numbers(parts[name], f"the {name}") for name in ("latitude", "longitude", "elevation_m")}
+    epoch = {name: DateReader().read(lines, parts[name], f"the {name}") for name in ("start", "end")}
     return numbers | epoch | {"station": as_objects(parts["station"])}
 
 
 def _registry(lines: Lines, parts: Parts) -> Columns:
     """AGENCY.DEPLOYMENT.STATION.LOCATION. The deployment IR is the registry itself, whose codes need no network."""
-    table = {
+    table: Columns = {
         name: lines.numbers(parts[name], f"the {name}")
         for name in ("latitude", "longitude", "elevation_m", "sensor_depth_m")
     }

@@ -43,7 +43,7 @@ def decimal(values: np.ndarray, places: int) -> pa.Array:
     text = joined(strings(np.where(units < 0, "-", "")), pa.array(np.abs(units) // 10**places).cast(pa.string()))
     if places:
         text = joined(text, ".", pc.utf8_lpad(pa.array(np.abs(units) % 10**places).cast(pa.string()), places, "0"))
-    return pc.if_else(is_known, text, pa.array(values, float, from_pandas=True).cast(pa.string()).fill_null(""))
+    return pc.if_else(is_known, text, pa.array(values, from_pandas=True).cast(pa.string()).fill_null(""))
 
 
 def rounded(times: np.ndarray, places: int) -> np.ndarray:
