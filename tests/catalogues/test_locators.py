@@ -134,7 +134,7 @@ def test_velest(tmp_path):
         picks = read(tmp_path, samples.VELEST)
     assert column(picks, "station") == ["AB", "AB", "CDEF", "EF", "GH", "IJ", "AB"]
     assert column(picks, "phase") == ["P", "S", "PmP", "P", "P", "S", "P"]
-    assert (seconds(picks), column(picks, "weight")) == ([2.5, 4.25, 10, 3, 3.1, 5, 1], [1, 0.5, 0.75, 0, 1, 1, 1])
+    assert (seconds(picks), column(picks, "weight")) == ([2.5, 4.25, 10, 3, 3.1, 5, 1], [1, 1 / 16, 1 / 4, 0, 1, 1, 1])
     ends = picks.isel(pick=[0, -1])
     assert (column(ends, "event_latitude"), column(ends, "event_longitude")) == ([-33.5, 46], [-70.25, 8])
     assert (column(ends, "event_id")[0], column(ends, "event_depth_km")) == ("77", [12.5, -1])
@@ -200,8 +200,7 @@ def test_gammas_two_tables(reference_data, tmp_path):
     assert (column(picks, "phase"), column(picks, "channel"), seconds(picks)[0]) == (["P", "S"], ["BH", "HH"], 4)
     assert (picks["event_depth_km"][0].round(6), column(picks, "station_latitude")) == (16.411347, [35.525, 35.816])
     assert meanings(raypipe.residuals(picks, "iasp91")["status"]) == ["ok", "no_origin"]
-    with pytest.raises(raypipe.InputError, match=r"has picks but no origins.*`events`"):
-        raypipe.read_catalogue(tmp_path / "picks")
+    assert raypipe.read_catalogue(tmp_path / "picks")["origin_time"].isnull().all()
 
 
 def test_pyoctos_dataframes_with_seconds_since_1970():

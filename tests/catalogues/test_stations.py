@@ -162,5 +162,7 @@ def test_the_sources_of_a_field(tmp_path, text, height):
 
 def test_no_line_of_a_list_is_passed_over_in_silence(tmp_path):
     (tmp_path / "list").write_text(samples.STATION_LISTS["NonLinLoc"] + "GTSRCE EF LATLONG 1 2 0 0\n")
-    with pytest.raises(raypipe.InputError, match="line 4: expected a line of NonLinLoc stations"):
+    with pytest.warns(UserWarning, match="cannot be read as a station, which are 4"):
         read_stations(Input(tmp_path / "list"))
+    with pytest.raises(raypipe.InputError, match="line 4: expected a line of NonLinLoc stations"):
+        read(tmp_path, picks_of("EF"), (tmp_path / "list").read_text())

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 def read_iloc(path):
     """By lines of limited length: 25 distances to each, all the depths, then a row of each block for each distance."""
-    text = [line for line in path.read_text().splitlines() if not line.startswith("#")]
+    text = [line for line in path.read_text().splitlines() if line.strip() and not line.startswith("#")]
     assert max(map(len, text)) < 1023
     lines = [np.array(line.split(), float) for line in text]
     distances, depths = lines[0].astype(int)

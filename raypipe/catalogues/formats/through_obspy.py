@@ -84,7 +84,7 @@ def _event_details(event: Any, origin: Any) -> dict[str, Any]:
         "event_magnitude_type": (magnitude and magnitude.magnitude_type) or "",
         "event_rms": origin.quality.standard_error if origin.quality else None,
         "event_horizontal_error_km": across / 1000 if across else None,
-        "event_depth_error_km": down / 1000 if down else None,
+        "event_depth_error_km": None if down is None else down / 1000,
     }
 
 
