@@ -84,5 +84,7 @@ def _name(text: str) -> str:
 Name = Annotated[str, AfterValidator(_name)]
 Folder = Annotated[str, AfterValidator(_anywhere)]
 File = Annotated[str, AfterValidator(existing)]
-Files = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_matching)]
+Files = Annotated[
+    tuple[str, ...], BeforeValidator(_listed, json_schema_input_type=str | tuple[str, ...]), AfterValidator(_matching)
+]
 Edges = Annotated[tuple[float, ...], BeforeValidator(rising_values)]

@@ -49,7 +49,7 @@ def test_every_label_of_the_usgs_finds_its_station(reference_data, tmp_path):
     (tmp_path / "stations.csv").write_text("network,station,latitude,longitude\n" + rows)
     picks = raypipe.read_catalogue(path, tmp_path / "stations.csv")
     assert picks["station_latitude"].count() == 141
-    hueh = picks.isel(pick=column(picks, "station").index("GI.HUEH.HHZ.--"))
+    hueh = picks.isel(pick=column(picks, "station").index("HUEH"))
     assert (hueh["network"], hueh["location"], hueh["channel"]) == ("GI", "", "HHZ")
 
 

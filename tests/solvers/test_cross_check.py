@@ -11,7 +11,8 @@ from raypipe.results.status import Flag, Status
 pytestmark = pytest.mark.slow
 
 # Shooting loses some rays in rough models. These rows of each sample may have none; every other must have a time.
-LOST_BY_SHOOTING = {"Delph, filled": [1, 2], "PNW10-S": [1, 2], "Marmousi": [2]}
+# In Marmousi, a change in the last bit of a source changes which rays are lost, and so does another processor.
+LOST_BY_SHOOTING = {"Delph, filled": [1, 2], "PNW10-S": [1, 2], "Marmousi": [0, 1, 2]}
 
 
 @pytest.fixture(scope="module", params=REAL_MODELS)

@@ -77,7 +77,7 @@ def _event_details(event: Any, origin: Any) -> dict[str, Any]:
     preferred = [each for each in event.magnitudes if each.resource_id == event.preferred_magnitude_id]
     magnitude = [*preferred, *event.magnitudes, None][0]
     across = origin.origin_uncertainty and origin.origin_uncertainty.max_horizontal_uncertainty
-    down = origin.depth_errors and origin.depth_errors.uncertainty
+    down = getattr(origin.depth_errors, "uncertainty", None)
     return {
         "event_type": event.event_type or "",
         "event_magnitude": magnitude.mag if magnitude else None,

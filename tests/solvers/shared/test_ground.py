@@ -231,6 +231,6 @@ def test_the_moho_of_tasmania_by_rays_and_by_sweeps(reference_data):
         raypipe.residuals(picks_between(events, stations), model, method=each)
         for each in ("auto", "perturbation", "fmm")
     )
-    assert np.ptp(bent["anomaly_delay"].values) > 0.3
+    assert np.ptp(bent["anomaly_delay"].values) == pytest.approx(0.3, abs=0.01)
     np.testing.assert_allclose(bent["predicted_time"], perturbed["predicted_time"], atol=0.04, equal_nan=False)
     assert (abs(bent["predicted_time"] - swept["predicted_time"]) < swept["time_error"]).mean() > 0.9
