@@ -19,7 +19,7 @@ NAMES = (
     "vector_sweeps",
     "real_tables",
     "two_point",
-    "released",
+    "jobs",
     "first_arrivals",
     "wavefronts",
     "cross_check",

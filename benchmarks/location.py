@@ -11,7 +11,7 @@ import xarray as xr
 
 import raypipe
 from benchmarks.measure import REFERENCE_DATA, figure, race, run, table, timed
-from raypipe.geography.geodesy import KM_PER_DEGREE, along_circle, distance_azimuth, great_circle
+from raypipe.geography.geodesy import KM_PER_DEGREE, destination, distance_azimuth
 from raypipe.models.base import Model
 from raypipe.models.crust import load_crust
 from tests.helpers import hypodd_model, layers, picks_at, radial, write_config
@@ -39,8 +39,9 @@ def misses_from_isc(picks: xr.Dataset) -> np.ndarray:
     """In km, for events with 50 defining picks or more, from origins 70 km off and with the depth held."""
     event, names = pd.factorize(picks["event_id"].values)
     latitude, longitude = picks["event_latitude"].values, picks["event_longitude"].values
-    circle = great_circle(latitude, longitude, np.random.default_rng(0).uniform(0, 360, len(names))[event])
-    off = along_circle(*circle, np.full(len(event), 70 / KM_PER_DEGREE))
+    off = destination(
+        latitude, longitude, np.random.default_rng(0).uniform(0, 360, len(names))[event], 70 / KM_PER_DEGREE
+    )
     moved = raypipe.relocate(
         picks.assign(event_latitude=("pick", off[0]), event_longitude=("pick", off[1])), "ak135", fix_depth=True
     )
@@ -73,7 +74,7 @@ def crust_differences(data: Path, count: int) -> np.ndarray:
             axis[at] for axis, at in zip(crust.grid.axes, np.unravel_index(column, crust.grid.shape[:2]), strict=False)
         )
         degrees = np.array([30.0, 50, 70, 90])
-        events = along_circle(*great_circle(*np.full((4, 3), (latitude, longitude, 40)).T), degrees)
+        events = destination(latitude, longitude, 40, degrees)
         ends = {
             "event_latitude": events[0],
             "event_longitude": events[1],

@@ -1,15 +1,31 @@
 """Distances and directions on the sphere, from geocentric latitudes as the ISC has them."""
 
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+
+from raypipe.geography.sites import (
+    LONGEST_GEODESIC,
+    along_geodesic,
+    along_great_circle,
+    azimuth_along,
+    latitude_and_longitude,
+    site_at,
+)
+from raypipe.numerics.angles import DEGREES_PER_RADIAN, azimuth_of, sine_and_cosine
+from raypipe.numerics.kernel import Floats, Rows, kernel, over_rows
+from raypipe.numerics.vectors import cross, mix
+
+if TYPE_CHECKING:
+    import pyproj
 
 EARTH_RADIUS_KM = 6371.0
 KM_PER_DEGREE = EARTH_RADIUS_KM * np.pi / 180
 FLATTENING = 1 / 298.257
 # Models of the Earth end within this of its mean radius: PREM without its ocean at 6368 km, and some at 6378.
 EARTH_TOLERANCE_KM = 30.0
-
-Floats = NDArray[np.float64]
 
 
 def is_earth(radius_km: float) -> bool:
@@ -46,21 +62,58 @@ def distance_azimuth(
 
     At a pole, north is the direction in which the point's own meridian arrives.
     """
-    sin_start, cos_start = _geocentric_sine_and_cosine(latitude, flattening)
-    sin_end, cos_end = _geocentric_sine_and_cosine(to_latitude, flattening)
-    apart = np.radians(to_longitude - longitude)
-    in_meridian = cos_end * np.cos(apart)
-    east = cos_end * np.sin(apart)
-    north = cos_start * sin_end - sin_start * in_meridian
-    up = sin_start * sin_end + cos_start * in_meridian
-    azimuth = np.degrees(np.arctan2(east, north))
-    return np.degrees(np.arctan2(np.sqrt(east * east + north * north), up)), azimuth + 360 * (azimuth < 0)
+    return over_rows(_great_circles, 2, (latitude, longitude, to_latitude, to_longitude), float(flattening))
 
 
-def _geocentric_sine_and_cosine(latitude: Floats, flattening: float) -> tuple[Floats, Floats]:
-    tangent = (1 - flattening) ** 2 * np.tan(np.radians(latitude))
-    cosine = 1 / np.sqrt(1 + tangent * tangent)
-    return tangent * cosine, cosine
+@kernel()
+def _great_circles(ends: Rows, flattening: float, results: Rows) -> None:
+    (latitude, longitude, to_latitude, to_longitude), (distance, azimuth) = ends, results
+    for row in range(len(distance)):
+        end = site_at(to_latitude[row], to_longitude[row] - longitude[row], flattening).position
+        way = along_great_circle(site_at(latitude[row], 0.0, flattening), end)
+        distance[row], azimuth[row] = way.length * DEGREES_PER_RADIAN, azimuth_along(way)
+
+
+class Ellipsoid(NamedTuple):
+    equatorial_km: float
+    flattening: float
+
+    @classmethod
+    def of(cls, radius_km: float, flattening: float) -> "Ellipsoid":
+        """WGS84 for the usual Earth. Any other planet has the volume of a sphere of its radius."""
+        if is_earth(radius_km) and flattening == FLATTENING:
+            return cls(6378.137, 1 / 298.257223563)
+        return cls(radius_km / (1 - flattening) ** (1 / 3), float(flattening))
+
+    @property
+    def geod(self) -> "pyproj.Geod":
+        import pyproj
+
+        return pyproj.Geod(a=1000 * self.equatorial_km, f=self.flattening)
+
+    @property
+    def longest_km(self) -> float:
+        """Of the geodesics that a kernel can find. Their error grows with the flattening."""
+        return LONGEST_GEODESIC * self.equatorial_km / max(self.flattening / FLATTENING, 1) ** 0.25
+
+    def geodesics(
+        self, latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats
+    ) -> tuple[Floats, Floats]:
+        """Their lengths in km, and their first azimuths."""
+        km, azimuth = over_rows(_short_geodesics, 2, (latitude, longitude, to_latitude, to_longitude), self)
+        if len(far := np.flatnonzero(km > self.longest_km)):
+            heading, _, metres = self.geod.inv(longitude[far], latitude[far], to_longitude[far], to_latitude[far])
+            km[far], azimuth[far] = np.divide(metres, 1000), np.mod(heading, 360)
+        return km, azimuth
+
+
+@kernel()
+def _short_geodesics(ends: Rows, ellipsoid: Ellipsoid, results: Rows) -> None:
+    (latitude, longitude, to_latitude, to_longitude), (km, azimuth) = ends, results
+    for row in range(len(km)):
+        end = site_at(to_latitude[row], to_longitude[row] - longitude[row], ellipsoid.flattening).position
+        way = along_geodesic(site_at(latitude[row], 0.0, ellipsoid.flattening), end, ellipsoid.flattening)
+        km[row], azimuth[row] = way.length * ellipsoid.equatorial_km, azimuth_along(way)
 
 
 def great_circle(
@@ -76,10 +129,42 @@ def great_circle(
     return start, np.cross(start, east) * np.cos(zeta)[:, None] + east * np.sin(zeta)[:, None]
 
 
-def along_circle(
-    start: Floats, heading: Floats, distance_deg: Floats, flattening: float = FLATTENING
+def destination(
+    latitude: Floats, longitude: Floats, azimuth: Floats, distance_deg: Floats, flattening: float = FLATTENING
 ) -> tuple[Floats, Floats]:
-    """Geographic latitude and longitude at a distance along each `great_circle`."""
-    angle = np.radians(distance_deg)[:, None]
-    x, y, z = (start * np.cos(angle) + heading * np.sin(angle)).T
-    return geographic(np.degrees(np.arctan2(z, np.hypot(x, y))), flattening), np.degrees(np.arctan2(y, x))
+    """The geographic latitude and longitude at a distance along the great circle from each point."""
+    return over_rows(_destinations, 2, (latitude, longitude, azimuth, distance_deg), float(flattening))
+
+
+@kernel()
+def _destinations(given: Rows, flattening: float, results: Rows) -> None:
+    (latitude, longitude, azimuth, distance), (to_latitude, to_longitude) = given, results
+    for row in range(len(distance)):
+        start, (east, north) = site_at(latitude[row], longitude[row], flattening), sine_and_cosine(azimuth[row])
+        heading = mix(east, start.east, north, cross(start.up, start.east))
+        sine, cosine = sine_and_cosine(distance[row])
+        to_latitude[row], to_longitude[row] = latitude_and_longitude(mix(cosine, start.up, sine, heading), flattening)
+
+
+def length_and_azimuth(east: Floats, north: Floats) -> tuple[Floats, Floats]:
+    """Of vectors on a map."""
+    return over_rows(_lengths_and_azimuths, 2, (east, north))
+
+
+@kernel()
+def _lengths_and_azimuths(vectors: Rows, results: Rows) -> None:
+    (east, north), (length, azimuth) = vectors, results
+    for row in range(len(length)):
+        length[row], azimuth[row] = math.sqrt(east[row] ** 2 + north[row] ** 2), azimuth_of(east[row], north[row])
+
+
+def site_positions(latitude: Floats, longitude: Floats, flattening: float) -> tuple[Floats, Floats, Floats]:
+    """The three components of each `Site.position`."""
+    return over_rows(_site_positions, 3, (latitude, longitude), float(flattening))
+
+
+@kernel()
+def _site_positions(places: Rows, flattening: float, results: Rows) -> None:
+    (latitude, longitude), (x, y, z) = places, results
+    for row in range(len(x)):
+        x[row], y[row], z[row] = site_at(latitude[row], longitude[row], flattening).position

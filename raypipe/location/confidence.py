@@ -16,11 +16,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.location.descent import Solution, within_limits
+from raypipe.location.normal import UNKNOWNS, no_picks, with_pick
 from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
-from raypipe.location.robust import UNKNOWNS, add_pick
 from raypipe.location.uncertainty import Uncertainty, robust_weights
 from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.lanes import store_lanes
+from raypipe.numerics.vectors import load
 
 _MOST_STEPS = 8
 # A point counts as inside the region up to this multiple of Δ. A probe gives up beyond the second.
@@ -88,7 +90,7 @@ def region_points(
         excess = np.where(has_rays, (some.sums(weights[rows] * residual**2) - least[probes.event]) / delta, np.inf)
         found.append(Points(probes.event, probes.origins, excess))
 
-        sums = np.zeros((len(delta), UNKNOWNS, UNKNOWNS + 1))
+        sums = np.zeros((len(delta), UNKNOWNS + 1, UNKNOWNS))
         _add_picks(some.edges, fit.derivatives, residual, weights[rows] * np.isfinite(change), sums)
         room = some.depth_limits(probes.origins) - probes.origins[:, DOWN, None]
         room[is_held[probes.event]] = 0.0
@@ -99,7 +101,8 @@ def region_points(
 
         length = np.linalg.norm(steps[:, :TIME], axis=1)
         distance = np.linalg.norm(problem.region.offsets(best.origins[probes.event], probes.origins)[:, :TIME], axis=1)
-        origins = within_limits(some, problem.region.moved(probes.origins, steps), is_held[probes.event])
+        origins = problem.region.moved(probes.origins, steps)
+        origins = within_limits(origins, some.depth_limits(origins), is_held[probes.event])
         reach = np.where(
             excess > _INSIDE, np.minimum(probes.reach_km, np.maximum(distance, length)) / 2, probes.reach_km
         )
@@ -147,14 +150,14 @@ def _at_probes(problem: Problem, probes: _Probes, best: Solution, at_best: Fit, 
 class _LocalProblem(NamedTuple):
     """Each probe's normal equations, in units of Δ. A step as long as its reach costs one more."""
 
-    sums: Floats  # (probe, unknown, unknown or residual)
+    sums: Floats  # (probe, unknown or residual, unknown)
     probes: _Probes
     depth_range: Floats  # the least and the greatest change of depth
     is_planar: bool
 
     def step(self, spare: Floats) -> tuple[Floats, Floats]:
         """The step that spends some excess over the local minimum on the probe's direction, and that minimum's gain."""
-        normal, pull = self.sums[..., :UNKNOWNS].copy(), self.sums[..., UNKNOWNS].copy()
+        normal, pull = self.sums[:, :UNKNOWNS].copy(), self.sums[:, UNKNOWNS].copy()
         for unknown in (EAST, NORTH, DOWN):
             normal[:, unknown, unknown] += self.probes.reach_km**-2
         normal[:, TIME, TIME] += normal[:, TIME, TIME] == 0
@@ -186,5 +189,8 @@ def _furthest(normal: Floats, pull: Floats, direction: Floats, spare: Floats) ->
 @kernel()
 def _add_picks(edges: Integers, derivatives: Floats, residual: Floats, weights: Floats, sums: Floats) -> None:
     for probe in range(len(sums)):
+        normal = no_picks()
         for pick in range(edges[probe], edges[probe + 1]):
-            add_pick(sums[probe], derivatives[pick], residual[pick], weights[pick])
+            normal = with_pick(normal, load(derivatives[pick]), residual[pick], weights[pick])
+        for row in range(len(normal)):
+            store_lanes(sums[probe], row * UNKNOWNS, normal[row])

@@ -2,16 +2,21 @@
 
 A step that does not lower the loss is taken back. Time has kinks in depth, at every interface, so the next try first
 goes less far up or down; only if that fails too is the epicentre damped.
+
+In each round one kernel proposes the steps of all the events that still move, their picks are timed, and another kernel
+judges the steps. So any solver can give the times, and it gets many pairs at once.
 """
 
-from dataclasses import dataclass
+import math
+from typing import NamedTuple
 
 import numpy as np
 
+from raypipe.location.normal import UNKNOWNS, Bounds
 from raypipe.location.problem import Fit, Mask, Problem
-from raypipe.location.region import DOWN, EAST, NORTH
-from raypipe.location.robust import Freedom, Linear, best_steps, gains_of
-from raypipe.numerics.kernel import Floats, Integers
+from raypipe.location.region import DOWN, EAST, NORTH, TIME
+from raypipe.location.robust import Linear, gain_of, propose, room_for
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 
 MOST_STEPS = 60
 # An event has settled when a step promises less than this gain, which is a move of a tenth of its standard error.
@@ -21,10 +26,17 @@ _SHORTEST_STEP, _SHORTEST_PART = 1e-4, 2e-6
 # The first step in depth is no longer than this, or than so many apertures.
 _FIRST_DEPTH_STEP_KM, _FIRST_DEPTH_APERTURES = 100.0, 1.0
 _FIRST_DAMPING, _FACTOR = 0.02, 4.0
+# How an event's descent goes: `reach` bounds a step in depth, and `promised` is the gain of the last that was proposed.
+_PROGRESS = np.dtype(
+    [
+        *((name, "f8") for name in ("damping", "reach", "resolution", "promised")),
+        ("failures", "i8"),
+        ("limits", "f8", 2),
+    ]
+)
 
 
-@dataclass
-class Solution:
+class Solution(NamedTuple):
     """Over events, but for the `fit`, which is over their picks."""
 
     origins: Floats
@@ -33,23 +45,34 @@ class Solution:
     is_settled: Mask
     is_blocked: Mask  # whether it has tried to leave the model
 
-    def take(self, problem: Problem, events: Integers) -> "Solution":
-        rows = problem.rows_of(events)
-        fit = Fit(*(each.take(rows, axis=0) for each in self.fit))
-        return Solution(
-            self.origins[events], fit, self.scatter[events], self.is_settled[events], self.is_blocked[events]
-        )
-
-    def put(self, problem: Problem, events: Integers, other: "Solution") -> None:
-        rows = problem.rows_of(events)
-        for own, new in zip(self.fit, other.fit, strict=True):
-            own[rows] = new
+    def put(self, problem: Problem, events: Integers, other: "Solution", chosen: Integers | None = None) -> None:
+        """Take over the solutions of some of a problem's events: all of those, or the `chosen` among them."""
+        counts, chosen = problem.counts[events], np.arange(len(events)) if chosen is None else chosen
+        starts, places = (np.cumsum(counts) - counts)[chosen], events[chosen]
+        _copy_fits(other.fit, starts, self.fit, problem.edges[places], counts[chosen])
         for name in ("origins", "scatter", "is_settled", "is_blocked"):
-            getattr(self, name)[events] = getattr(other, name)
+            getattr(self, name)[places] = getattr(other, name)[chosen]
+
+
+@kernel(inline=True)
+def _copy_fit(source: Fit, start: int, target: Fit, its_start: int, count: int) -> None:
+    for pick in range(count):
+        here, there = np.uint64(start + pick), np.uint64(its_start + pick)
+        target.residual[there] = source.residual[here]
+        target.distance_km[there], target.azimuth[there] = source.distance_km[here], source.azimuth[here]
+        for unknown in range(UNKNOWNS - 1):
+            target.derivatives[there, unknown] = source.derivatives[here, unknown]
+
+
+@kernel()
+def _copy_fits(source: Fit, starts: Integers, target: Fit, its_starts: Integers, counts: Integers) -> None:
+    for event in range(len(counts)):
+        _copy_fit(source, starts[event], target, its_starts[event], counts[event])
 
 
 def linear(problem: Problem, fit: Fit) -> Linear:
-    return Linear(problem.edges, problem.picks["error_s"], fit.residual, fit.derivatives, problem.least_scatter_s)
+    of_events = problem.counts, problem.edges[:-1], problem.firsts, problem.least_scatter_s
+    return Linear(*of_events, fit.residual, fit.derivatives, problem.times.picks["precision"])
 
 
 def resolution_km(problem: Problem) -> Floats:
@@ -57,10 +80,10 @@ def resolution_km(problem: Problem) -> Floats:
     return np.minimum(_SHORTEST_STEP, _SHORTEST_PART * problem.aperture_km)
 
 
-def within_limits(problem: Problem, origins: Floats, is_held: Mask) -> Floats:
+def within_limits(origins: Floats, limits: Floats, is_held: Mask) -> Floats:
     """A depth that is held stays as it is, wherever the solver has rays from it."""
-    origins = origins.copy()
-    origins[~is_held, DOWN] = np.clip(origins[:, DOWN], *problem.depth_limits(origins).T)[~is_held]
+    origins, depths = origins.copy(), origins[:, DOWN]
+    origins[:, DOWN] = np.where(is_held, depths, np.minimum(np.maximum(depths, limits[:, 0]), limits[:, 1]))
     return origins
 
 
@@ -68,46 +91,77 @@ def descend(
     problem: Problem, starts: Floats, is_held: Mask, most_steps: int = MOST_STEPS, fit: Fit | None = None
 ) -> Solution:
     """From each start to the nearest minimum of the loss. The `fit` at the starts is given if it is known."""
-    count, starts = len(starts), within_limits(problem, starts, is_held)
+    count, limits = len(starts), problem.depth_limits(starts)
+    starts = within_limits(starts, limits, is_held)
     first = problem.at(starts) if fit is None else Fit(*(each.copy() for each in fit))
     found = Solution(starts, first, np.full(count, np.nan), *np.zeros((2, count), bool))
-    damping, failures = np.zeros(count), np.zeros(count, np.int64)
-    reach = np.where(is_held, 0.0, np.minimum(_FIRST_DEPTH_STEP_KM, _FIRST_DEPTH_APERTURES * problem.aperture_km))
-    going = np.arange(count)
+    progress = np.zeros(count, _PROGRESS)
+    progress["reach"] = np.minimum(_FIRST_DEPTH_STEP_KM, _FIRST_DEPTH_APERTURES * problem.aperture_km) * ~is_held
+    progress["resolution"], progress["limits"] = resolution_km(problem), limits
+    here, going, steps = linear(problem, first), np.arange(count), np.empty((count, UNKNOWNS))
+    room = room_for(here)
     for steps_left in range(most_steps, -1, -1):
-        some, here = problem.take(going), found.take(problem, going)
-        room = some.depth_limits(here.origins) - here.origins[:, DOWN, None]
-        depth_range = np.clip(room, -reach[going, None], reach[going, None])
-        proposal = best_steps(linear(some, here.fit), Freedom(damping[going], depth_range, problem.region.is_planar))
-        found.scatter[going] = proposal.scatter
-        is_settled = (proposal.gain < _SETTLED) | (np.abs(proposal.steps).max(axis=1) < resolution_km(some))
-        found.is_settled[going] = is_settled & (proposal.scatter > 0)
-        moving = np.flatnonzero(~is_settled & np.isfinite(proposal.gain))
-        if not (len(moving) and steps_left):
+        going = going[: _propose_steps(here, found, progress, problem.region.is_planar, room, going, steps)]
+        if not (len(going) and steps_left):
             break
-
-        going, here, some, steps = going[moving], here.take(some, moving), some.take(moving), proposal.steps[moving]
-        origins = within_limits(some, problem.region.moved(here.origins, steps), is_held[going])
+        some, origins = problem.take(going), problem.region.moved(found.origins[going], steps[: len(going)])
+        limits = some.depth_limits(origins)
+        origins = within_limits(origins, limits, is_held[going])
         fit = some.at(origins)
-        gain = gains_of(linear(some, here.fit), fit.residual, proposal.scatter[moving])
-        better = np.flatnonzero(gain > 0)
-        found.origins[going[better]] = origins[better]
-        places, rows = problem.rows_of(going[better]), some.rows_of(better)
-        for own, new in zip(found.fit, fit, strict=True):
-            own[places] = new.take(rows, axis=0)
-        found.is_blocked[going] = np.isinf(gain) | (found.is_blocked[going] & (damping[going] > _FIRST_DAMPING))
-
-        failures[going] = np.where(gain > 0, 0, failures[going] + 1)
-        is_poor = gain < proposal.gain[moving] / _FACTOR
-        reach[going] = _next_reach(reach[going], np.abs(steps[:, DOWN]), is_poor)
-        is_level = np.abs(steps[:, DOWN]) < np.hypot(steps[:, EAST], steps[:, NORTH]) / _FACTOR
-        is_damped = is_poor & (is_level | (failures[going] > 2))
-        damping[going] = np.where(
-            is_damped, _FIRST_DAMPING + _FACTOR * damping[going], damping[going] / np.where(is_poor, 1, _FACTOR)
-        )
+        _judge_steps(here, found, progress, going, _Tried(steps, origins, limits, fit, linear(some, fit)))
     return found
 
 
-def _next_reach(reach: Floats, step: Floats, is_poor: Mask) -> Floats:
-    """A poor step cuts the reach in depth, though only so far at once. A good one that used it widens it."""
-    return np.where(is_poor, np.maximum(step, reach / _FACTOR**2) / 2, np.maximum(reach, 2 * step))
+@kernel()
+def _propose_steps(
+    here: Linear, found: Solution, progress: Records, is_planar: bool, room: Floats, going: Integers, steps: Floats
+) -> int:
+    """Bring the events that still move to the front of `going`, with their `steps`. Returns their number."""
+    moving = 0
+    for event in going:
+        own, depth = progress[event], found.origins[event, DOWN]
+        least = min(max(own["limits"][0] - depth, -own["reach"]), own["reach"])
+        most = min(max(own["limits"][1] - depth, -own["reach"]), own["reach"])
+        step, scatter, own["promised"] = propose(here, event, Bounds(own["damping"], least, most, is_planar), room)
+        longest = max(abs(step[EAST]), abs(step[NORTH]), abs(step[DOWN]), abs(step[TIME]))
+        is_settled = own["promised"] < _SETTLED or longest < own["resolution"]
+        found.scatter[event], found.is_settled[event] = scatter, is_settled and scatter > 0
+        if not is_settled and math.isfinite(own["promised"]):
+            for unknown in range(UNKNOWNS):
+                steps[moving, unknown] = step[unknown]
+            going[moving], moving = event, moving + 1
+    return moving
+
+
+class _Tried(NamedTuple):
+    """Where the steps of the moving events lead."""
+
+    steps: Floats
+    origins: Floats
+    limits: Floats
+    fit: Fit
+    linear: Linear
+
+
+@kernel()
+def _judge_steps(here: Linear, found: Solution, progress: Records, going: Integers, tried: _Tried) -> None:
+    for row, event in enumerate(going):
+        own, step = progress[event], tried.steps[row]
+        gain = gain_of(here, event, tried.linear, row, (0.0, 0.0, 0.0, 0.0), found.scatter[event])
+        if gain > 0:
+            _copy_fit(tried.fit, tried.linear.starts[row], found.fit, here.starts[event], here.counts[event])
+            for unknown in range(UNKNOWNS):
+                found.origins[event, unknown] = tried.origins[row, unknown]
+            own["limits"][0], own["limits"][1] = tried.limits[row, 0], tried.limits[row, 1]
+        found.is_blocked[event] = math.isinf(gain) or (found.is_blocked[event] and own["damping"] > _FIRST_DAMPING)
+        own["failures"] = 0 if gain > 0 else own["failures"] + 1
+
+        # A poor step cuts the reach in depth, though only so far at once. A good one that used it widens it.
+        if gain < own["promised"] / _FACTOR:
+            own["reach"] = max(abs(step[DOWN]), own["reach"] / _FACTOR**2) / 2
+            is_level = abs(step[DOWN]) < math.sqrt(step[EAST] ** 2 + step[NORTH] ** 2) / _FACTOR
+            if is_level or own["failures"] > 2:
+                own["damping"] = _FIRST_DAMPING + _FACTOR * own["damping"]
+        else:
+            own["reach"] = max(own["reach"], 2 * abs(step[DOWN]))
+            own["damping"] /= _FACTOR

@@ -12,7 +12,7 @@ from raypipe.files.inputs import counted
 from raypipe.files.warnings import warn
 from raypipe.geography.geodesy import km_per_degree
 from raypipe.location.origins import Given, as_picks_have_them, with_stations_placed
-from raypipe.location.problem import TRACED, Mask, Problem
+from raypipe.location.problem import Mask, Problem
 from raypipe.location.quality import described
 from raypipe.location.region import DOWN, TIME, Region
 from raypipe.location.solve import FEWEST_PICKS, FEWEST_STATIONS, Located, solve
@@ -20,8 +20,10 @@ from raypipe.location.uncertainty import robust_weights
 from raypipe.location.weights import chosen_weights, defining, errors_s, taper, without_repeats
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import wave_of
+from raypipe.prediction.derivatives import takeoff_angles
 from raypipe.prediction.geometry import pick_geometry, positions
 from raypipe.prediction.operator import ForwardOperator
+from raypipe.prediction.trials import TRACED, has_quick_times
 from raypipe.results.columns import Columns, by_text, spread_out, take
 from raypipe.results.status import Status
 from raypipe.settings.prediction import RelocationSettings
@@ -84,8 +86,18 @@ class Locator:
             result, origins = self._from(catalogue._replace(picks=changed), origins)
             picks_as_named = changed
         moved = picks_as_named | take(as_picks_have_them(result.events), event)
-        rays = self.operator.predict(moved)
-        return result._replace(picks=result.picks | {name: rays[name] for name in _OF_RAYS if name in rays})
+        derivatives = result.picks.pop("dt_dsource")
+        return result._replace(picks=result.picks | self._rays(moved, derivatives))
+
+    def _rays(self, picks: Columns, derivatives: Floats) -> Columns:
+        """Distances and angles. In a depth-only model the `derivatives` show how a ray leaves, where they are known."""
+        if not has_quick_times(self.operator):
+            return {name: values for name, values in self.operator.predict(picks).items() if name in _OF_RAYS}
+        geometry = pick_geometry(picks, self.operator.solver)[1]
+        angles = takeoff_angles(self.operator.model, derivatives, picks["event_depth_km"])
+        if len(rows := np.flatnonzero(np.isnan(angles))):
+            angles[rows] = self.operator.predict(take(picks, rows))["takeoff_angle"]
+        return {"distance_deg": geometry["distance_deg"], "azimuth": geometry["azimuth"], "takeoff_angle": angles}
 
     def _from(self, catalogue: _Catalogue, starts: Floats) -> tuple[Relocation, Floats]:
         """The result; and the origins in it, which for an event that has none are the best that were found."""
@@ -125,6 +137,7 @@ class Locator:
         weights = _weights(problem, located)
         after = np.where(weights > 0, located.found.fit.residual, np.nan)
         own = {"residual_before": located.before.residual, "residual_after": after, "location_weight": weights}
+        own["dt_dsource"] = np.where((weights > 0)[:, None], located.found.fit.derivatives, np.nan)
         of_picks = spread_out(own, rows, len(event))
         of_picks["location_weight"] = np.nan_to_num(of_picks["location_weight"])
         result = Relocation(of_events, of_picks, _linear(catalogue, rows, problem, located, weights))

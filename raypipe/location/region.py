@@ -6,7 +6,13 @@ km north, km down, and seconds.
 
 import numpy as np
 
-from raypipe.geography.geodesy import along_circle, distance_azimuth, great_circle, is_earth, km_per_degree
+from raypipe.geography.geodesy import (
+    destination,
+    distance_azimuth,
+    is_earth,
+    km_per_degree,
+    length_and_azimuth,
+)
 from raypipe.models.base import INSIDE_KM
 from raypipe.numerics.kernel import Floats
 from raypipe.prediction.operator import ForwardOperator
@@ -28,10 +34,10 @@ class Region:
     def moved(self, origins: Floats, steps: Floats) -> Floats:
         moved = origins + steps
         if not self.local:
-            heading, flattening = np.degrees(np.arctan2(steps[:, EAST], steps[:, NORTH])), self.model.flattening
-            circle = great_circle(origins[:, 0], origins[:, 1], heading, flattening)
-            degrees = np.hypot(steps[:, EAST], steps[:, NORTH]) / self.km_per_degree
-            moved[:, 0], moved[:, 1] = along_circle(*circle, degrees, flattening)
+            km, heading = length_and_azimuth(steps[:, EAST], steps[:, NORTH])
+            moved[:, 0], moved[:, 1] = destination(
+                origins[:, 0], origins[:, 1], heading, km / self.km_per_degree, self.model.flattening
+            )
         return moved
 
     def apart(self, origins: Floats, others: Floats) -> tuple[Floats, Floats]:
@@ -39,7 +45,7 @@ class Region:
         if self.local:
             east, north = np.nan_to_num(others[:, :2] - origins[:, :2], nan=0.0).T
             east = np.where(np.isnan(others[:, 0] - origins[:, 0]), np.nan, east)
-            return np.hypot(east, north), np.degrees(np.arctan2(east, north)) % 360
+            return length_and_azimuth(east, north)
         degrees, azimuth = distance_azimuth(
             origins[:, 0], origins[:, 1], others[:, 0], others[:, 1], self.model.flattening
         )

@@ -9,173 +9,158 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.location.region import DOWN, EAST, NORTH, TIME
+from raypipe.location.normal import UNKNOWNS, Bounds, Normal, Step, best_step, change_by, no_picks, with_pick
 from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.lanes import DOUBLE_LANES, in_all_lanes, lane, load_lanes, root, store_lanes
+from raypipe.numerics.selection import ranked
 
 # The knee is at this many times the scatter, which keeps 97% of the efficiency of least squares.
 KNEE = 1.5
 _MAD_TO_SIGMA = 1.4826
-UNKNOWNS = 4
 _MOST_REWEIGHTINGS = 30
 # Reweighting stops when it gains less than this part of the square of the scatter.
 _SETTLED = 1e-4
-# This part of the mean curvature is added to each, so that a direction which the picks do not see is left alone.
-_LEAST_DAMPING = 1e-10
+# The rows of `room`. The first three are the derivatives, east, north and down.
+_RESIDUAL, _PRECISION, _WEIGHT, _ROWS = range(3, 7)
 
 
 class Linear(NamedTuple):
-    """Residuals and derivatives at some origins. Event n has the picks from `edges[n]` to `edges[n + 1]`."""
+    """Residuals and derivatives at some origins. It can name some events without a copy of their picks."""
 
-    edges: Integers
-    error: Floats
+    counts: Integers  # of each event's picks
+    starts: Integers  # of those in `residual` and `derivatives`
+    firsts: Integers  # and in `precision`
+    least_scatter_s: Floats  # of each event
     residual: Floats
     derivatives: Floats
-    least_scatter_s: Floats  # of each event
+    precision: Floats  # one over a pick's error
+
+    def take(self, events: Integers) -> "Linear":
+        of_events = ("counts", "starts", "firsts", "least_scatter_s")
+        return self._replace(**{name: getattr(self, name)[events] for name in of_events})
 
 
-class Freedom(NamedTuple):
-    """How far each event may step."""
-
-    damping: Floats  # Marquardt's, of the epicentre
-    depth_range: Floats  # (event, least or greatest change)
-    is_planar: bool
+class Proposal(NamedTuple):
+    step: Step
+    scatter: float  # of the residuals over their errors, before the step
+    gain: float  # the fall in loss that the step promises, over the square of the scatter
 
 
-Step = tuple[float, float, float, float]
-
-
-@kernel(inline=True)
-def loss(u: float, knee: float) -> float:
-    return u * u / (1 + math.sqrt(1 + (u / knee) ** 2))
-
-
-@kernel(inline=True)
-def weight(u: float, knee: float) -> float:
-    """The loss's slope over u."""
-    return 1 / math.sqrt(1 + (u / knee) ** 2)
+def room_for(linear: Linear) -> Floats:
+    """To work on one event's picks in, several at a time."""
+    return np.empty((_ROWS, linear.counts.max(initial=0) + DOUBLE_LANES))
 
 
 @kernel(inline=True)
-def _after(linear: Linear, pick: int, step: Step) -> float:
-    """A pick's residual over its error, after a step."""
-    slopes = linear.derivatives[pick]
-    change = slopes[EAST] * step[EAST] + slopes[NORTH] * step[NORTH] + slopes[DOWN] * step[DOWN] + step[TIME]
-    return (linear.residual[pick] - change) / linear.error[pick]
+def _load(linear: Linear, event: int, room: Floats) -> tuple[int, float]:
+    """Lay out the picks that have rays, and blanks after them. Returns their number and their greatest precision."""
+    count, most = 0, 0.0
+    for pick in range(linear.counts[event]):
+        own, precision = (
+            np.uint64(linear.starts[event] + pick),
+            linear.precision[np.uint64(linear.firsts[event] + pick)],
+        )
+        if not math.isnan(linear.residual[own]):
+            at = np.uint64(count)
+            for unknown in range(UNKNOWNS - 1):
+                room[unknown, at] = linear.derivatives[own, unknown]
+            room[_RESIDUAL, at], room[_PRECISION, at] = linear.residual[own], precision
+            room[_WEIGHT, at] = abs(linear.residual[own]) * precision
+            count, most = count + 1, max(most, precision)
+    for row in range(_WEIGHT):
+        store_lanes(room[row], count, in_all_lanes(0.0))
+    return count, most
 
 
-@kernel(allocates=True)
-def _scatter(linear: Linear, event: int, step: Step, sizes: Floats) -> float:
-    """From the median residual, not counting the few that the origin can fit exactly."""
-    count, least_error = 0, math.inf
-    for pick in range(linear.edges[event], linear.edges[event + 1]):
-        if not math.isnan(linear.residual[pick]):
-            sizes[count], least_error = abs(_after(linear, pick, step)), min(least_error, linear.error[pick])
-            count += 1
+@kernel(inline=True)
+def _reweighted(room: Floats, count: int, step: Step, knee: float) -> float:
+    """Give the picks the loss's weights after a step, and return the loss. A weight is the loss's slope over u."""
+    total, per_knee = in_all_lanes(0.0), 1 / knee
+    for at in range(0, count, DOUBLE_LANES):
+        change = (
+            load_lanes(room[0], at) * step[0] + load_lanes(room[1], at) * step[1] + load_lanes(room[2], at) * step[2]
+        )
+        precision = load_lanes(room[_PRECISION], at)
+        u = (load_lanes(room[_RESIDUAL], at) - (change + step[3])) * precision * per_knee
+        hypotenuse = root(1 + u * u)
+        store_lanes(room[_WEIGHT], at, precision * precision / hypotenuse)
+        total = total + (hypotenuse - 1)
+    return knee**2 * ((lane(total, 0) + lane(total, 1)) + (lane(total, 2) + lane(total, 3)))
+
+
+@kernel(inline=True)
+def _normal_equations(room: Floats, count: int) -> Normal:
+    sums = no_picks()
+    for pick in range(count):
+        at = np.uint64(pick)
+        sums = with_pick(sums, (room[0, at], room[1, at], room[2, at]), room[_RESIDUAL, at], room[_WEIGHT, at])
+    return sums
+
+
+@kernel()
+def propose(linear: Linear, event: int, bounds: Bounds, room: Floats) -> Proposal:
+    """The best step, by iteratively reweighted least squares.
+
+    The scatter is from the median residual, not counting the few that the origin can fit exactly.
+    """
+    step = 0.0, 0.0, 0.0, 0.0
+    count, most_precision = _load(linear, event, room)
     if not count:
-        return math.nan
-    rank = min((count + UNKNOWNS) // 2, count - 1)
-    return max(_MAD_TO_SIGMA * np.partition(sizes[:count], rank)[rank], linear.least_scatter_s[event] / least_error)
+        return Proposal(step, math.nan, math.nan)
+    median = ranked(room[_WEIGHT, :count], min((count + UNKNOWNS) // 2, count - 1))
+    scatter = max(_MAD_TO_SIGMA * median, linear.least_scatter_s[event] * most_precision)
+    first = before = _reweighted(room, count, step, KNEE * scatter)
+    for _ in range(_MOST_REWEIGHTINGS):
+        step = best_step(_normal_equations(room, count), bounds)
+        after = _reweighted(room, count, step, KNEE * scatter)
+        is_settled, before = abs(before - after) < _SETTLED * scatter**2, after
+        if is_settled:
+            break
+    return Proposal(step, scatter, (first - before) / scatter**2)
 
 
-@kernel(inline=True)
-def add_pick(sums: Floats, slopes: Floats, residual: float, its_weight: float) -> None:
-    """To normal equations, which are over (unknown, unknown or residual)."""
-    row = slopes[EAST], slopes[NORTH], slopes[DOWN], 1.0, residual
-    for one in range(UNKNOWNS):
-        for other in range(UNKNOWNS + 1):
-            sums[one, other] += its_weight * row[one] * row[other]
+@kernel()
+def gain_of(own: Linear, event: int, other: Linear, its_event: int, step: Step, scatter: float) -> float:
+    """How far another's residuals after a step lower an event's loss, over the picks that have both.
+
+    It is −∞ if most lose their rays.
+    """
+    gain, had, shared, per_knee = 0.0, 0, 0, 1 / (KNEE * scatter)
+    for pick in range(own.counts[event]):
+        here, there = np.uint64(own.starts[event] + pick), np.uint64(other.starts[its_event] + pick)
+        scale = own.precision[np.uint64(own.firsts[event] + pick)] * per_knee
+        before, after = own.residual[here], other.residual[there] - change_by(other.derivatives[there], step)
+        change = math.sqrt(1 + (before * scale) ** 2) - math.sqrt(1 + (after * scale) ** 2)
+        had += not math.isnan(before)
+        if not math.isnan(change):
+            gain, shared = gain + change, shared + 1
+    return KNEE**2 * gain if 2 * shared > had and shared >= min(had, UNKNOWNS) else -math.inf
 
 
-@kernel(inline=True)
-def _normal_equations(linear: Linear, event: int, step: Step, knee: float, sums: Floats) -> float:
-    """Of least squares with the loss's weights after a step. Returns the loss."""
-    sums[:], total = 0.0, 0.0
-    for pick in range(linear.edges[event], linear.edges[event + 1]):
-        if not math.isnan(linear.residual[pick]):
-            u = _after(linear, pick, step)
-            add_pick(sums, linear.derivatives[pick], linear.residual[pick], weight(u, knee) / linear.error[pick] ** 2)
-            total += loss(u, knee)
-    return total
+@kernel()
+def _compare(own: Linear, other: Linear, steps: Floats, scatters: Floats, gains: Floats) -> None:
+    for event in range(len(gains)):
+        step = steps[event, 0], steps[event, 1], steps[event, 2], steps[event, 3]
+        gains[event] = gain_of(own, event, other, event, step, scatters[event])
 
 
-@kernel(inline=True)
-def eliminate(sums: Floats, unknown: int) -> None:
-    """One step of Gauss and Jordan's method."""
-    for row in range(UNKNOWNS):
-        factor = sums[row, unknown] / sums[unknown, unknown] if row != unknown else 0.0
-        for column in range(UNKNOWNS + 1):
-            sums[row, column] -= factor * sums[unknown, column]
+def gains_of(own: Linear, other: Linear, scatters: Floats, steps: Floats | None = None) -> Floats:
+    """`gain_of` for each event."""
+    gains = np.empty(len(scatters))
+    _compare(own, other, np.zeros((len(gains), UNKNOWNS)) if steps is None else steps, scatters, gains)
+    return gains
 
 
-@kernel(inline=True)
-def _solved(sums: Floats, freedom: Freedom, event: int) -> Step:
-    """Depth is found last of all, so it can be cut to its range and the rest still be the best for it."""
-    eliminate(sums, TIME)
-    curvature = (sums[EAST, EAST] + sums[NORTH, NORTH]) / 2 + _LEAST_DAMPING * sums[TIME, TIME]
-    for unknown in (EAST, NORTH):
-        sums[unknown, unknown] += (freedom.damping[event] + _LEAST_DAMPING) * curvature
-    sums[DOWN, DOWN] += _LEAST_DAMPING * curvature
-    if freedom.is_planar:
-        sums[NORTH, NORTH] = 1e200
-    eliminate(sums, EAST)
-    eliminate(sums, NORTH)
-    down = min(
-        max(sums[DOWN, UNKNOWNS] / sums[DOWN, DOWN], freedom.depth_range[event, 0]), freedom.depth_range[event, 1]
-    )
-    east = (sums[EAST, UNKNOWNS] - down * sums[EAST, DOWN]) / sums[EAST, EAST]
-    north = (sums[NORTH, UNKNOWNS] - down * sums[NORTH, DOWN]) / sums[NORTH, NORTH]
-    time = (sums[TIME, UNKNOWNS] - down * sums[TIME, DOWN]) / sums[TIME, TIME]
-    return east, 0.0 if freedom.is_planar else north, down, time
-
-
-@kernel(allocates=True)
-def _best_steps(linear: Linear, freedom: Freedom, steps: Floats, scatters: Floats, gains: Floats) -> None:
-    sums, sizes = np.empty((UNKNOWNS, UNKNOWNS + 1)), np.empty(len(linear.residual))
+@kernel()
+def _propose_all(linear: Linear, depth_range: Floats, is_planar: bool, room: Floats, steps: Floats) -> None:
     for event in range(len(steps)):
-        step = still = 0.0, 0.0, 0.0, 0.0
-        scatter = scatters[event] = _scatter(linear, event, still, sizes)
-        first = before = _normal_equations(linear, event, still, KNEE * scatter, sums)
-        for _ in range(_MOST_REWEIGHTINGS if scatter > 0 else 0):
-            step = _solved(sums, freedom, event)
-            after = _normal_equations(linear, event, step, KNEE * scatter, sums)
-            is_settled, before = abs(before - after) < _SETTLED * scatter**2, after
-            if is_settled:
-                break
-        gains[event] = (first - before) / scatter**2
+        step = propose(linear, event, Bounds(0.0, depth_range[event, 0], depth_range[event, 1], is_planar), room).step
         for unknown in range(UNKNOWNS):
             steps[event, unknown] = step[unknown]
 
 
-class Proposal(NamedTuple):
-    steps: Floats
-    scatter: Floats  # of the residuals over their errors, before the step
-    gain: Floats  # the fall in loss that the step promises, over the square of the scatter
-
-
-def best_steps(linear: Linear, freedom: Freedom) -> Proposal:
-    """By iteratively reweighted least squares."""
-    count = len(linear.edges) - 1
-    proposal = Proposal(np.empty((count, UNKNOWNS)), np.empty(count), np.empty(count))
-    _best_steps(linear, freedom, *proposal)
-    return proposal
-
-
-@kernel()
-def _compare(linear: Linear, others: Floats, scatters: Floats, gains: Floats) -> None:
-    for event in range(len(gains)):
-        knee, gain, had, shared = KNEE * scatters[event], 0.0, 0, 0
-        for pick in range(linear.edges[event], linear.edges[event + 1]):
-            change = loss(linear.residual[pick] / linear.error[pick], knee) - loss(
-                others[pick] / linear.error[pick], knee
-            )
-            had += not math.isnan(linear.residual[pick])
-            if not math.isnan(change):
-                gain, shared = gain + change, shared + 1
-        gains[event] = gain / scatters[event] ** 2 if 2 * shared > had and shared >= min(had, UNKNOWNS) else -math.inf
-
-
-def gains_of(linear: Linear, others: Floats, scatters: Floats) -> Floats:
-    """How far other residuals lower each event's loss, over the picks that have both; −∞ if most lose their rays."""
-    gains = np.empty(len(scatters))
-    _compare(linear, others, scatters, gains)
-    return gains
+def best_steps(linear: Linear, depth_range: Floats, is_planar: bool) -> Floats:
+    """Each event's, undamped. `depth_range` has the least and the greatest change."""
+    steps = np.empty((len(linear.counts), UNKNOWNS))
+    _propose_all(linear, depth_range, is_planar, room_for(linear), steps)
+    return steps

@@ -3,9 +3,10 @@
 import numpy as np
 
 from raypipe.location.descent import Solution, descend, linear, within_limits
+from raypipe.location.normal import UNKNOWNS
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
-from raypipe.location.robust import UNKNOWNS, Freedom, best_steps, gains_of
+from raypipe.location.robust import best_steps, gains_of
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.solvers.shared.call import blocks
 
@@ -29,12 +30,12 @@ _WORTH_A_RESTART = 0.5
 
 def keep_better(problem: Problem, found: Solution, events: Integers, other: Solution) -> None:
     """Put some events' other solutions in the place of those found, where they fit better."""
-    some, own = problem.take(events), found.take(problem, events)
-    scatter = np.fmin(own.scatter, other.scatter)
-    gain = gains_of(linear(some, own.fit), other.fit.residual, scatter)
-    has_most = some.sums(np.isfinite(other.fit.residual)) > 2 * some.sums(np.isfinite(own.fit.residual))
-    is_better = (gain > 0) | has_most
-    found.put(problem, events[is_better], other.take(some, np.flatnonzero(is_better)))
+    some = problem.take(events)
+    own, scatter = linear(problem, found.fit).take(events), np.fmin(found.scatter[events], other.scatter)
+    gain = gains_of(own, linear(some, other.fit), scatter)
+    rays = some.sums(np.isfinite(found.fit.residual[problem.rows_of(events)]))
+    has_most = some.sums(np.isfinite(other.fit.residual)) > 2 * rays
+    found.put(problem, events, other, np.flatnonzero((gain > 0) | has_most))
 
 
 def search_map(problem: Problem, found: Solution, events: Integers, depths: Floats, is_held: Mask) -> None:
@@ -60,9 +61,8 @@ def best_nodes(problem: Problem, depths: Floats, is_held: Mask) -> Floats:
     net[:, NORTH] = (_RADII[:, None] * np.cos(headings)).ravel() * (not region.is_planar)
     event = np.repeat(np.arange(count), len(net))
     trials = problem.take(event)
-    nodes = within_limits(
-        trials, region.moved(centres[event], np.tile(net, (count, 1)) * reach[event, None]), is_held[event]
-    )
+    nodes = region.moved(centres[event], np.tile(net, (count, 1)) * reach[event, None])
+    nodes = within_limits(nodes, trials.depth_limits(nodes), is_held[event])
 
     residual = trials.at(nodes).residual
     nodes[:, TIME] = trials.medians(residual)
@@ -114,14 +114,10 @@ def _step_from_depth(
     problem: Problem, found: Solution, events: Integers, depths: Floats, scale_km: Floats
 ) -> tuple[Floats, Mask]:
     """Where one step leads from some events' epicentres at other depths, and whether it promises a better fit."""
-    here, problem = found.take(problem, events), problem.take(events)
-    trial, limits = here.origins.copy(), problem.depth_limits(here.origins)
+    some, trial = problem.take(events), found.origins[events]
+    limits, reach = some.depth_limits(trial), _STEP_PART * scale_km[:, None]
     trial[:, DOWN] = np.clip(depths, *limits.T)
-    fit, reach = problem.at(trial), _STEP_PART * scale_km[:, None]
-    depth_range = np.clip(limits - trial[:, DOWN, None], -reach, reach)
-    freedom = Freedom(np.zeros(len(events)), depth_range, problem.region.is_planar)
-    steps = np.nan_to_num(best_steps(linear(problem, fit), freedom).steps)
-    each = problem.each_pick(steps)
-    promised = fit.residual - (fit.derivatives * each[:, :TIME]).sum(axis=1) - each[:, TIME]
-    gain = gains_of(linear(problem, here.fit), promised, here.scatter)
+    there, depth_range = linear(some, some.at(trial)), np.clip(limits - trial[:, DOWN, None], -reach, reach)
+    steps = np.nan_to_num(best_steps(there, depth_range, problem.region.is_planar))
+    gain = gains_of(linear(problem, found.fit).take(events), there, found.scatter[events], steps)
     return problem.region.moved(trial, steps), gain > _WORTH_A_RESTART

@@ -1,6 +1,5 @@
 """From given origins to the best ones: the descent, the searches, and the choice whether to hold the depth."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from raypipe.location.minima import other_minima
 from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN, TIME
 from raypipe.location.robust import gains_of
+from raypipe.location.rough import matched_again, rough_problem
 from raypipe.location.search import search_depths, search_map
 from raypipe.location.uncertainty import Uncertainty, mean_travel_time, uncertainty
 from raypipe.numerics.kernel import Floats, Integers
@@ -63,18 +63,20 @@ def solve(
     is_known = np.full(len(given), fix_depth or not problem.region.has_depth)
     before, depths = problem.at(given), _depths_to_hold(problem, given, fix_depth)
     starts = np.column_stack([starts[:, :2], depths, np.nan_to_num(starts[:, TIME])])
-    rough = replace(problem, operator=approximate or problem.operator)
-    is_at_given = approximate is None and np.array_equal(starts, given)
-    found = descend(rough, starts, is_known, fit=before if is_at_given else None)
+    rough, at_given = rough_problem(problem, approximate, given, before)
+    found = descend(rough, starts, is_known, fit=at_given if np.array_equal(starts, given) else None)
     is_doubtful = ~found.is_settled | found.is_blocked | _misses(rough, found, _DOUBTFUL)
     search_map(rough, found, np.flatnonzero(is_doubtful), depths, is_known)
+    is_exact = rough is problem
+    if not is_exact and approximate is None:
+        rough = matched_again(problem, rough, found, given, is_known)
 
     problem, rough = problem.with_ground_near(found.fit), rough.with_ground_near(found.fit)
     in_air = np.flatnonzero(~is_known & (found.origins[:, DOWN] < rough.depth_limits(found.origins)[:, 0]))
     found.put(rough, in_air, descend(rough.take(in_air), found.origins[in_air], is_known[in_air]))
     search_depths(rough, found, np.flatnonzero(~is_known & (found.scatter > 0)))
     minima = other_minima(rough, found, is_known)
-    if approximate is not None:
+    if not is_exact:
         found = descend(problem, found.origins, is_known)
 
     free_errors = uncertainty(problem, found, is_known, has_stated_errors)
@@ -130,12 +132,11 @@ def _is_depth_loose(problem: Problem, found: Solution, errors: Uncertainty) -> M
 
 def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats) -> None:
     """At those depths; or where the picks rule that out, at the one that was found."""
-    some, free = problem.take(events), found.take(problem, events)
-    starts = free.origins.copy()
+    some, starts = problem.take(events), found.origins[events]
     starts[:, DOWN] = depths[events]
     held = descend(some, starts, np.ones(len(events), bool))
-    allowed = np.flatnonzero(gains_of(linear(some, free.fit), held.fit.residual, free.scatter) > -_RULED_OUT)
-    found.put(problem, events[allowed], held.take(some, allowed))
+    gain = gains_of(linear(problem, found.fit).take(events), linear(some, held.fit), found.scatter[events])
+    found.put(problem, events, held, np.flatnonzero(gain > -_RULED_OUT))
 
 
 def _status(problem: Problem, found: Solution, errors: Uncertainty) -> np.ndarray:

@@ -16,8 +16,9 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from raypipe.catalogues.codes import by_station, site_name
 from raypipe.catalogues.stations.terms import StationTerms, terms_table
-from raypipe.location.robust import UNKNOWNS, add_pick, eliminate
+from raypipe.location.normal import Bounds, best_step, change_by, no_picks, with_pick
 from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.vectors import load
 from raypipe.phases.spellings import modern_spelling
 from raypipe.prediction.statics import FEWEST_PICKS
 from raypipe.results.columns import Columns, by_text, distinct_rows
@@ -146,23 +147,17 @@ def _held_shifts(sums: _Sums, has_term: np.ndarray, normal: Callable[[Floats], F
     return np.asarray(mixes[:, shares < least].T @ patterns * weight)
 
 
-@kernel(allocates=True)
+@kernel()
 def _add_unexplained(batch: TermPicks, values: Floats, sums: Floats) -> None:
     """Add to each term its picks' weighted values, less what a move of their events explains of those."""
-    start, normal, move = 0, np.empty((UNKNOWNS, UNKNOWNS + 1)), np.empty(UNKNOWNS)
+    start = 0
     for stop in range(1, len(values) + 1):
         if stop < len(values) and batch.event[stop] == batch.event[start]:
             continue
-        normal[:] = 0.0
+        normal = no_picks()
         for pick in range(start, stop):
-            add_pick(normal, batch.derivatives[pick], values[pick], batch.weight[pick])
-        for unknown in range(UNKNOWNS - 1, -1, -1):
-            normal[unknown, unknown] += 1e-12 * normal[UNKNOWNS - 1, UNKNOWNS - 1]
-            eliminate(normal, unknown)
-        for unknown in range(UNKNOWNS):
-            move[unknown] = normal[unknown, UNKNOWNS] / normal[unknown, unknown]
+            normal = with_pick(normal, load(batch.derivatives[pick]), values[pick], batch.weight[pick])
+        move = best_step(normal, Bounds(0.0, -np.inf, np.inf, False))
         for pick in range(start, stop):
-            slopes = batch.derivatives[pick]
-            explained = slopes[0] * move[0] + slopes[1] * move[1] + slopes[2] * move[2] + move[3]
-            sums[batch.term[pick]] += batch.weight[pick] * (values[pick] - explained)
+            sums[batch.term[pick]] += batch.weight[pick] * (values[pick] - change_by(batch.derivatives[pick], move))
         start = stop

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.special import fdtri
 
 from raypipe.location.descent import Solution
+from raypipe.location.normal import UNKNOWNS
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
-from raypipe.location.robust import KNEE, UNKNOWNS
+from raypipe.location.robust import KNEE
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.results.columns import Columns
 

@@ -1,18 +1,19 @@
 """The one decorator behind every compiled function, and the array types that kernels take."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from raypipe.numerics.fingerprint import fingerprint
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Integers = NDArray[np.int64]
+Rows = tuple[Floats, ...]  # columns of one length
 Records = Any  # a structured array, or one of its records
 
 # In a kernel `int` leaves a narrow integer narrow, and each width would be compiled anew.
@@ -98,3 +99,16 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
         return cast(Function, _Kernel(function, {"forceinline": inline, "_nrt": allocates}))
 
     return compile_lazily
+
+
+def plain(values: ArrayLike) -> Floats:
+    """As a kernel takes an array. It would be compiled anew for one that is strided or read-only."""
+    return np.require(values, float, ["C", "W"])
+
+
+def over_rows(fill: Callable[..., None], count: int, given: Iterable[ArrayLike], *more: Any) -> Any:
+    """Use a kernel `fill(given, *more, results)` as a numpy function of some arrays, with so many results."""
+    columns = np.broadcast_arrays(*given)
+    results = tuple(np.empty(columns[0].size) for _ in range(count))
+    fill(tuple(plain(np.ravel(each)) for each in columns), *more, results)
+    return tuple(each.reshape(columns[0].shape)[()] for each in results)

@@ -99,6 +99,20 @@ def in_all_lanes(typing: Any, number: Any) -> Any:
     return vector(number), lambda context, builder, _, given: _in_lanes(context, builder, given[0], number, vector)
 
 
+@intrinsic
+def four_lanes(typing: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """`four_lanes(a, b, c, d)`, in double precision."""
+    vector = _Vector(types.float64, DOUBLE_LANES)
+
+    def generate(context: Any, builder: Any, signature: Any, numbers: Any) -> Any:
+        lanes = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        for index, number in enumerate(numbers):
+            lanes = builder.insert_element(lanes, number, _INDEX(index))
+        return lanes
+
+    return vector(*[types.float64] * DOUBLE_LANES), generate
+
+
 def _of_each_lane(name: str) -> Any:
     @intrinsic
     def function(typing: Any, lanes: Any) -> Any:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from raypipe.geography.geodesy import along_circle, great_circle, km_per_degree
+from raypipe.geography.geodesy import destination, km_per_degree
 from raypipe.models.crust import Crust
 from raypipe.models.topography import Topography
 from raypipe.results.columns import Columns, by_text
@@ -40,8 +40,8 @@ class BounceCorrection:
         rows = np.flatnonzero(arrivals["bounce_rate"] > 0)
         flattening = self.solver.model.flattening
         latitude, longitude = pairs.source_position[rows].T
-        circle = great_circle(latitude, longitude, pairs.azimuth[rows], flattening)
-        bounce_point = along_circle(*circle, arrivals["bounce_distance_deg"][rows], flattening)
+        degrees = arrivals["bounce_distance_deg"][rows]
+        bounce_point = destination(latitude, longitude, pairs.azimuth[rows], degrees, flattening)
         height[rows] = self.topography.height_km(*bounce_point)
         return height
 

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from raypipe.errors import InputError, PhaseError
-from raypipe.geography.geodesy import along_circle, great_circle
+from raypipe.geography.geodesy import destination
 from raypipe.models.crust import Crust
 from raypipe.models.radial import RadialModel
 from raypipe.numerics.kernel import Floats, Integers, kernel
@@ -124,8 +124,7 @@ class CrustCorrection:
         """The columns at some distance from the sources, on the way to their stations."""
         assert pairs.source_position is not None and pairs.azimuth is not None
         latitude, longitude = pairs.source_position.T
-        circle = great_circle(latitude, longitude, pairs.azimuth, self._model.flattening)
-        return self.crust.columns(*along_circle(*circle, degrees, self._model.flattening))
+        return self.crust.columns(*destination(latitude, longitude, pairs.azimuth, degrees, self._model.flattening))
 
     def _over_source(self, route: _Route, arrivals: Columns, pairs: Pairs, height: Floats) -> Floats:
         """A depth phase is reflected at the height that its bounce term has, or else at the radial model's surface."""

@@ -27,3 +27,10 @@ def source_derivatives(model: Model, arrivals: Columns, depth: Floats) -> Floats
     derivatives = np.column_stack([east, north, arrivals["dt_ddepth"]])
     derivatives[np.isnan(derivatives)] = 0.0  # as for an event at its station
     return derivatives
+
+
+def takeoff_angles(model: Model, derivatives: Floats, depth: Floats) -> Floats:
+    """In degrees from straight down, of the rays that have some `source_derivatives`."""
+    east, north, down = derivatives.T
+    horizontal = np.sqrt(east**2 + north**2) / (1 - depth / model.radius_km if model.is_spherical else 1)
+    return np.asarray(np.degrees(np.arctan2(horizontal, -down)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raypipe.geography.geodesy import along_circle, great_circle, km_per_degree
+from raypipe.geography.geodesy import destination, km_per_degree
 from raypipe.models.base import Model
 from raypipe.numerics.kernel import Integers
 from raypipe.prediction.geometry import ellipsoid, pick_geometry
@@ -54,14 +54,12 @@ def placed(model: Model, pairs: Pairs, rays: Columns, points: Columns) -> Column
     ray = np.repeat(np.arange(len(pairs)), rays["point_count"])
     if "distance_deg" in points:
         heading = pairs.azimuth + 180 * (rays["arc_deg"] % 360 > 180)
-        start, onward = great_circle(
-            pairs.source_position[:, 0], pairs.source_position[:, 1], heading, model.flattening
-        )
-        latitude, longitude = along_circle(start[ray], onward[ray], points["distance_deg"], model.flattening)
+        starts = pairs.source_position[:, 0][ray], pairs.source_position[:, 1][ray], heading[ray]
+        latitude, longitude = destination(*starts, points["distance_deg"], model.flattening)
         return {"latitude": latitude, "longitude": longitude, **points}
     first, second, azimuth = *pairs.source_position[ray].T, pairs.azimuth[ray]
     if pairs.local:
         east, north = (points["distance_km"] * along(np.radians(azimuth)) for along in (np.sin, np.cos))
         return {"x_km": first + east, "y_km": second + north, **points}
-    longitude, latitude, _ = ellipsoid(model).fwd(second, first, azimuth, 1000 * points["distance_km"])
+    longitude, latitude, _ = ellipsoid(model).geod.fwd(second, first, azimuth, 1000 * points["distance_km"])
     return {"latitude": np.atleast_1d(latitude), "longitude": np.atleast_1d(longitude), **points}

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from raypipe.files.stores import store_attrs
-from raypipe.geography.geodesy import EARTH_RADIUS_KM, along_circle, great_circle, km_per_degree
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, destination, km_per_degree
 from raypipe.report.canvas import PANEL, colour, dot_size, panels, picture
 from raypipe.report.maps import Map, Planet
 from raypipe.results.status import Held, Status
@@ -47,8 +47,8 @@ def _shifts_figure(events: pd.DataFrame, planet: Planet) -> tuple[Figure, float]
     if planet.is_flat:
         given = places - km[:, None] * np.column_stack([np.sin(np.radians(heading)), np.cos(np.radians(heading))])
     else:
-        circles = great_circle(places[:, 1], places[:, 0], heading + 180)
-        given = np.column_stack(along_circle(*circles, km / km_per_degree(planet.radius_km))[::-1])
+        degrees = km / km_per_degree(planet.radius_km)
+        given = np.column_stack(destination(places[:, 1], places[:, 0], heading + 180, degrees)[::-1])
     chart = Map(planet, np.vstack([places, given]))
     view, ends, usual_km = chart.axes, chart.place(places), np.quantile(km, 0.8)
     wanted = _SHOWN_PART * np.ptp(view.get_xlim()) / usual_km if usual_km else 1.0

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from raypipe.geography.geodesy import EARTH_RADIUS_KM, FLATTENING, along_circle, distance_azimuth, great_circle
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, FLATTENING, destination, distance_azimuth
 from raypipe.numerics.kernel import Floats
 from raypipe.phases.spellings import modern_spelling
 from raypipe.report.agreement import Agreement
@@ -170,10 +170,9 @@ class Tally:
         places = np.column_stack([picks[f"station_{axis}"] for axis in self.planet.axes])
         if not self.planet.is_flat:  # a bulletin may give distance and azimuth alone
             lacking = take(picks, rows := np.flatnonzero(np.isnan(places[:, 0])))
-            circle = great_circle(
-                lacking["event_latitude"], lacking["event_longitude"], lacking["azimuth"], self._flattening
-            )
-            places[rows] = np.column_stack(along_circle(*circle, lacking["distance_deg"], self._flattening)[::-1])
+            event = lacking["event_latitude"], lacking["event_longitude"]
+            placed = destination(*event, lacking["azimuth"], lacking["distance_deg"], self._flattening)
+            places[rows] = np.column_stack(placed[::-1])
         return places
 
     def _back_azimuths(self, picks: Columns, places: Floats, rows: np.ndarray) -> Floats:

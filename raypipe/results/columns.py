@@ -80,3 +80,8 @@ def distinct_rows(*texts: np.ndarray) -> tuple[NDArray[np.int64], list[tuple[str
     rows = np.empty(codes.max(initial=-1) + 1, np.int64)
     rows[codes] = np.arange(len(codes))
     return codes, list(zip(*(text[rows] for text in texts), strict=True))
+
+
+def rows_in(firsts: NDArray[np.int64], counts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """The rows of some runs, one run after another."""
+    return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())

@@ -5,7 +5,7 @@ import xarray as xr
 from obspy.taup import TauPyModel
 
 import raypipe
-from raypipe.geography.geodesy import along_circle, distance_azimuth, geocentric, great_circle
+from raypipe.geography.geodesy import destination, distance_azimuth, geocentric
 from raypipe.models.figure import flattening
 from raypipe.prediction.summary import Medians
 from tests.helpers import BULLETIN_1967, flagged, meanings, radial, synthetic_table
@@ -16,7 +16,7 @@ def picks_at(phase, distance, azimuth, latitude, depth, elevation=0.0):
         np.array(phase, object, ndmin=1), distance, azimuth, latitude, depth, elevation
     )
     distance, azimuth, latitude, depth, elevation = np.array(numbers, float)
-    station = along_circle(*great_circle(latitude, 0 * latitude, azimuth), distance)
+    station = destination(latitude, 0 * latitude, azimuth, distance)
     origin = np.full(len(phase), np.datetime64("2020-01-01", "us"))
     columns = {"phase": phase, "origin_time": origin, "arrival_time": origin, "event_depth_km": depth}
     columns |= {"event_latitude": latitude, "event_longitude": 0 * latitude, "station_elevation_m": elevation}

@@ -118,6 +118,25 @@ class Solver(Protocol):
         """`point_count`, `status` and the like over (pair, arrival); and variables over the points."""
 
 
+class FirstArrivals(NamedTuple):
+    """Over pairs. The time is NaN where there is no ray."""
+
+    time: Floats
+    slowness_km: Floats  # at the surface over the source; negative for a ray that leaves away from its station
+    dt_ddepth: Floats
+
+
+@runtime_checkable
+class QuickSolver(Solver, Protocol):
+    """What a solver offers besides, if it has a short way to the little that the steps of a relocation need."""
+
+    is_quick: bool  # whether it has that way in its own model
+    has_terms: bool  # whether `arrivals` gives corrections that the short way leaves out
+
+    def fill_first(self, request: PhaseRequest, pairs: Pairs, found: FirstArrivals) -> None:
+        """The first arrivals at the stations' own heights, which are all known."""
+
+
 # For each wave, 0 for P and 1 for S: the coordinates of some stations in a grid.
 TableEnds = dict[int, Floats]
 

@@ -19,10 +19,10 @@ from raypipe.solvers.depth_only.flat_layers.along import Found, fill_amplitudes,
 from raypipe.solvers.depth_only.flat_layers.direct import Direct, direct_tables, find_first
 from raypipe.solvers.depth_only.flat_layers.layout import Itinerary, make_itinerary, variants
 from raypipe.solvers.depth_only.flat_layers.pieces import make_stack
-from raypipe.solvers.depth_only.flat_layers.search import ARRIVAL, find_arrivals, make_search
+from raypipe.solvers.depth_only.flat_layers.search import ARRIVAL, Search, find_arrivals, make_search
 from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
 from raypipe.solvers.depth_only.track import empty_track, mode_of, track_columns
-from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling, pair_status
+from raypipe.solvers.shared.call import DepthPairs, FirstArrivals, Pairs, PhaseRequest, Sampling, pair_status
 
 
 class _Plan(NamedTuple):
@@ -40,10 +40,12 @@ class LayeredSolver:
     planar = False
     radial = None
     usual_step_km = 1.0
+    has_terms = False
 
     def __init__(self, model: LayeredModel) -> None:
         self.model, self.stack = model, make_stack(model)
         self.landmarks = model.landmarks
+        self.is_quick = not self._has_ocean
         self._phase = lru_cache(64)(self._parse)
         self._plan = lru_cache(64)(self._make_plan)
 
@@ -72,6 +74,16 @@ class LayeredSolver:
         if request.corrections:
             columns |= self._correction_terms(request, pairs, arrivals)
         return columns
+
+    def fill_first(self, request: PhaseRequest, pairs: Pairs, found: FirstArrivals) -> None:
+        assert pairs.elevation is not None
+        if guided := self._guided(request):
+            _half_space(guided.velocity).fill_first(PhaseRequest("P"), _on_surface(pairs), found)
+            return
+        queries = DepthPairs(pairs.distance, pairs.source_depth, pairs.receiver_depth - pairs.elevation)
+        arrivals = self._arrivals(request, queries)[1][:, 0]
+        found.time[:], found.slowness_km[:] = arrivals["time"], arrivals["p"]
+        np.negative(arrivals["source_vertical"], out=found.dt_ddepth)
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         if guided := self._guided(request):
@@ -154,18 +166,23 @@ class LayeredSolver:
         bounces = np.array([*(self._is_depth_phase(route) for route, _ in routes), False])
         return _Plan(itinerary, direct_tables(self.stack, itinerary), names, phase.sh, bounces)
 
-    def _search(self, request: PhaseRequest, pairs: Pairs) -> tuple[Found, Columns]:
-        itinerary, direct, names, *_ = self._plan(request.phase, request.naming)
-        search, queries = make_search(self.stack, itinerary, request.all_arrivals), pairs.depths_and_distances()
-        arrivals = np.empty((len(pairs), 4 if request.all_arrivals else 1), ARRIVAL)
+    def _arrivals(self, request: PhaseRequest, queries: DepthPairs) -> tuple[Search, Records]:
+        itinerary, direct, *_ = self._plan(request.phase, request.naming)
+        search, count = make_search(self.stack, itinerary, request.all_arrivals), len(queries.distance)
+        arrivals = np.empty((count, 4 if request.all_arrivals else 1), ARRIVAL)
         if request.all_arrivals:
             while (most := find_arrivals(search, queries, arrivals)) > arrivals.shape[1]:
-                arrivals = np.empty((len(pairs), most), ARRIVAL)
+                arrivals = np.empty((count, most), ARRIVAL)
             arrivals = np.ascontiguousarray(arrivals[:, :most])
         elif direct:
             find_first(self.stack, direct, queries, search.terms, arrivals[:, 0])
         else:
             find_arrivals(search, queries, arrivals)
+        return search, arrivals
+
+    def _search(self, request: PhaseRequest, pairs: Pairs) -> tuple[Found, Columns]:
+        queries, names = pairs.depths_and_distances(), self._plan(request.phase, request.naming).names
+        search, arrivals = self._arrivals(request, queries)
         status = pair_status(arrivals["route"] >= 0, pairs, -1e300, 1e300)
         labels = {"branch": names[arrivals["route"]], "status": status, "flags": np.zeros(status.shape, FLAGS_DTYPE)}
         return Found(search, queries, arrivals.ravel(), arrivals.shape[1]), labels

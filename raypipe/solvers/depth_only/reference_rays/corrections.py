@@ -7,10 +7,11 @@ import numpy as np
 
 from raypipe.geography.geodesy import is_earth
 from raypipe.models.radial import RadialModel
+from raypipe.numerics.angles import sine_and_cosine
 from raypipe.numerics.kernel import Floats, Records, kernel
 from raypipe.results.columns import Columns
 from raypipe.solvers.depth_only.reference_rays.ellipticity import along_walk, got, put, time_change
-from raypipe.solvers.depth_only.reference_rays.found import Found, retrace
+from raypipe.solvers.depth_only.reference_rays.found import Found, retrace, way_round
 from raypipe.solvers.depth_only.reference_rays.itinerary import UP, Itinerary
 from raypipe.solvers.depth_only.sea_floor import SURFACE_VELOCITIES
 from raypipe.solvers.shared.call import Pairs
@@ -111,9 +112,8 @@ def _combine(
             latitude = sources.latitude[row]
             tangent = to_geocentric * math.tan(math.radians(latitude))
             sin_latitude = tangent / math.sqrt(1 + tangent * tangent)
-        # A ray that goes more than half way round leaves in the opposite direction.
-        way = -1.0 if arrival["arc"] > math.pi and arrival["arc"] % (2 * math.pi) > math.pi else 1.0
-        cos_heading = way * math.cos(math.radians(sources.azimuth[row]))
+        way = way_round(arrival["arc"])
+        cos_heading = way * sine_and_cosine(sources.azimuth[row])[1]
         change = time_change(got(ray_terms[index]["stretch"]), sin_latitude, cos_heading)
         terms.ellipticity_term[index] = change if flattening else 0.0  # a sphere needs no azimuth
 

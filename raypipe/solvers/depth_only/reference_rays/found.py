@@ -1,5 +1,6 @@
 """Going back along the rays that a search has found."""
 
+import math
 from typing import NamedTuple
 
 from raypipe.numerics.kernel import Records, kernel
@@ -36,3 +37,9 @@ def retrace(found: Found, index: int, exact: bool) -> int:
     count = walk(found.table, found.itinerary, ray_of(found, index), exact, found.steps)
     share_interface_arc(found.steps, count, found.arrivals[index]["arc"])
     return count
+
+
+@kernel(inline=True)
+def way_round(arc: float) -> float:
+    """−1 for a ray that leaves away from its station, to go more than half way round; or else 1."""
+    return -1.0 if arc > math.pi and arc % (2 * math.pi) > math.pi else 1.0

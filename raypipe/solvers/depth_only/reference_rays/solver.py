@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from raypipe.models.figure import flattening
 from raypipe.models.radial import AIR_KM, RadialModel
-from raypipe.numerics.kernel import Floats, Integers, Records
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel
 from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE, Flag
 from raypipe.solvers.depth_only.reference_rays.corrections import correction_terms
 from raypipe.solvers.depth_only.reference_rays.dynamics import amplitude_terms
-from raypipe.solvers.depth_only.reference_rays.found import Found
+from raypipe.solvers.depth_only.reference_rays.found import Found, way_round
 from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU
 from raypipe.solvers.depth_only.reference_rays.itinerary import Itinerary, make_itinerary
 from raypipe.solvers.depth_only.reference_rays.paths import sample_paths
@@ -27,7 +27,7 @@ from raypipe.solvers.depth_only.reference_rays.table import Table
 from raypipe.solvers.depth_only.reference_rays.tolerance import DEFAULT_TOLERANCE_S, refined_table
 from raypipe.solvers.depth_only.reference_rays.walk import step_buffer
 from raypipe.solvers.depth_only.sea_floor import add_column_delay, filled_with_rock, on_rock, on_sea_floor
-from raypipe.solvers.shared.call import DepthPairs, Pairs, PhaseRequest, Sampling, pair_status
+from raypipe.solvers.shared.call import DepthPairs, FirstArrivals, Pairs, PhaseRequest, Sampling, pair_status
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 _PHASES_KEPT = 48
 # A station is far from its source beyond this distance, and beyond this many times its own height.
 _FAR_DEG, _FAR_IN_HEIGHTS = 30.0, 1000.0
+# From this many heights on, a plane front is out by no more than a millisecond for each km of height.
+_NEAR_IN_HEIGHTS = 100.0
 
 
 class _Plan(NamedTuple):
@@ -53,10 +55,12 @@ class ReferenceSolver:
     distance_name = "distance_deg"
     planar = False
     usual_step_km = 50.0
+    has_terms = True
 
     def __init__(self, model: RadialModel, table: Table, tolerance_s: float, error_s: float) -> None:
         self.model, self.table, self.tolerance_s, self.error_s = model, table, tolerance_s, error_s
         self.landmarks = model.landmarks
+        self.is_quick = not self.landmarks.sea_floor
         self._plan = lru_cache(_PHASES_KEPT)(self._make_plan)
 
     @property
@@ -115,6 +119,17 @@ class ReferenceSolver:
             else:
                 self._set_elevation_terms(request, given, raised, arrivals, columns)
         return columns
+
+    def fill_first(self, request: PhaseRequest, pairs: Pairs, found: FirstArrivals) -> None:
+        """Only a near station has its ray traced to its height. The others are reached by a plane front."""
+        assert pairs.elevation is not None
+        height, km_per_degree = pairs.elevation, self.model.km_per_distance
+        is_near = (height < 0) | (pairs.distance * km_per_degree < _NEAR_IN_HEIGHTS * height)
+        traced = height * ((pairs.source_depth < 0) | (is_near & (not request.plane_wave)))
+        traced[height >= AIR_KM] = 0.0
+        queries = DepthPairs(pairs.distance, pairs.source_depth, pairs.receiver_depth - traced)
+        arrivals = self._arrivals(request, queries, aim=False, with_terms=False)[0][:, 0]
+        _fill_first(arrivals, queries, height - traced, float(self.model.radius), found)
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         found, columns = self._search(
@@ -202,6 +217,15 @@ class ReferenceSolver:
             phase, finder, fallback_finder, itinerary, np.array([*(route.name for route in routes), ""], object)
         )
 
+    def _arrivals(
+        self, request: PhaseRequest, queries: DepthPairs, aim: bool, with_terms: bool
+    ) -> tuple[Records, Records]:
+        plan, figure = self._plan(request.phase, request.naming), self._figure if with_terms else None
+        arrivals, terms = plan.finder.find_with_terms(queries, figure, request.all_arrivals, plan.phase.reach_deg, aim)
+        if plan.phase.fallback:
+            _fall_back(plan, queries, arrivals, aim)
+        return arrivals, terms
+
     def _search(self, request: PhaseRequest, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
         """The arrivals, and the variables that say which they are."""
         return self._search_with_terms(request, pairs, aim, with_terms=False)[:2]
@@ -209,12 +233,8 @@ class ReferenceSolver:
     def _search_with_terms(
         self, request: PhaseRequest, pairs: Pairs, aim: bool, with_terms: bool
     ) -> tuple[Found, Columns, Records]:
-        plan = self._plan(request.phase, request.naming)
-        queries = pairs.depths_and_distances()
-        figure = self._figure if with_terms else None
-        arrivals, terms = plan.finder.find_with_terms(queries, figure, request.all_arrivals, plan.phase.reach_deg, aim)
-        if plan.phase.fallback:
-            _fall_back(plan, queries, arrivals, aim)
+        plan, queries = self._plan(request.phase, request.naming), pairs.depths_and_distances()
+        arrivals, terms = self._arrivals(request, queries, aim, with_terms)
         route, depth = arrivals["route"].astype(np.intp), self.table.shells.depth
         labels = {
             "arc_deg": arrivals["arc"] * (180 / np.pi),
@@ -228,6 +248,15 @@ class ReferenceSolver:
             labels,
             terms.ravel(),
         )
+
+
+@kernel()
+def _fill_first(arrivals: Records, queries: DepthPairs, height: Floats, radius: float, found: FirstArrivals) -> None:
+    for row in range(len(arrivals)):
+        arrival = arrivals[row]
+        found.time[row] = arrival["time"] + height[row] * arrival["receiver_q"] / (radius - queries.receiver_depth[row])
+        found.slowness_km[row] = way_round(arrival["arc"]) * arrival["p"] / radius
+        found.dt_ddepth[row] = arrival["source_q"] / (queries.source_depth[row] - radius)
 
 
 def _fall_back(plan: _Plan, queries: DepthPairs, arrivals: Records, aim: bool) -> None:
