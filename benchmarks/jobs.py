@@ -22,6 +22,7 @@ import pandas as pd
 import raypipe
 from benchmarks.measure import REFERENCE_DATA, run, table
 from benchmarks.sides import ask, sides
+from raypipe.solvers.methods import solver_for
 
 TURNS = 4
 _SVI = {"source": REFERENCE_DATA / "models" / "SVI_EQTOMO_Savard2018.r0.1.nc"}
@@ -36,7 +37,7 @@ class Job(NamedTuple):
     function: str
     model: dict[str, Any]  # for `load_model`
     arguments: dict[str, Any]
-    is_afresh: bool = False  # whether the model is loaded anew for each call, which loses its station tables
+    is_afresh: bool = False  # whether each call sweeps its station tables anew
 
 
 def _relocation(name: str, stations: int) -> Job:
@@ -130,7 +131,8 @@ def seconds_of(file: Path) -> float:
     if job.function == "run":
         shutil.rmtree(file.parent / "results", ignore_errors=True)
         return run(file.parent / "config.yaml").seconds
-    model = raypipe.load_model(**job.model) if job.is_afresh else model
+    if job.is_afresh:
+        solver_for.cache_clear()
     start = time.perf_counter()
     getattr(raypipe, job.function)(model=model, **job.arguments)
     return time.perf_counter() - start

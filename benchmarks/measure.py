@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import itertools
 import os
 import re
 import subprocess
@@ -80,6 +81,8 @@ def figure(value: float, digits: int = 2) -> str:
 
 
 def table(titles: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    for row in (titles, ["---"] * len(titles), *rows):
-        print("| " + " | ".join(figure(cell) if isinstance(cell, float) else str(cell) for cell in row) + " |")
+    for row in itertools.chain([titles, ["---"] * len(titles)], rows):
+        print(
+            "| " + " | ".join(figure(cell) if isinstance(cell, float) else str(cell) for cell in row) + " |", flush=True
+        )
     print()

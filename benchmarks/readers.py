@@ -59,7 +59,7 @@ def main(folder: Path) -> None:
     ]
     table(("format", "picks", "picks a second", "times ObsPy", "times that differ"), rows)
     sized = {f"{events:,} in QuakeML": path for events, path in files.items()}
-    sized |= {f"{50 * copies:,} in Nordic": _nordic(folder, copies) for copies in (200, 2000)}
+    sized |= {f"{50 * copies:,} in Nordic": _nordic(folder, copies) for copies in (1000, 4000)}
     rows = [
         (name, path.stat().st_size / 2**20, extra_mib(lambda path=path: _stream(path))) for name, path in sized.items()
     ]

@@ -13,7 +13,7 @@ from raypipe.location.origins import ORIGIN, moved_picks
 from raypipe.location.terms import joint_terms
 from raypipe.models.load import ModelSource
 from raypipe.numerics.kernel import Integers
-from raypipe.results.columns import joined, spread_out, take
+from raypipe.results.columns import joined, spread_out, take, with_shared_texts
 from raypipe.results.datasets import dataset, over_events
 from raypipe.settings.keywords import takes
 from raypipe.settings.prediction import RelocationSettings
@@ -49,6 +49,7 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
         (array([3.]), array([4.]))
     """
     columns, operator = picks_and_operator(picks, model, settings)
+    columns = with_shared_texts(columns, ("event_id", "station", "network", "phase"))
     event = numbered(event_keys(columns))[0]
     chunks = _whole_events(event)
 

@@ -22,6 +22,7 @@ _PIECE_CHARACTERS = 1 << 20
 # Characters for private use, which end a field, a row and a table.
 _FIELD, _ROW, _TABLE = "\ue000", "\ue001", "\ue002"
 _ENTITY = "<!ENTITY"
+_NAME, _LONGEST_NAME = re.compile(r"\w+"), 64
 # Half of the nodes of an indented file are its indents.
 _LEAN_TREE = {"remove_comments": True, "remove_blank_text": True}
 
@@ -56,7 +57,10 @@ def read_xml(source: Input, tables: Sequence[Select], keep: Sequence[str] = ()) 
     names = sorted({"{*}" + table.path.partition("/")[0] for table in tables})
     parser = etree.XMLPullParser(("end",), tag=names, resolve_entities=False, no_network=True, **_LEAN_TREE)
     stylesheets: dict[str | None, Any] = {}
-    for _ in _fed(source, parser):
+    absent = {name for table in tables for path in table.fields.values() for name in _NAME.findall(path)}
+    for piece in _fed(source, parser):
+        if met := {name for name in absent if name in piece}:
+            absent, stylesheets = absent - met, {}
         records = [element for _, element in parser.read_events() if not _is_own_field(element)]
         if not records:
             continue
@@ -70,7 +74,7 @@ def read_xml(source: Input, tables: Sequence[Select], keep: Sequence[str] = ()) 
                 batch.append(record)
         if namespace not in stylesheets:
             try:
-                stylesheets[namespace] = _stylesheet(tables, namespace)
+                stylesheets[namespace] = _stylesheet(tables, namespace, absent)
             except ValueError:
                 raise source.error(f"its namespace is no URI: {namespace!r:.80}", records[0].sourceline) from None
         texts = str(stylesheets[namespace](batch)).split(_TABLE)
@@ -85,8 +89,8 @@ def _is_own_field(element: Any) -> bool:
     return element.getparent() is not None and element.getparent().tag == element.tag
 
 
-def _fed(source: Input, parser: Any) -> Iterator[None]:
-    """Feed the parser, and pause after each piece."""
+def _fed(source: Input, parser: Any) -> Iterator[str]:
+    """Feed the parser, and pause after each piece. That is given with the end of the last, so no name is cut."""
     tail = ""
     try:
         for line, piece in text_pieces(source.path, source.options.encoding, _PIECE_CHARACTERS):
@@ -96,28 +100,30 @@ def _fed(source: Input, parser: Any) -> Iterator[None]:
             if not tail:  # the text is decoded already, whatever its declaration says
                 piece = re.sub(r"^(\s*)<\?xml\s[^>]*>", r"\1", piece)
             parser.feed(piece.encode())
-            tail = piece[-len(_ENTITY) :] or " "
-            yield
+            yield tail + piece
+            tail = piece[-_LONGEST_NAME:] or " "
         parser.close()
     except etree.XMLSyntaxError as error:
         cause = re.sub(r", line \d+, column \d+.*", "", str(error.msg))
         raise source.error(f"is not well-formed XML: {cause}", error.lineno or None) from None
-    yield
+    yield ""
 
 
 def _qualified(path: str, namespace: str | None) -> str:
     return re.sub(r"(?<![@\w])(?=[A-Za-z])", "n:", path) if namespace else path
 
 
-def _stylesheet(tables: Sequence[Select], namespace: str | None) -> Any:
+def _stylesheet(tables: Sequence[Select], namespace: str | None, absent: set[str]) -> Any:
+    """Each field costs a search in every row, so those with a name that the file has not had yet are left blank."""
+
     def value(path: str) -> str:
-        return f'<x:value-of select="{path}"/>'
+        is_absent = absent.intersection(_NAME.findall(path))
+        return "" if is_absent else f'<x:value-of select="{_qualified(path, namespace)}"/>'
 
     loops = []
     for table in tables:
         record, _, rest = _qualified(table.path, namespace).partition("/")
-        paths = ["$record", *(_qualified(path, namespace) for path in table.fields.values())]
-        row = _FIELD.join(map(value, paths)) + _ROW
+        row = _FIELD.join(['<x:value-of select="$record"/>', *map(value, table.fields.values())]) + _ROW
         rows = f'<x:for-each select="{rest or "."}">{row}</x:for-each>'
         loops.append(
             f'<x:for-each select="{record}"><x:variable name="record" select="position()"/>{rows}</x:for-each>'

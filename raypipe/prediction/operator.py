@@ -178,7 +178,7 @@ class ForwardOperator:
             columns["status"][identified.failed] = Status.UNIDENTIFIED
             columns["flags"][identified.renamed] |= Flag.RENAMED.value
         rows = np.flatnonzero(columns["status"] == Status.NOT_COMPUTED)
-        names, traced = picks["phase"][rows], pairs.take(rows)
+        names, traced = (picks["phase"], pairs) if len(rows) == len(pairs) else (picks["phase"][rows], pairs.take(rows))
         found = arrivals_by_phase(self.solver, self.request, names, traced, lenient=True)
         chosen = take(found, self._chosen(picks, found, rows))
         arrivals = self._with_terms(self.solver, self.request, chosen, names, traced)
@@ -193,7 +193,10 @@ class ForwardOperator:
             arrivals["arrival_count"] = exists.sum(axis=1)
             columns["flags"][rows[np.isin(found["status"], _CUT_SHORT).any(axis=1)]] |= Flag.FRONT_CUT_SHORT.value
         for name, values in arrivals.items():
-            columns.setdefault(name, blank(len(pairs), values.dtype))[rows] = values
+            if len(rows) == len(pairs):
+                columns[name] = values
+            else:
+                columns.setdefault(name, blank(len(pairs), values.dtype))[rows] = values
         return columns, every
 
     def residuals(self, picks: Columns, arrivals: Columns) -> Columns:

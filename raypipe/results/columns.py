@@ -1,17 +1,21 @@
 """Results and picks in memory: arrays by name, which share their first dimension."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
+_SAMPLE = 128
 
 
 def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
     """What a variable of a given type holds where it has no value."""
-    return np.full(shape, {"O": "", "f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
+    if dtype.kind == "O":  # `full` would make the text anew for each row
+        (texts := np.empty(shape, dtype)).fill("")
+        return texts
+    return np.full(shape, {"f": np.nan, "c": np.nan, "M": "NaT"}.get(dtype.kind, 0), dtype)
 
 
 def take(columns: Columns, rows: Any) -> Columns:
@@ -62,11 +66,19 @@ def factorized(text: NDArray[np.object_]) -> tuple[NDArray[np.intp], NDArray[np.
     addresses = np.frombuffer(text.tobytes(), np.intp)
     if addresses[0] == addresses[-1] and (addresses == addresses[0]).all():
         return np.zeros(len(text), np.intp), text[:1].copy()
+    if len(set(addresses[:_SAMPLE].tolist())) == _SAMPLE and len(set(text[:_SAMPLE].tolist())) < _SAMPLE:
+        return pd.factorize(text, use_na_sentinel=False)  # each row has an object of its own, as pandas gives them
     codes, distinct = pd.factorize(addresses >> 4, size_hint=1024)
     one_each = np.empty(len(distinct), np.intp)
     one_each[codes] = np.arange(len(codes))
     merged, labels = pd.factorize(text[one_each], use_na_sentinel=False)
     return (codes if len(labels) == len(distinct) else merged[codes]), labels
+
+
+def with_shared_texts(columns: Columns, names: Iterable[str]) -> Columns:
+    """With one object for each distinct text of some columns, which `factorized` then need not compare again."""
+    coded = {name: factorized(columns[name]) for name in names}
+    return columns | {name: texts[codes] for name, (codes, texts) in coded.items()}
 
 
 def distinct_rows(*texts: np.ndarray) -> tuple[NDArray[np.int64], list[tuple[str, ...]]]:
@@ -85,3 +97,8 @@ def distinct_rows(*texts: np.ndarray) -> tuple[NDArray[np.int64], list[tuple[str
 def rows_in(firsts: NDArray[np.int64], counts: NDArray[np.int64]) -> NDArray[np.int64]:
     """The rows of some runs, one run after another."""
     return np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+
+
+def or_zero(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """With 0 for NaN, in a fifth of the time of `nan_to_num`."""
+    return np.where(np.isnan(values), 0.0, values)

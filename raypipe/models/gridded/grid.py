@@ -7,6 +7,7 @@ single node on one of them. "Coordinates" are along these axes; "points" are in 
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,9 @@ from numpy.typing import NDArray
 from raypipe.errors import InputError
 from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.checks import Floats
-from raypipe.numerics.kernel import kernel
-from raypipe.numerics.vectors import Vector, cross, scaled, store
+from raypipe.numerics.angles import DEGREES_PER_RADIAN, angle_of, sine_and_cosine
+from raypipe.numerics.kernel import Rows, kernel, plain
+from raypipe.numerics.vectors import Vector, cross, dot, load_row, norm, scaled, store, store_row
 
 # A shell is the surface of a sphere, as for surface waves.
 CARTESIAN, SPHERICAL, SHELL = range(3)
@@ -72,7 +74,7 @@ class Grid:
     def size(self) -> int:
         return math.prod(self.shape)
 
-    @property
+    @cached_property
     def wraps(self) -> bool:
         """Whether the longitudes go right round."""
         longitude = self.axes[1]
@@ -83,12 +85,12 @@ class Grid:
             and bool(gap < _STEPS_ACROSS_SEAM * np.diff(longitude).max())
         )
 
-    @property
+    @cached_property
     def west(self) -> float:
         """Where longitudes start again: on the far side of the globe from a regional grid."""
         return float(self.axes[1][0] if self.wraps else self.axes[1][[0, -1]].mean() - 180)
 
-    @property
+    @cached_property
     def polar(self) -> tuple[bool, bool]:
         """Whether the grid covers the south pole and the north pole, with a node on it or not."""
         if not self.wraps:
@@ -125,7 +127,7 @@ class Grid:
             [km / (size - 1) if size > 1 else np.inf for km, size in zip(self.extents_km, self.shape, strict=True)]
         )
 
-    @property
+    @cached_property
     def scale_km(self) -> float:
         """The spacing where the grid is fine. It is a quartile, which neither far padding nor a thin layer moves."""
         gaps = [np.diff(np.unique(axis)) * km for axis, km in zip(self.axes, self.km_per_unit, strict=True)]
@@ -167,10 +169,16 @@ class Grid:
         return turned
 
     def holds(self, coordinates: Floats) -> NDArray[np.bool_]:
-        (low, high), coordinates = self.bounds.T, self.unwound(coordinates)
+        inside = np.empty(len(coordinates), bool)
+        _holds(self._limits, self.geometry != CARTESIAN, self.west, _rows(coordinates), inside)
+        return inside
+
+    @cached_property
+    def _limits(self) -> Floats:
         slack = 1e-7 * np.array([np.ptp(axis) for axis in self.axes])  # axes are often stored in single precision
-        inside = ((coordinates >= low - slack) & (coordinates <= high + slack) & np.isfinite(coordinates)).all(axis=1)
-        return inside & ((self.geometry == CARTESIAN) | (np.abs(coordinates[:, 0]) <= 90))
+        limits = np.nan_to_num(self.bounds + np.outer(slack, (-1, 1)))
+        limits[0] = limits[0] if self.geometry == CARTESIAN else np.clip(limits[0], -90, 90)
+        return limits
 
     def require(self, coordinates: Floats, what: str) -> None:
         """Raise for the first point that is outside."""
@@ -184,7 +192,7 @@ class Grid:
         if self.geometry == CARTESIAN:
             return np.array(coordinates)
         positions = np.empty(np.shape(coordinates))
-        _on_sphere(float(self.radius), _rows(coordinates), positions.reshape(-1, 3))
+        _on_sphere(float(self.radius), _rows(coordinates).ravel(), positions.reshape(-1))
         return positions
 
     def position(self, coordinates: Floats) -> tuple[float, float, float]:
@@ -195,10 +203,11 @@ class Grid:
     def from_positions(self, positions: Floats) -> Floats:
         if self.geometry == CARTESIAN:
             return positions
-        x, y, z = positions.T
-        angles = {"latitude": np.degrees(np.arctan2(z, np.hypot(x, y))), "longitude": np.degrees(np.arctan2(y, x))}
-        named = angles | {"depth": self.radius - np.linalg.norm(positions, axis=-1)}
-        return self.coordinates(np.column_stack([named[name] for name in self.dims]))
+        coordinates = np.empty((len(positions), 3))
+        _off_sphere(float(self.radius), self.west, _rows(positions).ravel(), coordinates.ravel())
+        if self.geometry == SHELL:
+            coordinates[:, DEPTH] = 0.0
+        return coordinates
 
     def apart_km(self, one: Floats, other: Floats) -> Floats:
         """The distance along the surface between the points over two sets of coordinates."""
@@ -226,6 +235,20 @@ class Grid:
         frames = np.empty((len(coordinates), 3, 3))
         _frames(_rows(coordinates), frames)
         return frames
+
+    def components(self, coordinates: Floats, vectors: Floats) -> Floats:
+        """Cartesian vectors over (point, arrival, 3) as their parts (east or north or down, point, arrival) there."""
+        if self.geometry == CARTESIAN:
+            return np.moveaxis(vectors, -1, 0)
+        parts = np.empty((3, *vectors.shape[:2]))
+        places = _rows(coordinates if vectors.shape[1] == 1 else np.repeat(coordinates, vectors.shape[1], axis=0))
+        _components(places.ravel(), _rows(vectors).ravel(), tuple(parts.reshape(3, -1)))
+        return parts
+
+    @cached_property
+    def columns(self) -> Floats:
+        """The coordinates of the point at depth 0 over each column of nodes, in C order."""
+        return self.at_depths(np.zeros(1)).nodes()
 
     def nodes(self) -> Floats:
         """The coordinates of every node, in C order."""
@@ -255,26 +278,60 @@ class Grid:
 
 
 def _rows(coordinates: Floats) -> Floats:
-    return np.require(coordinates, float, ["C", "W"]).reshape(-1, 3)
+    return plain(coordinates).reshape(-1, 3)
 
 
 @kernel(inline=True)
-def _east_and_up(coordinates: Floats) -> tuple[Vector, Vector]:
-    phi, lam = math.radians(coordinates[0]), math.radians(coordinates[1])
-    east = -math.sin(lam), math.cos(lam), 0.0
-    return east, (math.cos(phi) * east[1], -math.cos(phi) * east[0], math.sin(phi))
+def east_and_up(latitude: float, longitude: float) -> tuple[Vector, Vector]:
+    (sine, cosine), (across, along) = sine_and_cosine(latitude), sine_and_cosine(longitude)
+    return (-across, along, 0.0), (cosine * along, cosine * across, sine)
+
+
+@kernel(inline=True)
+def _unwound(longitude: float, west: float) -> float:
+    return longitude - 360 * np.floor((longitude - west) / 360)
+
+
+@kernel()
+def _holds(limits: Floats, is_round: bool, west: float, coordinates: Floats, inside: NDArray[np.bool_]) -> None:
+    for row in range(len(inside)):
+        inside[row] = True
+        for place in range(3):
+            at = coordinates[row, place]
+            at = _unwound(at, west) if is_round and place == 1 else at
+            inside[row] &= (limits[place, 0] <= at) & (at <= limits[place, 1])
 
 
 @kernel()
 def _on_sphere(radius: float, coordinates: Floats, positions: Floats) -> None:
-    for row in range(len(positions)):
-        store(positions[row], 0, scaled(radius - coordinates[row, DEPTH], _east_and_up(coordinates[row])[1]))
+    for row in range(len(positions) // 3):
+        latitude, longitude, depth = load_row(coordinates, row)
+        store_row(positions, row, scaled(radius - depth, east_and_up(latitude, longitude)[1]))
+
+
+@kernel()
+def _off_sphere(radius: float, west: float, positions: Floats, coordinates: Floats) -> None:
+    for row in range(len(positions) // 3):
+        x, y, z = position = load_row(positions, row)
+        latitude = angle_of(z, math.sqrt(x * x + y * y)) * DEGREES_PER_RADIAN
+        store_row(
+            coordinates, row, (latitude, _unwound(angle_of(y, x) * DEGREES_PER_RADIAN, west), radius - norm(position))
+        )
+
+
+@kernel()
+def _components(coordinates: Floats, vectors: Floats, parts: Rows) -> None:
+    eastward, northward, downward = parts
+    for row in range(len(eastward)):
+        (latitude, longitude, _), vector = load_row(coordinates, row), load_row(vectors, row)
+        east, up = east_and_up(latitude, longitude)
+        eastward[row], northward[row], downward[row] = dot(vector, east), dot(vector, cross(up, east)), -dot(vector, up)
 
 
 @kernel()
 def _frames(coordinates: Floats, frames: Floats) -> None:
     for row in range(len(frames)):
-        east, up = _east_and_up(coordinates[row])
+        east, up = east_and_up(coordinates[row, 0], coordinates[row, 1])
         store(frames[row, 0], 0, east)
         store(frames[row, 1], 0, cross(up, east))
         store(frames[row, 2], 0, scaled(-1.0, up))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL
+from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, east_and_up
 from raypipe.models.gridded.spline import Splines, Taylor, constant_of, evaluate, is_constant, taylor_of, value_of
 from raypipe.numerics.angles import angle_of
 from raypipe.numerics.kernel import kernel
@@ -67,6 +67,11 @@ class Place(NamedTuple):
     sine: float
 
 
+class Located(NamedTuple):
+    x: Vector
+    place: Place
+
+
 @kernel(inline=True)
 def is_anisotropic(medium: Medium) -> bool:
     return medium.fields > _ISOTROPIC_FIELDS
@@ -95,11 +100,24 @@ def locate(medium: Medium, x: Vector) -> Place:
 
 
 @kernel(inline=True)
+def located(medium: Medium, x: Vector) -> Located:
+    return Located(x, locate(medium, x))
+
+
+@kernel(inline=True)
+def gradient_in_space(medium: Medium, place: Place, gradient: Vector) -> Vector:
+    """That of `in_space` alone."""
+    if medium.geometry == CARTESIAN:
+        return gradient
+    north, east = _PER_RADIAN / place.radius, _PER_RADIAN / (place.radius * place.cosine)
+    return combine(place.axes, (gradient[0] * north, gradient[1] * east, gradient[2]))
+
+
+@kernel(inline=True)
 def position_of(medium: Medium, at: Vector) -> Vector:
     if medium.geometry == CARTESIAN:
         return at
-    phi, lam, radius = at[0] / _PER_RADIAN, at[1] / _PER_RADIAN, medium.radius - at[2]
-    return scaled(radius, (math.cos(phi) * math.cos(lam), math.cos(phi) * math.sin(lam), math.sin(phi)))
+    return scaled(medium.radius - at[2], east_and_up(at[0], at[1])[1])
 
 
 @kernel(inline=True)

@@ -290,6 +290,10 @@ class GriddedModel(Model):
             solid |= self._at(self._first_solidity + 2 * layers + min(wave, 1), coordinates) > least
         return solid
 
+    def bars_any(self, top: int, bottom: int) -> bool:
+        """Whether `lies_between` or `carries` can be false anywhere in the grid."""
+        return (top, bottom) != (0, len(self.slabs)) or self.ground is not None or self.medium.holed
+
     def lies_between(self, top: int, bottom: int, coordinates: Floats) -> Mask:
         """Which points lie between two surfaces, or on one."""
         if (top, bottom) == (0, len(self.slabs)) and self.ground is None:

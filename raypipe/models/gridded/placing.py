@@ -8,6 +8,7 @@ from raypipe.errors import InputError
 from raypipe.geography.maps import Map, named_map
 from raypipe.models.checks import Floats
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL
+from raypipe.results.columns import or_zero
 
 if TYPE_CHECKING:
     from raypipe.models.gridded.model import GriddedModel
@@ -23,7 +24,7 @@ def height_above(model: "GriddedModel", coordinates: Floats, surface: int = 0) -
     depth: Floats = model.grid.axes[DEPTH][:1]
     if surface or model.ground is not None:
         depth = model.surface_at(surface, np.clip(np.nan_to_num(coordinates), *np.nan_to_num(model.grid.bounds.T)))
-    return np.clip(np.nan_to_num(depth - coordinates[:, DEPTH]), 0, _HIGHEST_STATION_KM)
+    return np.clip(or_zero(depth - coordinates[:, DEPTH]), 0, _HIGHEST_STATION_KM)
 
 
 def map_of(model: "GriddedModel") -> Map:

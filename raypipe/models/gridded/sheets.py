@@ -49,10 +49,10 @@ def _sides(grid: Grid) -> Sides:
 
 
 def empty_medium(grid: Grid, sheets: list[Sheet]) -> Medium:
-    """Sheets on a grid, as a medium without layers."""
+    """Sheets on a grid, or none, as a medium without layers."""
     low, high = map(tuple, grid.bounds.T.tolist())
     return Medium(
-        make_splines(sheets),
+        make_splines(sheets or [_constant_sheet(0.0)]),
         grid.geometry,
         layers=0,
         fields=0,

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.models.base import Model
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.kernel import Floats, plain
 from raypipe.phases import Naming
-from raypipe.results.columns import Columns
+from raypipe.results.columns import Columns, or_zero
 from raypipe.results.status import Status
 
 
@@ -48,19 +48,18 @@ class Pairs:
         return replace(self, **{name: value[rows] for name, value in arrays.items()})
 
     def depths_and_distances(self) -> DepthPairs:
-        columns = (self.distance, self.source_depth, self.receiver_depth)
-        return DepthPairs(*(np.require(column, float, ["C", "W"]) for column in columns))
+        return DepthPairs(plain(self.distance), plain(self.source_depth), plain(self.receiver_depth))
 
     def at_stations(self) -> "Pairs":
         """The pairs with each receiver moved to its station's height, where that is known."""
         if self.elevation is None:
             return self
-        return replace(self, receiver_depth=self.receiver_depth - np.nan_to_num(self.elevation))
+        return replace(self, receiver_depth=self.receiver_depth - or_zero(self.elevation))
 
     def split_elevation(self, at_station: Floats, at_sea_level: Floats) -> Columns:
         """A time to the station as a time to sea level and an elevation term, which is 0 if no ray gets there."""
         assert self.elevation is not None
-        term = np.nan_to_num(at_station - at_sea_level)
+        term = or_zero(at_station - at_sea_level)
         return {
             "time": at_station - term,
             "elevation_term": term + np.where(np.isnan(self.elevation), np.nan, 0.0)[:, None],

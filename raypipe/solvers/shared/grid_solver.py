@@ -11,8 +11,9 @@ from raypipe.models.gridded.grid import CARTESIAN, DEPTH
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import map_of, placed
 from raypipe.numerics.kernel import Floats, Integers
+from raypipe.numerics.vectors import lengths_of
 from raypipe.phases.grid_legs import GridLeg, first_arrival_alias, touches_top
-from raypipe.results.columns import Columns
+from raypipe.results.columns import Columns, or_zero
 from raypipe.results.status import Flag, Status
 from raypipe.solvers.options import SolverOptions
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
@@ -62,8 +63,10 @@ class GridSolver:
         model = self._model_for(legs)
         status = np.full(len(sources), Status.NOT_COMPUTED, np.uint8)
         status[~(self.grid.holds(sources) & self.grid.holds(receivers))] = Status.OUTSIDE_MODEL
-        status[np.isnan(sources + receivers).any(axis=1)] = Status.MISSING_COORDINATE
+        status[np.isnan((sources + receivers) @ np.ones(3))] = Status.MISSING_COORDINATE
         for leg, ends in ((legs[0], sources), (legs[-1], receivers)):
+            if not model.bars_any(leg.top, leg.bottom):
+                continue
             rows = np.flatnonzero(status == Status.NOT_COMPUTED)
             # A turning leg may start or end above the surface that it is named for, which is not followed.
             beyond = rows[~model.lies_between(leg.top, leg.bottom, ends[rows])]
@@ -101,7 +104,7 @@ class GridSolver:
         status = self._refusals(legs, sources, receivers)
         starts, ends = (np.clip(each, *self.grid.bounds.T) for each in (sources, receivers))
         positions = self.grid.positions(starts)
-        coincide = np.linalg.norm(positions - self.grid.positions(ends), axis=1) < 1e-9
+        coincide = lengths_of(positions - self.grid.positions(ends)) < 1e-9
         at_source = (status == Status.NOT_COMPUTED) & coincide & (len(legs) == 1)
         rows = np.flatnonzero((status == Status.NOT_COMPUTED) & ~at_source)
         is_direct = len(legs) == 1
@@ -146,7 +149,8 @@ class GridSolver:
             rays.put(rows[part], found)
             if keep:
                 kept = np.arange(found.time.size).reshape(found.time.shape)[:, :slots]
-                parts.append(((rows[part, None] * slots + np.arange(slots)).ravel(), paths.take(kept.ravel())))
+                paths = paths if kept.size == found.time.size else paths.take(kept.ravel())
+                parts.append(((rows[part, None] * slots + np.arange(slots)).ravel(), paths))
         assert rays is not None
         return rays, parts
 
@@ -172,7 +176,7 @@ class GridSolver:
         """The first arrival stands in for a crustal branch, and for p or s where it leaves downward."""
         stands_in = np.full(rays.time.shape, bool(first_arrival_alias(request.phase, request.naming)))
         if request.phase in ("p", "s"):
-            stands_in = np.einsum("nj,naj->na", self.grid.frames(sources)[:, DEPTH], rays.leaving) > 0
+            stands_in = self.grid.components(sources, rays.leaving)[DEPTH] > 0
         rays.flags[stands_in & (rays.status == Status.OK)] |= Flag.FIRST_ARRIVAL_USED.value
 
     def on_earth(
@@ -250,10 +254,10 @@ class GridSolver:
         if self.grid.geometry == CARTESIAN and not pairs.local:  # a map's y need not point north
             for name, ends in (("takeoff_azimuth", sources), ("back_azimuth", stations)):
                 columns[name] = map_of(self.model).true_azimuth(ends[:, :1], ends[:, 1:2], columns[name])
-        term = pairs.elevation[:, None] * np.nan_to_num(columns["vertical_slowness"])
-        columns |= {"time": columns["time"] - np.nan_to_num(term), "elevation_term": term}
+        term = pairs.elevation[:, None] * or_zero(columns["vertical_slowness"])
+        columns |= {"time": columns["time"] - or_zero(term), "elevation_term": term}
         if request.corrections:
             is_lacking = self._lacks_bounce_term(request, sources, stations)[:, None]
             columns["bounce_term"] = np.where(is_lacking, np.nan, np.zeros(term.shape))
         branch = first_arrival_alias(request.phase, request.naming) or request.phase
-        return columns | {"branch": np.where(columns["status"] == Status.OK, branch, "").astype(object)}, points
+        return columns | {"branch": np.array(["", branch], object)[1 * (columns["status"] == Status.OK)]}, points

@@ -6,6 +6,8 @@ from raypipe.models.gridded.grid import DEPTH
 from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above
 from raypipe.numerics.kernel import Floats
+from raypipe.numerics.vectors import lengths_of
+from raypipe.results.columns import or_zero
 from raypipe.solvers.shared.paths import Paths
 from raypipe.solvers.shared.rays import Rays
 
@@ -16,7 +18,9 @@ _CHORD_POINTS, _CHORDS_AT_ONCE = 64, 20_000
 def lowered(model: GriddedModel, coordinates: Floats, surface: int = 0) -> tuple[Floats, Floats]:
     """Points brought down to one of a model's surfaces, and how far each stood above it."""
     above = height_above(model, coordinates, surface)
-    return coordinates + above[:, None] * (np.arange(3) == DEPTH), above
+    coordinates = np.array(coordinates)
+    coordinates[:, DEPTH] += above
+    return coordinates, above
 
 
 def air_step_km(model: GriddedModel) -> float:
@@ -62,14 +66,14 @@ def climb(
     """
     grid, (sources, receivers) = model.grid, ends
     source_height, receiver_height = (each[:, None] for each in heights)
-    downward = np.einsum("nj,naj->na", grid.frames(sources)[:, DEPTH], np.nan_to_num(rays.leaving))
-    upward = -np.einsum("nj,naj->na", grid.frames(receivers)[:, DEPTH], np.nan_to_num(rays.arriving))
-    slowness = np.linalg.norm(np.nan_to_num(rays.arriving), axis=-1)
+    downward = or_zero(grid.components(sources, rays.leaving)[DEPTH])
+    upward = or_zero(-grid.components(receivers, rays.arriving)[DEPTH])
+    slowness = or_zero(lengths_of(rays.arriving))
     is_unsent = rays.time == 0  # ends that were brought down to one point have no ray between them
     slowness[is_unsent] = 1 / model.sample(wave, receivers[np.nonzero(is_unsent)[0]])
     of_plane_front = downward * source_height + upward * receiver_height
-    straight = slowness * np.linalg.norm(grid.positions(sources) - grid.positions(receivers), axis=1)[:, None]
+    straight = slowness * lengths_of(grid.positions(sources) - grid.positions(receivers))[:, None]
     squared = straight**2 + 2 * straight * of_plane_front + (slowness * (receiver_height - source_height)) ** 2
     of_curved_front = np.sqrt(np.maximum(squared, 0)) - straight
     is_plane = plane & ~is_unsent & (source_height == 0)
-    return np.nan_to_num(np.where(is_plane, of_plane_front, of_curved_front)) * (source_height + receiver_height > 0)
+    return or_zero(np.where(is_plane, of_plane_front, of_curved_front)) * (source_height + receiver_height > 0)

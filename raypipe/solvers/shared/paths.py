@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.vectors import Vector, store
+from raypipe.numerics.vectors import Vector, load, minus, norm, store
 from raypipe.solvers.shared.call import Sampling
 
 # The position is Cartesian, in km. The phase's leg and the wave (0 for P) are those by which the ray gets to the point.
@@ -57,14 +57,17 @@ class Paths(NamedTuple):
 
     def at_ends(self, values: Floats) -> Floats:
         """Of values over the points, each ray's last. That of a ray without points means nothing."""
-        return np.append(values, 0)[self.ends]
+        return values[self.ends] if len(values) else np.zeros(len(self.counts))
 
     def take(self, rays: Integers, backward: bool = False) -> "Paths":
         counts = self.counts[rays]
-        within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        if backward:
-            within = np.repeat(counts, counts) - 1 - within
-        return Paths(counts, self.points.take(np.repeat(self.starts[rays], counts) + within))
+        taken = Paths(counts, np.empty(counts.sum(), POINT))
+        _copy_rays(self.points, self.starts[rays], counts, taken.points, np.arange(len(counts)), taken.starts, backward)
+        return taken
+
+    def count_time_from_starts(self) -> None:
+        """In place, for times that fall along the rays."""
+        _count_time_from_starts(self)
 
     def ends_alone(self) -> "Paths":
         has_points = self.counts > 0
@@ -77,14 +80,36 @@ class Paths(NamedTuple):
 
     def reversed(self, leg_count: int) -> "Paths":
         """The same rays, travelled the other way."""
-        counts, points = self.take(np.arange(len(self.counts)), backward=True)
-        points["time"] = points["time"][np.repeat(self.starts, counts)] - points["time"]
+        counts, points = paths = self.take(np.arange(len(self.counts)), backward=True)
+        paths.count_time_from_starts()
         points["leg"] = leg_count - 1 - points["leg"]
         # A point has the leg and wave of the segment that ends at it, which is now the one that used to start there.
-        follows = np.setdiff1d(np.arange(len(points)), self.starts)
+        follows = np.flatnonzero(np.diff(self.owners, prepend=-1) == 0)
         for name in ("leg", "wave"):
             points[name][follows] = points[name][follows - 1]
         return Paths(counts, points)
+
+
+@kernel()
+def _copy_rays(
+    points: Records, starts: Integers, counts: Integers, target: Records, rays: Integers, free: Integers, backward: bool
+) -> None:
+    """Each goes to the `free` place of one of the target's `rays`, which is moved on."""
+    for own in range(len(counts)):
+        first, way = (starts[own] + counts[own] - 1, -1) if backward else (starts[own], 1)
+        for point in range(counts[own]):
+            target[np.uint64(free[rays[own]] + point)] = points[np.uint64(first + way * point)]
+        free[rays[own]] += counts[own]
+
+
+@kernel()
+def _count_time_from_starts(paths: Paths) -> None:
+    first = 0
+    for count in paths.counts:
+        at_start = paths.points[first]["time"] if count else 0.0
+        for point in paths.points[first : first + count]:
+            point["time"] = at_start - point["time"]
+        first += count
 
 
 def no_paths(count: int) -> Paths:
@@ -98,9 +123,16 @@ def concatenate_paths(first: Paths, second: Paths) -> Paths:
 
 def assemble_paths(parts: list[tuple[Integers, Paths]], count: int) -> Paths:
     """Paths of `count` rays, from parts that each have some of them. A ray that is in several is joined up."""
-    owner = np.concatenate([np.empty(0, np.int64), *(np.repeat(rays, paths.counts) for rays, paths in parts)])
-    points = np.concatenate([NO_POINTS, *(paths.points for _, paths in parts)])
-    return Paths(np.bincount(owner, minlength=count), points.take(np.argsort(owner, kind="stable")))
+    counts = np.zeros(count, np.int64)
+    for rays, part in parts:
+        np.add.at(counts, rays, part.counts)
+    whole = Paths(counts, np.empty(counts.sum(), POINT))
+    free = whole.starts
+    for rays, part in parts:
+        _copy_rays(
+            part.points, part.starts, part.counts.astype(np.int64), whole.points, np.array(rays, np.int64), free, False
+        )
+    return whole
 
 
 @kernel(allocates=True)
@@ -116,8 +148,20 @@ def running_sums(counts: Integers, values: Floats) -> Floats:
 
 def running_lengths(paths: Paths) -> Floats:
     """The length of path from the source to each point."""
-    steps = paths.positions - np.roll(paths.positions, 1, axis=0)
-    return running_sums(paths.counts, np.linalg.norm(steps, axis=1))
+    lengths = np.empty(len(paths.points))
+    _fill_lengths(paths, lengths)
+    return lengths
+
+
+@kernel()
+def _fill_lengths(paths: Paths, lengths: Floats) -> None:
+    first = 0
+    for count in paths.counts:
+        length = 0.0
+        for index in range(first, first + count):
+            here, before = paths.points[index]["position"], paths.points[max(index - 1, first)]["position"]
+            lengths[index] = length = length + norm(minus(load(here), load(before)))
+        first += count
 
 
 def stepped(paths: Paths, sampling: Sampling) -> Paths:

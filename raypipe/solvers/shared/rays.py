@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from raypipe.geography.geodesy import length_and_azimuth
 from raypipe.models.gridded.grid import Grid
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.grid_legs import GridLeg
@@ -57,7 +58,9 @@ class Rays:
         for name in ("time", "leaving", "arriving", "status", "flags"):
             getattr(self, name)[rows, :slots] = getattr(part, name)[:, :slots]
         for name, values in part.more.items():
-            self.more.setdefault(name, blank(self.time.shape, values.dtype))[rows, :slots] = values[:, :slots]
+            if name not in self.more:
+                self.more[name] = blank(self.time.shape, values.dtype)
+            self.more[name][rows, :slots] = values[:, :slots]
 
 
 # A method's answer, a part at a time so that the paths need not all be held: some rows, their rays and their paths.
@@ -80,16 +83,17 @@ def ray_columns(
 ) -> tuple[Columns, Columns]:
     """Variables over (pair, arrival), and over the points. The ends are given as coordinates."""
     sources = receivers if sources is None else np.broadcast_to(sources, receivers.shape)
-    source_east, source_north, source_down = np.einsum("nij,naj->ina", grid.frames(sources), rays.leaving)
-    east, north, down = np.einsum("nij,naj->ina", grid.frames(receivers), rays.arriving)
-    source_horizontal, horizontal = np.hypot(source_east, source_north), np.hypot(east, north)
+    source_east, source_north, source_down = grid.components(sources, rays.leaving)
+    east, north, down = grid.components(receivers, rays.arriving)
+    source_horizontal, takeoff_azimuth = length_and_azimuth(source_east, source_north)
+    horizontal, back_azimuth = length_and_azimuth(-east, -north)
     columns = {
         "time": rays.time,
         "slowness_km": horizontal,
-        "takeoff_angle": np.degrees(np.arctan2(source_horizontal, source_down)),
-        "takeoff_azimuth": np.degrees(np.arctan2(source_east, source_north)) % 360,
-        "incidence_angle": np.degrees(np.arctan2(horizontal, -down)),
-        "back_azimuth": np.degrees(np.arctan2(-east, -north)) % 360,
+        "takeoff_angle": length_and_azimuth(source_horizontal, source_down)[1],
+        "takeoff_azimuth": takeoff_azimuth,
+        "incidence_angle": length_and_azimuth(horizontal, -down)[1],
+        "back_azimuth": back_azimuth,
         "takeoff_slowness": source_horizontal,
         "vertical_slowness": -down,
         "dt_ddepth": -source_down,

@@ -18,6 +18,7 @@ _MOST_SHOTS = 60
 # A ray lands on the receiver within this many radians, 6 cm on the Earth; or for a path, which is then stretched to
 # it, within the second.
 _AIM, _PATH_AIM = 1e-8, 5e-8
+NEEDS_SHOTS = -2
 
 
 class Search(NamedTuple):
@@ -27,6 +28,7 @@ class Search(NamedTuple):
     itinerary: Itinerary
     steps: Records  # room for a walk
     aim: bool  # shoot rays until one lands on the receiver, as a path needs
+    every: bool  # whether later arrivals are wanted
 
 
 class Sample(NamedTuple):
@@ -138,14 +140,32 @@ def _refine_by_shooting(
 
 
 @kernel(inline=True)
-def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: float) -> tuple[float, float, int]:
-    """Time and p of the ray on a stretch that covers `arc`, or NaN; and the first node of its bracket, or −1."""
+def _is_later(ray: Sample, spread: float, arc: float, latest: float) -> bool:
+    """Whether the ray that covers `arc` is surely later than a time, if its p is within `spread` of a sample's.
+
+    The slope of τ + p·Δ with p is the distance by which the ray of that p misses Δ.
+    """
+    return ray.tau + ray.p * arc - spread * abs(arc - ray.arc) > latest
+
+
+@kernel(inline=True)
+def arrival_on(
+    search: Search, curve: Curve, stretch: Records, ends: Ends, arc: float, latest: float, may_shoot: bool
+) -> tuple[float, float, int]:
+    """Time and p of the ray on a stretch that covers `arc`, or NaN; and the first node of its bracket, or −1.
+
+    A ray that is later than `latest` may be left out. One that would have to be shot, and may not be, has no time and
+    the node `NEEDS_SHOTS`.
+    """
     shells, route = search.table.shells, search.itinerary.routes[stretch["route"]]
     limit = flattest_p(search.itinerary, route, ends)
     low, high = _first_within(curve, stretch, limit), stretch["last"]
     if low > high:
         return math.nan, math.nan, -1
     one = sample(shells, route, curve.nodes[low], ends)
+    is_cut = low > stretch["first"]
+    if _is_later(one, max(one.p - curve.nodes[high]["p"], limit - one.p if is_cut else 0.0), arc, latest):
+        return math.nan, math.nan, -1
     other = sample(shells, route, curve.nodes[high], ends)
     if low < high and _brackets(one, other, arc):
         rising = other.arc > one.arc
@@ -156,11 +176,15 @@ def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: 
                 low, one = middle, ray
             else:
                 high, other = middle, ray
-        node = low if route["creep"] == 0 else -1
-    elif low > stretch["first"] and stretch["trend"] * (arc - one.arc) <= ARC_SLACK:
-        # The curve ends between two reference rays, with the ray that is level at source or receiver.
-        if _beyond_level_ray(curve, low, one, ends, arc):
+        if _is_later(one, one.p - other.p, arc, latest):
             return math.nan, math.nan, -1
+        node = low if route["creep"] == 0 else -1
+    elif is_cut and stretch["trend"] * (arc - one.arc) <= ARC_SLACK:
+        # The curve ends between two reference rays, with the ray that is level at source or receiver.
+        if _is_later(one, limit - one.p, arc, latest) or _beyond_level_ray(curve, low, one, ends, arc):
+            return math.nan, math.nan, -1
+        if not may_shoot:
+            return math.nan, math.nan, NEEDS_SHOTS
         other, node = shoot(search, stretch["route"], limit, ends), -1
         if not _brackets(one, other, arc):
             return math.nan, math.nan, -1
@@ -168,5 +192,7 @@ def arrival_on(search: Search, curve: Curve, stretch: Records, ends: Ends, arc: 
         return math.nan, math.nan, -1
     time, p, roughness = _interpolate(one, other, arc)
     if search.aim or roughness > search.table.roughness:
+        if not may_shoot:
+            return math.nan, math.nan, NEEDS_SHOTS
         time, p = _refine_by_shooting(search, stretch["route"], ends, one, other, arc)
     return time, p, node

@@ -8,7 +8,7 @@ import numpy as np
 from raypipe.numerics.kernel import Integers, Records, kernel
 from raypipe.results.status import Flag
 from raypipe.solvers.depth_only.earliest import free_slot
-from raypipe.solvers.depth_only.reference_rays.bracket import Search, arrival_on, flattest_p, sample, shoot
+from raypipe.solvers.depth_only.reference_rays.bracket import NEEDS_SHOTS, Search, arrival_on, flattest_p, sample, shoot
 from raypipe.solvers.depth_only.reference_rays.buckets import BUCKETS_PER_RADIAN, Buckets, make_buckets
 from raypipe.solvers.depth_only.reference_rays.curves import Curve, make_curve
 from raypipe.solvers.depth_only.reference_rays.integrals import vertical
@@ -28,6 +28,8 @@ _EXTENDED = int(Flag.BRANCH_EXTENDED)
 # Rows are sorted by level in blocks small enough to stay in the processor's cache.
 _BLOCK = 1 << 15
 _CURVES_KEPT = 256
+# More than an interpolated time can be out by.
+_MARGIN_S = 0.01
 # So few pairs are sorted by numpy, which spares a first query the second that compiling our own sort takes.
 _FEW_PAIRS = 2000
 
@@ -64,7 +66,7 @@ class Finder:
         self, queries: DepthPairs, figure: Figure | None, every: bool, reach_deg: float, aim: bool
     ) -> tuple[Records, Records]:
         """The arrivals; and with a figure, the `RAY_TERMS` of those for which they can be interpolated."""
-        search = Search(self.table, self.itinerary, step_buffer(self.table, self.itinerary), aim)
+        search = Search(self.table, self.itinerary, step_buffer(self.table, self.itinerary), aim, every)
         # With buried receivers a block would meet more curves than are kept.
         block = _BLOCK if not queries.receiver_depth.any() else 32 * _BLOCK
         slots = 8 if every else 1
@@ -198,22 +200,38 @@ def _search_group(
     rows: Integers,
     found: Records,
 ) -> int:
+    """For first arrivals the deepest routes are tried first and rays are shot last, so few others are worked out."""
     shells, routes, most = search.table.shells, search.itinerary.routes, 0
     for row in rows:
         arrivals, count = found[row], 0
         depths = queries.source_depth[row], queries.receiver_depth[row]
         ends = ends_at(shells, routes[0], levels, depths)  # a phase's routes share their first and last waves
-        arc = distance = math.radians(queries.distance[row])
-        while arc * BUCKETS_PER_RADIAN < len(buckets.starts) - 1:
-            bucket = int(arc * BUCKETS_PER_RADIAN)
-            for stretch in buckets.stretches[buckets.starts[bucket] : buckets.starts[bucket + 1]]:
-                time, p, node = arrival_on(search, curve, stretch, ends, arc)
-                slot = -1 if math.isnan(time) else free_slot(arrivals, count, time)
-                count += slot >= 0
-                if 0 <= slot < len(arrivals):
-                    _record(search, stretch["route"], ends, time, p, arc, arrivals[slot])
-                    arrivals[slot]["node"] = node
-            arc = _next_arc(arc, distance)
+        distance, may_shoot = math.radians(queries.distance[row]), search.every
+        while True:
+            arc, needs_shots = distance, False
+            while arc * BUCKETS_PER_RADIAN < len(buckets.starts) - 1:
+                bucket = int(arc * BUCKETS_PER_RADIAN)
+                first, stop = buckets.starts[bucket], buckets.starts[bucket + 1]
+                for index in range(first, stop):
+                    stretch = buckets.stretches[index if search.every else first + stop - 1 - index]
+                    latest = math.inf if search.every or not count else arrivals[0]["time"] + _MARGIN_S
+                    if curve.nodes[stretch["last"]]["p"] * arc > latest:
+                        continue
+                    time, p, node = arrival_on(search, curve, stretch, ends, arc, latest, may_shoot)
+                    needs_shots |= node == NEEDS_SHOTS
+                    if math.isnan(time):
+                        continue
+                    slot = free_slot(arrivals, count, time)
+                    count += slot >= 0
+                    if slot < 0 and not search.every and stretch["route"] < arrivals[0]["route"]:
+                        slot = 0  # a ray that is on two routes has the name of the first
+                    if 0 <= slot < len(arrivals):
+                        _record(search, stretch["route"], ends, time, p, arc, arrivals[slot])
+                        arrivals[slot]["node"] = node
+                arc = _next_arc(arc, distance)
+            if not needs_shots:
+                break
+            may_shoot = True
         most = max(most, count)
     return most
 

@@ -37,6 +37,7 @@ _LARGEST_BULGE_S = 2e-3
 _STEEPEST = 0.01
 # Between bounce points this near, it misses the bounce point by under a km.
 _WIDEST_RISING_GAP = 3e-4
+_AIR_LEVEL = 1
 
 
 class Figure(NamedTuple):
@@ -134,7 +135,7 @@ def interpolate_group(
                 continue
             route = routes[arrival["route"]]
             ends = ends_at(shells, route, levels, (queries.source_depth[row], queries.receiver_depth[row]))
-            if ends.receiver.level % 2:  # its stretch would be a small difference of large ones
+            if ends.receiver.level % 2 and ends.receiver.level > _AIR_LEVEL:  # a borehole's would be out by 3 ms
                 continue
             one, one_rise = _for_ends(shells, shape, route, curve.nodes[arrival["node"]], nodes[arrival["node"]], ends)
             other, other_rise = _for_ends(
@@ -155,7 +156,7 @@ def interpolate_group(
 def _for_ends(
     shells: Shells, shape: Floats, route: Records, node: Records, terms: Records, ends: Ends
 ) -> tuple[Stretch, float]:
-    """A node's stretch and its rising arc, from the true depth of a pair's source."""
+    """A node's stretch and its rising arc, between the true depths of a pair."""
     total, rising_arc = got(terms["stretch"]), terms["rising_arc"]
     if ends.source.level % 2:
         part = _to_end(shells, shape, node, node["source"], route["source_wave"], route["source_sign"], ends.source)
@@ -163,4 +164,8 @@ def _for_ends(
             total, rising_arc = followed_by(upward(part), total), rising_arc + part.arc
         else:
             total = followed_by(inverse_of(part), total)
+    if ends.receiver.level % 2:
+        wave, sign = route["receiver_wave"], route["receiver_sign"]
+        part = _to_end(shells, shape, node, node["receiver"], wave, sign, ends.receiver)
+        total = followed_by(total, part if sign > 0 else inverse_of(upward(part)))
     return total, rising_arc

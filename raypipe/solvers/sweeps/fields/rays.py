@@ -38,14 +38,10 @@ def field_rays(
     starts, parts = grid.positions(coordinates[rows]), []
     for number, (field, leg) in reversed(list(enumerate(zip(fields, legs, strict=True)))):
         side = 0 if leg.start < 0 else -1 if leg.rises else 1  # of the surface that the leg starts from
-        counts = np.zeros(len(rows), np.int64)
-        points = descend_all(
-            field.interpolant, starts, model or field.interpolant.medium, max(leg.start, 0), side, counts
-        )
-        points["leg"], points["wave"] = number, leg.wave
-        backward = Paths(counts, points)
+        backward = descend_all(field.interpolant, starts, model or field.interpolant.medium, max(leg.start, 0), side)
+        backward.points["leg"], backward.points["wave"] = number, leg.wave
         parts.append((rows, backward))
-        rows, starts = rows[counts > 0], backward.positions[backward.ends[counts > 0]]
+        rows, starts = rows[backward.counts > 0], backward.positions[backward.ends[backward.counts > 0]]
     paths = assemble_paths(parts, len(coordinates)).take(np.arange(len(coordinates)), backward=True)
     rays.arriving[rows, 0] = _arriving(fields[-1], paths, rows)
     if fields[0].source is not None:

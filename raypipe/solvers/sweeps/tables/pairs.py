@@ -15,8 +15,7 @@ from raypipe.solvers.shared.grouping import by_end
 from raypipe.solvers.shared.paths import Paths, no_paths
 from raypipe.solvers.shared.rays import Batches, Rays
 from raypipe.solvers.sweeps.fast_marching.scheme import FastMarching
-from raypipe.solvers.sweeps.fields.field import Field
-from raypipe.solvers.sweeps.fields.rays import field_rays
+from raypipe.solvers.sweeps.fields.descent import descend_all
 from raypipe.solvers.sweeps.pairs.solver import SweptPairs
 from raypipe.solvers.sweeps.sweeper import USUAL_TOLERANCE
 from raypipe.solvers.sweeps.tables.grids import in_wide_cells
@@ -76,10 +75,11 @@ class TabledPairs:
         for at, table in self.tables(legs[0].wave, np.array([station for station, _ in groups])):
             rows = groups[at][1]
             rays = self._looked_up(table, legs[0].wave, events[rows], is_from_source=not backward)
-            paths = self._traced_back(table, legs, events[rows]) if with_paths else no_paths(len(rows))
+            paths = (
+                self._traced_back(table, legs[0].wave, events[rows], backward) if with_paths else no_paths(len(rows))
+            )
             if backward:
                 rays.leaving, rays.arriving = -rays.arriving, -rays.leaving
-                paths = paths.reversed(len(legs)) if with_paths else paths
             yield rows, rays, paths
 
     def lacking(self, wave: int, stations: Floats) -> Integers:
@@ -132,9 +132,13 @@ class TabledPairs:
             more={"time_error": entries["error"], "ellipticity_term": entries["ellipticity"]},
         )
 
-    def _traced_back(self, table: Table, legs: tuple[GridLeg, ...], events: Floats) -> Paths:
-        field = Field(table.grids.fine, table.fine_times, table.station)
-        return field_rays([field], events, legs, self.model.medium)[1]
+    def _traced_back(self, table: Table, wave: int, events: Floats, is_from_events: bool) -> Paths:
+        paths = descend_all(table.interpolant, self.model.grid.positions(events), self.model.medium, 0, 0)
+        paths.points["leg"], paths.points["wave"] = 0, wave
+        if not is_from_events:
+            return paths.take(np.arange(len(events)), backward=True)
+        paths.count_time_from_starts()
+        return paths
 
 
 def rounded(stations: Floats) -> Floats:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.models.gridded.grid import DEPTH, SHELL
-from raypipe.models.gridded.medium import Medium, in_space, locate
+from raypipe.models.gridded.medium import Medium, gradient_in_space, locate
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
 from raypipe.numerics.lanes import Lanes, in_all_lanes, lane, load_lanes
 from raypipe.numerics.vectors import Vector, add_scaled, cross, dot, load, minus, mix, norm, scaled, store, unit
-from raypipe.solvers.sweeps.fields.field import straight_distances
+from raypipe.solvers.sweeps.fields.cells import Cell, cell_of, corner, tau_at
+from raypipe.solvers.sweeps.fields.interpolant import Interpolant
 from raypipe.solvers.sweeps.tables.carry import CARRIED, DIP, ELLIPTICITY, MOMENT, lever
-from raypipe.solvers.sweeps.tables.cells import Cell, cell_of, corner, tau_at
 from raypipe.solvers.sweeps.tables.grids import GridPair
 
 # On its coarse grid a table has the values of carry.py, and then the error in s.
@@ -39,7 +39,10 @@ class StationTable(NamedTuple):
 
     @classmethod
     def of(cls, grids: GridPair, station: Floats, tau: Singles, carried: Singles, error: Singles) -> "StationTable":
-        return cls(grids, station, np.append(np.append(carried, error[..., None], axis=-1), tau))
+        values = np.empty(COARSE_VALUES * error.size + tau.size, np.float32)
+        coarse = values[: -tau.size].reshape(*error.shape, COARSE_VALUES)
+        coarse[..., :CARRIED], coarse[..., _ERROR], values[-tau.size :] = carried, error, tau.ravel()
+        return cls(grids, station, values)
 
     @classmethod
     def from_values(cls, grid_pairs: list[GridPair], station: Floats, values: Singles) -> "StationTable | None":
@@ -57,9 +60,8 @@ class StationTable(NamedTuple):
         return math.nan if np.isnan(errors).all() else float(np.nanmedian(errors))
 
     @property
-    def fine_times(self) -> Floats:
-        distance = straight_distances(self.grids.fine, self.station)
-        return np.where(distance < 1e-7, 0.0, self.tau * distance)
+    def interpolant(self) -> Interpolant:
+        return Interpolant.of(self.grids.fine, self.tau, self.station)
 
     def at(self, medium: Medium, slowness: float, positions: Floats) -> Records:
         """An `ENTRY` for each Cartesian position in the grid, given the slowness at the station."""
@@ -159,9 +161,9 @@ def _look_up(medium: Medium, table: _Arrays, slowness: float, positions: Floats,
     for row in range(len(entries)):
         entry, x = entries[row], load(positions[row])
         place = locate(medium, x)
-        tau, tau_gradient, _ = in_space(medium, place, tau_at(cell_of(table.axes, place.at), table.tau))
+        tau, along_axes, _ = tau_at(cell_of(table.axes, place.at), table.tau)
         d, away = norm(minus(x, table.station)), unit(minus(x, table.station))
-        arriving = mix(d, tau_gradient, tau, away)
+        arriving = mix(d, gradient_in_space(medium, place, along_axes), tau, away)
         if medium.geometry == SHELL:
             arriving = add_scaled(arriving, -dot(arriving, place.axes[DEPTH]), place.axes[DEPTH])
         entry["time"] = tau * d

@@ -12,7 +12,9 @@ from raypipe.models.gridded.medium import ON_SURFACE_KM, Medium, in_space, locat
 from raypipe.models.gridded.spline import Taylor, evaluate, value_of
 from raypipe.numerics.kernel import Floats, Records, Singles, kernel
 from raypipe.numerics.vectors import Vector, add_scaled, dot, load, minus, mix, norm, scaled, store, unit
-from raypipe.solvers.sweeps.tables.cells import Cell, Span, corner, span_of, tau_at
+from raypipe.solvers.sweeps.fields.cells import Cell, Span, corner, span_of, tau_at
+from raypipe.solvers.sweeps.fields.field import Field
+from raypipe.solvers.sweeps.fields.interpolant import Interpolant
 from raypipe.solvers.sweeps.tables.conforming.grids import PINCHED_KM, Cones, Levels, Resolution, StationGrid
 from raypipe.solvers.sweeps.tables.grids import GridPair
 from raypipe.solvers.sweeps.tables.table import COARSE_VALUES, ENTRY, fill_carried
@@ -80,9 +82,9 @@ class ConformingTable:
         return times
 
     @property
-    def fine_times(self) -> Floats:
+    def interpolant(self) -> Interpolant:
         """On the fine one of the ordinary grids, in which rays are traced back."""
-        return self.times_on(self.grids.fine)
+        return Field(self.grids.fine, self.times_on(self.grids.fine), self.station).interpolant
 
 
 class _Arrays(NamedTuple):

@@ -1,4 +1,4 @@
-"""The cell of a table that holds a point, and τ there by trilinear interpolation."""
+"""The cell of a field or a table that holds a point, and τ there by trilinear interpolation."""
 
 import math
 from typing import NamedTuple
