@@ -11,7 +11,7 @@ import numpy as np
 
 from raypipe.location.normal import UNKNOWNS, Bounds, Normal, Step, best_step, change_by, no_picks, with_pick
 from raypipe.numerics.kernel import Floats, Integers, kernel
-from raypipe.numerics.lanes import DOUBLE_LANES, in_all_lanes, lane, load_lanes, root, store_lanes
+from raypipe.numerics.lanes import DOUBLE_LANES, in_all_lanes, load_lanes, root, store_lanes, sum_of_four
 from raypipe.numerics.selection import ranked
 
 # The knee is at this many times the scatter, which keeps 97% of the efficiency of least squares.
@@ -85,7 +85,7 @@ def _reweighted(room: Floats, count: int, step: Step, knee: float) -> float:
         hypotenuse = root(1 + u * u)
         store_lanes(room[_WEIGHT], at, precision * precision / hypotenuse)
         total = total + (hypotenuse - 1)
-    return knee**2 * ((lane(total, 0) + lane(total, 1)) + (lane(total, 2) + lane(total, 3)))
+    return knee**2 * sum_of_four(total)
 
 
 @kernel(inline=True)

@@ -14,6 +14,8 @@ from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from raypipe.numerics.kernel import kernel
+
 Lanes = Any  # numbers
 Mask = Any  # a truth for each lane
 
@@ -177,3 +179,8 @@ def as_mask(typing: Any, bits: Any) -> Any:
     return mask(types.uint16), lambda context, builder, _, given: builder.bitcast(
         given[0], context.get_value_type(mask)
     )
+
+
+@kernel(inline=True)
+def sum_of_four(lanes: Lanes) -> float:
+    return (lane(lanes, 0) + lane(lanes, 1)) + (lane(lanes, 2) + lane(lanes, 3))

@@ -18,7 +18,7 @@ from raypipe.geography.geodesy import EARTH_RADIUS_KM
 from raypipe.models.checks import Floats
 from raypipe.numerics.angles import DEGREES_PER_RADIAN, angle_of, sine_and_cosine
 from raypipe.numerics.kernel import Rows, kernel, plain
-from raypipe.numerics.vectors import Vector, cross, dot, load_row, norm, scaled, store, store_row
+from raypipe.numerics.vectors import Vector, cross, dot, load, load_row, norm, scaled, store, store_row
 
 # A shell is the surface of a sphere, as for surface waves.
 CARTESIAN, SPHERICAL, SHELL = range(3)
@@ -170,11 +170,12 @@ class Grid:
 
     def holds(self, coordinates: Floats) -> NDArray[np.bool_]:
         inside = np.empty(len(coordinates), bool)
-        _holds(self._limits, self.geometry != CARTESIAN, self.west, _rows(coordinates), inside)
+        _holds(self.limits, self.geometry != CARTESIAN, self.west, _rows(coordinates), inside)
         return inside
 
     @cached_property
-    def _limits(self) -> Floats:
+    def limits(self) -> Floats:
+        """The `bounds` of what it holds."""
         slack = 1e-7 * np.array([np.ptp(axis) for axis in self.axes])  # axes are often stored in single precision
         limits = np.nan_to_num(self.bounds + np.outer(slack, (-1, 1)))
         limits[0] = limits[0] if self.geometry == CARTESIAN else np.clip(limits[0], -90, 90)
@@ -292,14 +293,26 @@ def _unwound(longitude: float, west: float) -> float:
     return longitude - 360 * np.floor((longitude - west) / 360)
 
 
+@kernel(inline=True)
+def coordinates_of(x: Vector, west: float) -> tuple[float, float]:
+    """The latitude and the longitude of a direction from the centre."""
+    latitude = angle_of(x[2], math.sqrt(x[0] ** 2 + x[1] ** 2)) * DEGREES_PER_RADIAN
+    return latitude, _unwound(angle_of(x[1], x[0]) * DEGREES_PER_RADIAN, west)
+
+
+@kernel(inline=True)
+def is_within(limits: Floats, at: Vector) -> bool:
+    is_inside = True
+    for place in range(3):
+        is_inside &= (limits[place, 0] <= at[place]) & (at[place] <= limits[place, 1])
+    return is_inside
+
+
 @kernel()
 def _holds(limits: Floats, is_round: bool, west: float, coordinates: Floats, inside: NDArray[np.bool_]) -> None:
     for row in range(len(inside)):
-        inside[row] = True
-        for place in range(3):
-            at = coordinates[row, place]
-            at = _unwound(at, west) if is_round and place == 1 else at
-            inside[row] &= (limits[place, 0] <= at) & (at <= limits[place, 1])
+        first, second, depth = load(coordinates[row])
+        inside[row] = is_within(limits, (first, _unwound(second, west) if is_round else second, depth))
 
 
 @kernel()
@@ -312,11 +325,9 @@ def _on_sphere(radius: float, coordinates: Floats, positions: Floats) -> None:
 @kernel()
 def _off_sphere(radius: float, west: float, positions: Floats, coordinates: Floats) -> None:
     for row in range(len(positions) // 3):
-        x, y, z = position = load_row(positions, row)
-        latitude = angle_of(z, math.sqrt(x * x + y * y)) * DEGREES_PER_RADIAN
-        store_row(
-            coordinates, row, (latitude, _unwound(angle_of(y, x) * DEGREES_PER_RADIAN, west), radius - norm(position))
-        )
+        position = load_row(positions, row)
+        latitude, longitude = coordinates_of(position, west)
+        store_row(coordinates, row, (latitude, longitude, radius - norm(position)))
 
 
 @kernel()

@@ -8,8 +8,8 @@ import numpy as np
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, east_and_up
 from raypipe.models.gridded.spline import Splines, Taylor, constant_of, evaluate, is_constant, taylor_of, value_of
 from raypipe.numerics.angles import angle_of
-from raypipe.numerics.kernel import kernel
-from raypipe.numerics.vectors import Matrix, Vector, add_scaled, combine, dot, minus, mix, norm, scaled
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.vectors import Matrix, Vector, add_scaled, combine, dot, load, minus, mix, norm, scaled
 
 _PER_RADIAN = 180 / math.pi
 _ISOTROPIC_FIELDS = 4  # vp, vs, 1/Qp and 1/Qs
@@ -270,6 +270,24 @@ def layer_at(medium: Medium, x: Vector) -> int:
     while layer < medium.layers - 1 and km_below(medium, layer + 1, x) > 1e-9:
         layer += 1
     return layer
+
+
+@kernel(inline=True)
+def layer_of(medium: Medium, at: Vector) -> int:
+    """The layer that holds some coordinates. On an interface it is the lower one."""
+    splines, slack = medium.splines, ON_SURFACE_KM if medium.pinched else 1e-9
+    for surface in range(medium.layers - 1, 0, -1):
+        sheet = medium.layers * medium.fields + surface
+        depth = constant_of(splines, sheet) if is_constant(splines, sheet) else value_of(splines, sheet, at)
+        if at[DEPTH] >= depth - slack:
+            return surface
+    return 0
+
+
+@kernel()
+def fill_layers(medium: Medium, coordinates: Floats, layers: Integers) -> None:
+    for row in range(len(layers)):
+        layers[row] = layer_of(medium, load(coordinates[row]))
 
 
 @kernel(inline=True)

@@ -17,13 +17,14 @@ from raypipe.models.checks import Floats
 from raypipe.models.continuous.mesh import Mesh
 from raypipe.models.gridded.grid import CARTESIAN, DEPTH, SHELL, SPHERICAL, Grid
 from raypipe.models.gridded.holes import Mask, ground_nodes, with_air_filled
-from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium
+from raypipe.models.gridded.medium import ON_SURFACE_KM, RIM, Medium, fill_layers
 from raypipe.models.gridded.placing import nearest_inside
 from raypipe.models.gridded.sheets import DEGREES, VELOCITIES, medium_of
 from raypipe.models.gridded.spline import values_at, values_on
 from raypipe.models.landmarks import DEEPEST_MOHO_KM, MANTLE_VP
 from raypipe.models.planet import Planet
 from raypipe.models.radial import RadialModel
+from raypipe.numerics.kernel import plain
 from raypipe.phases import Naming
 from raypipe.phases.grid_legs import GridLeg, parse_legs
 from raypipe.phases.routes import Landmarks
@@ -267,9 +268,8 @@ class GriddedModel(Model):
     def layers_at(self, coordinates: Floats) -> np.ndarray:
         """On an interface, the lower layer."""
         layer = np.zeros(len(coordinates), np.int64)
-        slack = ON_SURFACE_KM if self.medium.pinched else 1e-9
-        for surface in range(1, len(self.slabs)):
-            layer[coordinates[:, DEPTH] >= self.surface_at(surface, coordinates) - slack] = surface
+        if len(self.slabs) > 1:
+            fill_layers(self.medium, plain(self.grid.unwound(coordinates)), layer)
         return layer
 
     def sample(self, field: int, coordinates: Floats, layers: np.ndarray | None = None) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
-from raypipe.numerics.lanes import DOUBLE_LANES, Lanes, Mask, lane, load_lanes, where
+from raypipe.numerics.lanes import DOUBLE_LANES, Lanes, Mask, lane, load_lanes, sum_of_four, where
 from raypipe.numerics.vectors import Matrix, Vector, load
 
 # Along one axis, four coefficients bear on a point, one to a lane. They have a weight in the value and in each of two
@@ -186,8 +186,7 @@ def _sum(weights: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
 
 @kernel(inline=True)
 def _total(weights: Lanes, four: Lanes) -> float:
-    terms = weights * four
-    return (lane(terms, 0) + lane(terms, 1)) + (lane(terms, 2) + lane(terms, 3))
+    return sum_of_four(weights * four)
 
 
 @kernel(inline=True)

@@ -19,6 +19,19 @@ _MOST_SHOTS = 60
 # it, within the second.
 _AIM, _PATH_AIM = 1e-8, 5e-8
 NEEDS_SHOTS = -2
+# What is wanted of a ray: its time; the p with which it lands on the receiver; or a p from which a walk can find that.
+TIMED, AIMED, TO_WALK = range(3)
+# A walk can, if the ray is longer than this many radians, and dp/dΔ changes by less than this part across its bracket.
+_LONG_ARC, _EVEN_SLOPE = 0.2, 0.5
+
+
+class Bracketed(NamedTuple):
+    """The ray that covers an arc."""
+
+    time: float  # NaN if there is none
+    p: float
+    node: int  # the first of the two that it lies between, or −1; or `NEEDS_SHOTS`
+    dp_darc: float  # across its bracket, for a ray that is left to a walk to aim; or else 0
 
 
 class Search(NamedTuple):
@@ -27,7 +40,7 @@ class Search(NamedTuple):
     table: Table
     itinerary: Itinerary
     steps: Records  # room for a walk
-    aim: bool  # shoot rays until one lands on the receiver, as a path needs
+    aim: int  # `TIMED`, `AIMED` or `TO_WALK`
     every: bool  # whether later arrivals are wanted
 
 
@@ -140,6 +153,13 @@ def _refine_by_shooting(
 
 
 @kernel(inline=True)
+def _is_even(one: Sample, other: Sample) -> bool:
+    width, gap = other.arc - one.arc, other.p - one.p
+    cubic = hermite_terms(other.tau - one.tau + gap * other.arc, 0.0, gap * width)[2]
+    return one.arc > _LONG_ARC and 6 * abs(cubic) < _EVEN_SLOPE * abs(gap * width)
+
+
+@kernel(inline=True)
 def _is_later(ray: Sample, spread: float, arc: float, latest: float) -> bool:
     """Whether the ray that covers `arc` is surely later than a time, if its p is within `spread` of a sample's.
 
@@ -151,21 +171,21 @@ def _is_later(ray: Sample, spread: float, arc: float, latest: float) -> bool:
 @kernel(inline=True)
 def arrival_on(
     search: Search, curve: Curve, stretch: Records, ends: Ends, arc: float, latest: float, may_shoot: bool
-) -> tuple[float, float, int]:
-    """Time and p of the ray on a stretch that covers `arc`, or NaN; and the first node of its bracket, or −1.
+) -> Bracketed:
+    """The ray on a stretch that covers `arc`.
 
     A ray that is later than `latest` may be left out. One that would have to be shot, and may not be, has no time and
     the node `NEEDS_SHOTS`.
     """
     shells, route = search.table.shells, search.itinerary.routes[stretch["route"]]
-    limit = flattest_p(search.itinerary, route, ends)
+    limit, none = flattest_p(search.itinerary, route, ends), Bracketed(math.nan, math.nan, -1, 0.0)
     low, high = _first_within(curve, stretch, limit), stretch["last"]
     if low > high:
-        return math.nan, math.nan, -1
+        return none
     one = sample(shells, route, curve.nodes[low], ends)
     is_cut = low > stretch["first"]
     if _is_later(one, max(one.p - curve.nodes[high]["p"], limit - one.p if is_cut else 0.0), arc, latest):
-        return math.nan, math.nan, -1
+        return none
     other = sample(shells, route, curve.nodes[high], ends)
     if low < high and _brackets(one, other, arc):
         rising = other.arc > one.arc
@@ -177,22 +197,24 @@ def arrival_on(
             else:
                 high, other = middle, ray
         if _is_later(one, one.p - other.p, arc, latest):
-            return math.nan, math.nan, -1
+            return none
         node = low if route["creep"] == 0 else -1
     elif is_cut and stretch["trend"] * (arc - one.arc) <= ARC_SLACK:
         # The curve ends between two reference rays, with the ray that is level at source or receiver.
         if _is_later(one, limit - one.p, arc, latest) or _beyond_level_ray(curve, low, one, ends, arc):
-            return math.nan, math.nan, -1
+            return none
         if not may_shoot:
-            return math.nan, math.nan, NEEDS_SHOTS
+            return Bracketed(math.nan, math.nan, NEEDS_SHOTS, 0.0)
         other, node = shoot(search, stretch["route"], limit, ends), -1
         if not _brackets(one, other, arc):
-            return math.nan, math.nan, -1
+            return none
     else:
-        return math.nan, math.nan, -1
+        return none
     time, p, roughness = _interpolate(one, other, arc)
+    if search.aim == TO_WALK and node >= 0 and roughness <= search.table.roughness and _is_even(one, other):
+        return Bracketed(time, p, node, (other.p - one.p) / (other.arc - one.arc))
     if search.aim or roughness > search.table.roughness:
         if not may_shoot:
-            return math.nan, math.nan, NEEDS_SHOTS
+            return Bracketed(math.nan, math.nan, NEEDS_SHOTS, 0.0)
         time, p = _refine_by_shooting(search, stretch["route"], ends, one, other, arc)
-    return time, p, node
+    return Bracketed(time, p, node, 0.0)

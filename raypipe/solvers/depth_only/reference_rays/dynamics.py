@@ -76,14 +76,14 @@ def _t_star(found: Found, count: int, p: float, quality: Floats) -> float:
     for step in found.steps[:count]:
         shell, wave = step["shell"], step["wave"]
         q_lower, q_upper = vertical(step["lower_eta"], p), vertical(step["upper_eta"], p)
-        for point in range(len(shells.gauss)):
-            u = shells.gauss[point, 0]
+        for point in range(shells.gauss.shape[1]):
+            u = shells.gauss[0, point]
             rise = u * (2 * q_lower + u * (q_upper - q_lower)) / (q_lower + q_upper + 1e-300)
             radius = step["lower"] + rise * (step["upper"] - step["lower"])
             x = (shells.radius[shell] - radius) / (shells.radius[shell] - shells.radius[shell + 1])
             q_factor = quality[wave, shell, 0] + x * (quality[wave, shell, 1] - quality[wave, shell, 0])
             if q_factor != 0:
-                total += shells.gauss[point, 1] * (step["tau"] + p * step["arc"]) / q_factor
+                total += shells.gauss[1, point] * (step["tau"] + p * step["arc"]) / q_factor
     return total
 
 

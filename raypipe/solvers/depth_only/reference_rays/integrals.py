@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from raypipe.numerics.kernel import Floats, kernel
+from raypipe.numerics.lanes import DOUBLE_LANES, Lanes, in_all_lanes, load_lanes, root, sum_of_four, where
 from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Shells, velocity_at
 
 # The last axis of a table's running totals.
@@ -38,26 +39,30 @@ def vertical(eta: float, p: float) -> float:
 
 
 @kernel(inline=True)
+def _at_least(lanes: Lanes, least: Lanes) -> Lanes:
+    return where(lanes < least, least, lanes)
+
+
+@kernel(inline=True)
 def _panel(
     shells: Shells, wave: int, shell: int, p: float, lower: float, upper: float, h_lower: float, h_upper: float
 ) -> tuple[float, float, float]:
+    """Four Gauss points are taken at a time."""
     s_lower, s_upper = math.sqrt(h_lower), math.sqrt(h_upper)
     # The floor keeps finite a level ray in a shell of constant η, which would circle for ever.
     scale = (upper - lower) / max(s_lower + s_upper, 1e-6)
     c2, c3, top = shells.velocity[wave, shell, 2], shells.velocity[wave, shell, 3], shells.radius[shell]
-    arc = tau = length = 0.0
-    for point in range(len(shells.gauss)):
-        u, gauss_weight = shells.gauss[point, 0], shells.gauss[point, 1]
-        s = max(s_lower + u * (s_upper - s_lower), 1e-9)
+    arc = tau = length = in_all_lanes(0.0)
+    for point in range(0, shells.gauss.shape[1], DOUBLE_LANES):
+        u, gauss_weight = load_lanes(shells.gauss[0], point), load_lanes(shells.gauss[1], point)
+        s = _at_least(s_lower + u * (s_upper - s_lower), 1e-9)
         r = lower + scale * u * (s + s_lower)
         v = velocity_at(shells, wave, shell, r)
         bulge = (r - lower) * (r - upper) * (c2 + c3 * (3 * top - r - lower - upper))
-        vq_squared = max(s * s - p * bulge, 1e-3 * s * s) * (r + p * v)
-        weight = 2 * scale * gauss_weight * s / (r * v * math.sqrt(vq_squared))
-        arc += weight * p * v * v
-        tau += weight * vq_squared
-        length += weight * r * r * v
-    return arc, tau, length
+        vq_squared = _at_least(s * s - p * bulge, 1e-3 * s * s) * (r + p * v)
+        weight = 2 * scale * gauss_weight * s / (r * v * root(vq_squared))
+        arc, tau, length = arc + weight * p * v * v, tau + weight * vq_squared, length + weight * r * r * v
+    return sum_of_four(arc), sum_of_four(tau), sum_of_four(length)
 
 
 @kernel()

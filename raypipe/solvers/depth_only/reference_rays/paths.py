@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.numerics.angles import angle_of
-from raypipe.numerics.hermite import hermite
+from raypipe.numerics.hermite import hermite_terms
 from raypipe.numerics.kernel import Floats, Integers, Records, kernel
+from raypipe.numerics.lanes import Lanes, four_lanes, lane
 from raypipe.results.columns import Columns
 from raypipe.solvers.depth_only.reference_rays.found import Found, ray_of, retrace
 from raypipe.solvers.depth_only.reference_rays.integrals import Span, integrate, vertical
@@ -32,6 +33,8 @@ _WIDE_ARC = 0.03
 # In radians, a ray that misses by less than the first has landed, 50 cm away on the Earth; by over the second, it is
 # on a branch that was continued.
 _LANDED, _NEAR_MISS = 8e-8, 1e-4
+# A long ray has landed within this part of its arc, or of a radian. Its depth is then right to a metre on the Earth.
+_LANDED_PART, _MOST_WALKS = 5e-7, 6
 # As fractions of p: the move for a finite difference, and the longest that is trusted.
 _DIFFERENCE_STEP, _LONGEST_MOVE = 1e-7, 0.05
 
@@ -101,20 +104,41 @@ def _chord(shells: Shells, step: Records, p: float) -> _Chord:
     return _Chord(True, x, y, time)
 
 
+class _Cubics(NamedTuple):
+    """A `_Chord` by powers of the part of the step, with x, y, time and length in the lanes."""
+
+    wide: bool
+    constant: Lanes
+    linear: Lanes
+    quadratic: Lanes
+    cubic: Lanes
+
+
+@kernel(inline=True)
+def _cubics(shells: Shells, step: Records, p: float, progress: _Progress) -> _Cubics:
+    """Hermite cubics in path length."""
+    wide, x, y, time = _chord(shells, step, p)
+    length = step["length"]
+    if step["course"] >= ALONG_TOP:
+        arc, radius, duration = step["arc"], step["upper"], time[1]
+        wide, x, y, time = False, (0.0, arc, arc, arc), (radius, radius, 0.0, 0.0), (0.0, duration, duration, duration)
+    rise = four_lanes(x[1] - x[0], y[1] - y[0], time[1], length)
+    slopes = four_lanes(x[2], y[2], time[2], length), four_lanes(x[3], y[3], time[3], length)
+    linear, quadratic, cubic = hermite_terms(rise, *slopes)
+    return _Cubics(wide, four_lanes(x[0], y[0], progress.time, progress.length), linear, quadratic, cubic)
+
+
 @kernel(inline=True)
 def _put_within(
-    shells: Shells, step: Records, chord: _Chord, progress: _Progress, fraction: float, track: Track, at: int
+    shells: Shells, step: Records, cubics: _Cubics, progress: _Progress, fraction: float, track: Track, at: int
 ) -> int:
-    """The point at a fraction of a step's length, by Hermite cubics in path length."""
-    if step["course"] >= ALONG_TOP:
-        arc, radius, time = fraction * step["arc"], step["upper"], fraction * chord.time[1]
-    else:
-        arc, radius, time = hermite(fraction, *chord.x), hermite(fraction, *chord.y), hermite(fraction, *chord.time)
-        if chord.wide:
-            arc, radius = angle_of(arc, radius), math.sqrt(arc * arc + radius * radius)
-        radius = min(max(radius, step["lower"]), step["upper"])
-    depth, length = shells.radius[1] - radius, progress.length + fraction * step["length"]
-    return put(track, at, progress.arc + arc, depth, progress.time + time, length, step["wave"])
+    """The point at a fraction of a step's length."""
+    point = cubics.constant + fraction * (cubics.linear + fraction * (cubics.quadratic + fraction * cubics.cubic))
+    arc, radius = lane(point, 0), lane(point, 1)
+    if cubics.wide:
+        arc, radius = angle_of(arc, radius), math.sqrt(arc * arc + radius * radius)
+    depth = shells.radius[1] - min(max(radius, step["lower"]), step["upper"])
+    return put(track, at, progress.arc + arc, depth, lane(point, 2), lane(point, 3), step["wave"])
 
 
 @kernel(inline=True)
@@ -157,14 +181,14 @@ def _sample_ray(
         if mode == PIERCE:
             at = _put_pierced(shells, step, p, progress, radii, track, at)
         elif mode == CORNERS and step["length"] > step_km:
-            chord, pieces = _chord(shells, step, p), math.ceil(step["length"] / step_km)
+            cubics, pieces = _cubics(shells, step, p, progress), math.ceil(step["length"] / step_km)
             for piece in range(1, pieces):
-                at = _put_within(shells, step, chord, progress, piece / pieces, track, at)
+                at = _put_within(shells, step, cubics, progress, piece / pieces, track, at)
         elif mode == STEPS and taken * step_km < progress.length + step["length"]:
-            chord = _chord(shells, step, p)
+            cubics, per_km = _cubics(shells, step, p, progress), 1 / step["length"]
             while taken * step_km < progress.length + step["length"] - last * TOO_CLOSE_KM:
-                fraction = (taken * step_km - progress.length) / step["length"]
-                at, taken = _put_within(shells, step, chord, progress, fraction, track, at), taken + 1
+                fraction = (taken * step_km - progress.length) * per_km
+                at, taken = _put_within(shells, step, cubics, progress, fraction, track, at), taken + 1
         time = progress.time + step["tau"] + p * step["arc"]
         progress = _Progress(progress.arc + step["arc"], time, progress.length + step["length"])
         radius = step["upper"] if step["course"] == UP else step["lower"]
@@ -175,9 +199,20 @@ def _sample_ray(
 
 @kernel()
 def _walk_to_receiver(found: Found, index: int) -> int:
-    """The ray was aimed among interpolated ones. If it misses, one step of the secant method corrects its p."""
+    """The ray was aimed among interpolated ones, or not at all. If it misses, the secant method corrects its p."""
     arrival, count = found.arrivals[index], retrace(found, index, True)
     p, miss = arrival["p"], totals(found.steps, count)[0] - arrival["arc"]
+    if arrival["dp_darc"]:
+        slope = arrival["dp_darc"]
+        for _ in range(_MOST_WALKS):
+            if not abs(miss) > _LANDED_PART * min(arrival["arc"], 1.0):
+                break
+            arrival["p"] = p - slope * miss
+            count = retrace(found, index, True)
+            next_miss = totals(found.steps, count)[0] - arrival["arc"]
+            slope = (arrival["p"] - p) / (next_miss - miss) if next_miss != miss else slope
+            p, miss = arrival["p"], next_miss
+        return count
     if not _LANDED < abs(miss) < _NEAR_MISS or arrival["node"] < 0:
         return count
     arrival["p"] = p * (1 - _DIFFERENCE_STEP)
@@ -204,7 +239,7 @@ def _sample_all(found: Found, mode: int, step_km: float, radii: Floats, counts: 
         depth = found.table.shells.radius[1] - ray_of(found, index).ends.source.radius
         at = put(track, at, 0.0, depth if route["source_sign"] else 0.0, 0.0, 0.0, route["source_wave"])
         at = _sample_ray(found, count, p, mode, step_km, radii, track, at)
-        # The ray misses the receiver by under a metre, or by more on a branch that was continued.
+        # The ray misses the receiver by three metres at most, or by more on a branch that was continued.
         walked = totals(found.steps, count)[0]
         stretch = arrival["arc"] / walked - 1 if walked > 0 else 0.0
         times, distances = track.time[first:at], track.distance[first:at]

@@ -8,7 +8,15 @@ import numpy as np
 from raypipe.numerics.kernel import Integers, Records, kernel
 from raypipe.results.status import Flag
 from raypipe.solvers.depth_only.earliest import free_slot
-from raypipe.solvers.depth_only.reference_rays.bracket import NEEDS_SHOTS, Search, arrival_on, flattest_p, sample, shoot
+from raypipe.solvers.depth_only.reference_rays.bracket import (
+    NEEDS_SHOTS,
+    TIMED,
+    Search,
+    arrival_on,
+    flattest_p,
+    sample,
+    shoot,
+)
 from raypipe.solvers.depth_only.reference_rays.buckets import BUCKETS_PER_RADIAN, Buckets, make_buckets
 from raypipe.solvers.depth_only.reference_rays.curves import Curve, make_curve
 from raypipe.solvers.depth_only.reference_rays.integrals import vertical
@@ -20,8 +28,8 @@ from raypipe.solvers.depth_only.reference_rays.walk import step_buffer
 from raypipe.solvers.shared.call import DepthPairs
 
 # `source_q` is positive for a ray that leaves downward, `receiver_q` for one that arrives from below.
-# `node` is the first of the two nodes of its curve that an arrival lies between, or −1.
-_VALUES = ("time", "p", "arc", "source_q", "receiver_q")
+# `node` and `dp_darc` are those of `Bracketed`.
+_VALUES = ("time", "p", "arc", "source_q", "receiver_q", "dp_darc")
 ARRIVAL = np.dtype([*((name, "f8") for name in _VALUES), ("node", "i4"), ("route", "i2"), ("flags", "i2")])
 
 _EXTENDED = int(Flag.BRANCH_EXTENDED)
@@ -42,7 +50,7 @@ class Finder:
         self._indexed_curve = lru_cache(_CURVES_KEPT)(partial(_indexed_curve, table, itinerary))
         self._node_terms: dict[tuple[int, int], Records] = {}
 
-    def find(self, queries: DepthPairs, *, every: bool = False, reach_deg: float = 0, aim: bool = False) -> Records:
+    def find(self, queries: DepthPairs, *, every: bool = False, reach_deg: float = 0, aim: int = TIMED) -> Records:
         """Find arrivals by interpolation between reference rays (Comer 1984).
 
         Along a ray |dΔ/dr| = p/(r·q) and |dT/dr| = η²/(r·q), with η = r/v and q = √(η² − p²) (his equation 11). The two
@@ -55,7 +63,7 @@ class Finder:
             every: Whether to return all the arrivals, or only the first.
             reach_deg: Where there is no arrival, a branch that ends within this distance is continued at its last
                 slowness.
-            aim: Whether to shoot until a ray lands on the receiver, as a path needs.
+            aim: What is wanted of each ray: see bracket.py.
 
         Returns:
             `ARRIVAL` records over (pair, arrival), earliest first.
@@ -63,7 +71,7 @@ class Finder:
         return self.find_with_terms(queries, None, every, reach_deg, aim)[0]
 
     def find_with_terms(
-        self, queries: DepthPairs, figure: Figure | None, every: bool, reach_deg: float, aim: bool
+        self, queries: DepthPairs, figure: Figure | None, every: bool, reach_deg: float, aim: int
     ) -> tuple[Records, Records]:
         """The arrivals; and with a figure, the `RAY_TERMS` of those for which they can be interpolated."""
         search = Search(self.table, self.itinerary, step_buffer(self.table, self.itinerary), aim, every)
@@ -127,7 +135,7 @@ def _clear(found: Records) -> None:
     for arrivals in found:
         for arrival in arrivals:
             arrival["time"] = arrival["p"] = arrival["arc"] = arrival["source_q"] = arrival["receiver_q"] = np.nan
-            arrival["node"], arrival["route"], arrival["flags"] = -1, -1, 0
+            arrival["node"], arrival["route"], arrival["flags"], arrival["dp_darc"] = -1, -1, 0, 0.0
 
 
 @kernel()
@@ -217,7 +225,7 @@ def _search_group(
                     latest = math.inf if search.every or not count else arrivals[0]["time"] + _MARGIN_S
                     if curve.nodes[stretch["last"]]["p"] * arc > latest:
                         continue
-                    time, p, node = arrival_on(search, curve, stretch, ends, arc, latest, may_shoot)
+                    time, p, node, dp_darc = arrival_on(search, curve, stretch, ends, arc, latest, may_shoot)
                     needs_shots |= node == NEEDS_SHOTS
                     if math.isnan(time):
                         continue
@@ -227,7 +235,7 @@ def _search_group(
                         slot = 0  # a ray that is on two routes has the name of the first
                     if 0 <= slot < len(arrivals):
                         _record(search, stretch["route"], ends, time, p, arc, arrivals[slot])
-                        arrivals[slot]["node"] = node
+                        arrivals[slot]["node"], arrivals[slot]["dp_darc"] = node, dp_darc
                 arc = _next_arc(arc, distance)
             if not needs_shots:
                 break

@@ -26,7 +26,7 @@ class Shells(NamedTuple):
     radius: Floats  # (boundary)
     velocity: Floats  # (wave, shell, power): polynomial in depth below the shell's top
     eta: Floats  # (wave, shell, top or bottom)
-    gauss: Floats  # (point, abscissa or weight) on the unit interval
+    gauss: Floats  # (abscissa or weight, point) on the unit interval; the points fill whole vectors
 
 
 class Point(NamedTuple):
@@ -90,8 +90,8 @@ def make_shells(model: RadialModel, depth: Floats) -> Shells:
     ends = np.stack([upper, lower], axis=-1)
     radii = np.stack([radius[:-1], radius[1:]], axis=-1)
     eta = np.divide(radii, ends, out=np.zeros_like(ends), where=ends > 0)
-    abscissas, weights = np.polynomial.legendre.leggauss(3 if model.interpolation == "linear" else 8)
-    return Shells(depth, radius, velocity, eta, np.column_stack([(abscissas + 1) / 2, weights / 2]))
+    abscissas, weights = np.polynomial.legendre.leggauss(4 if model.interpolation == "linear" else 8)
+    return Shells(depth, radius, velocity, eta, np.array([(abscissas + 1) / 2, weights / 2]))
 
 
 @kernel(inline=True)

@@ -14,6 +14,7 @@ from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE, Flag
+from raypipe.solvers.depth_only.reference_rays.bracket import AIMED, TIMED, TO_WALK
 from raypipe.solvers.depth_only.reference_rays.corrections import correction_terms
 from raypipe.solvers.depth_only.reference_rays.dynamics import amplitude_terms
 from raypipe.solvers.depth_only.reference_rays.found import Found, way_round
@@ -99,7 +100,9 @@ class ReferenceSolver:
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         given, raised = pairs, self._raised(request, pairs)
         pairs = self._traced(pairs, raised)
-        found, columns, terms = self._search_with_terms(request, pairs, request.amplitudes, request.corrections)
+        found, columns, terms = self._search_with_terms(
+            request, pairs, AIMED if request.amplitudes else TIMED, request.corrections
+        )
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
         columns = {
@@ -128,12 +131,12 @@ class ReferenceSolver:
         traced = height * ((pairs.source_depth < 0) | (is_near & (not request.plane_wave)))
         traced[height >= AIR_KM] = 0.0
         queries = DepthPairs(pairs.distance, pairs.source_depth, pairs.receiver_depth - traced)
-        arrivals = self._arrivals(request, queries, aim=False, with_terms=False)[0][:, 0]
+        arrivals = self._arrivals(request, queries, aim=TIMED, with_terms=False)[0][:, 0]
         _fill_first(arrivals, queries, height - traced, float(self.model.radius), found)
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:
         found, columns = self._search(
-            request, self._traced(pairs, self._raised(request, pairs, everywhere=True)), aim=True
+            request, self._traced(pairs, self._raised(request, pairs, everywhere=True)), aim=TO_WALK
         )
         counts, points = sample_paths(found, sampling, self.landmarks.interfaces)
         return {"point_count": counts.reshape(-1, found.slots), **columns}, points
@@ -192,7 +195,7 @@ class ReferenceSolver:
         return columns
 
     def _first_time(self, request: PhaseRequest, pairs: Pairs) -> Floats:
-        found, _ = self._search(replace(request, all_arrivals=False), pairs, aim=False)
+        found, _ = self._search(replace(request, all_arrivals=False), pairs, aim=TIMED)
         return found.arrivals["time"][:, None]
 
     @cached_property
@@ -218,7 +221,7 @@ class ReferenceSolver:
         )
 
     def _arrivals(
-        self, request: PhaseRequest, queries: DepthPairs, aim: bool, with_terms: bool
+        self, request: PhaseRequest, queries: DepthPairs, aim: int, with_terms: bool
     ) -> tuple[Records, Records]:
         plan, figure = self._plan(request.phase, request.naming), self._figure if with_terms else None
         arrivals, terms = plan.finder.find_with_terms(queries, figure, request.all_arrivals, plan.phase.reach_deg, aim)
@@ -226,12 +229,12 @@ class ReferenceSolver:
             _fall_back(plan, queries, arrivals, aim)
         return arrivals, terms
 
-    def _search(self, request: PhaseRequest, pairs: Pairs, aim: bool) -> tuple[Found, Columns]:
+    def _search(self, request: PhaseRequest, pairs: Pairs, aim: int) -> tuple[Found, Columns]:
         """The arrivals, and the variables that say which they are."""
         return self._search_with_terms(request, pairs, aim, with_terms=False)[:2]
 
     def _search_with_terms(
-        self, request: PhaseRequest, pairs: Pairs, aim: bool, with_terms: bool
+        self, request: PhaseRequest, pairs: Pairs, aim: int, with_terms: bool
     ) -> tuple[Found, Columns, Records]:
         plan, queries = self._plan(request.phase, request.naming), pairs.depths_and_distances()
         arrivals, terms = self._arrivals(request, queries, aim, with_terms)
@@ -259,7 +262,7 @@ def _fill_first(arrivals: Records, queries: DepthPairs, height: Floats, radius: 
         found.dt_ddepth[row] = arrival["source_q"] / (queries.source_depth[row] - radius)
 
 
-def _fall_back(plan: _Plan, queries: DepthPairs, arrivals: Records, aim: bool) -> None:
+def _fall_back(plan: _Plan, queries: DepthPairs, arrivals: Records, aim: int) -> None:
     """The ISC's last resort at short distances: the first arrival, whatever its branch."""
     rows = np.flatnonzero((arrivals["route"][:, 0] < 0) & (queries.distance < plan.phase.fallback_within_deg))
     first = plan.fallback.find(queries.take(rows), aim=aim)[:, 0]

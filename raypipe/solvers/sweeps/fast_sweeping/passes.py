@@ -55,8 +55,8 @@ _FREE_PASSES, _MOST_PASSES = 32, 96
 # So many lines advance together, each a node behind the last. That changes no result, and lets their updates overlap.
 _STRIP_LINES = 12
 _PAD = 2
-# The directions along the three axes. The vertical one changes most often, since rays turn.
-_ORDERS = ((1, 1, 1), (1, 1, -1), (1, -1, -1), (1, -1, 1), (-1, 1, 1), (-1, 1, -1), (-1, -1, -1), (-1, -1, 1))
+# The directions along the three axes. Each quadrant is swept downward and then upward, as rays go.
+_ORDERS = ((1, 1, 1), (1, 1, -1), (1, -1, 1), (1, -1, -1), (-1, -1, 1), (-1, -1, -1), (-1, 1, 1), (-1, 1, -1))
 _AT_SOURCE_KM = 1e-7
 _CACHE_LINE = 64
 

@@ -154,6 +154,6 @@ class SweepSolver(GridSolver):
         inside = Paths(traced.ends - entries, traced.points[is_inside])
         on_sphere = replace(self._traced, flattening=0.0)  # the coordinates are geocentric already
         pairs = radial_pairs(self.grid, source, coordinates[entries])
-        outside = reference_paths(on_sphere, reference_solver(self._reference), wave, pairs).paths
+        outside = reference_paths(on_sphere, reference_solver(self._reference), wave, pairs)
         rays = np.arange(len(ends))
         return assemble_paths([(rays, outside), (rays, inside)], len(ends))

@@ -153,7 +153,7 @@ class TeleseismicBending:
         bent.results["leaving"][entered] = np.einsum("ni,nij->nj", leaving, frames)
 
         if self.with_paths:
-            outer = reference_paths(self.model, self.reference, self.request, to_entry).paths
+            outer = reference_paths(self.model, self.reference, self.request, to_entry)
         else:
             is_found = np.isfinite(found["time"][:, 0])
             outer = Paths(is_found.astype(np.int64), make_points(source[is_found]))

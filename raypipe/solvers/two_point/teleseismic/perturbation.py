@@ -1,16 +1,23 @@
 """The first-order delay that a velocity anomaly adds along the reference ray."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from raypipe.geography.geodesy import great_circle
-from raypipe.models.gridded.grid import DEPTH
+from raypipe.models.gridded.grid import DEPTH, coordinates_of, is_within
+from raypipe.models.gridded.medium import Medium, layer_of
 from raypipe.models.gridded.model import GriddedModel
-from raypipe.numerics.kernel import Floats, Integers
+from raypipe.models.gridded.spline import taylor_of
+from raypipe.numerics.angles import sine_and_cosine
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.vectors import load, mix
 from raypipe.results.columns import Columns
+from raypipe.solvers.depth_only.reference_rays.shells import Shells, velocity_at
 from raypipe.solvers.depth_only.reference_rays.solver import ReferenceSolver
+from raypipe.solvers.depth_only.track import Track
 from raypipe.solvers.shared.call import Pairs, PhaseRequest, Sampling
 from raypipe.solvers.shared.paths import Paths, make_points, running_sums
 
@@ -18,63 +25,53 @@ from raypipe.solvers.shared.paths import Paths, make_points, running_sums
 _LONGEST_STEP_KM = 25.0
 
 
-class ReferencePaths(NamedTuple):
-    """Rays of the radial model, laid out in space."""
+class _Tracks(NamedTuple):
+    """Rays of the radial model, each in the plane of its great circle."""
+
+    counts: Integers
+    points: Track  # with distances in degrees
+    start: Floats  # the unit vectors of each circle
+    onward: Floats
+
+    def positions(self, radius: float) -> Floats:
+        ray, angle = np.repeat(np.arange(len(self.counts)), self.counts), np.radians(self.points.distance)[:, None]
+        directions = self.start[ray] * np.cos(angle) + self.onward[ray] * np.sin(angle)
+        return np.asarray(directions * (radius - self.points.depth[:, None]))
+
+    def paths(self, radius: float, times: Floats) -> Paths:
+        return Paths(self.counts, make_points(self.positions(radius), times, wave=self.points.wave))
+
+    def cut_at(self, depth: float | Floats) -> "_Tracks":
+        """With a point wherever a ray crosses a depth, given once or for each point, so that no segment spans it."""
+        below, ray = self.points.depth - depth, np.repeat(np.arange(len(self.counts)), self.counts)
+        before = np.flatnonzero((below[:-1] * below[1:] < -1e-6) & (np.diff(ray) == 0))
+        after, columns = before + 1, dict[str, np.ndarray](self.points._asdict())
+        share = below[before] / (below[before] - below[after])
+        added = {name: each[before] + share * (each[after] - each[before]) for name, each in columns.items()}
+        added["wave"] = self.points.wave[after]
+        points = Track(**{name: np.insert(each, after, added[name]) for name, each in columns.items()})
+        return self._replace(counts=self.counts + np.bincount(ray[before], minlength=len(self.counts)), points=points)
+
+
+@dataclass(frozen=True)
+class Perturbed:
+    """Reference rays, and the anomaly's delay along them."""
 
     rays: Columns
-    paths: Paths
-    depth: Floats  # of each point
-
-
-class Perturbed(NamedTuple):
-    """Reference rays, with the anomaly's delay in their paths' times."""
-
-    rays: Columns
-    paths: Paths
     delay: Floats
-    reference_time: Floats
+    _tracks: _Tracks
+    _segment_delays: Floats
+    _radius: float
 
+    @cached_property
+    def paths(self) -> Paths:
+        """With the delay in their times."""
+        delays = running_sums(self._tracks.counts, self._segment_delays)
+        return self._tracks.paths(self._radius, self._tracks.points.time + delays)
 
-def reference_paths(
-    model: GriddedModel, reference: ReferenceSolver, request: PhaseRequest, pairs: Pairs
-) -> ReferencePaths:
-    assert pairs.source_position is not None and pairs.azimuth is not None
-    grid, depths = model.grid, model.grid.axes[DEPTH]
-    sampling = Sampling(min(_LONGEST_STEP_KM, float(grid.steps_km[:2].min())), corners=True)
-    rays, points = reference.paths(
-        request, replace(pairs, elevation=None) if not reference.landmarks.sea_floor else pairs, sampling
-    )
-    ray = np.repeat(np.arange(len(pairs)), rays["point_count"][:, 0])
-    for jump in depths[np.diff(depths, append=depths[-1]) == 0]:
-        ray, points = _cut_at(jump, ray, points)
-
-    goes_long_way = rays["arc_deg"][:, 0] % 360 > 180
-    latitude, longitude = pairs.source_position.T
-    start, onward = great_circle(latitude, longitude, pairs.azimuth + 180 * goes_long_way, model.flattening)
-
-    def laid_out() -> Floats:
-        angle = np.radians(points["distance_deg"])[:, None]
-        radius = grid.radius - points["depth_km"][:, None]
-        return np.asarray((start[ray] * np.cos(angle) + onward[ray] * np.sin(angle)) * radius)
-
-    for curved in range(1, len(model.slabs)) if model.interfaces is not None else ():
-        columns = np.clip(np.nan_to_num(grid.from_positions(laid_out())), *np.nan_to_num(grid.bounds.T))
-        ray, points = _cut_at(model.surface_at(curved, columns), ray, points)
-    positions = laid_out()
-    paths = Paths(np.bincount(ray, minlength=len(pairs)), make_points(positions, points["time"], wave=points["wave"]))
-    return ReferencePaths(rays, paths, points["depth_km"])
-
-
-def _cut_at(depth: float | Floats, ray: Integers, points: Columns) -> tuple[Integers, Columns]:
-    """Add a point wherever a ray crosses a depth, given once or for each point, so that no segment spans a jump."""
-    below = points["depth_km"] - depth
-    before = np.flatnonzero((below[:-1] * below[1:] < -1e-6) & (np.diff(ray) == 0))
-    after = before + 1
-    share = below[before] / (below[before] - below[after])
-    added = {name: each[before] + share * (each[after] - each[before]) for name, each in points.items()}
-    added["wave"] = points["wave"][after]
-    points = {name: np.insert(each, after, added[name]) for name, each in points.items()}
-    return np.insert(ray, after, ray[before]), points
+    @property
+    def reference_time(self) -> Floats:
+        return self.paths.at_ends(self._tracks.points.time)
 
 
 def perturbed_rays(model: GriddedModel, reference: ReferenceSolver, request: PhaseRequest, pairs: Pairs) -> Perturbed:
@@ -91,25 +88,68 @@ def perturbed_rays(model: GriddedModel, reference: ReferenceSolver, request: Pha
         pairs: The sources and receivers, with their positions and azimuths.
     """
     assert pairs.azimuth is not None
-    rays, paths, depth = reference_paths(model, reference, request, pairs)
-    segment_delays = _segment_delays(model, reference, paths, depth)
-    delay = np.bincount(paths.owners, segment_delays, len(pairs)).astype(float)
+    rays, tracks = _reference_tracks(model, reference, request, pairs)
+    delay, of_segments = np.zeros(len(pairs)), np.zeros(len(tracks.points.time))
+    room = np.empty((2, tracks.counts.max(initial=0)))
+    _integrate(model.medium, model.grid.limits, reference.table.shells, tracks, room, of_segments, delay)
     delay[np.isnan(pairs.azimuth)] = np.nan
-    reference_time = paths.at_ends(paths.times)
-    paths.points["time"] += running_sums(paths.counts, segment_delays)
-    return Perturbed(rays, paths, delay, reference_time)
+    return Perturbed(rays, delay, tracks, of_segments, model.grid.radius)
 
 
-def _segment_delays(model: GriddedModel, reference: ReferenceSolver, paths: Paths, depth: Floats) -> Floats:
+def reference_paths(model: GriddedModel, reference: ReferenceSolver, request: PhaseRequest, pairs: Pairs) -> Paths:
+    """Rays of the radial model, laid out in space."""
+    tracks = _reference_tracks(model, reference, request, pairs)[1]
+    return tracks.paths(model.grid.radius, tracks.points.time)
+
+
+def _reference_tracks(
+    model: GriddedModel, reference: ReferenceSolver, request: PhaseRequest, pairs: Pairs
+) -> tuple[Columns, _Tracks]:
+    """No segment spans a jump in either model."""
+    assert pairs.source_position is not None and pairs.azimuth is not None
+    grid, depths = model.grid, model.grid.axes[DEPTH]
+    sampling = Sampling(min(_LONGEST_STEP_KM, float(grid.steps_km[:2].min())), corners=True)
+    rays, points = reference.paths(
+        request, replace(pairs, elevation=None) if not reference.landmarks.sea_floor else pairs, sampling
+    )
+    goes_long_way = rays["arc_deg"][:, 0] % 360 > 180
+    latitude, longitude = pairs.source_position.T
+    circle = great_circle(latitude, longitude, pairs.azimuth + 180 * goes_long_way, model.flattening)
+    tracks = _Tracks(rays["point_count"][:, 0].copy(), Track(*points.values()), *circle)
+
+    for jump in np.setdiff1d(depths[np.diff(depths, append=depths[-1]) == 0], reference.table.shells.depth):
+        tracks = tracks.cut_at(jump)
+    for curved in range(1, len(model.slabs)) if model.interfaces is not None else ():
+        columns = np.nan_to_num(grid.from_positions(tracks.positions(grid.radius)))
+        tracks = tracks.cut_at(model.surface_at(curved, np.clip(columns, *np.nan_to_num(grid.bounds.T))))
+    return rays, tracks
+
+
+@kernel()
+def _integrate(
+    medium: Medium, limits: Floats, shells: Shells, tracks: _Tracks, room: Floats, of_segments: Floats, delays: Floats
+) -> None:
     """Equation 1 on the segment that ends at each point, by the velocities at its middle."""
-    middle = model.grid.from_positions((paths.positions + np.roll(paths.positions, 1, axis=0)) / 2)
-    # A chord's middle lies under its arc, and a ray along an interface belongs to the upper side.
-    middle[:, DEPTH] = np.maximum((depth + np.roll(depth, 1)) / 2 - 1e-6, 0)
-    inside = model.grid.holds(middle)
-    inside[paths.starts[paths.counts > 0]] = False
-    delays = np.zeros(len(depth))
-    for wave, name in enumerate(("vp", "vs")):
-        rows = np.flatnonzero(inside & (paths.points["wave"] == wave))
-        ratio = reference.model.profile(name)(middle[rows, 2]) / model.sample(wave, middle[rows])
-        delays[rows] = (paths.times[rows] - paths.times[rows - 1]) * (ratio - 1)
-    return delays
+    first, shell, latitudes, longitudes = 0, 1, room[0], room[1]
+    for ray, count in enumerate(tracks.counts):
+        own, start, onward = slice(first, first + count), load(tracks.start[ray]), load(tracks.onward[ray])
+        distances, depths, times = tracks.points.distance[own], tracks.points.depth[own], tracks.points.time[own]
+        ends = distances[1:]
+        for segment in range(count - 1):
+            sine, cosine = sine_and_cosine((distances[segment] + ends[segment]) / 2)
+            latitudes[segment], longitudes[segment] = coordinates_of(mix(cosine, start, sine, onward), medium.west)
+        for segment in range(count - 1):
+            # A ray along an interface belongs to the upper side.
+            at = latitudes[segment], longitudes[segment], max((depths[segment] + depths[segment + 1]) / 2 - 1e-6, 0.0)
+            wave = tracks.points.wave[first + segment + 1]
+            if not is_within(limits, at) or wave > 1:
+                continue
+            while at[DEPTH] < shells.depth[shell]:
+                shell -= 1
+            while shell < len(shells.depth) - 2 and at[DEPTH] >= shells.depth[shell + 1]:
+                shell += 1
+            speed = taylor_of(medium.splines, layer_of(medium, at) * medium.fields + wave, at).value
+            ratio = velocity_at(shells, wave, shell, shells.radius[1] - at[DEPTH]) / speed
+            of_segments[first + segment + 1] = delay = (times[segment + 1] - times[segment]) * (ratio - 1)
+            delays[ray] += delay
+        first += count

@@ -19,7 +19,7 @@ from raypipe.solvers.two_point.teleseismic.bending import Bent, TeleseismicBendi
 from raypipe.solvers.two_point.teleseismic.perturbation import Perturbed, perturbed_rays
 
 # The paths of this many pairs are held at once.
-_PAIRS_PER_BLOCK = 1000
+_PAIRS_PER_BLOCK = 500
 
 
 class PerturbedRays:
