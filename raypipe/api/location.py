@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 
 from raypipe.api.pick_arguments import picks_and_operator, with_terms
-from raypipe.catalogues.events import event_keys, numbered
+from raypipe.catalogues.events import event_keys
 from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.location.locator import PICKS_AT_ONCE, Locator, Relocation, warn_of_repeats
 from raypipe.location.origins import ORIGIN, moved_picks
 from raypipe.location.terms import joint_terms
 from raypipe.models.load import ModelSource
 from raypipe.numerics.kernel import Integers
-from raypipe.results.columns import joined, spread_out, take, with_shared_texts
+from raypipe.results.columns import joined, numbered, spread_out, take, with_shared_texts
 from raypipe.results.datasets import dataset, over_events
 from raypipe.settings.keywords import takes
 from raypipe.settings.prediction import RelocationSettings

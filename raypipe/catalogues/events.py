@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from raypipe.catalogues.codes import by_station, site_name
 from raypipe.catalogues.picks import map_axes
-from raypipe.numerics.kernel import Integers
 from raypipe.results.columns import Columns, factorized, is_blank
 
 Keys = NDArray[np.uint64]
@@ -40,13 +39,6 @@ def event_keys(picks: Columns) -> Keys:
 def reading_keys(picks: Columns) -> Keys:
     """A reading is one station's picks of one event. A station without a code goes by its place."""
     sites = by_station(site_name, picks)
-    place = [np.where(is_blank(sites), picks[f"station_{axis}"], 0.0) for axis in map_axes(picks)]
+    lacks_code = is_blank(sites)
+    place = [np.where(lacks_code, picks[f"station_{axis}"], 0.0) for axis in map_axes(picks)]
     return keys_of([*(picks[name] for name in (*EVENT_KEY, "network")), sites, *place])
-
-
-def numbered(keys: Keys) -> tuple[Integers, Integers]:
-    """Each row's group, counted in the order in which the groups first come; and each group's first row."""
-    groups, distinct = pd.factorize(keys)
-    firsts = np.empty(len(distinct), np.int64)
-    firsts[groups[::-1]] = np.arange(len(keys))[::-1]
-    return groups, firsts

@@ -11,12 +11,11 @@ from raypipe.geography.sites import (
     along_geodesic,
     along_great_circle,
     azimuth_along,
-    latitude_and_longitude,
+    reached_from,
     site_at,
 )
 from raypipe.numerics.angles import DEGREES_PER_RADIAN, azimuth_of, sine_and_cosine
 from raypipe.numerics.kernel import Floats, Rows, kernel, over_rows
-from raypipe.numerics.vectors import cross, mix
 
 if TYPE_CHECKING:
     import pyproj
@@ -140,10 +139,8 @@ def destination(
 def _destinations(given: Rows, flattening: float, results: Rows) -> None:
     (latitude, longitude, azimuth, distance), (to_latitude, to_longitude) = given, results
     for row in range(len(distance)):
-        start, (east, north) = site_at(latitude[row], longitude[row], flattening), sine_and_cosine(azimuth[row])
-        heading = mix(east, start.east, north, cross(start.up, start.east))
-        sine, cosine = sine_and_cosine(distance[row])
-        to_latitude[row], to_longitude[row] = latitude_and_longitude(mix(cosine, start.up, sine, heading), flattening)
+        start = site_at(latitude[row], longitude[row], flattening)
+        to_latitude[row], to_longitude[row] = reached_from(start, azimuth[row], distance[row], flattening)
 
 
 def length_and_azimuth(east: Floats, north: Floats) -> tuple[Floats, Floats]:
@@ -156,6 +153,19 @@ def _lengths_and_azimuths(vectors: Rows, results: Rows) -> None:
     (east, north), (length, azimuth) = vectors, results
     for row in range(len(length)):
         length[row], azimuth[row] = math.sqrt(east[row] ** 2 + north[row] ** 2), azimuth_of(east[row], north[row])
+
+
+def east_and_north(length: Floats, azimuth: Floats) -> tuple[Floats, Floats]:
+    """The reverse of `length_and_azimuth`."""
+    return over_rows(_easts_and_norths, 2, (length, azimuth))
+
+
+@kernel()
+def _easts_and_norths(vectors: Rows, results: Rows) -> None:
+    (length, azimuth), (east, north) = vectors, results
+    for row in range(len(length)):
+        sine, cosine = sine_and_cosine(azimuth[row])
+        east[row], north[row] = length[row] * sine, length[row] * cosine
 
 
 def site_positions(latitude: Floats, longitude: Floats, flattening: float) -> tuple[Floats, Floats, Floats]:

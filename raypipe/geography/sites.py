@@ -78,8 +78,9 @@ def azimuth_along(way: Way) -> float:
 
 
 @kernel(inline=True)
-def latitude_and_longitude(direction: Vector, flattening: float) -> tuple[float, float]:
-    """Geographic, in degrees, of the point of the ellipsoid in a direction from the centre."""
-    x, y, z = direction
+def reached_from(start: Site, azimuth: float, distance_deg: float, flattening: float) -> tuple[float, float]:
+    """The geographic latitude and longitude at a distance along a great circle."""
+    (east, north), (sine, cosine) = sine_and_cosine(azimuth), sine_and_cosine(distance_deg)
+    x, y, z = mix(cosine, start.up, sine, mix(east, start.east, north, cross(start.up, start.east)))
     latitude = angle_of(z, (1 - flattening) ** 2 * math.sqrt(x * x + y * y))
     return latitude * DEGREES_PER_RADIAN, angle_of(y, x) * DEGREES_PER_RADIAN

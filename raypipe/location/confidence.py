@@ -16,13 +16,11 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.location.descent import Solution, within_limits
-from raypipe.location.normal import UNKNOWNS, no_picks, with_pick
+from raypipe.location.normal import UNKNOWNS, normal_equations
 from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
 from raypipe.location.uncertainty import Uncertainty, robust_weights
-from raypipe.numerics.kernel import Floats, Integers, kernel
-from raypipe.numerics.lanes import store_lanes
-from raypipe.numerics.vectors import load
+from raypipe.numerics.kernel import Floats, Integers
 
 _MOST_STEPS = 8
 # A point counts as inside the region up to this multiple of Δ. A probe gives up beyond the second.
@@ -70,7 +68,7 @@ def region_points(
     """
     # Near its minimum the robust loss is that of least squares with these weights and residuals.
     robust = robust_weights(problem, best)
-    weights = robust**3 / problem.picks["error_s"] ** 2
+    weights = robust * robust**2 / problem.picks["error_s"] ** 2
     at_best = np.divide(best.fit.residual, robust**2, out=np.zeros(len(robust)), where=robust > 0)
     allowed, least = errors.ellipse_excess(problem.region.is_planar), problem.sums(weights * at_best**2)
 
@@ -90,8 +88,7 @@ def region_points(
         excess = np.where(has_rays, (some.sums(weights[rows] * residual**2) - least[probes.event]) / delta, np.inf)
         found.append(Points(probes.event, probes.origins, excess))
 
-        sums = np.zeros((len(delta), UNKNOWNS + 1, UNKNOWNS))
-        _add_picks(some.edges, fit.derivatives, residual, weights[rows] * np.isfinite(change), sums)
+        sums = normal_equations(some.edges, fit.derivatives, residual, weights[rows] * np.isfinite(change))
         room = some.depth_limits(probes.origins) - probes.origins[:, DOWN, None]
         room[is_held[probes.event]] = 0.0
         local = _LocalProblem(sums / delta[:, None, None], probes, room, problem.region.is_planar)
@@ -184,13 +181,3 @@ def _furthest(normal: Floats, pull: Floats, direction: Floats, spare: Floats) ->
     to_minimum, onward = np.moveaxis(np.linalg.solve(normal, np.stack([pull, direction], axis=-1)), -1, 0)
     stretch = np.sqrt(spare / np.maximum((direction * onward).sum(axis=1), 1e-300))
     return to_minimum + stretch[:, None] * onward, (pull * to_minimum).sum(axis=1)
-
-
-@kernel()
-def _add_picks(edges: Integers, derivatives: Floats, residual: Floats, weights: Floats, sums: Floats) -> None:
-    for probe in range(len(sums)):
-        normal = no_picks()
-        for pick in range(edges[probe], edges[probe + 1]):
-            normal = with_pick(normal, load(derivatives[pick]), residual[pick], weights[pick])
-        for row in range(len(normal)):
-            store_lanes(sums[probe], row * UNKNOWNS, normal[row])

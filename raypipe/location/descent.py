@@ -45,6 +45,13 @@ class Solution(NamedTuple):
     is_settled: Mask
     is_blocked: Mask  # whether it has tried to leave the model
 
+    def take(self, problem: Problem, events: Integers) -> "Solution":
+        rows = problem.rows_of(events)
+        fit = Fit(*(each[rows] for each in self.fit))
+        return Solution(
+            self.origins[events], fit, self.scatter[events], self.is_settled[events], self.is_blocked[events]
+        )
+
     def put(self, problem: Problem, events: Integers, other: "Solution", chosen: Integers | None = None) -> None:
         """Take over the solutions of some of a problem's events: all of those, or the `chosen` among them."""
         counts, chosen = problem.counts[events], np.arange(len(events)) if chosen is None else chosen
@@ -88,12 +95,18 @@ def within_limits(origins: Floats, limits: Floats, is_held: Mask) -> Floats:
 
 
 def descend(
-    problem: Problem, starts: Floats, is_held: Mask, most_steps: int = MOST_STEPS, fit: Fit | None = None
+    problem: Problem, starts: Floats, is_held: Mask, most_steps: int = MOST_STEPS, known: tuple[Fit, Mask] | None = None
 ) -> Solution:
-    """From each start to the nearest minimum of the loss. The `fit` at the starts is given if it is known."""
+    """From each start to the nearest minimum of the loss. The fit at some of the starts may be `known`."""
     count, limits = len(starts), problem.depth_limits(starts)
-    starts = within_limits(starts, limits, is_held)
-    first = problem.at(starts) if fit is None else Fit(*(each.copy() for each in fit))
+    asked, starts = starts, within_limits(starts, limits, is_held)
+    if known is None:
+        first = problem.at(starts)
+    else:
+        first = Fit(*(each.copy() for each in known[0]))
+        others = np.flatnonzero(~known[1] | (starts != asked).any(axis=1))
+        some = problem.take(others)
+        _copy_fits(some.at(starts[others]), some.edges[:-1], first, problem.edges[others], some.counts)
     found = Solution(starts, first, np.full(count, np.nan), *np.zeros((2, count), bool))
     progress = np.zeros(count, _PROGRESS)
     progress["reach"] = np.minimum(_FIRST_DEPTH_STEP_KM, _FIRST_DEPTH_APERTURES * problem.aperture_km) * ~is_held

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from raypipe.catalogues.events import event_keys, numbered, reading_keys
+from raypipe.catalogues.events import Keys, event_keys, reading_keys
 from raypipe.catalogues.picks import map_axes
 from raypipe.files.inputs import counted
 from raypipe.files.warnings import warn
@@ -24,11 +24,11 @@ from raypipe.prediction.derivatives import takeoff_angles
 from raypipe.prediction.geometry import pick_geometry, positions
 from raypipe.prediction.operator import ForwardOperator
 from raypipe.prediction.trials import TRACED, has_quick_times
-from raypipe.results.columns import Columns, by_text, spread_out, take
+from raypipe.results.columns import Columns, by_text, numbered, spread_out, take
 from raypipe.results.status import Status
 from raypipe.settings.prediction import RelocationSettings
 
-PICKS_AT_ONCE = 1 << 16
+PICKS_AT_ONCE = 1 << 17
 # What associators give as the event of a pick that belongs to none.
 _NO_EVENT = ("", "-1", "-1.0")
 # Phases are identified, and distances tapered, at the best origins so far; and the events are located again, so often.
@@ -71,7 +71,8 @@ class Locator:
         """Each event's result depends on its own picks alone."""
         picks = with_stations_placed(picks, self.operator.solver) | {"taper": np.ones(len(picks["phase"]))}
         event, firsts = numbered(event_keys(picks))
-        catalogue = _Catalogue(picks, event, numbered(reading_keys(picks))[0], Given.of(picks, event, firsts))
+        picks["reading_key"] = reading_keys(picks)
+        catalogue = _Catalogue(picks, event, numbered(picks["reading_key"])[0], Given.of(picks, event, firsts))
         result, origins = self._from(catalogue, catalogue.given.origins)
         picks_as_named = picks
         identifies, taper_km = self.operator.settings.identify, self.settings.distance_taper_km
@@ -151,8 +152,8 @@ class Locator:
         is_defining = defining(picks, event, has_station & is_named & ~np.isnat(picks["arrival_time"]))
         wanted = np.flatnonzero(is_defining & (picks["phase_weight"] != 0) & (picks["taper"] > 0))
         rows = without_repeats(picks, reading, wanted)
-        repeats = catalogue.counts(wanted)["pick_count"] - catalogue.counts(rows)["pick_count"]
         counts, spare = catalogue.counts(rows), int(region.is_planar)
+        repeats = np.bincount(event[wanted], minlength=len(given.names)) - counts["pick_count"]
         is_few = (counts["pick_count"] < FEWEST_PICKS - spare) | (counts["station_count"] < FEWEST_STATIONS - spare)
         faults = {
             Status.NO_ORIGIN: by_text(_NO_EVENT.__contains__, given.names, bool) & np.isnan(given.origins[:, TIME]),
@@ -161,8 +162,8 @@ class Locator:
             Status.NO_DEPTH: np.isnan(given.origins[:, DOWN]) & self.settings.fix_depth,
         }
         status = np.select(list(faults.values()), list(faults), Status.NOT_COMPUTED).astype(np.uint8)
-        ties = reading_keys(take(picks, rows))  # so that the order of the rows decides nothing
-        return rows[np.lexsort((ties, picks["arrival_time"][rows].view(np.int64), event[rows]))], repeats, status
+        order = _by_event_and_time(event[rows], picks["arrival_time"][rows], picks["reading_key"][rows])
+        return rows[order], repeats, status
 
     def _problem(self, catalogue: _Catalogue, rows: Integers, events: Integers, region: Region) -> tuple[Problem, Mask]:
         """And whether each of its events has the errors of its picks stated."""
@@ -181,6 +182,16 @@ class Locator:
         own = {name: picks[name] for name in traced} | {"observed": observed - term, "term": term, "error_s": errors}
         counts = np.bincount(event, minlength=len(clocks))[events]
         return Problem.of(self.operator, region, own, counts), has_stated_errors[events]
+
+
+def _by_event_and_time(event: Integers, time: np.ndarray, ties: Keys) -> Integers:
+    """The order of some picks, which that of their rows has no part in. `lexsort` takes five times as long."""
+    order = np.argsort(time.view(np.int64))
+    order = order[np.argsort(event[order].astype(np.min_scalar_type(event.max(initial=0))), kind="stable")]
+    is_new = np.append(True, (np.diff(event[order]) > 0) | (np.diff(time[order].view(np.int64)) > 0))[: len(order)]
+    tied = np.flatnonzero(~is_new | ~np.append(is_new[1:], True)[: len(order)])
+    order[tied] = order[tied][np.lexsort((order[tied], ties[order[tied]], np.cumsum(is_new)[tied]))]
+    return order
 
 
 def _weights(problem: Problem, located: Located) -> Floats:

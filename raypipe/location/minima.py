@@ -7,11 +7,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from raypipe.geography.geodesy import east_and_north
 from raypipe.location.descent import Solution, descend
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH
 from raypipe.location.search import best_nodes, keep_better
 from raypipe.numerics.kernel import Floats, Integers
+from raypipe.results.columns import or_zero
 
 # With no more picks than the first of these, other depths are tried; with no more than the second, other epicentres.
 _FEW_PICKS, _VERY_FEW_PICKS = 12, 7
@@ -49,7 +51,7 @@ def _starts(problem: Problem, found: Solution, is_held: Mask) -> Iterator[tuple[
 
     events = np.flatnonzero((problem.counts <= _FEW_PICKS) & has_rays & ~is_held)
     top = problem.take(events).depth_limits(found.origins[events])[:, 0]
-    mean_distance = (problem.sums(np.nan_to_num(found.fit.distance_km)) / problem.counts)[events]
+    mean_distance = (problem.sums(or_zero(found.fit.distance_km)) / problem.counts)[events]
     for part in _DEPTH_LADDER:
         starts = found.origins[events]
         starts[:, DOWN] = top + part * mean_distance
@@ -76,11 +78,11 @@ def _round_line(problem: Problem, found: Solution, events: Integers, across: Flo
 
 def _line_of_stations(problem: Problem, found: Solution) -> tuple[Mask, Floats]:
     """Whether each event's stations are along a line, and the step from its epicentre straight to that line."""
-    azimuth = np.radians(found.fit.azimuth)
-    places = np.nan_to_num(found.fit.distance_km[:, None] * np.column_stack([np.sin(azimuth), np.cos(azimuth)]))
-    centre = np.add.reduceat(places, problem.edges[:-1]) / problem.counts[:, None]
-    spread = places - problem.each_pick(centre)
-    variances, axes = np.linalg.eigh(np.add.reduceat(spread[:, :, None] * spread[:, None], problem.edges[:-1]))
+    places = or_zero(np.array(east_and_north(found.fit.distance_km, found.fit.azimuth)))
+    centre = np.array([problem.sums(each) for each in places]).T / problem.counts[:, None]
+    east, north = places - problem.each_pick(centre).T
+    moments = [problem.sums(each) for each in (east * east, east * north, north * north)]
+    variances, axes = np.linalg.eigh(np.array([moments[:2], moments[1:]]).transpose(2, 0, 1))
     normal, steps = axes[:, :, 0], np.zeros_like(found.origins)
     aside = (centre * normal).sum(axis=1)
     steps[:, [EAST, NORTH]] = normal * np.copysign(np.maximum(np.abs(aside), 1e-9), aside)[:, None]

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
-from raypipe.numerics.kernel import Floats, kernel
-from raypipe.numerics.lanes import Lanes, four_lanes, in_all_lanes, lane
-from raypipe.numerics.vectors import Vector
+from raypipe.numerics.kernel import Floats, Integers, kernel
+from raypipe.numerics.lanes import Lanes, four_lanes, in_all_lanes, lane, store_lanes
+from raypipe.numerics.vectors import Vector, load
 
 UNKNOWNS = 4
 # This part of the mean curvature is added to each, so that a direction which the picks do not see is left alone.
@@ -93,3 +95,16 @@ def best_step(sums: Normal, bounds: Bounds) -> Step:
     east -= lane(by_east, DOWN) * down + lane(by_east, NORTH) * north
     time -= lane(by_time, DOWN) * down + lane(by_time, NORTH) * north + lane(by_time, EAST) * east
     return east, north, down, time
+
+
+@kernel(allocates=True)
+def normal_equations(edges: Integers, derivatives: Floats, residual: Floats, weights: Floats) -> Floats:
+    """Each event's `Normal`, over (event, its rows, unknown). Event n has the picks between two `edges`."""
+    sums = np.empty((len(edges) - 1, UNKNOWNS + 1, UNKNOWNS))
+    for event in range(len(sums)):
+        normal = no_picks()
+        for pick in range(edges[event], edges[event + 1]):
+            normal = with_pick(normal, load(derivatives[pick]), residual[pick], weights[pick])
+        for row in range(len(normal)):
+            store_lanes(sums[event], row * UNKNOWNS, normal[row])
+    return sums

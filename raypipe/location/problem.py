@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from raypipe.catalogues.picks import map_axes
 from raypipe.location.region import Region
 from raypipe.numerics.kernel import Floats, Integers, plain
-from raypipe.prediction.operator import ForwardOperator
+from raypipe.prediction.operator import ForwardOperator, Linearisation
 from raypipe.prediction.trials import FullTimes, QuickTimes, Trials, exact_times
 from raypipe.results.columns import Columns, rows_in, take
 
@@ -29,6 +29,10 @@ class Fit(NamedTuple):
     derivatives: Floats  # of its time with the event's position: east, north and down, in s/km
     distance_km: Floats
     azimuth: Floats
+
+    @classmethod
+    def of(cls, linear: Linearisation) -> "Fit":
+        return cls(linear.residual, linear.source, linear.distance_km, linear.azimuth)
 
 
 class _Gathered(dict[str, np.ndarray]):
@@ -151,5 +155,7 @@ class Problem:
         return self.region.depth_limits(origins, self.highest_km)
 
     def at(self, origins: Floats) -> Fit:
-        linear = self.times.at(Trials(self.firsts, self.counts, plain(origins)))
-        return Fit(linear.residual, linear.source, linear.distance_km, linear.azimuth)
+        return Fit.of(self.linearised(origins))
+
+    def linearised(self, origins: Floats) -> Linearisation:
+        return self.times.at(Trials(self.firsts, self.counts, plain(origins)))

@@ -4,17 +4,21 @@ An origin is a row of two map coordinates, depth, and seconds by its event's clo
 km north, km down, and seconds.
 """
 
+import math
+
 import numpy as np
 
 from raypipe.geography.geodesy import (
-    destination,
     distance_azimuth,
+    east_and_north,
     is_earth,
     km_per_degree,
     length_and_azimuth,
 )
+from raypipe.geography.sites import reached_from, site_at
 from raypipe.models.base import INSIDE_KM
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.angles import azimuth_of
+from raypipe.numerics.kernel import Floats, kernel, plain
 from raypipe.prediction.operator import ForwardOperator
 
 EAST, NORTH, DOWN, TIME = range(4)
@@ -34,9 +38,8 @@ class Region:
     def moved(self, origins: Floats, steps: Floats) -> Floats:
         moved = origins + steps
         if not self.local:
-            km, heading = length_and_azimuth(steps[:, EAST], steps[:, NORTH])
-            moved[:, 0], moved[:, 1] = destination(
-                origins[:, 0], origins[:, 1], heading, km / self.km_per_degree, self.model.flattening
+            _move_on_globe(
+                plain(origins), plain(steps), float(self.model.radius_km), float(self.model.flattening), moved
             )
         return moved
 
@@ -55,7 +58,7 @@ class Region:
         """The steps that lead from some origins to others."""
         km, azimuth = self.apart(origins, others)
         steps = others - origins
-        steps[:, EAST], steps[:, NORTH] = km * np.sin(np.radians(azimuth)), km * np.cos(np.radians(azimuth))
+        steps[:, EAST], steps[:, NORTH] = east_and_north(km, azimuth)
         return steps
 
     def nearest_interface(self, origins: Floats) -> Floats:
@@ -86,3 +89,14 @@ class Region:
         limits[:, 0] += INSIDE_KM * (limits[:, 0] > 0)
         limits[:, 1] = np.minimum(limits[:, 1], _DEEPEST_KM if is_earth(model.radius_km) else model.radius_km)
         return limits
+
+
+@kernel()
+def _move_on_globe(origins: Floats, steps: Floats, radius_km: float, flattening: float, moved: Floats) -> None:
+    for row in range(len(moved)):
+        east, north = steps[row, EAST], steps[row, NORTH]
+        start, degrees = (
+            site_at(origins[row, 0], origins[row, 1], flattening),
+            math.degrees(math.sqrt(east**2 + north**2) / radius_km),
+        )
+        moved[row, 0], moved[row, 1] = reached_from(start, azimuth_of(east, north), degrees, flattening)

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from raypipe.location.descent import Solution, descend
-from raypipe.location.problem import Fit, Mask, Problem
+from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import TIME
 from raypipe.numerics.kernel import Floats
-from raypipe.prediction.operator import ForwardOperator
+from raypipe.prediction.operator import ForwardOperator, Linearisation
 from raypipe.prediction.trials import FullTimes, QuickTimes, has_quick_times
 
 # Ellipticity changes by up to this many s for each km that an event moves.
@@ -21,19 +21,14 @@ _CHANGE_S_PER_KM = 1e-3
 _PART_OF_ERROR = 0.3
 
 
-def rough_problem(
-    problem: Problem, approximate: ForwardOperator | None, given: Floats, at_given: Fit
-) -> tuple[Problem, Fit | None]:
-    """With its fit at the given origins, if that is known. It is the problem itself, if that is quick."""
+def rough_problem(problem: Problem, approximate: ForwardOperator | None, at_given: Linearisation) -> Problem:
+    """It is the problem itself, if that is quick or nothing quicker can be had."""
     if approximate is not None:
-        return replace(problem, times=FullTimes(approximate, problem.picks)), None
-    if isinstance(problem.times, QuickTimes) or not has_quick_times(problem.times.operator):
-        return problem, at_given
-    rough = replace(problem, times=QuickTimes(problem.times.operator, problem.picks))
-    fit = rough.at(given)
-    corrections = np.nan_to_num(fit.residual - at_given.residual)
-    rough = rough.with_picks(observed=rough.picks["observed"] - corrections)
-    return rough, fit._replace(residual=fit.residual - corrections)
+        return replace(problem, times=FullTimes(approximate, problem.picks))
+    if at_given.corrections is None or not has_quick_times(problem.times.operator):
+        return problem
+    picks = problem.picks | {"observed": problem.picks["observed"] - at_given.corrections}
+    return replace(problem, times=QuickTimes(problem.times.operator, picks))
 
 
 def matched_again(problem: Problem, rough: Problem, found: Solution, given: Floats, is_held: Mask) -> Problem:

@@ -61,10 +61,11 @@ def solve(
 ) -> Located:
     """Origins have NaN for what is not known. An `approximate` operator takes all but the last steps."""
     is_known = np.full(len(given), fix_depth or not problem.region.has_depth)
-    before, depths = problem.at(given), _depths_to_hold(problem, given, fix_depth)
+    at_given, depths = problem.linearised(given), _depths_to_hold(problem, given, fix_depth)
     starts = np.column_stack([starts[:, :2], depths, np.nan_to_num(starts[:, TIME])])
-    rough, at_given = rough_problem(problem, approximate, given, before)
-    found = descend(rough, starts, is_known, fit=at_given if np.array_equal(starts, given) else None)
+    before, rough = Fit.of(at_given), rough_problem(problem, approximate, at_given)
+    starts_at_given = (starts == given).all(axis=1) & (approximate is None)
+    found = descend(rough, starts, is_known, known=(before, starts_at_given))
     is_doubtful = ~found.is_settled | found.is_blocked | _misses(rough, found, _DOUBTFUL)
     search_map(rough, found, np.flatnonzero(is_doubtful), depths, is_known)
     is_exact = rough is problem
@@ -91,8 +92,8 @@ def solve(
     loose = np.flatnonzero(~is_known & _is_depth_loose(problem, found, holding_region(free_errors)))
     _hold(problem, found, loose, depths)
     held[loose] = Held.UNRESOLVED
-    errors = uncertainty(problem, found, held != Held.FREE, has_stated_errors).with_scale_of(free_errors)
-    errors = holding_region(errors)
+    of_loose = uncertainty(problem.take(loose), found.take(problem, loose), held[loose] > 0, has_stated_errors[loose])
+    errors = holding_region(free_errors.with_covariance_of(loose, of_loose))
 
     from_limits = np.abs(found.origins[:, DOWN, None] - problem.depth_limits(found.origins)).min(axis=1)
     held[(held == Held.FREE) & (from_limits < resolution_km(problem) / 10)] = Held.AT_LIMIT

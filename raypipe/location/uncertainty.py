@@ -12,12 +12,12 @@ import numpy as np
 from scipy.special import fdtri
 
 from raypipe.location.descent import Solution
-from raypipe.location.normal import UNKNOWNS
+from raypipe.location.normal import UNKNOWNS, normal_equations
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import DOWN, EAST, NORTH, TIME
 from raypipe.location.robust import KNEE
 from raypipe.numerics.kernel import Floats, Integers
-from raypipe.results.columns import Columns
+from raypipe.results.columns import Columns, or_zero
 
 CONFIDENCE = 0.9
 _STATED_ERRORS_COUNT = 8
@@ -47,7 +47,7 @@ class Uncertainty(NamedTuple):
 
     def _ellipse_scale(self, is_planar: bool) -> Floats:
         dimensions = 1 if is_planar else 2
-        return np.asarray(dimensions * fdtri(dimensions, self.freedom, CONFIDENCE))
+        return np.asarray(dimensions * _f_quantile(dimensions, self.freedom))
 
     def for_selection(self, limit_km: Floats, is_planar: bool) -> "Uncertainty":
         """With the allowance that keeps the ellipses true of the events that are not rejected as unresolved."""
@@ -55,10 +55,12 @@ class Uncertainty(NamedTuple):
         factor = np.interp(part, _NEAR_LIMIT, (1.0, _SELECTION_FACTOR))
         return self._replace(covariance=self.covariance * factor[:, None, None], variance=self.variance * factor)
 
-    def with_scale_of(self, other: "Uncertainty") -> "Uncertainty":
-        """Holding a depth that is not known tells nothing more of the picks' scatter."""
-        factor = np.divide(other.variance, self.variance, out=np.ones(len(self.variance)), where=self.variance > 0)
-        return other._replace(covariance=self.covariance * factor[:, None, None])
+    def with_covariance_of(self, events: Integers, held: "Uncertainty") -> "Uncertainty":
+        """For some events. The scale stays, since holding a depth that is not known tells nothing of the scatter."""
+        factor = np.divide(self.variance[events], held.variance, out=np.ones(len(events)), where=held.variance > 0)
+        covariance = self.covariance.copy()
+        covariance[events] = held.covariance * factor[:, None, None]
+        return self._replace(covariance=covariance)
 
     def enlarged(self, events: Integers, offsets: Floats, excess: Floats, is_planar: bool) -> "Uncertainty":
         """So that the ellipses and the intervals hold some points of the confidence regions.
@@ -70,25 +72,28 @@ class Uncertainty(NamedTuple):
         is_bounded = np.isfinite(covariance.sum(axis=(1, 2)))[events]
         events, excess = events[is_bounded], excess[is_bounded]
         offsets = offsets[is_bounded] * is_free[events]
+        owners, owner = np.unique(events, return_inverse=True)
         for _ in range(_MOST_STRETCHES):  # each takes in the point that is furthest outside
-            horizontal = covariance[events, :DOWN, :DOWN] + np.eye(2) * ~is_free[events, None, :DOWN]
-            inverse = np.linalg.pinv(horizontal, rcond=1e-14, hermitian=True)
+            horizontal = covariance[owners, :DOWN, :DOWN] + np.eye(2) * ~is_free[owners, None, :DOWN]
+            inverse = np.linalg.pinv(horizontal, rcond=1e-14, hermitian=True)[owner]
             squares = np.einsum("ni,nij,nj->n", offsets[:, :DOWN], inverse, offsets[:, :DOWN]) / scale[events]
             order = np.lexsort((-squares, events))
             worst = order[(np.diff(events[order], prepend=-1) > 0) & (squares[order] > _ON_ELLIPSE)]
+            if not len(worst):
+                break
             share = 1 - 1 / squares[worst]
             stretch = (share / scale[events[worst]])[:, None, None] * offsets[worst, :, None] * offsets[worst, None]
             # A point far outside has a region of its own round it, which an ellipse that only touched it would miss.
             covariance[events[worst]] = (covariance[events[worst]] + stretch) * (1 + share**2)[:, None, None]
         # An interval has less excess than the ellipse, so a point may lie beyond it.
-        of_interval = fdtri(1, self.freedom, CONFIDENCE)[events]
+        of_interval = _f_quantile(1, self.freedom)[events]
         for unknown in (DOWN, TIME):
             needed = offsets[:, unknown] ** 2 / np.maximum(of_interval, excess * scale[events])
             np.maximum.at(covariance[:, unknown, unknown], events, needed)
         return self._replace(covariance=covariance)
 
     def half_width(self, unknown: int) -> Floats:
-        return np.asarray(np.sqrt(self.covariance[:, unknown, unknown] * fdtri(1, self.freedom, CONFIDENCE)))
+        return np.asarray(np.sqrt(self.covariance[:, unknown, unknown] * _f_quantile(1, self.freedom)))
 
     def ellipse(self, is_planar: bool) -> Columns:
         """In a section it is an interval."""
@@ -103,15 +108,21 @@ class Uncertainty(NamedTuple):
             }
 
 
+def _f_quantile(dimensions: int, freedom: Floats) -> Floats:
+    """Events share a few degrees of freedom, and the function is slow."""
+    distinct, index = np.unique(freedom, return_inverse=True)
+    return np.asarray(fdtri(dimensions, distinct, CONFIDENCE)[index])
+
+
 def robust_weights(problem: Problem, found: Solution) -> Floats:
     """From 1 for a pick that fits, towards 0 for an outlier. A pick without a ray has 0."""
     u = found.fit.residual / problem.picks["error_s"]
-    return np.nan_to_num(1 / np.sqrt(1 + (u / problem.each_pick(KNEE * found.scatter)) ** 2))
+    return or_zero(1 / np.sqrt(1 + (u / problem.each_pick(KNEE * found.scatter)) ** 2))
 
 
 def mean_travel_time(problem: Problem, found: Solution) -> Floats:
     travel = problem.picks["observed"] - problem.each_pick(found.origins[:, TIME]) - found.fit.residual
-    return problem.sums(np.nan_to_num(travel)) / np.maximum(problem.sums(np.isfinite(travel)), 1)
+    return problem.sums(or_zero(travel)) / np.maximum(problem.sums(np.isfinite(travel)), 1)
 
 
 def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_errors: Mask) -> Uncertainty:
@@ -120,7 +131,7 @@ def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_err
     is_free[:, NORTH], is_free[:, DOWN] = not problem.region.is_planar, ~is_held
     weights, error = robust_weights(problem, found), problem.picks["error_s"]
     count, unknowns = problem.sums(weights > 0), is_free.sum(axis=1)
-    pulls, stiffness = np.nan_to_num(weights * found.fit.residual / error), weights**3  # the loss's two derivatives
+    pulls, stiffness = or_zero(weights * found.fit.residual / error), weights * weights**2  # the loss's two derivatives
     with np.errstate(invalid="ignore", divide="ignore"):
         mean = problem.sums(stiffness) / count
         small_sample = 1 + unknowns / count * (problem.sums(stiffness**2) / count / mean**2 - 1)
@@ -132,15 +143,13 @@ def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_err
     squares += _LEAST_GUESS * guess**2 * (freedom <= _FEW_FREEDOMS)
     variance = (squares + prior * np.where(is_guessed, guess**2, 1.0)) / np.maximum(freedom, 1)
     variance = np.maximum(variance, (problem.least_scatter_s / problem.least(error)) ** 2)
-    slopes = np.column_stack([found.fit.derivatives, np.ones(len(error))]) * (np.sqrt(stiffness) / error)[:, None]
-    return Uncertainty(variance[:, None, None] * _inverse(problem, slopes, is_free), freedom, variance)
+    normal = normal_equations(problem.edges, found.fit.derivatives, pulls, stiffness / error**2)[:, :UNKNOWNS]
+    return Uncertainty(variance[:, None, None] * _inverse(normal, is_free), freedom, variance)
 
 
-def _inverse(problem: Problem, slopes: Floats, is_free: Mask) -> Floats:
+def _inverse(normal: Floats, is_free: Mask) -> Floats:
     """Of each event's normal matrix, over its free unknowns. Time is scaled to a distance, to compare eigenvalues."""
-    normal = np.empty((len(is_free), UNKNOWNS, UNKNOWNS))
-    for one, other in zip(*np.triu_indices(UNKNOWNS), strict=True):
-        normal[:, one, other] = normal[:, other, one] = problem.sums(slopes[:, one] * slopes[:, other])
+    normal = (normal + normal.swapaxes(1, 2)) / 2
     size = np.trace(normal[:, :TIME, :TIME], axis1=1, axis2=2) + 1e-300
     scale = is_free / np.sqrt(np.column_stack([size, size, size, normal[:, TIME, TIME] + 1e-300]))
     scales = scale[:, :, None] * scale[:, None]

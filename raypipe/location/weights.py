@@ -7,6 +7,7 @@ that weight, so a small change in any of the three has a small effect.
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from raypipe.catalogues.events import keys_of
 from raypipe.catalogues.picks import map_axes
@@ -38,6 +39,8 @@ def without_repeats(picks: Columns, readings: Integers, rows: Integers) -> Integ
     """
     place = (picks[f"station_{axis}"][rows] + 0.0 for axis in (*map_axes(picks), "elevation_m"))
     keys = keys_of([readings[rows], by_text(modern_spelling, picks["phase"][rows]), *place])
+    if len(pd.unique(keys)) == len(keys):
+        return rows
     stated, weight = (
         np.nan_to_num(picks["time_uncertainty"][rows], nan=np.inf),
         np.nan_to_num(picks["weight"][rows], nan=1),

@@ -80,7 +80,7 @@ class LayeredModel(DepthModel):
 
     def depth_limits(self, positions: Floats, local: bool) -> Floats:
         has_ocean = self.landmarks.sea_floor > self.depth[0]
-        return np.tile((self.landmarks.sea_floor if has_ocean else -np.inf, np.inf), (len(positions), 1))
+        return np.full((len(positions), 2), (self.landmarks.sea_floor if has_ocean else -np.inf, np.inf))
 
     def on_planet(self, planet: Planet) -> "LayeredModel":
         if planet == Planet():

@@ -91,7 +91,7 @@ class RadialModel(DepthModel):
         return find_landmarks(self.depth, self.profile("vp"), self.profile("vs"), self.labels)
 
     def depth_limits(self, positions: Floats, local: bool) -> Floats:
-        return np.tile((self.landmarks.sea_floor or -AIR_KM, self.landmarks.floor - INSIDE_KM), (len(positions), 1))
+        return np.full((len(positions), 2), (self.landmarks.sea_floor or -AIR_KM, self.landmarks.floor - INSIDE_KM))
 
     def on_planet(self, planet: Planet) -> "RadialModel":
         from raypipe.models.continuation import down_to_centre

@@ -103,12 +103,15 @@ def kernel(*, inline: bool = False, allocates: bool = False) -> Callable[[Functi
 
 def plain(values: ArrayLike) -> Floats:
     """As a kernel takes an array. It would be compiled anew for one that is strided or read-only."""
-    return np.require(values, float, ["C", "W"])
+    array = np.asarray(values, float, order="C")
+    return array if array.flags.writeable else array.copy()
 
 
 def over_rows(fill: Callable[..., None], count: int, given: Iterable[ArrayLike], *more: Any) -> Any:
     """Use a kernel `fill(given, *more, results)` as a numpy function of some arrays, with so many results."""
-    columns = np.broadcast_arrays(*given)
+    columns = [np.asarray(each, float) for each in given]
+    if len({each.shape for each in columns}) > 1:
+        columns = [each.copy() for each in np.broadcast_arrays(*columns)]
     results = tuple(np.empty(columns[0].size) for _ in range(count))
-    fill(tuple(plain(np.ravel(each)) for each in columns), *more, results)
+    fill(tuple(plain(each.ravel()) for each in columns), *more, results)
     return tuple(each.reshape(columns[0].shape)[()] for each in results)

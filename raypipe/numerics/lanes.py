@@ -21,6 +21,8 @@ Mask = Any  # a truth for each lane
 
 # A vector is 64 bytes of single precision, or 32 of double, which is as many coefficients as a cubic has.
 SINGLE_LANES, DOUBLE_LANES = 16, 4
+# One that is loaded as `wide` is 64 bytes of double precision.
+WIDE_LANES = 8
 _COUNTS = {types.float32: SINGLE_LANES, types.float64: DOUBLE_LANES}
 _INDEX = ir.IntType(32)
 
@@ -78,6 +80,7 @@ _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
 _define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.and_, ir.IRBuilder.and_)
+_define(operator.or_, ir.IRBuilder.or_)
 _define(operator.lt, lambda builder, one, other: builder.fcmp_ordered("<", one, other), compares=True)
 _define(operator.le, lambda builder, one, other: builder.fcmp_ordered("<=", one, other), compares=True)
 _define(operator.gt, lambda builder, one, other: builder.fcmp_ordered(">", one, other), compares=True)
@@ -133,21 +136,35 @@ def _of_each_lane(name: str) -> Any:
 root, magnitude = _of_each_lane("sqrt"), _of_each_lane("fabs")
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: _Vector) -> Any:
     array = signature.args[0]
     start = context.make_array(array)(context, builder, arguments[0]).data
-    vector = context.get_value_type(_Vector(array.dtype, _COUNTS[array.dtype]))
-    return builder.bitcast(builder.gep(start, [arguments[1]]), vector.as_pointer())
+    return builder.bitcast(builder.gep(start, [arguments[1]]), context.get_value_type(lanes).as_pointer())
+
+
+def _loaded(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.load(_address(context, builder, signature, arguments, signature.return_type), align=4)
 
 
 @intrinsic
 def load_lanes(typing: Any, array: Any, index: Any) -> Any:
     """`load_lanes(array, index)`: the numbers from a flat index on. The array must have a whole vector from there."""
+    return _Vector(array.dtype, _COUNTS[array.dtype])(array, types.int64), _loaded
 
+
+@intrinsic
+def load_wide(typing: Any, array: Any, index: Any) -> Any:
+    """As `load_lanes`, of `WIDE_LANES` numbers."""
+    return _Vector(array.dtype, WIDE_LANES)(array, types.int64), _loaded
+
+
+@intrinsic
+def any_lane(typing: Any, mask: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
+        bits = ir.IntType(mask.count)
+        return builder.icmp_unsigned("!=", builder.bitcast(arguments[0], bits), bits(0))
 
-    return _Vector(array.dtype, _COUNTS[array.dtype])(array, types.int64), generate
+    return types.boolean(mask), generate
 
 
 @intrinsic
@@ -155,7 +172,7 @@ def store_lanes(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
     """`store_lanes(array, index, lanes)`, the reverse of `load_lanes`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        builder.store(arguments[2], _address(context, builder, signature, arguments, lanes), align=4)
 
     return types.void(array, types.int64, lanes), generate
 
@@ -184,3 +201,14 @@ def as_mask(typing: Any, bits: Any) -> Any:
 @kernel(inline=True)
 def sum_of_four(lanes: Lanes) -> float:
     return (lane(lanes, 0) + lane(lanes, 1)) + (lane(lanes, 2) + lane(lanes, 3))
+
+
+@kernel(inline=True)
+def lesser(one: Lanes, other: Lanes) -> Lanes:
+    """In each lane. It is the first if either is NaN. The second may be a plain number."""
+    return where(other < one, other, one)
+
+
+@kernel(inline=True)
+def greater(one: Lanes, other: Lanes) -> Lanes:
+    return where(other > one, other, one)

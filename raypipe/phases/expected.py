@@ -4,6 +4,7 @@ The lists, distances and errors are those of Bondár & Storchak (2011), as iLoc 
 """
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from raypipe.phases.spellings import modern_spelling
@@ -89,6 +90,7 @@ def wave_of(name: str) -> str:
     return match[1].upper() if match and not _AMPLITUDE.fullmatch(name) else ""
 
 
+@lru_cache(maxsize=1024)
 def direct_wave(name: str) -> str:
     """P or S for a direct branch of the crust or the mantle; empty for any other name."""
     modern = modern_spelling(name)

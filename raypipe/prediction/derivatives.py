@@ -1,10 +1,14 @@
 """The derivatives of travel time with the position of the source."""
 
+import math
+
 import numpy as np
 
 from raypipe.geography.geodesy import km_per_degree
 from raypipe.models.base import Model
-from raypipe.numerics.kernel import Floats
+from raypipe.numerics.angles import sine_and_cosine
+from raypipe.numerics.kernel import Floats, kernel, plain
+from raypipe.numerics.vectors import store_row
 from raypipe.results.columns import Columns
 
 
@@ -21,12 +25,31 @@ def source_derivatives(model: Model, arrivals: Columns, depth: Floats) -> Floats
     elif "slowness_km" in arrivals:
         slowness = arrivals["slowness_km"]
     else:
-        way = np.where(arrivals["arc_deg"] % 360 > 180, -1, 1)  # a ray along the major arc leaves away from its station
-        slowness = way * arrivals["slowness"] / km_per_degree(model.radius_km)
-    east, north = -slowness * np.sin(np.radians(heading)), -slowness * np.cos(np.radians(heading))
-    derivatives = np.column_stack([east, north, arrivals["dt_ddepth"]])
-    derivatives[np.isnan(derivatives)] = 0.0  # as for an event at its station
+        slowness, arc = arrivals["slowness"] / km_per_degree(model.radius_km), arrivals["arc_deg"]
+        long = np.flatnonzero(arc > 180)
+        slowness[long[arc[long] % 360 > 180]] *= -1  # a ray along the major arc leaves away from its station
+    return derivatives_of(heading, slowness, arrivals["dt_ddepth"])
+
+
+def derivatives_of(heading: Floats, slowness: Floats, dt_ddepth: Floats) -> Floats:
+    """Of rays that leave with some horizontal slowness. One that is not known is 0, as for an event at its station."""
+    derivatives = np.empty((len(heading), 3))
+    _fill_derivatives(plain(heading), plain(slowness), plain(dt_ddepth), derivatives.ravel())
     return derivatives
+
+
+@kernel(inline=True)
+def _known(value: float) -> float:
+    return 0.0 if math.isnan(value) else value
+
+
+@kernel()
+def _fill_derivatives(heading: Floats, slowness: Floats, dt_ddepth: Floats, derivatives: Floats) -> None:
+    for row in range(len(heading)):
+        east, north = sine_and_cosine(heading[row])
+        store_row(
+            derivatives, row, (_known(-slowness[row] * east), _known(-slowness[row] * north), _known(dt_ddepth[row]))
+        )
 
 
 def takeoff_angles(model: Model, derivatives: Floats, depth: Floats) -> Floats:

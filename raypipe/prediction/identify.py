@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from raypipe.catalogues.events import numbered, reading_keys
+from raypipe.catalogues.events import reading_keys
 from raypipe.catalogues.picks import observed_time
 from raypipe.geography.geodesy import is_earth
 from raypipe.models.base import Model
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.phases.expected import ALLOWED, prior_error_s, stands_for, wave_of
 from raypipe.phases.spellings import modern_spelling
-from raypipe.results.columns import Columns, factorized
+from raypipe.results.columns import Columns, factorized, numbered
 from raypipe.results.status import Flag
 
 Mask = NDArray[np.bool_]

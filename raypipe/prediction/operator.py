@@ -32,7 +32,7 @@ from raypipe.prediction.identify import Identified, identify
 from raypipe.prediction.paths import pick_paths
 from raypipe.prediction.planning import approximate_method, has_wave, traced_naming
 from raypipe.prediction.residuals import TERMS, residual_columns
-from raypipe.results.columns import Columns, blank, by_text, take
+from raypipe.results.columns import Columns, blank, by_text, or_zero, take
 from raypipe.results.status import FLAGS_DTYPE, Flag, Status
 from raypipe.settings.declaration import settings_of
 from raypipe.settings.prediction import PredictionSettings, ResidualSettings
@@ -59,6 +59,7 @@ class Linearisation(NamedTuple):
     source: Floats  # the derivatives of its time with the event's position: east, north and down, in s/km
     distance_km: Floats
     azimuth: Floats
+    corrections: Floats | None = None  # the sum of the terms in the time, but for that of elevation
     model: "csr_array | None" = None  # those with the model's parameters, which no solver gives yet
 
 
@@ -214,18 +215,23 @@ class ForwardOperator:
         """
         found, depth = self.predict(picks), picks["event_depth_km"]
         time, derivatives = self._corrected_time(found), source_derivatives(self.source_model, found, depth)
+        corrections = self._corrections(found)
         lacking = np.flatnonzero(found["status"] == Status.NO_SUCH_RAY)
         first = by_text(direct_wave, picks["phase"][lacking])
         if (is_crustal := (first != "") & (first != picks["phase"][lacking])).any():
             rows = lacking[is_crustal]
             stand_in = self.predict(take(picks, rows) | {"phase": first[is_crustal]})
-            time[rows] = self._corrected_time(stand_in)
+            time[rows], corrections[rows] = self._corrected_time(stand_in), self._corrections(stand_in)
             derivatives[rows] = source_derivatives(self.source_model, stand_in, depth[rows])
         distance_km = found["distance_deg"] * km_per_degree(self.source_model.radius_km)
-        return Linearisation(observed - time, derivatives, distance_km, found["azimuth"])
+        return Linearisation(observed - time, derivatives, distance_km, found["azimuth"], corrections)
 
     def _corrected_time(self, arrivals: Columns) -> Floats:
         return _with_known(arrivals, [f"{name}_term" for name in self.settings.corrections])
+
+    def _corrections(self, arrivals: Columns) -> Floats:
+        terms = [f"{name}_term" for name in self.settings.corrections if name != "elevation"]
+        return _with_known(arrivals | {"time": np.zeros(len(arrivals["time"]))}, terms)
 
     def _corrected_arrivals(
         self, solver: Solver, request: PhaseRequest, pairs: Pairs, name: str, rows: Integers
@@ -261,7 +267,7 @@ def _with_known(arrivals: Columns, terms: list[str]) -> Floats:
     """The time plus some terms and that of the crust. A term that is not known counts as zero."""
     time = arrivals["time"]
     for name in (*terms, *["crust_term"] * ("crust_term" in arrivals)):
-        time = time + np.where(np.isnan(arrivals[name]), 0.0, arrivals[name])
+        time = time + or_zero(arrivals[name])
     return time
 
 

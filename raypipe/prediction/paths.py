@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from raypipe.geography.geodesy import destination, km_per_degree
+from raypipe.geography.geodesy import destination, east_and_north, km_per_degree
 from raypipe.models.base import Model
 from raypipe.numerics.kernel import Integers
 from raypipe.prediction.geometry import ellipsoid, pick_geometry
@@ -59,7 +59,7 @@ def placed(model: Model, pairs: Pairs, rays: Columns, points: Columns) -> Column
         return {"latitude": latitude, "longitude": longitude, **points}
     first, second, azimuth = *pairs.source_position[ray].T, pairs.azimuth[ray]
     if pairs.local:
-        east, north = (points["distance_km"] * along(np.radians(azimuth)) for along in (np.sin, np.cos))
+        east, north = east_and_north(points["distance_km"], azimuth)
         return {"x_km": first + east, "y_km": second + north, **points}
     longitude, latitude, _ = ellipsoid(model).geod.fwd(second, first, azimuth, 1000 * points["distance_km"])
     return {"latitude": np.atleast_1d(latitude), "longitude": np.atleast_1d(longitude), **points}

@@ -5,6 +5,7 @@ What depends only on a pick's station or on its phase is worked out once, and wh
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from raypipe.catalogues.picks import map_axes
 from raypipe.errors import PhaseError
 from raypipe.geography.geodesy import Ellipsoid, km_per_degree, site_positions
 from raypipe.geography.sites import Way, along_geodesic, along_great_circle, azimuth_along, site_at
-from raypipe.numerics.angles import DEGREES_PER_RADIAN, sine_and_cosine
+from raypipe.numerics.angles import DEGREES_PER_RADIAN
 from raypipe.numerics.kernel import Floats, Integers, Rows, kernel, plain
 from raypipe.phases.expected import direct_wave
+from raypipe.prediction.derivatives import derivatives_of
 from raypipe.prediction.geometry import ellipsoid, receiver_levels, require_latitudes
 from raypipe.prediction.operator import ForwardOperator, Linearisation
 from raypipe.results.columns import Columns, factorized, rows_in
@@ -92,6 +94,7 @@ class QuickTimes:
         elevation = np.nan_to_num(elevation) * ("elevation" in operator.settings.corrections)
         codes, self._phases = factorized(picks["phase"])
         self._stations = _Stations(position, depth, elevation, codes, way, Ellipsoid(*map(float, shape)))
+        self._request_for = cache(lambda phase: replace(operator.request, phase=phase))
         self._km_per_distance = km_per_degree(model.radius_km) if model.is_spherical else 1.0
 
     def at(self, trials: Trials) -> Linearisation:
@@ -112,16 +115,18 @@ class QuickTimes:
                     elevation=pairs.elevation[own],
                 )
                 self._fill(phase, ends, FirstArrivals(*(each[own] for each in found)))
-        linear = Linearisation(np.empty(count), np.empty((count, 3)), distance * self._km_per_distance, azimuth)
-        _linearise(trials, self.picks["observed"], pairs.places, found, azimuth, linear.residual, linear.source)
-        return linear
+        time, slowness, dt_ddepth = (each.take(pairs.places) for each in found)
+        residual = _residuals(trials, self.picks["observed"], time)
+        derivatives = derivatives_of(azimuth, slowness, dt_ddepth)
+        return Linearisation(residual, derivatives, distance * self._km_per_distance, azimuth)
 
     def _fill(self, phase: str, pairs: Pairs, found: FirstArrivals) -> None:
         """The first arrival stands in for a crustal branch that an origin lacks."""
         try:
-            self._solver.fill_first(replace(self.operator.request, phase=phase), pairs, found)
+            self._solver.fill_first(self._request_for(phase), pairs, found)
         except PhaseError:
-            found.time[:] = np.nan
+            for each in found:
+                each[:] = np.nan
             return
         if direct_wave(phase) not in ("", phase) and len(rows := np.flatnonzero(np.isnan(found.time))):
             self._fill(direct_wave(phase), pairs.take(rows), stand_in := FirstArrivals(*np.empty((3, len(rows)))))
@@ -193,27 +198,13 @@ def _sort_by_phase(stations: _Stations, trials: Trials, distances: Floats, pairs
             pick += 1
 
 
-@kernel()
-def _linearise(
-    trials: Trials,
-    observed: Floats,
-    places: Integers,
-    found: FirstArrivals,
-    azimuths: Floats,
-    residuals: Floats,
-    derivatives: Floats,
-) -> None:
-    """∂T/∂x = −p, as in `source_derivatives`."""
-    for pick in range(len(azimuths)):
-        east, north = sine_and_cosine(azimuths[pick])
-        derivatives[pick, 0], derivatives[pick, 1] = -east, -north
-    pick = 0
-    for trial in range(len(trials.counts)):
-        for row in range(trials.firsts[trial], trials.firsts[trial] + trials.counts[trial]):
-            place, slopes = places[pick], derivatives[pick]
-            residuals[pick] = observed[row] - trials.origins[trial, 3] - found.time[place]
-            slopes[0], slopes[1] = found.slowness_km[place] * slopes[0], found.slowness_km[place] * slopes[1]
-            slopes[2] = found.dt_ddepth[place]
-            if math.isnan(residuals[pick] + slopes[2]):
-                slopes[0] = slopes[1] = slopes[2] = 0.0
-            pick += 1
+@kernel(allocates=True)
+def _residuals(trials: Trials, observed: Floats, times: Floats) -> Floats:
+    residuals, start = np.empty(len(times)), 0
+    for trial, count in enumerate(trials.counts):
+        first, origin_time = trials.firsts[trial], trials.origins[trial, 3]
+        for pick in range(count):
+            at = np.uint64(start + pick)
+            residuals[at] = observed[np.uint64(first + pick)] - origin_time - times[at]
+        start += count
+    return residuals

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from raypipe.numerics.numbering import numbered_keys
+
 Columns = dict[str, NDArray[Any]]
 _SAMPLE = 128
+# With fewer rows than this, pandas is done before a kernel is loaded.
+_MANY_ROWS = 50_000
 
 
 def blank(shape: int | tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -67,12 +71,23 @@ def factorized(text: NDArray[np.object_]) -> tuple[NDArray[np.intp], NDArray[np.
     if addresses[0] == addresses[-1] and (addresses == addresses[0]).all():
         return np.zeros(len(text), np.intp), text[:1].copy()
     if len(set(addresses[:_SAMPLE].tolist())) == _SAMPLE and len(set(text[:_SAMPLE].tolist())) < _SAMPLE:
-        return pd.factorize(text, use_na_sentinel=False)  # each row has an object of its own, as pandas gives them
-    codes, distinct = pd.factorize(addresses >> 4, size_hint=1024)
-    one_each = np.empty(len(distinct), np.intp)
-    one_each[codes] = np.arange(len(codes))
+        codes, labels = pd.factorize(text)  # each row has an object of its own, as pandas gives them
+        return (codes, labels) if codes.min() >= 0 else pd.factorize(text, use_na_sentinel=False)
+    codes, one_each = numbered(addresses >> 4)
     merged, labels = pd.factorize(text[one_each], use_na_sentinel=False)
-    return (codes if len(labels) == len(distinct) else merged[codes]), labels
+    return (codes if len(labels) == len(one_each) else merged[codes]), labels
+
+
+def numbered(keys: NDArray[Any]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Each row's group, counted in the order in which the groups first come; and each group's first row."""
+    if len(keys) >= _MANY_ROWS:
+        return numbered_keys(np.require(keys, None, ["C", "W"]).view(np.int64))
+    import pandas as pd
+
+    groups, distinct = pd.factorize(keys)
+    firsts = np.empty(len(distinct), np.int64)
+    firsts[groups[::-1]] = np.arange(len(keys))[::-1]
+    return groups, firsts
 
 
 def with_shared_texts(columns: Columns, names: Iterable[str]) -> Columns:
@@ -83,14 +98,10 @@ def with_shared_texts(columns: Columns, names: Iterable[str]) -> Columns:
 
 def distinct_rows(*texts: np.ndarray) -> tuple[NDArray[np.int64], list[tuple[str, ...]]]:
     """A code for each row of some columns of text, and the texts of each code."""
-    import pandas as pd
-
-    codes = np.zeros(len(texts[0]), np.int64)
+    codes = rows = np.zeros(len(texts[0]), np.int64)
     for text in texts:
         own, labels = factorized(text)
-        codes = pd.factorize(codes * len(labels) + own)[0]
-    rows = np.empty(codes.max(initial=-1) + 1, np.int64)
-    rows[codes] = np.arange(len(codes))
+        codes, rows = numbered(codes * len(labels) + own)
     return codes, list(zip(*(text[rows] for text in texts), strict=True))
 
 

@@ -43,9 +43,10 @@ def read_sealed(path: Path) -> dict[str, Any] | None:
 
 
 def files_under(path: Path) -> list[Path]:
-    return (
-        sorted(Path(folder, name) for folder, _, names in os.walk(path) for name in names) if path.is_dir() else [path]
-    )
+    if not path.is_dir():
+        return [path]
+    found = [(*folder.split(os.sep), name) for folder, _, names in os.walk(path) for name in names]  # noqa: PTH206
+    return [Path(os.sep.join(parts)) for parts in sorted(found)]  # noqa: PTH118 (paths take ten times as long to sort)
 
 
 def sha256(path: Path, known: Mapping[Path, str] | None = None) -> str:

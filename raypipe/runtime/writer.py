@@ -18,7 +18,8 @@ from raypipe.files.checksums import SUMS_FILE, damage_error, listed_sums, sums_t
 from raypipe.files.stores import check_format
 from raypipe.files.warnings import warn
 from raypipe.runtime.arrays import array_names, chunk_shape, close_group, create_array, write_rows
-from raypipe.runtime.digests import files_under, sealed, sha256, sums_under
+from raypipe.runtime.digests import sealed, sha256, sums_under
+from raypipe.runtime.disk import force_onto_disk
 from raypipe.runtime.integrity import added_entries, alterations, damaged_arrays, extent_on_disk
 from raypipe.runtime.pieces import Layout, Piece, Stretch, Work, is_sound, open_piece, save_piece
 from raypipe.runtime.runners import Runner, run_here
@@ -27,8 +28,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Rows = dict[str, list[Stretch]]  # by dimension
-# Forcing files onto the disk is mostly waiting.
-_FLUSHING_THREADS = 16
 
 
 class StoreWriter:
@@ -148,8 +147,7 @@ class StoreWriter:
             checksums = dict(zip(names, pool.map(self._checksum, names), strict=True))
         extent = extent_on_disk(self.draft, names)
         close_group(self.draft, sealed({**self._attrs, **attrs, "checksums": checksums, "extent": extent}))
-        with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:
-            list(pool.map(_flush, files_under(self.draft)))
+        force_onto_disk(self.draft)
         self.store.parent.mkdir(parents=True, exist_ok=True)
         _set_aside_if_edited(self.store)
         if self.store.exists():
@@ -237,8 +235,3 @@ def _link(file: str | Path, target: str | Path) -> None:
         os.link(file, target)
     except OSError:
         shutil.copyfile(file, target)
-
-
-def _flush(path: Path) -> None:
-    with path.open("rb") as file:
-        os.fsync(file.fileno())

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from raypipe.catalogues.details import DETAIL_TYPES
-from raypipe.catalogues.events import EVENT_KEY, event_keys, numbered
+from raypipe.catalogues.events import EVENT_KEY, event_keys
 from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.location.locator import Locator, Relocation, warn_of_repeats
 from raypipe.numerics.kernel import Integers
-from raypipe.results.columns import take
+from raypipe.results.columns import numbered, take
 from raypipe.results.status import Status
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.digests import digest

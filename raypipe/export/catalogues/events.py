@@ -11,11 +11,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from raypipe.catalogues.events import EVENT_KEY, STATION_KEY, event_keys, numbered
+from raypipe.catalogues.events import EVENT_KEY, STATION_KEY, event_keys
 from raypipe.catalogues.picks import ALL_TYPES, map_axes
 from raypipe.errors import InputError
 from raypipe.numerics.kernel import Integers
-from raypipe.results.columns import Columns, blank, by_text, take
+from raypipe.results.columns import Columns, blank, by_text, numbered, take
 
 # What a relocation says of an origin. With picks, each has a copy, whose name starts with `located_`.
 LOCATED = (

@@ -175,7 +175,7 @@ class LayeredSolver:
                 arrivals = np.empty((count, most), ARRIVAL)
             arrivals = np.ascontiguousarray(arrivals[:, :most])
         elif direct:
-            find_first(self.stack, direct, queries, search.terms, arrivals[:, 0])
+            find_first(direct, queries, arrivals.ravel())
         else:
             find_arrivals(search, queries, arrivals)
         return search, arrivals

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from raypipe.numerics.hermite import hermite_terms
+from raypipe.numerics.hermite import hermite, hermite_terms
 from raypipe.numerics.kernel import Records, kernel
 from raypipe.solvers.depth_only.reference_rays.buckets import ARC_SLACK
 from raypipe.solvers.depth_only.reference_rays.curves import Curve
@@ -19,8 +19,12 @@ _MOST_SHOTS = 60
 # it, within the second.
 _AIM, _PATH_AIM = 1e-8, 5e-8
 NEEDS_SHOTS = -2
-# What is wanted of a ray: its time; the p with which it lands on the receiver; or a p from which a walk can find that.
-TIMED, AIMED, TO_WALK = range(3)
+# What is wanted of a ray: its time to a millisecond or so; its time; the p with which it lands on the receiver; or a p
+# from which a walk can find that.
+ROUGH, TIMED, AIMED, TO_WALK = range(4)
+# The level ray is interpolated between two whose arcs differ by less than this part, and is then right to within so
+# many radians.
+_LEVEL_RAYS_APART, _LEVEL_RAY_ERROR = 0.02, 1e-5
 # A walk can, if the ray is longer than this many radians, and dp/dΔ changes by less than this part across its bracket.
 _LONG_ARC, _EVEN_SLOPE = 0.2, 0.5
 
@@ -40,7 +44,7 @@ class Search(NamedTuple):
     table: Table
     itinerary: Itinerary
     steps: Records  # room for a walk
-    aim: int  # `TIMED`, `AIMED` or `TO_WALK`
+    aim: int  # what is wanted of each ray
     every: bool  # whether later arrivals are wanted
 
 
@@ -100,16 +104,30 @@ def _brackets(one: Sample, other: Sample, arc: float) -> bool:
 
 
 @kernel(inline=True)
-def _beyond_level_ray(curve: Curve, node: int, ray: Sample, ends: Ends, arc: float) -> bool:
-    """Whether `arc` is surely not between a node's ray and the ray that leaves the source level.
+def _from_level_point(shells: Shells, route: Records, node: Records, ends: Ends) -> Sample:
+    """A node's ray to a pair's receiver, from the depth in the source's shell where it is level."""
+    p, (arc, tau) = node["p"], to_level_point(node["source"])
+    more = at_depth(shells, node["receiver"], p, route["receiver_wave"], route["receiver_sign"], ends.receiver)
+    return Sample(p, node["arc"] + arc + more[0], node["tau"] + tau + more[1])
 
-    That ray lands between those of this node and the one before, each started where it is level.
+
+@kernel()
+def _level_ray(shells: Shells, route: Records, curve: Curve, node: int, ends: Ends) -> tuple[Sample, float]:
+    """The ray that leaves the source level, and the most that its arc can be out by; NaN if that cannot be told.
+
+    It lands between the rays of a node and of the one before, each started where it is level.
     """
-    if ends.receiver.level % 2:
-        return False
-    one = curve.nodes[node - 1]["arc"] + to_level_point(curve.nodes[node - 1]["source"])
-    other = curve.nodes[node]["arc"] + to_level_point(curve.nodes[node]["source"])
-    return abs(arc - ray.arc) > 1.1 * (abs(one - ray.arc) + abs(other - one)) + _AIM
+    if not curve.nodes[node - 1]["p"] < ends.receiver.eta:
+        return Sample(math.nan, math.nan, math.nan), math.nan
+    one = _from_level_point(shells, route, curve.nodes[node - 1], ends)
+    other = _from_level_point(shells, route, curve.nodes[node], ends)
+    p, gap, apart = ends.source.eta, other.p - one.p, abs(other.arc - one.arc)
+    part = (p - one.p) / gap
+    ray = Sample(
+        p, one.arc + part * (other.arc - one.arc), hermite(part, one.tau, other.tau, -gap * one.arc, -gap * other.arc)
+    )
+    is_smooth = apart < _LEVEL_RAYS_APART * ray.arc and apart**2 < _LEVEL_RAY_ERROR * ray.arc
+    return ray, _LEVEL_RAY_ERROR if is_smooth else 2 * apart + 2 * _LEVEL_RAY_ERROR
 
 
 @kernel(inline=True)
@@ -135,12 +153,12 @@ def _refine_by_shooting(
     """Time and p where two reference rays are not enough: shoot more rays between them."""
     time, p, roughness = _interpolate(one, other, arc)
     for shot in range(_MOST_SHOTS):
-        if one.p == other.p or (not search.aim and roughness <= search.table.roughness / 4):
+        if one.p == other.p or (search.aim < AIMED and roughness <= search.table.roughness / 4):
             break
         if shot % 3 == 2 or (p == one.p or p == other.p):
             p = (one.p + other.p) / 2
         ray = shoot(search, route, p, ends)
-        if abs(ray.arc - arc) < (_PATH_AIM * min(arc, 1.0) + _AIM if search.aim else _AIM):
+        if abs(ray.arc - arc) < (_PATH_AIM * min(arc, 1.0) + _AIM if search.aim >= AIMED else _AIM):
             return ray.tau + p * arc, p
         if (ray.arc > arc) == (one.arc > other.arc):
             one = ray
@@ -201,11 +219,15 @@ def arrival_on(
         node = low if route["creep"] == 0 else -1
     elif is_cut and stretch["trend"] * (arc - one.arc) <= ARC_SLACK:
         # The curve ends between two reference rays, with the ray that is level at source or receiver.
-        if _is_later(one, limit - one.p, arc, latest) or _beyond_level_ray(curve, low, one, ends, arc):
+        if _is_later(one, limit - one.p, arc, latest):
             return none
-        if not may_shoot:
-            return Bracketed(math.nan, math.nan, NEEDS_SHOTS, 0.0)
-        other, node = shoot(search, stretch["route"], limit, ends), -1
+        (other, error), node = _level_ray(shells, route, curve, low, ends), -1
+        if abs(arc - one.arc) > abs(other.arc - one.arc) + error:
+            return none
+        if not (error <= _LEVEL_RAY_ERROR < abs(arc - other.arc) and search.aim < AIMED):
+            if not may_shoot:
+                return Bracketed(math.nan, math.nan, NEEDS_SHOTS, 0.0)
+            other = shoot(search, stretch["route"], limit, ends)
         if not _brackets(one, other, arc):
             return none
     else:
@@ -213,7 +235,7 @@ def arrival_on(
     time, p, roughness = _interpolate(one, other, arc)
     if search.aim == TO_WALK and node >= 0 and roughness <= search.table.roughness and _is_even(one, other):
         return Bracketed(time, p, node, (other.p - one.p) / (other.arc - one.arc))
-    if search.aim or roughness > search.table.roughness:
+    if search.aim >= AIMED or (search.aim == TIMED and roughness > search.table.roughness):
         if not may_shoot:
             return Bracketed(math.nan, math.nan, NEEDS_SHOTS, 0.0)
         time, p = _refine_by_shooting(search, stretch["route"], ends, one, other, arc)

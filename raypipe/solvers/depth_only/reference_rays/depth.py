@@ -119,6 +119,6 @@ def at_depth(shells: Shells, fit: Records, p: float, wave: int, sign: int, point
 
 
 @kernel(inline=True)
-def to_level_point(fit: Records) -> float:
-    """The arc that moving an end to where the ray is level adds; NaN if the fit does not tell."""
-    return fit["arc"][0] if fit["form"] == _SERIES else math.nan
+def to_level_point(fit: Records) -> tuple[float, float]:
+    """The arc and tau that moving an end to where the ray is level adds; NaN if the fit does not tell."""
+    return (fit["arc"][0], fit["tau"][0]) if fit["form"] == _SERIES else (math.nan, math.nan)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from raypipe.numerics.kernel import Floats, kernel
-from raypipe.numerics.lanes import DOUBLE_LANES, Lanes, in_all_lanes, load_lanes, root, sum_of_four, where
+from raypipe.numerics.lanes import DOUBLE_LANES, greater, in_all_lanes, load_lanes, root, sum_of_four
 from raypipe.solvers.depth_only.reference_rays.shells import BOTTOM, TOP, Shells, velocity_at
 
 # The last axis of a table's running totals.
@@ -39,11 +39,6 @@ def vertical(eta: float, p: float) -> float:
 
 
 @kernel(inline=True)
-def _at_least(lanes: Lanes, least: Lanes) -> Lanes:
-    return where(lanes < least, least, lanes)
-
-
-@kernel(inline=True)
 def _panel(
     shells: Shells, wave: int, shell: int, p: float, lower: float, upper: float, h_lower: float, h_upper: float
 ) -> tuple[float, float, float]:
@@ -55,11 +50,11 @@ def _panel(
     arc = tau = length = in_all_lanes(0.0)
     for point in range(0, shells.gauss.shape[1], DOUBLE_LANES):
         u, gauss_weight = load_lanes(shells.gauss[0], point), load_lanes(shells.gauss[1], point)
-        s = _at_least(s_lower + u * (s_upper - s_lower), 1e-9)
+        s = greater(s_lower + u * (s_upper - s_lower), 1e-9)
         r = lower + scale * u * (s + s_lower)
         v = velocity_at(shells, wave, shell, r)
         bulge = (r - lower) * (r - upper) * (c2 + c3 * (3 * top - r - lower - upper))
-        vq_squared = _at_least(s * s - p * bulge, 1e-3 * s * s) * (r + p * v)
+        vq_squared = greater(s * s - p * bulge, 1e-3 * s * s) * (r + p * v)
         weight = 2 * scale * gauss_weight * s / (r * v * root(vq_squared))
         arc, tau, length = arc + weight * p * v * v, tau + weight * vq_squared, length + weight * r * r * v
     return sum_of_four(arc), sum_of_four(tau), sum_of_four(length)

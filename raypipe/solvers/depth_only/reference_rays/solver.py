@@ -14,7 +14,7 @@ from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
 from raypipe.results.columns import Columns
 from raypipe.results.status import FLAGS_DTYPE, Flag
-from raypipe.solvers.depth_only.reference_rays.bracket import AIMED, TIMED, TO_WALK
+from raypipe.solvers.depth_only.reference_rays.bracket import AIMED, ROUGH, TIMED, TO_WALK
 from raypipe.solvers.depth_only.reference_rays.corrections import correction_terms
 from raypipe.solvers.depth_only.reference_rays.dynamics import amplitude_terms
 from raypipe.solvers.depth_only.reference_rays.found import Found, way_round
@@ -99,10 +99,8 @@ class ReferenceSolver:
 
     def arrivals(self, request: PhaseRequest, pairs: Pairs) -> Columns:
         given, raised = pairs, self._raised(request, pairs)
-        pairs = self._traced(pairs, raised)
-        found, columns, terms = self._search_with_terms(
-            request, pairs, AIMED if request.amplitudes else TIMED, request.corrections
-        )
+        pairs, aim = self._traced(pairs, raised), AIMED if request.amplitudes else TIMED
+        found, columns, terms = self._search_with_terms(request, pairs, aim, request.corrections)
         arrivals = found.arrivals.reshape(-1, found.slots)
         p, source_q, receiver_q = (arrivals[name].copy() for name in ("p", "source_q", "receiver_q"))
         columns = {
@@ -131,7 +129,7 @@ class ReferenceSolver:
         traced = height * ((pairs.source_depth < 0) | (is_near & (not request.plane_wave)))
         traced[height >= AIR_KM] = 0.0
         queries = DepthPairs(pairs.distance, pairs.source_depth, pairs.receiver_depth - traced)
-        arrivals = self._arrivals(request, queries, aim=TIMED, with_terms=False)[0][:, 0]
+        arrivals = self._arrivals(request, queries, aim=ROUGH, with_terms=False)[0].ravel()
         _fill_first(arrivals, queries, height - traced, float(self.model.radius), found)
 
     def paths(self, request: PhaseRequest, pairs: Pairs, sampling: Sampling) -> tuple[Columns, Columns]:

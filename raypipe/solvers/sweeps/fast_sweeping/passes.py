@@ -22,6 +22,7 @@ from raypipe.numerics.lanes import (
     Mask,
     as_bits,
     as_mask,
+    lesser,
     load_lanes,
     magnitude,
     store_lanes,
@@ -155,21 +156,16 @@ def _seeded(lattice: Lattice, seeds: Sequence[Seeds], least_move_s: float) -> _W
 
 
 @kernel(inline=True)
-def _minimum(one: Lanes, other: Lanes) -> Lanes:
-    return where(other < one, other, one)
-
-
-@kernel(inline=True)
 def _bounded(sweep: Sweeping, work: _Work, listed: Records, tau: Lanes, d: Lanes, active: Mask) -> Lanes:
     """τ, or what a node's seeds or its twin across an interface give, if that is less."""
     node = np.uint64(listed["node"])
     seed_row, side = work.seed_row[node], along(sweep, DEPTH, listed["at"][DEPTH])["side"]
     if seed_row > 0:
-        tau = _minimum(tau, load_lanes(work.seed_times, seed_row * SINGLE_LANES) / d)
+        tau = lesser(tau, load_lanes(work.seed_times, seed_row * SINGLE_LANES) / d)
     if side >= 0:
         own = (listed["line"] * work.side_count + side) * SINGLE_LANES
         store_lanes(work.one_sided, own, where(active, tau, load_lanes(work.one_sided, own)))
-        tau = _minimum(tau, load_lanes(work.one_sided, own ^ SINGLE_LANES))
+        tau = lesser(tau, load_lanes(work.one_sided, own ^ SINGLE_LANES))
     if seed_row > 0:
         tau = where(d < _AT_SOURCE_KM, sweep.slowness[node], tau)
     return tau

@@ -14,7 +14,7 @@ from raypipe.models.gridded.model import GriddedModel
 from raypipe.models.gridded.placing import height_above
 from raypipe.models.gridded.prepare import raised, shared_top
 from raypipe.models.radial import RadialModel
-from raypipe.numerics.kernel import Floats, Singles
+from raypipe.numerics.kernel import Floats, Singles, kernel
 from raypipe.phases import Naming
 from raypipe.phases.grid_legs import GridLeg, touches_top
 from raypipe.results.status import FLAGS_DTYPE, Flag
@@ -162,7 +162,7 @@ class FieldRecipe:
                 error += unsure * (delay > 0)
             if is_flattened:
                 time *= 1 + ellipticity_shares(sources, row, model, firsts[row], nodes)
-            flags[self._missed(time, error)] |= Flag.TOLERANCE_MISSED.value
+            flags |= self._missed(time, error) * np.array(Flag.TOLERANCE_MISSED, FLAGS_DTYPE)
 
     def _missed(self, time: Floats, error: Singles) -> np.ndarray:
         if self.tolerance_s is not None:
@@ -170,8 +170,8 @@ class FieldRecipe:
         grid = self.model.grid
         near_share = min(_NEAR_CELLS * grid.scale_km / grid.extents_km.max(), _NEAR_SHARE)
         # Every fourth node is enough to know the latest time roughly.
-        missed = error > USUAL_TOLERANCE * near_share * np.nanmax(time[::4, ::4, ::4], initial=0)
-        missed[missed] = error[missed] > USUAL_TOLERANCE * time[missed]
+        near_s, missed = near_share * np.nanmax(time[::4, ::4, ::4], initial=0), np.empty(time.shape, bool)
+        _fill_missed(time.ravel(), error.ravel(), float(near_s), missed.ravel())
         return missed
 
     def _height(self, source: Floats) -> float:
@@ -193,3 +193,9 @@ class FieldRecipe:
     def _require_velocities(self, legs: tuple[GridLeg, ...]) -> None:
         if lacking := {("vp", "vs")[leg.wave] for leg in legs} - self.model.values.keys():
             raise InputError(f"model {self.model.name} has no {lacking.pop()}, which {self.phase} needs")
+
+
+@kernel()
+def _fill_missed(time: Floats, error: Singles, near_s: float, missed: np.ndarray) -> None:
+    for node in range(len(time)):
+        missed[node] = (error[node] > USUAL_TOLERANCE * near_s) & (error[node] > USUAL_TOLERANCE * time[node])
