@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from raypipe.cli.export import export
+from raypipe.cli.kernels import compile_kernels
 from raypipe.cli.plot import plot
 from raypipe.cli.query import time
 from raypipe.cli.stores import info, verify
@@ -20,6 +21,7 @@ from raypipe.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (init, run, time, table, export, info, verify):
     app.command()(command)
+app.command("compile")(compile_kernels)
 app.add_typer(plot, name="plot")
 
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from raypipe.cli.kernels import Cores, all_cores
 from raypipe.errors import InputError, file_error
 from raypipe.files.shipped import workflow_folder
 
@@ -42,7 +43,7 @@ def init(
 
 def run(
     config: Annotated[Path, typer.Argument(help="The configuration file.")] = Path("config.yaml"),
-    cores: Annotated[int | None, typer.Option("--cores", "-c", min=1, help="Cores to use.  [default: all]")] = None,
+    cores: Cores = None,
     profile: Annotated[str | None, typer.Option(help="A Snakemake profile: `slurm`, or a folder.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", "-n", help="Only list what would be made.")] = False,
     force: Annotated[bool, typer.Option("--force", help="Make everything again, taking nothing from before.")] = False,
@@ -77,8 +78,10 @@ def _restore_environment(before: dict[str, str]) -> None:
 
 def _run(project: "Project", cores: int | None, profile: str | None, dry_run: bool, force: bool) -> None:
     from raypipe.files.warnings import warn
+    from raypipe.limits.memory import keep_freed_memory
     from raypipe.report.terminal import print_summary
     from raypipe.runtime.locks import hold
+    from raypipe.stages.compiling import compile_for
     from raypipe.stages.project import label_of, private_folder, run_lock
 
     for cause in project.config.unused_settings():
@@ -93,8 +96,11 @@ def _run(project: "Project", cores: int | None, profile: str | None, dry_run: bo
         project.forget()
     project.digests.save()
     if due:
-        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        options = ["--cores", str(cores or available), "--directory", str(private_folder(project.output))]
+        cores = cores or all_cores()
+        if not profile and project.config.cluster.kind == "local":  # other nodes may have other processors
+            compile_for(project, cores)
+        keep_freed_memory()
+        options = ["--cores", str(cores), "--directory", str(private_folder(project.output))]
         if profile:
             shipped = workflow_folder() / "workflow" / "profiles" / profile
             options += ["--profile", str(shipped if profile == "slurm" else Path(profile).absolute())]

@@ -1,6 +1,7 @@
-"""Refusing at once what cannot fit in memory."""
+"""Refusing at once what cannot fit in memory, and making good use of what there is."""
 
 import contextlib
+import ctypes
 import resource
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +12,8 @@ from raypipe.errors import InputError
 from raypipe.limits.sizes import GRID_NODES
 
 _SHARE_TO_FILL = 0.25
+# The numbers of two of `mallopt`'s settings.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def _limits() -> Iterator[int]:
@@ -42,3 +45,11 @@ def check_fits(what: str, nodes: int, bytes_per_node: float) -> None:
     if needed > room or nodes > GRID_NODES:
         size = f"{what} has {nodes:,} nodes and needs {needed / 2**30:,.1f} GiB"
         raise InputError(f"{size}; there are {room / 2**30:.1f} GiB, and the limit is {GRID_NODES:,} nodes")
+
+
+def keep_freed_memory() -> None:
+    """Have glibc use a chunk's arrays again for the next, since pages that come anew from the system are slow."""
+    with contextlib.suppress(AttributeError):  # other C libraries have no such settings
+        libc = ctypes.CDLL(None)
+        libc.mallopt(_MMAP_THRESHOLD, 1 << 25)
+        libc.mallopt(_TRIM_THRESHOLD, 1 << 27)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from functools import cache, cached_property, update_wrapper
+from functools import cache, cached_property, partial, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -60,12 +60,17 @@ class _Kernel:
         return self._for_python(*arguments, **keywords)
 
     @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self, _Kernel)
+
+    @cached_property
     def _for_python(self) -> Any:
         dispatcher = _numba().njit(self._function, **self._options)
         from raypipe.numerics.kernel_cache import KernelCache
 
         name = f"{self._function.__module__.removeprefix('raypipe.')}.{self._function.__name__}"
-        dispatcher._cache = KernelCache(name, fingerprint(self, _Kernel))
+        dispatcher._cache = KernelCache(name, self.fingerprint)
+        dispatcher.compile = partial(dispatcher._cache.in_turn, dispatcher.compile)
         return dispatcher
 
     @cached_property

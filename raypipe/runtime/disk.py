@@ -5,8 +5,6 @@ import errno
 import os
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 from raypipe.runtime.digests import files_under
@@ -16,27 +14,12 @@ _PROBE_BYTES = 1 << 16
 _FLUSHING_THREADS, _MANY_FILES = 16, 500
 
 
-def write_soon(path: Path, content: bytes) -> None:
-    """Write a file, and have the system start on putting it onto the disk while we go on."""
-    with path.open("wb", buffering=0) as file:
-        rest = memoryview(content)
-        while rest:
-            rest = rest[file.write(rest) :]
-        with suppress(AttributeError):  # only Linux has the call; 2 is SYNC_FILE_RANGE_WRITE
-            _libc().sync_file_range(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), 2)
-
-
-@cache
-def _libc() -> ctypes.CDLL:
-    return ctypes.CDLL(None, use_errno=True)
-
-
 def force_onto_disk(folder: Path) -> None:
     """Returns when all its files would outlive a crash."""
-    files = files_under(folder)
-    if len(files) > _MANY_FILES and hasattr(_libc(), "syncfs"):
+    files, libc = files_under(folder), ctypes.CDLL(None, use_errno=True)
+    if len(files) > _MANY_FILES and hasattr(libc, "syncfs"):
         with files[0].open("rb") as file:
-            if _libc().syncfs(file.fileno()):
+            if libc.syncfs(file.fileno()):
                 raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()), str(folder))
         return
     with ThreadPoolExecutor(_FLUSHING_THREADS) as pool:

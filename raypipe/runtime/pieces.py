@@ -22,7 +22,6 @@ from raypipe.results.variables import attributes, dims_over, public_name
 from raypipe.runtime.arrays import read_rows
 from raypipe.runtime.columns import chunking, decoded, encoded, metadata
 from raypipe.runtime.digests import read_sealed, sealed, sha256
-from raypipe.runtime.disk import write_soon
 
 
 class Array(NamedTuple):
@@ -108,7 +107,7 @@ def save_piece(make: Callable[[], Iterable[Batch]], piece: Path) -> None:
             for name, (dims, values, attrs) in batch.items():
                 layout[name] = dims, values.shape[1:], values.dtype.str, attrs
                 content = encoded(name, values)
-                write_soon(draft / f"{number}.{name}", content)
+                (draft / f"{number}.{name}").write_bytes(content)
                 sums[f"{number}.{name}"] = hashlib.sha256(content).hexdigest()
             lengths.append({array.dims[0]: len(array.values) for array in batch.values()})
         (draft / "piece.json").write_text(json.dumps(sealed({"layout": layout, "lengths": lengths, "sums": sums})))
