@@ -93,7 +93,7 @@ class Ellipsoid(NamedTuple):
     @property
     def longest_km(self) -> float:
         """Of the geodesics that a kernel can find. Their error grows with the flattening."""
-        return LONGEST_GEODESIC * self.equatorial_km / max(self.flattening / FLATTENING, 1) ** 0.25
+        return LONGEST_GEODESIC * self.equatorial_km / max(self.flattening / FLATTENING, 1) ** 0.5
 
     def geodesics(
         self, latitude: Floats, longitude: Floats, to_latitude: Floats, to_longitude: Floats

@@ -13,7 +13,7 @@ from raypipe.numerics.kernel import kernel
 DEGREES_PER_RADIAN = 180 / math.pi
 _PARTS = 32
 _AT_PARTS = np.arctan(np.arange(_PARTS + 1) / _PARTS)
-_LEAST_NUMBER = 1e-300
+_LEAST_NUMBER, _GREATEST_NUMBER = 1e-300, 1e300
 # Taylor's coefficients of (sin x − x)/x³ and (cos x − 1)/x² in powers of x², the highest first. They serve to 45°.
 _SINE_TERMS = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(7, 0, -1))
 _COSINE_TERMS = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1))
@@ -21,9 +21,10 @@ _COSINE_TERMS = tuple((-1) ** n / math.factorial(2 * n) for n in range(8, 0, -1)
 
 @kernel(inline=True)
 def angle_of(y: float, x: float) -> float:
-    """atan2(y, x) of finite numbers: a tabulated angle near it, and the series for the rest."""
+    """atan2(y, x): a tabulated angle near it, and the series for the rest."""
     is_steep = abs(y) > abs(x)
     lesser, greater = abs(x) if is_steep else abs(y), (abs(y) if is_steep else abs(x)) + _LEAST_NUMBER
+    greater = _GREATEST_NUMBER if greater > _GREATEST_NUMBER else greater
     ratio = lesser / greater
     nearest = np.uint32(_PARTS * (ratio if ratio <= 1 else 0.0) + 0.5)  # NaN must not become an index
     tangent = nearest / _PARTS

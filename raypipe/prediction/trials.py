@@ -20,7 +20,7 @@ from raypipe.phases.expected import direct_wave
 from raypipe.prediction.derivatives import derivatives_of
 from raypipe.prediction.geometry import ellipsoid, receiver_levels, require_latitudes
 from raypipe.prediction.operator import ForwardOperator, Linearisation
-from raypipe.results.columns import Columns, factorized, rows_in
+from raypipe.results.columns import Columns, factorized, or_zero, rows_in
 from raypipe.solvers.shared.call import FirstArrivals, Pairs, QuickSolver
 
 # What a prediction needs of a pick, beside its origin and its station's place on the map.
@@ -91,9 +91,8 @@ class QuickTimes:
         shape = ellipsoid(model) if way == _GEODESIC else Ellipsoid(model.radius_km, model.flattening)
         position = (*place, place[0]) if way == _ON_MAP else site_positions(place[0], place[1], shape.flattening)
         depth, elevation = receiver_levels(picks)
-        elevation = np.nan_to_num(elevation) * ("elevation" in operator.settings.corrections)
         codes, self._phases = factorized(picks["phase"])
-        self._stations = _Stations(position, depth, elevation, codes, way, Ellipsoid(*map(float, shape)))
+        self._stations = _Stations(position, depth, or_zero(elevation), codes, way, Ellipsoid(*map(float, shape)))
         self._request_for = cache(lambda phase: replace(operator.request, phase=phase))
         self._km_per_distance = km_per_degree(model.radius_km) if model.is_spherical else 1.0
 
@@ -141,13 +140,15 @@ class QuickTimes:
 
 
 def has_quick_times(operator: ForwardOperator) -> bool:
-    return isinstance(operator.solver, QuickSolver) and operator.solver.is_quick
+    """They are to the stations' own heights, so they do not serve where the elevation correction is off."""
+    is_quick = isinstance(operator.solver, QuickSolver) and operator.solver.is_quick
+    return is_quick and "elevation" in operator.settings.corrections
 
 
 def exact_times(operator: ForwardOperator, picks: Columns) -> FullTimes | QuickTimes:
     """The quick ones, if they leave nothing out."""
-    is_whole = isinstance(operator.solver, QuickSolver) and operator.solver.is_quick and not operator.solver.has_terms
-    return (QuickTimes if is_whole else FullTimes)(operator, picks)
+    has_terms = not isinstance(operator.solver, QuickSolver) or operator.solver.has_terms
+    return (QuickTimes if has_quick_times(operator) and not has_terms else FullTimes)(operator, picks)
 
 
 @kernel()
