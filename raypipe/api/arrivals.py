@@ -25,6 +25,8 @@ def travel_times(
     *,
     distance_deg: ArrayLike | None = None,
     distance_km: ArrayLike | None = None,
+    slowness: ArrayLike | None = None,
+    takeoff_angle: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
     source: ArrayLike | None = None,
@@ -35,7 +37,7 @@ def travel_times(
     amplitudes: bool = False,
     derivatives: bool = False,
 ) -> xr.Dataset:
-    """The arrivals of a phase in a radial or a layered model.
+    """The arrivals of a phase in a radial, a layered or a tabulated model.
 
     The phase, distances and depths broadcast, and are flattened to the dimension `pair`.
 
@@ -44,6 +46,9 @@ def travel_times(
         phase: A name, or one for each pair. "ttp", "tts", "ttp+", "tts+", "ttbasic" and "ttall" are TauP's groups.
         distance_deg: In degrees. One over 180 asks for the ray along the major arc.
         distance_km: In km, in the place of `distance_deg`.
+        slowness: In a radial model, the ray's slowness in s/degree, in the place of a distance, which comes back as
+            `distance_deg`. If the phase has two such rays, the one that leaves downward is given.
+        takeoff_angle: Likewise, its angle at the source in degrees from straight down.
         source_depth_km: In km below sea level.
         receiver_depth_km: The same.
         source: (depth, latitude, longitude), in the place of a distance and depths. Each of the three may be an
@@ -65,7 +70,17 @@ def travel_times(
         >>> travel_times("ak135", "P", distance_deg=[30, 60], source_depth_km=100)["time"].values.round(1)
         array([359.1, 596. ])
     """
-    where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
+    where = Where(
+        distance_deg,
+        distance_km,
+        source_depth_km,
+        receiver_depth_km,
+        source,
+        receiver,
+        geometry,
+        slowness,
+        takeoff_angle,
+    )
     request = PhaseRequest("P", naming, all_arrivals, amplitudes, derivatives)
     question = Question(load_model(model), phase, request, where)
     found = over_pairs(question.arrivals(), all_arrivals)
@@ -78,6 +93,8 @@ def ray_paths(
     *,
     distance_deg: ArrayLike | None = None,
     distance_km: ArrayLike | None = None,
+    slowness: ArrayLike | None = None,
+    takeoff_angle: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
     source: ArrayLike | None = None,
@@ -92,8 +109,8 @@ def ray_paths(
     """Points along the rays of `travel_times`, at equal steps from the source, and at the receiver.
 
     Args:
-        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry,
-            naming, all_arrivals: As in `travel_times`.
+        model, phase, distance_deg, distance_km, slowness, takeoff_angle, source_depth_km, receiver_depth_km, source,
+            receiver, geometry, naming, all_arrivals: As in `travel_times`.
         step_km: The path length between points: by default 50 km in a radial model, and 1 km in layers.
         method: "fan" is Comer's scheme as published, for direct P and S beyond the triplications.
         corners: Whether to keep every point at which a ray turns, reflects or refracts. Steps are then uneven, and
@@ -108,13 +125,24 @@ def ray_paths(
         >>> round(ray_paths("ak135", "P", distance_deg=60)["depth_km"].max().item(), -2)
         1500.0
     """
-    where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
+    where = Where(
+        distance_deg,
+        distance_km,
+        source_depth_km,
+        receiver_depth_km,
+        source,
+        receiver,
+        geometry,
+        slowness,
+        takeoff_angle,
+    )
     question = Question(model := load_model(model), phase, PhaseRequest("P", naming, all_arrivals), where)
     step = checked(RaySampling, {"step_km": step_km}).step_km or question.solver.usual_step_km
     if method == "auto":
         return _ragged(question, *question.paths(Sampling(step, bool(corners))))
-    if method != "fan" or corners or not isinstance(model, RadialModel):
-        raise InputError(f"method must be 'auto', or 'fan' in a radial model and without corners, not {method!r}")
+    if method != "fan" or corners or question.is_launched or not isinstance(model, RadialModel):
+        needs = "in a radial model, to a distance and without corners"
+        raise InputError(f"method must be 'auto', or 'fan' {needs}, not {method!r}")
     from raypipe.solvers.depth_only.takeoff_fan.paths import fan_paths
 
     return _ragged(question, *fan_paths(model, phase, question.pairs, step))
@@ -126,6 +154,8 @@ def pierce_points(
     *,
     distance_deg: ArrayLike | None = None,
     distance_km: ArrayLike | None = None,
+    slowness: ArrayLike | None = None,
+    takeoff_angle: ArrayLike | None = None,
     source_depth_km: ArrayLike = 0.0,
     receiver_depth_km: ArrayLike = 0.0,
     source: ArrayLike | None = None,
@@ -138,8 +168,8 @@ def pierce_points(
     """Where rays start, turn, reflect and end, and where they cross an interface or a given depth.
 
     Args:
-        model, phase, distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry,
-            naming, all_arrivals: As in `travel_times`.
+        model, phase, distance_deg, distance_km, slowness, takeoff_angle, source_depth_km, receiver_depth_km, source,
+            receiver, geometry, naming, all_arrivals: As in `travel_times`.
         depths_km: Depths, in km, whose crossings are wanted as well as the interfaces'.
 
     Returns:
@@ -149,7 +179,17 @@ def pierce_points(
         >>> pierce_points("ak135", "PcP", distance_deg=40)["depth_km"].max().item()
         2891.5
     """
-    where = Where(distance_deg, distance_km, source_depth_km, receiver_depth_km, source, receiver, geometry)
+    where = Where(
+        distance_deg,
+        distance_km,
+        source_depth_km,
+        receiver_depth_km,
+        source,
+        receiver,
+        geometry,
+        slowness,
+        takeoff_angle,
+    )
     question = Question(load_model(model), phase, PhaseRequest("P", naming, all_arrivals), where)
     return _ragged(question, *question.paths(Sampling(pierce_km=tuple(numbers("depths_km", depths_km).ravel()))))
 

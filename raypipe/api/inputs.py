@@ -21,7 +21,7 @@ from raypipe.models.account import describe_model
 from raypipe.models.formats.kinds import LAYER_COLUMNS, LAYERS, NODES, TAUP, is_named_as_a_model, model_format
 from raypipe.models.load import model_with_account
 from raypipe.settings.declaration import checked
-from raypipe.settings.files import StationSettings, TextSettings
+from raypipe.settings.files import CatalogueSettings, TextSettings
 
 ROLES = ("picks", "events", "stations", "model")
 
@@ -37,7 +37,7 @@ def accounts(path: Path, role: str | None, settings: Mapping[str, Any]) -> list[
         describe_model(source, model)
         return [source]
     lists = {name: settings[name] for name in ("stations", "events") if name in settings}
-    options = checked(StationSettings, {name: value for name, value in settings.items() if name not in lists})
+    options = checked(CatalogueSettings, {name: value for name, value in settings.items() if name not in lists})
     source = Input.of(path, options)
     if role != "picks":
         return [(read_stations(source) if role == "stations" else read_events([source])).source]

@@ -34,8 +34,8 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
     Returns:
         The same picks with new origins, and their `residual_before`, `residual_after` and `location_weight`. Over
         `event`: the origin, its shift, `covariance` and 90% ellipse, `rms_before` and `rms_after` (s), `pick_count`,
-        `gap` and `status`. An event that cannot be located keeps its origin; its `status` says why, and the variables
-        `trial_*` have the best origin that was found.
+        `gap`, `secondary_gap`, `gt5`, `depth_phase_depth_km` and `status`. An event that cannot be located keeps its
+        origin; its `status` says why, and the variables `trial_*` have the best origin that was found.
 
     Example:
         >>> import pandas as pd

@@ -20,10 +20,11 @@ from raypipe.files.inputs import Input
 from raypipe.files.paths import find_files
 from raypipe.models.load import ModelSource, load_model
 from raypipe.prediction.operator import ForwardOperator
+from raypipe.prediction.relative import with_arrival_times
 from raypipe.prediction.synthetic import SYNTHETIC_ATTRS, synthetic_picks
 from raypipe.results.columns import Columns, joined
 from raypipe.results.datasets import dataset
-from raypipe.settings.files import StationSettings
+from raypipe.settings.files import CatalogueSettings
 from raypipe.settings.keywords import takes
 from raypipe.settings.prediction import PredictionSettings
 from raypipe.settings.synthetic import SyntheticSettings
@@ -31,8 +32,8 @@ from raypipe.settings.synthetic import SyntheticSettings
 PathLike = str | os.PathLike[str]
 
 
-@takes(StationSettings, catch_all=True)
-def read_catalogue(picks: Any, stations: Any = None, events: Any = None, *, settings: StationSettings) -> xr.Dataset:
+@takes(CatalogueSettings, catch_all=True)
+def read_catalogue(picks: Any, stations: Any = None, events: Any = None, *, settings: CatalogueSettings) -> xr.Dataset:
     """Read picks into one row for each phase line. Formats are recognised by content: see docs/formats.md.
 
     The keywords settle what a file leaves ambiguous, and outrank what it states.
@@ -59,7 +60,7 @@ def read_catalogue(picks: Any, stations: Any = None, events: Any = None, *, sett
     sources = [Input.of(each, settings) for each in _each_input(picks)]
     listed = None if stations is None else read_stations(Input.of(stations, settings))
     origins = None if events is None else read_events([Input.of(each, settings) for each in _each_input(events)])
-    batches = [batch for source in sources for batch in read_picks(source, listed, origins)]
+    batches = [batch for source in sources for batch in with_arrival_times(source, read_picks(source, listed, origins))]
     batches = [batch for batch in batches if len(batch["line"])] or batches[:1]
     if len({"event_x_km" in batch for batch in batches}) > 1:
         raise InputError("some of the files are in local km and some in latitude and longitude")

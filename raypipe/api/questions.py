@@ -31,6 +31,8 @@ class Where(NamedTuple):
     source: Any = None
     receiver: Any = None
     geometry: str = "geographic"
+    slowness: ArrayLike | None = None
+    takeoff_angle: ArrayLike | None = None
 
 
 class Question:
@@ -42,7 +44,11 @@ class Question:
         if request.derivatives and model.is_spherical:
             raise InputError("derivatives are for layered models; a tomography store gives those of a radial one")
         self.on_map = where.source is not None or where.receiver is not None
-        arrays = _by_coordinates(where) if self.on_map else _by_distance(model, where)
+        self.is_launched = where.slowness is not None or where.takeoff_angle is not None
+        if self.is_launched:
+            arrays = _by_launch(model, where)
+        else:
+            arrays = _by_coordinates(where) if self.on_map else _by_distance(model, where)
         self.names: NDArray[Any] | None = None  # one per pair, unless the request's phase serves them all
         if isinstance(phase, str):
             self.request, columns = replace(request, phase=phase), flattened(**arrays)
@@ -56,13 +62,18 @@ class Question:
 
             self.planet = planet(model, where.geometry)
             self.pairs, self.bearings = pairs_at(self.planet, columns)
+        elif self.is_launched:
+            given: dict[str, Any] = {list(arrays)[-1]: columns[2]}
+            self.pairs = Pairs(columns[0], columns[1], 0 * columns[2], **given)
         else:
             self.pairs = Pairs(columns[0], columns[1], columns[2])
 
     def arrivals(self) -> Columns:
         if self.names is None:
-            return self.solver.arrivals(self.request, self.pairs)
-        return arrivals_by_phase(self.solver, self.request, self.names, self.pairs)
+            found = self.solver.arrivals(self.request, self.pairs)
+        else:
+            found = arrivals_by_phase(self.solver, self.request, self.names, self.pairs)
+        return found | {"distance_deg": np.abs((found["arc_deg"] + 180) % 360 - 180)} if self.is_launched else found
 
     def paths(self, sampling: Sampling) -> tuple[Columns, Columns]:
         if self.names is None:
@@ -76,6 +87,19 @@ def _by_distance(model: Model, where: Where) -> dict[str, NDArray[Any]]:
         "receiver_depth_km": numbers("receiver_depth_km", where.receiver_depth_km),
         "distance": distance_in(model, where.distance_deg, where.distance_km),
     }
+
+
+def _by_launch(model: Model, where: Where) -> dict[str, NDArray[Any]]:
+    ways = (where.slowness, where.takeoff_angle, where.distance_deg, where.distance_km, where.source, where.receiver)
+    if sum(each is not None for each in ways) > 1:
+        raise InputError("give only one of a distance, source and receiver, slowness, and takeoff_angle")
+    if model.kind != "radial":
+        raise InputError(f"slowness and takeoff_angle are for radial models, and {model.name} is {model.kind}")
+    name, most = ("takeoff_angle", 180) if where.slowness is None else ("slowness", np.finfo(float).max)
+    values = numbers(name, getattr(where, name))
+    if ((values < 0) | (values > most)).any():
+        raise InputError(f"{name} must be {'from 0 to 180 degrees' if most == 180 else 'finite, and not negative'}")
+    return {key: numbers(key, getattr(where, key)) for key in ("source_depth_km", "receiver_depth_km")} | {name: values}
 
 
 def _by_coordinates(where: Where) -> dict[str, NDArray[Any]]:

@@ -1,4 +1,4 @@
-"""What a file says of a pick or its event beyond the times and places. No prediction depends on these details.
+"""What a file says of a pick or its event beyond the times and places. No travel time depends on these details.
 
 A catalogue has only those that its files give. So that they never stop a run, one that cannot be read is counted in a
 warning, and is blank.
@@ -23,6 +23,7 @@ DETAIL_TYPES: dict[str, np.dtype[Any]] = {
     "event_magnitude": _NUMBER,
     "event_magnitude_type": _TEXT,
     **dict.fromkeys(OF_ORIGIN, _NUMBER),
+    "differential_time": _NUMBER,
     "polarity": _NUMBER,
     "onset": _TEXT,
     "evaluation_mode": _TEXT,
@@ -38,6 +39,8 @@ DETAIL_TYPES: dict[str, np.dtype[Any]] = {
     "slowness_defining": _NUMBER,
     "back_azimuth_defining": _NUMBER,
 }
+# These get residuals.
+MEASURED = ("differential_time", "observed_slowness", "observed_back_azimuth")
 # Each of these says nothing without the other.
 _QUALIFIERS = {
     "amplitude_unit": "amplitude",

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from raypipe.catalogues.details import DETAIL_TYPES, OF_ORIGIN, given_details
+from raypipe.catalogues.details import DETAIL_TYPES, MEASURED, OF_ORIGIN, given_details
 from raypipe.errors import InputError
 from raypipe.results.columns import Columns, blank
 from raypipe.results.status import FLAGS_DTYPE, Flag
@@ -64,7 +64,7 @@ _UNTRACED = (
 
 def traced_names(names: Iterable[str]) -> list[str]:
     """Of a catalogue's variables, those that a prediction needs."""
-    return [name for name in names if name not in _UNTRACED and name not in DETAIL_TYPES]
+    return [name for name in names if name in MEASURED or not (name in _UNTRACED or name in DETAIL_TYPES)]
 
 
 def complete(columns: Columns) -> Columns:
@@ -83,8 +83,10 @@ def map_axes(picks: Container[str]) -> tuple[str, str]:
 
 
 def observed_time(picks: Columns) -> NDArray[np.float64]:
-    """Seconds from origin to arrival."""
-    return np.asarray((picks["arrival_time"] - picks["origin_time"]) / np.timedelta64(1, "s"))
+    """Seconds from origin to arrival, or between the two phases of a differential time."""
+    seconds = np.asarray((picks["arrival_time"] - picks["origin_time"]) / np.timedelta64(1, "s"))
+    between = picks.get("differential_time")
+    return seconds if between is None else np.where(np.isnan(between), seconds, between)
 
 
 def from_events(events: Columns, index: NDArray[np.intp]) -> Columns:
@@ -106,7 +108,8 @@ def pick_columns(picks: xr.Dataset) -> Columns:
     """The columns of a dataset that a user gives."""
     if not isinstance(picks, xr.Dataset):
         raise InputError(f"picks must be a dataset as read_catalogue gives it, not {type(picks).__name__}")
-    if lacking := [name for name in _NEEDED if name not in picks]:
+    needed = (name for name in _NEEDED if name != "arrival_time" or "differential_time" not in picks)
+    if lacking := [name for name in needed if name not in picks]:
         raise InputError(f"picks lack the variables {', '.join(lacking)}")
     try:
         return complete({name: np.atleast_1d(picks[name].values) for name in ALL_TYPES if name in picks})

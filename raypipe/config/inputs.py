@@ -13,7 +13,7 @@ from raypipe.models.base import Model as EarthModel
 from raypipe.models.formats.kinds import model_files, model_format
 from raypipe.models.kinds import model_class
 from raypipe.settings.declaration import Setting, settings_of
-from raypipe.settings.files import StationSettings
+from raypipe.settings.files import CatalogueSettings
 from raypipe.settings.models import ModelSettings
 from raypipe.settings.synthetic import SyntheticSettings
 
@@ -53,7 +53,7 @@ class Synthetic(Section, SyntheticSettings, frozen=True):
     model: Annotated[Name, Setting("the name of the model that gives the times")]
 
 
-class Catalogue(Section, StationSettings, frozen=True):
+class Catalogue(Section, CatalogueSettings, frozen=True):
     picks: Annotated[Files, Setting("a file, a glob, or a list of them; gzipped or not")] = ()
     stations: Annotated[File | None, Setting("a station list, for picks without coordinates of their own")] = None
     events: Annotated[
@@ -63,6 +63,13 @@ class Catalogue(Section, StationSettings, frozen=True):
     relocate: Annotated[
         Relocate | None, Setting("in place of `picks`: another catalogue, [relocated](relocation.md#relocation)")
     ] = None
+
+    @field_validator("relative_to")
+    @classmethod
+    def _standard(cls, name: str | None) -> str | None:
+        if name is not None and not standard_model_file(name):
+            raise ValueError(f"must be a standard model: {', '.join(STANDARD_MODELS)}")
+        return name
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

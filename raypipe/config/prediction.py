@@ -35,7 +35,7 @@ class Prediction(Section, PredictionSettings, frozen=True):
 
 
 class Relocate(Prediction, RelocationSettings, frozen=True):
-    pass
+    variogram: File | None = None
 
 
 class Rays(Section, RaySampling, frozen=True):

@@ -22,8 +22,9 @@ _TEXT = {
     r"\A(\S.{5} |.{9} .{9} .{9} |\S.{5} .{8} )[ \d-]{2,4}\d{9}\.\d{3,5} ": _CSS,
     r"\A\S.{5} (.{8} )?[ \d]{4}\d{4} ([ \d]{8}|      -1) ": _CSS,
     r"\A[ \d]{7}\d [ \d]{7}\d \S.{5} \S.{7} [ \d.-]{4,5} ": _CSS,
-    r"^# \S+ travel-time table for |\APup +\d+ +0\.0 ": "a travel-time or ellipticity table of the ISC's locator",
-    r"^# generic variogram model|\A# Model constants for ": "a file of the ISC locator's settings",
+    r"^# \S+ travel-time table for |\APup +\d+ +0\.0 ": "one table of the ISC's locator; give its folder as a model",
+    r"^# generic variogram model": "a variogram; give it to a relocation as `variogram`",
+    r"\A# Model constants for ": "a file of the ISC locator's settings",
     r'\bdata_format="?(native|xdr|ascii)_[a-z]+|^\s*in="?[^\s"]{1,500}\.rsf@': (
         "Madagascar's RSF; save its array as .npy or SEG-Y"
     ),

@@ -58,6 +58,7 @@ def read_xml(source: Input, tables: Sequence[Select], keep: Sequence[str] = ()) 
     parser = etree.XMLPullParser(("end",), tag=names, resolve_entities=False, no_network=True, **_LEAN_TREE)
     stylesheets: dict[str | None, Any] = {}
     absent = {name for table in tables for path in table.fields.values() for name in _NAME.findall(path)}
+    absent -= {f"parent_{name}" for name in keep}  # these are added to the records, and are not in the file
     for piece in _fed(source, parser):
         if met := {name for name in absent if name in piece}:
             absent, stylesheets = absent - met, {}

@@ -88,7 +88,8 @@ def region_points(
         excess = np.where(has_rays, (some.sums(weights[rows] * residual**2) - least[probes.event]) / delta, np.inf)
         found.append(Points(probes.event, probes.origins, excess))
 
-        sums = normal_equations(some.edges, fit.derivatives, residual, weights[rows] * np.isfinite(change))
+        clock = some.picks["clock"]
+        sums = normal_equations(some.edges, fit.derivatives, clock, residual, weights[rows] * np.isfinite(change))
         room = some.depth_limits(probes.origins) - probes.origins[:, DOWN, None]
         room[is_held[probes.event]] = 0.0
         local = _LocalProblem(sums / delta[:, None, None], probes, room, problem.region.is_planar)

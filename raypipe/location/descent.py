@@ -79,7 +79,8 @@ def _copy_fits(source: Fit, starts: Integers, target: Fit, its_starts: Integers,
 
 def linear(problem: Problem, fit: Fit) -> Linear:
     of_events = problem.counts, problem.edges[:-1], problem.firsts, problem.least_scatter_s
-    return Linear(*of_events, fit.residual, fit.derivatives, problem.times.picks["precision"])
+    picks = problem.times.picks
+    return Linear(*of_events, fit.residual, fit.derivatives, picks["precision"], picks["clock"])
 
 
 def resolution_km(problem: Problem) -> Floats:

@@ -11,16 +11,18 @@ from raypipe.catalogues.picks import map_axes
 from raypipe.files.inputs import counted
 from raypipe.files.warnings import warn
 from raypipe.geography.geodesy import km_per_degree
+from raypipe.location.data import ARRIVAL, BACK_AZIMUTH, DIFFERENCE, with_other_data
 from raypipe.location.origins import Given, as_picks_have_them, with_stations_placed
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.quality import described
 from raypipe.location.region import DOWN, TIME, Region
 from raypipe.location.solve import FEWEST_PICKS, FEWEST_STATIONS, Located, solve
-from raypipe.location.uncertainty import robust_weights
+from raypipe.location.variogram import Variogram, load_variogram
 from raypipe.location.weights import chosen_weights, defining, errors_s, taper, without_repeats
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import wave_of
 from raypipe.prediction.derivatives import takeoff_angles
+from raypipe.prediction.differences import differential_rows
 from raypipe.prediction.geometry import pick_geometry, positions
 from raypipe.prediction.operator import ForwardOperator
 from raypipe.prediction.trials import TRACED, has_quick_times
@@ -67,9 +69,14 @@ class Locator:
     def _approximate(self) -> ForwardOperator | None:
         return self.operator.approximation()
 
+    @cached_property
+    def _variogram(self) -> Variogram | None:
+        return load_variogram(self.settings.variogram) if self.settings.errors == "correlated" else None
+
     def relocate(self, picks: Columns) -> Relocation:
         """Each event's result depends on its own picks alone."""
-        picks = with_stations_placed(picks, self.operator.solver) | {"taper": np.ones(len(picks["phase"]))}
+        own_rows, picks = slice(len(picks["phase"])), with_other_data(with_stations_placed(picks, self.operator.solver))
+        picks = picks | {"taper": np.ones(len(picks["phase"]))}
         event, firsts = numbered(event_keys(picks))
         picks["reading_key"] = reading_keys(picks)
         catalogue = _Catalogue(picks, event, numbered(picks["reading_key"])[0], Given.of(picks, event, firsts))
@@ -88,7 +95,7 @@ class Locator:
             picks_as_named = changed
         moved = picks_as_named | take(as_picks_have_them(result.events), event)
         derivatives = result.picks.pop("dt_dsource")
-        return result._replace(picks=result.picks | self._rays(moved, derivatives))
+        return result._replace(picks=take(result.picks | self._rays(moved, derivatives), own_rows))
 
     def _rays(self, picks: Columns, derivatives: Floats) -> Columns:
         """Distances and angles. In a depth-only model the `derivatives` show how a ray leaves, where they are known."""
@@ -96,6 +103,7 @@ class Locator:
             return {name: values for name, values in self.operator.predict(picks).items() if name in _OF_RAYS}
         geometry = pick_geometry(picks, self.operator.solver)[1]
         angles = takeoff_angles(self.operator.model, derivatives, picks["event_depth_km"])
+        angles[differential_rows(picks)] = np.nan
         if len(rows := np.flatnonzero(np.isnan(angles))):
             angles[rows] = self.operator.predict(take(picks, rows))["takeoff_angle"]
         return {"distance_deg": geometry["distance_deg"], "azimuth": geometry["azimuth"], "takeoff_angle": angles}
@@ -116,6 +124,7 @@ class Locator:
             self.settings.fix_depth,
             has_stated_errors,
             self._approximate,
+            self._variogram,
         )
 
         status[events] = located.status
@@ -149,12 +158,17 @@ class Locator:
         picks, event, reading, given = catalogue
         has_station = ~np.isnan(positions(picks, "station")[:, : 2 - region.is_planar]).any(axis=1)
         is_named = by_text(lambda name: bool(wave_of(name)), picks["phase"], bool)
-        is_defining = defining(picks, event, has_station & is_named & ~np.isnat(picks["arrival_time"]))
+        datum = picks.get("datum", np.full(len(event), ARRIVAL, np.uint8))
+        is_defining = defining(
+            picks, event, has_station & is_named & (~np.isnat(picks["arrival_time"]) | (datum != ARRIVAL))
+        )
         wanted = np.flatnonzero(is_defining & (picks["phase_weight"] != 0) & (picks["taper"] > 0))
         rows = without_repeats(picks, reading, wanted)
         counts, spare = catalogue.counts(rows), int(region.is_planar)
         repeats = np.bincount(event[wanted], minlength=len(given.names)) - counts["pick_count"]
-        is_few = (counts["pick_count"] < FEWEST_PICKS - spare) | (counts["station_count"] < FEWEST_STATIONS - spare)
+        has_bearing = np.bincount(event[wanted[datum[wanted] == BACK_AZIMUTH]], minlength=len(repeats)) > 0
+        fewest_stations = FEWEST_STATIONS - np.maximum(spare, has_bearing)
+        is_few = (counts["pick_count"] < FEWEST_PICKS - spare) | (counts["station_count"] < fewest_stations)
         faults = {
             Status.NO_ORIGIN: by_text(_NO_EVENT.__contains__, given.names, bool) & np.isnan(given.origins[:, TIME]),
             Status.UNKNOWN_STATION: np.bincount(event, has_station) == 0,
@@ -179,7 +193,19 @@ class Locator:
             codes = {name: catalogue.picks[name][rows] for name in ("network", "station")}
             term = np.nan_to_num(self.operator.terms.of(codes, picks["phase"], picks["phase"]))
         errors, has_stated_errors = errors_s(picks, event, len(clocks))
-        own = {name: picks[name] for name in traced} | {"observed": observed - term, "term": term, "error_s": errors}
+        own = {name: picks[name] for name in traced} | {"reading": catalogue.reading[rows]}
+        datum = np.full(len(rows), ARRIVAL)
+        if "datum" in catalogue.picks:
+            own |= {"datum": (datum := catalogue.picks["datum"][rows]), "measured": catalogue.picks["measured"][rows]}
+            observed = np.select([datum == ARRIVAL, datum == DIFFERENCE], [observed, own["measured"]])
+            term *= datum <= DIFFERENCE
+        own |= {
+            "observed": observed - term,
+            "term": term,
+            "error_s": errors,
+            "is_stated": picks["time_uncertainty"] > 0,
+        }
+        own |= {"clock": (datum == ARRIVAL).astype(float), "is_time": datum <= DIFFERENCE}
         counts = np.bincount(event, minlength=len(clocks))[events]
         return Problem.of(self.operator, region, own, counts), has_stated_errors[events]
 
@@ -197,13 +223,13 @@ def _by_event_and_time(event: Integers, time: np.ndarray, ties: Keys) -> Integer
 def _weights(problem: Problem, located: Located) -> Floats:
     """In the last least squares, where the event's best pick would have 1 if it fitted exactly."""
     error = problem.picks["error_s"]
-    weights = robust_weights(problem, located.found) * (problem.each_pick(problem.least(error)) / error) ** 2
+    weights = located.robust_weights * (problem.each_pick(problem.least(error)) / error) ** 2
     return weights * problem.each_pick(located.status == Status.OK)
 
 
 def _linear(catalogue: _Catalogue, rows: Integers, problem: Problem, located: Located, weights: Floats) -> Columns:
-    """A depth that is not free has no derivative."""
-    fit, used = located.found.fit, np.flatnonzero(weights)
+    """Of the arrival times. A depth that is not free has no derivative."""
+    fit, used = located.found.fit, np.flatnonzero(weights * problem.picks["clock"])
     derivatives = fit.derivatives[used]
     derivatives[problem.each_pick(located.held)[used] > 0, DOWN] = 0.0
     return {name: catalogue.picks[name][rows[used]] for name in ("network", "station", "phase")} | {

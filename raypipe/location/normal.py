@@ -42,22 +42,23 @@ def no_picks() -> Normal:
 
 
 @kernel(inline=True)
-def with_pick(sums: Normal, slopes: Vector, residual: float, weight: float) -> Normal:
+def with_pick(sums: Normal, slopes: Vector, clock: float, residual: float, weight: float) -> Normal:
+    """`clock` is the derivative with the origin time: 1 for an arrival time, and 0 for any other datum."""
     east, north, down = slopes
-    row = weight * four_lanes(east, north, down, 1.0)
+    row = weight * four_lanes(east, north, down, clock)
     return Normal(
         sums.east + east * row,
         sums.north + north * row,
         sums.down + down * row,
-        sums.time + row,
+        sums.time + clock * row,
         sums.pull + residual * row,
     )
 
 
 @kernel(inline=True)
-def change_by(slopes: Floats, step: Step) -> float:
+def change_by(slopes: Floats, clock: float, step: Step) -> float:
     """What a step adds to a pick's time."""
-    return slopes[EAST] * step[EAST] + slopes[NORTH] * step[NORTH] + slopes[DOWN] * step[DOWN] + step[TIME]
+    return slopes[EAST] * step[EAST] + slopes[NORTH] * step[NORTH] + slopes[DOWN] * step[DOWN] + clock * step[TIME]
 
 
 @kernel(inline=True)
@@ -75,7 +76,7 @@ def _eliminated(sums: Normal, pivot: Lanes, unknown: int) -> Normal:
 @kernel(inline=True)
 def best_step(sums: Normal, bounds: Bounds) -> Step:
     """Depth is found last of all, so it can be cut to its range and the rest still be the best for it."""
-    total = lane(sums.time, TIME)
+    total = lane(sums.time, TIME) or lane(sums.east, EAST) + lane(sums.down, DOWN)  # if no datum tells the time
     by_time, time = sums.time / total, lane(sums.pull, TIME) / total
     sums = _eliminated(sums, by_time, TIME)
 
@@ -98,13 +99,13 @@ def best_step(sums: Normal, bounds: Bounds) -> Step:
 
 
 @kernel(allocates=True)
-def normal_equations(edges: Integers, derivatives: Floats, residual: Floats, weights: Floats) -> Floats:
+def normal_equations(edges: Integers, derivatives: Floats, clock: Floats, residual: Floats, weights: Floats) -> Floats:
     """Each event's `Normal`, over (event, its rows, unknown). Event n has the picks between two `edges`."""
     sums = np.empty((len(edges) - 1, UNKNOWNS + 1, UNKNOWNS))
     for event in range(len(sums)):
         normal = no_picks()
         for pick in range(edges[event], edges[event + 1]):
-            normal = with_pick(normal, load(derivatives[pick]), residual[pick], weights[pick])
+            normal = with_pick(normal, load(derivatives[pick]), clock[pick], residual[pick], weights[pick])
         for row in range(len(normal)):
             store_lanes(sums[event], row * UNKNOWNS, normal[row])
     return sums

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from raypipe.catalogues.picks import map_axes
+from raypipe.location.data import MixedTimes, Times, times_of
 from raypipe.location.region import Region
 from raypipe.numerics.kernel import Floats, Integers, plain
 from raypipe.prediction.operator import ForwardOperator, Linearisation
-from raypipe.prediction.trials import FullTimes, QuickTimes, Trials, exact_times
+from raypipe.prediction.trials import Trials, exact_times
 from raypipe.results.columns import Columns, rows_in, take
 
 Mask = NDArray[np.bool_]
@@ -50,10 +51,11 @@ class Problem:
     """The picks of one event follow those of the last, in the order of their times.
 
     They have `observed`, in s by the event's clock and less the station's `term`; `error_s`, and its inverse,
-    `precision`; and `ground_km`. A problem of some of the events shares the picks of the whole.
+    `precision`; `ground_km`; and `reading`. A datum that `is_time` is no slowness or back-azimuth, and one whose
+    `clock` is 1 is an arrival time. A problem of some of the events shares the picks of the whole.
     """
 
-    times: FullTimes | QuickTimes  # with the picks of the whole
+    times: Times  # with the picks of the whole
     region: Region
     firsts: Integers  # of each event's rows among those
     counts: Integers  # of each event's picks; none is 0
@@ -64,7 +66,9 @@ class Problem:
     @classmethod
     def of(cls, operator: ForwardOperator, region: Region, picks: Columns, counts: Integers) -> "Problem":
         height, unknown = np.nan_to_num(picks["station_elevation_m"]) / 1000, np.empty(0)
-        times = exact_times(operator, picks | {"ground_km": height, "precision": 1 / picks["error_s"]})
+        times = times_of(
+            exact_times(operator), operator, picks | {"ground_km": height, "precision": 1 / picks["error_s"]}
+        )
         problem = cls(times, region, np.cumsum(counts) - counts, counts, unknown, unknown, unknown)
         across, highest = (
             problem.farthest_km(problem.at_first_stations(np.zeros(len(counts)))),
@@ -113,7 +117,8 @@ class Problem:
         counts = np.minimum(self.counts, most)
         firsts, event = np.cumsum(counts) - counts, np.repeat(np.arange(len(counts)), counts)
         rows = self.firsts[event] + (np.arange(counts.sum()) - firsts[event]) * self.counts[event] // counts[event]
-        times = type(self.times)(self.times.operator, take(self.times.picks, rows))
+        kind = self.times.kind if isinstance(self.times, MixedTimes) else type(self.times)
+        times = times_of(kind, self.times.operator, take(self.times.picks, rows))
         return replace(self, times=times, firsts=firsts, counts=counts)
 
     def each_pick(self, values: np.ndarray) -> np.ndarray:

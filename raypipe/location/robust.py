@@ -20,8 +20,8 @@ _MAD_TO_SIGMA = 1.4826
 _MOST_REWEIGHTINGS = 30
 # Reweighting stops when it gains less than this part of the square of the scatter.
 _SETTLED = 1e-4
-# The rows of `room`. The first three are the derivatives, east, north and down.
-_RESIDUAL, _PRECISION, _WEIGHT, _ROWS = range(3, 7)
+# The rows of `room`. The first four are the derivatives: east, north, down and with the origin time.
+_CLOCK, _RESIDUAL, _PRECISION, _WEIGHT, _ROWS = range(3, 8)
 
 
 class Linear(NamedTuple):
@@ -29,11 +29,12 @@ class Linear(NamedTuple):
 
     counts: Integers  # of each event's picks
     starts: Integers  # of those in `residual` and `derivatives`
-    firsts: Integers  # and in `precision`
+    firsts: Integers  # and in `precision` and `clock`
     least_scatter_s: Floats  # of each event
     residual: Floats
     derivatives: Floats
     precision: Floats  # one over a pick's error
+    clock: Floats  # the derivative with the origin time
 
     def take(self, events: Integers) -> "Linear":
         of_events = ("counts", "starts", "firsts", "least_scatter_s")
@@ -56,19 +57,18 @@ def _load(linear: Linear, event: int, room: Floats) -> tuple[int, float]:
     """Lay out the picks that have rays, and blanks after them. Returns their number and their greatest precision."""
     count, most = 0, 0.0
     for pick in range(linear.counts[event]):
-        own, precision = (
-            np.uint64(linear.starts[event] + pick),
-            linear.precision[np.uint64(linear.firsts[event] + pick)],
-        )
+        own, row = np.uint64(linear.starts[event] + pick), np.uint64(linear.firsts[event] + pick)
+        precision = linear.precision[row]
         if not math.isnan(linear.residual[own]):
             at = np.uint64(count)
             for unknown in range(UNKNOWNS - 1):
                 room[unknown, at] = linear.derivatives[own, unknown]
-            room[_RESIDUAL, at], room[_PRECISION, at] = linear.residual[own], precision
+            room[_CLOCK, at], room[_RESIDUAL, at] = linear.clock[row], linear.residual[own]
+            room[_PRECISION, at] = precision
             room[_WEIGHT, at] = abs(linear.residual[own]) * precision
             count, most = count + 1, max(most, precision)
-    for row in range(_WEIGHT):
-        store_lanes(room[row], count, in_all_lanes(0.0))
+    for values in room[:_WEIGHT]:
+        store_lanes(values, count, in_all_lanes(0.0))
     return count, most
 
 
@@ -81,7 +81,7 @@ def _reweighted(room: Floats, count: int, step: Step, knee: float) -> float:
             load_lanes(room[0], at) * step[0] + load_lanes(room[1], at) * step[1] + load_lanes(room[2], at) * step[2]
         )
         precision = load_lanes(room[_PRECISION], at)
-        u = (load_lanes(room[_RESIDUAL], at) - (change + step[3])) * precision * per_knee
+        u = (load_lanes(room[_RESIDUAL], at) - (change + load_lanes(room[_CLOCK], at) * step[3])) * precision * per_knee
         hypotenuse = root(1 + u * u)
         store_lanes(room[_WEIGHT], at, precision * precision / hypotenuse)
         total = total + (hypotenuse - 1)
@@ -93,7 +93,8 @@ def _normal_equations(room: Floats, count: int) -> Normal:
     sums = no_picks()
     for pick in range(count):
         at = np.uint64(pick)
-        sums = with_pick(sums, (room[0, at], room[1, at], room[2, at]), room[_RESIDUAL, at], room[_WEIGHT, at])
+        slopes = room[0, at], room[1, at], room[2, at]
+        sums = with_pick(sums, slopes, room[_CLOCK, at], room[_RESIDUAL, at], room[_WEIGHT, at])
     return sums
 
 
@@ -128,8 +129,9 @@ def gain_of(own: Linear, event: int, other: Linear, its_event: int, step: Step, 
     gain, had, shared, per_knee = 0.0, 0, 0, 1 / (KNEE * scatter)
     for pick in range(own.counts[event]):
         here, there = np.uint64(own.starts[event] + pick), np.uint64(other.starts[its_event] + pick)
-        scale = own.precision[np.uint64(own.firsts[event] + pick)] * per_knee
-        before, after = own.residual[here], other.residual[there] - change_by(other.derivatives[there], step)
+        row = np.uint64(own.firsts[event] + pick)
+        scale, before = own.precision[row] * per_knee, own.residual[here]
+        after = other.residual[there] - change_by(other.derivatives[there], own.clock[row], step)
         change = math.sqrt(1 + (before * scale) ** 2) - math.sqrt(1 + (after * scale) ** 2)
         had += not math.isnan(before)
         if not math.isnan(change):

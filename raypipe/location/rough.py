@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from raypipe.location.data import times_of
 from raypipe.location.descent import Solution, descend
 from raypipe.location.problem import Mask, Problem
 from raypipe.location.region import TIME
@@ -24,11 +25,11 @@ _PART_OF_ERROR = 0.3
 def rough_problem(problem: Problem, approximate: ForwardOperator | None, at_given: Linearisation) -> Problem:
     """It is the problem itself, if that is quick or nothing quicker can be had."""
     if approximate is not None:
-        return replace(problem, times=FullTimes(approximate, problem.picks))
+        return replace(problem, times=times_of(FullTimes, approximate, problem.picks))
     if at_given.corrections is None or not has_quick_times(problem.times.operator):
         return problem
     picks = problem.picks | {"observed": problem.picks["observed"] - at_given.corrections}
-    return replace(problem, times=QuickTimes(problem.times.operator, picks))
+    return replace(problem, times=times_of(QuickTimes, problem.times.operator, picks))
 
 
 def matched_again(problem: Problem, rough: Problem, found: Solution, given: Floats, is_held: Mask) -> Problem:

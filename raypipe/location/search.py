@@ -65,8 +65,9 @@ def best_nodes(problem: Problem, depths: Floats, is_held: Mask) -> Floats:
     nodes = within_limits(nodes, trials.depth_limits(nodes), is_held[event])
 
     residual = trials.at(nodes).residual
-    nodes[:, TIME] = trials.medians(residual)
-    misses = np.abs(residual - trials.each_pick(nodes[:, TIME]))
+    clock = trials.picks["clock"]
+    nodes[:, TIME] = trials.medians(np.where(clock, residual, np.nan))
+    misses = np.abs(residual - np.where(clock, trials.each_pick(nodes[:, TIME]), 0.0))
     # A pick without a ray counts as if it missed by the time that its event's picks span.
     span = trials.each_pick(trials.greatest(trials.picks["observed"]) - trials.least(trials.picks["observed"]))
     misfit = trials.sums(np.fmin(misses, span) / trials.picks["error_s"]).reshape(count, -1)

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.location.confidence import region_points
+from raypipe.location.correlated import with_correlated_errors
+from raypipe.location.depths import has_depth_resolution
 from raypipe.location.descent import Solution, descend, linear, resolution_km
 from raypipe.location.minima import other_minima
 from raypipe.location.problem import Fit, Mask, Problem
@@ -12,7 +14,8 @@ from raypipe.location.region import DOWN, TIME
 from raypipe.location.robust import gains_of
 from raypipe.location.rough import matched_again, rough_problem
 from raypipe.location.search import search_depths, search_map
-from raypipe.location.uncertainty import Uncertainty, mean_travel_time, uncertainty
+from raypipe.location.uncertainty import Uncertainty, mean_travel_time, robust_weights, uncertainty
+from raypipe.location.variogram import Variogram
 from raypipe.numerics.kernel import Floats, Integers
 from raypipe.phases.expected import prior_error_s
 from raypipe.prediction.operator import ForwardOperator
@@ -26,6 +29,8 @@ _USUAL_DEPTH_KM = 10.0
 # one, further than both of these.
 _LOOSE_KM, _LOOSE_PART = 20.0, 0.25
 _LOCAL_KM = 150.0
+# The model's errors are taken to bias a depth by no more than this, if a station is so far and the picks scatter so.
+_MOST_BIAS_KM, _TELESEISMIC_KM, _MODEL_ERROR_S = 100.0, 2200.0, 0.3
 # Stations are in one vertical well if they are spread across the map by less than this part of their aperture.
 _IN_ONE_WELL = 1e-3
 # A depth is ruled out if it adds this much to the loss, as one five standard errors away does.
@@ -49,6 +54,7 @@ class Located(NamedTuple):
     held: np.ndarray
     errors: Uncertainty
     status: np.ndarray
+    robust_weights: Floats  # over picks: from 1 for one that fits, towards 0 for an outlier
 
 
 def solve(
@@ -58,8 +64,12 @@ def solve(
     fix_depth: bool,
     has_stated_errors: Mask,
     approximate: ForwardOperator | None,
+    variogram: Variogram | None,
 ) -> Located:
-    """Origins have NaN for what is not known. An `approximate` operator takes all but the last steps."""
+    """Origins have NaN for what is not known. An `approximate` operator takes all but the last steps.
+
+    The errors are correlated if there is a `variogram`.
+    """
     is_known = np.full(len(given), fix_depth or not problem.region.has_depth)
     at_given, depths = problem.linearised(given), _depths_to_hold(problem, given, fix_depth)
     starts = np.column_stack([starts[:, :2], depths, np.nan_to_num(starts[:, TIME])])
@@ -89,16 +99,21 @@ def solve(
         return errors.enlarged(points.event, offsets, points.excess, problem.region.is_planar)
 
     held = np.where(is_known, Held.AS_ASKED, Held.FREE).astype(np.uint8)
-    loose = np.flatnonzero(~is_known & _is_depth_loose(problem, found, holding_region(free_errors)))
-    _hold(problem, found, loose, depths)
+    is_biased = ~is_known & _is_depth_biased(problem, found, variogram is not None)
+    loose = np.flatnonzero(~is_known & (is_biased | _is_depth_loose(problem, found, holding_region(free_errors))))
+    _hold(problem, found, loose, depths, is_biased & (np.abs(given - found.origins)[:, DOWN] < _MOST_BIAS_KM))
     held[loose] = Held.UNRESOLVED
     of_loose = uncertainty(problem.take(loose), found.take(problem, loose), held[loose] > 0, has_stated_errors[loose])
     errors = holding_region(free_errors.with_covariance_of(loose, of_loose))
 
-    from_limits = np.abs(found.origins[:, DOWN, None] - problem.depth_limits(found.origins)).min(axis=1)
-    held[(held == Held.FREE) & (from_limits < resolution_km(problem) / 10)] = Held.AT_LIMIT
+    if variogram is None or not len(given):
+        weights = robust_weights(problem, found)
+    else:
+        errors, weights = with_correlated_errors(problem, found, held > 0, variogram)
+
+    held[(held == Held.FREE) & _is_at_limit(problem, found).any(axis=1)] = Held.AT_LIMIT
     before = before._replace(residual=before.residual + problem.picks["term"])
-    return Located(found, before, held, errors, _status(problem, found, errors))
+    return Located(found, before, held, errors, _status(problem, found, errors), weights)
 
 
 def _depths_to_hold(problem: Problem, given: Floats, fix_depth: bool) -> Floats:
@@ -113,7 +128,8 @@ def _misses(problem: Problem, found: Solution, limit: _Misfit) -> Mask:
     size = np.abs(found.fit.residual)
     mean_travel = mean_travel_time(problem, found)
     usual = by_text(prior_error_s, problem.picks["phase"], float)
-    allowed = np.minimum(limit.usual_errors * usual, limit.part_of_time * problem.each_pick(mean_travel))
+    of_time = np.where(problem.picks["is_time"], limit.part_of_time * problem.each_pick(mean_travel), np.inf)
+    allowed = np.minimum(limit.usual_errors * usual, of_time)
     fitting, missing = problem.sums(size <= allowed), problem.sums(size > allowed)
     fewest = FEWEST_PICKS - problem.region.is_planar  # an origin can fit nearly so many, whatever they are
     return (fitting < fewest) | (fitting - fewest < missing)
@@ -131,13 +147,34 @@ def _is_depth_loose(problem: Problem, found: Solution, errors: Uncertainty) -> M
     return (~(errors.half_width(DOWN) <= allowed) | has_no_spare_pick) & (found.scatter > 0)
 
 
-def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats) -> None:
-    """At those depths; or where the picks rule that out, at the one that was found."""
+def _is_at_limit(problem: Problem, found: Solution) -> Mask:
+    """Over (event, top or bottom)."""
+    from_limits = np.abs(found.origins[:, DOWN, None] - problem.depth_limits(found.origins))
+    return np.asarray(from_limits < resolution_km(problem)[:, None] / 10)
+
+
+def _is_depth_biased(problem: Problem, found: Solution, is_correlated: bool) -> Mask:
+    """Whether the model's errors can draw the depth away, however small its formal error.
+
+    They can if the event lacks the picks that the ISC asks for, or has risen to the surface. Where errors are taken as
+    independent, that counts only for a teleseismic event whose residuals show that the model has errors.
+    """
+    farthest, misfit_s = _farthest_km(problem, found), found.scatter * problem.least(problem.picks["error_s"])
+    is_teleseismic = (farthest > _TELESEISMIC_KM) & (misfit_s > _MODEL_ERROR_S)
+    is_biased = ((farthest >= _LOCAL_KM) & (found.scatter > 0)) if is_correlated else is_teleseismic
+    if len(events := np.flatnonzero(is_biased)):
+        some, own = problem.take(events), found.take(problem, events)
+        is_biased[events] = ~has_depth_resolution(some, own.fit) | _is_at_limit(some, own)[:, 0]
+    return np.asarray(is_biased)
+
+
+def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats, is_forced: Mask) -> None:
+    """At those depths; or where the picks rule that out, at the one that was found, unless the event `is_forced`."""
     some, starts = problem.take(events), found.origins[events]
     starts[:, DOWN] = depths[events]
     held = descend(some, starts, np.ones(len(events), bool))
     gain = gains_of(linear(problem, found.fit).take(events), linear(some, held.fit), found.scatter[events])
-    found.put(problem, events, held, np.flatnonzero(gain > -_RULED_OUT))
+    found.put(problem, events, held, np.flatnonzero(gain > np.where(is_forced[events], -np.inf, -_RULED_OUT)))
 
 
 def _status(problem: Problem, found: Solution, errors: Uncertainty) -> np.ndarray:

@@ -156,8 +156,10 @@ def _add_unexplained(batch: TermPicks, values: Floats, sums: Floats) -> None:
             continue
         normal = no_picks()
         for pick in range(start, stop):
-            normal = with_pick(normal, load(batch.derivatives[pick]), values[pick], batch.weight[pick])
+            normal = with_pick(normal, load(batch.derivatives[pick]), 1.0, values[pick], batch.weight[pick])
         move = best_step(normal, Bounds(0.0, -np.inf, np.inf, False))
         for pick in range(start, stop):
-            sums[batch.term[pick]] += batch.weight[pick] * (values[pick] - change_by(batch.derivatives[pick], move))
+            sums[batch.term[pick]] += batch.weight[pick] * (
+                values[pick] - change_by(batch.derivatives[pick], 1.0, move)
+            )
         start = stop

@@ -2,7 +2,7 @@
 
 The covariance is Huber's (1981, section 7.6) for a robust estimate. Intervals and ellipses allow for the scatter's
 being estimated too, by the F distribution (Flinn 1965). Errors that the file states count as eight more residuals
-of just that size (Jordan & Sverdrup 1981). It all takes the errors as independent, which a model's are not.
+of just that size (Jordan & Sverdrup 1981). It all takes the errors as independent; correlated.py does not.
 confidence.py finds where the linear errors are too small.
 """
 
@@ -20,7 +20,7 @@ from raypipe.numerics.kernel import Floats, Integers
 from raypipe.results.columns import Columns, or_zero
 
 CONFIDENCE = 0.9
-_STATED_ERRORS_COUNT = 8
+PRIOR_COUNT = 8
 # Picks that are too few to show their scatter are taken to have their a priori errors, or this part of the travel time
 # if that is less. The guess counts as so many residuals.
 _PART_OF_TIME, _GUESSED_ERRORS_COUNT = 0.02, 3
@@ -121,14 +121,24 @@ def robust_weights(problem: Problem, found: Solution) -> Floats:
 
 
 def mean_travel_time(problem: Problem, found: Solution) -> Floats:
-    travel = problem.picks["observed"] - problem.each_pick(found.origins[:, TIME]) - found.fit.residual
+    """A differential time counts as a travel time."""
+    picks = problem.picks
+    travel = picks["observed"] - picks["clock"] * problem.each_pick(found.origins[:, TIME]) - found.fit.residual
+    travel = np.where(picks["clock"], travel, np.where(picks["is_time"], np.abs(travel), np.nan))
     return problem.sums(or_zero(travel)) / np.maximum(problem.sums(np.isfinite(travel)), 1)
+
+
+def free_unknowns(problem: Problem, is_held: Mask) -> Mask:
+    """Over (event, unknown). An event that has no arrival time keeps its origin time."""
+    is_free = np.ones((len(is_held), UNKNOWNS), bool)
+    is_free[:, NORTH], is_free[:, DOWN] = not problem.region.is_planar, ~is_held
+    is_free[:, TIME] = problem.greatest(problem.picks["clock"]) > 0
+    return is_free
 
 
 def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_errors: Mask) -> Uncertainty:
     """The linear errors."""
-    is_free = np.ones((len(is_held), UNKNOWNS), bool)
-    is_free[:, NORTH], is_free[:, DOWN] = not problem.region.is_planar, ~is_held
+    is_free = free_unknowns(problem, is_held)
     weights, error = robust_weights(problem, found), problem.picks["error_s"]
     count, unknowns = problem.sums(weights > 0), is_free.sum(axis=1)
     pulls, stiffness = or_zero(weights * found.fit.residual / error), weights * weights**2  # the loss's two derivatives
@@ -137,17 +147,17 @@ def uncertainty(problem: Problem, found: Solution, is_held: Mask, has_stated_err
         small_sample = 1 + unknowns / count * (problem.sums(stiffness**2) / count / mean**2 - 1)
         squares = small_sample * problem.sums(pulls**2) / mean
     is_guessed = (count <= unknowns) & ~has_stated_errors
-    prior = np.select([has_stated_errors, is_guessed], [_STATED_ERRORS_COUNT, _GUESSED_ERRORS_COUNT])
+    prior = np.select([has_stated_errors, is_guessed], [PRIOR_COUNT, _GUESSED_ERRORS_COUNT])
     guess = np.minimum(_PART_OF_TIME * mean_travel_time(problem, found) / problem.least(error), 1.0)
     freedom = np.maximum(count - unknowns, 0) + prior
     squares += _LEAST_GUESS * guess**2 * (freedom <= _FEW_FREEDOMS)
     variance = (squares + prior * np.where(is_guessed, guess**2, 1.0)) / np.maximum(freedom, 1)
     variance = np.maximum(variance, (problem.least_scatter_s / problem.least(error)) ** 2)
-    normal = normal_equations(problem.edges, found.fit.derivatives, pulls, stiffness / error**2)[:, :UNKNOWNS]
-    return Uncertainty(variance[:, None, None] * _inverse(normal, is_free), freedom, variance)
+    normal = normal_equations(problem.edges, found.fit.derivatives, problem.picks["clock"], pulls, stiffness / error**2)
+    return Uncertainty(variance[:, None, None] * inverse_of(normal[:, :UNKNOWNS], is_free), freedom, variance)
 
 
-def _inverse(normal: Floats, is_free: Mask) -> Floats:
+def inverse_of(normal: Floats, is_free: Mask) -> Floats:
     """Of each event's normal matrix, over its free unknowns. Time is scaled to a distance, to compare eigenvalues."""
     normal = (normal + normal.swapaxes(1, 2)) / 2
     size = np.trace(normal[:, :TIME, :TIME], axis1=1, axis2=2) + 1e-300

@@ -38,7 +38,8 @@ def without_repeats(picks: Columns, readings: Integers, rows: Integers) -> Integ
     Repeats share the errors of the model and of the site, so together they say no more than one does.
     """
     place = (picks[f"station_{axis}"][rows] + 0.0 for axis in (*map_axes(picks), "elevation_m"))
-    keys = keys_of([readings[rows], by_text(modern_spelling, picks["phase"][rows]), *place])
+    datum = [picks["datum"][rows]] if "datum" in picks else []
+    keys = keys_of([readings[rows], by_text(modern_spelling, picks["phase"][rows]), *place, *datum])
     if len(pd.unique(keys)) == len(keys):
         return rows
     stated, weight = (
@@ -46,6 +47,8 @@ def without_repeats(picks: Columns, readings: Integers, rows: Integers) -> Integ
         np.nan_to_num(picks["weight"][rows], nan=1),
     )
     times = picks["arrival_time"][rows].view(np.int64)
+    if datum:
+        times = np.where(datum[0], (1e6 * np.nan_to_num(picks["measured"][rows])).astype(np.int64), times)
     order = np.lexsort((times, -weight, stated, keys))
     opens_group, opens_class, is_new_time = (
         np.append(True, np.any([each[order][1:] != each[order][:-1] for each in columns], axis=0))[: len(rows)]

@@ -43,6 +43,7 @@ class Model:
 
     reference: "Model | None" = None  # the radial model that its anomalies are measured from
     reference_waves: str = ""  # "P" or "S", if it has no speeds of its own for that wave, and takes the reference's
+    least_water_km: ClassVar[float] = 0.0  # a shallower sea adds no time to pwP
 
     @property
     def can_be_tabulated(self) -> bool:

@@ -7,6 +7,7 @@ KINDS = {
     "radial": Deferred("raypipe.models.radial", "RadialModel"),
     "layered": Deferred("raypipe.models.layered", "LayeredModel"),
     "gridded": Deferred("raypipe.models.gridded.model", "GriddedModel"),
+    "tabulated": Deferred("raypipe.models.tabulated", "TabulatedModel"),
 }
 
 

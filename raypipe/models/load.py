@@ -37,6 +37,7 @@ def load_model(source: ModelSource, *, settings: ModelSettings) -> Model:
     - Gridded: a file such as netCDF, or `vp` and `vs` over (x, y, z), (x, z), (depth, latitude, longitude) or
       (latitude, longitude).
     - Put on a grid: scattered nodes, a mesh, blocks, spherical harmonics or a Fourier series.
+    - Tabulated: a folder of the travel-time tables of iLoc, ISCloc or LOCSAT.
 
     Args:
         source: A name, a path, a dataset, a DataFrame, meshio's Mesh, a dictionary of blocks, or a model
@@ -44,7 +45,7 @@ def load_model(source: ModelSource, *, settings: ModelSettings) -> Model:
         {settings}
 
     Returns:
-        A model that every other function takes. Its `kind` is "radial", "layered" or "gridded".
+        A model that every other function takes. Its `kind` is "radial", "layered", "gridded" or "tabulated".
 
     Example:
         >>> load_model("ak135", grid={"x": [0, 50, 100], "z": [0, 10, 30]})

@@ -1,8 +1,9 @@
 """What the ISC's locator expects of a phase: whether a pick may be given its name, where, and with what error.
 
-The lists, distances and errors are those of Bondár & Storchak (2011), as iLoc has them.
+They follow Bondár & Storchak (2011). docs/relocation.md says where they differ from ISCloc's own lists.
 """
 
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -65,6 +66,14 @@ ALLOWED = {
     "sS": Expected(14, 103),
     "pS": Expected(17, 103),
 }
+# The phases that ISCloc has tables of.
+_TABLES = """
+P'P'ab P'P'bc P'P'df P PKKPab PKKPbc PKKPdf PKKSab PKKSbc PKKSdf PKPab PKPbc PKPdf PKSab PKSbc PKSdf PKiKP PP PS Pb
+PbPb PcP PcS Pdif Pg PgPg PgS Pn PnPn PnS S'S'ac S'S'df S SKKPab SKKPbc SKKPdf SKKSac SKKSdf SKPab SKPbc SKPdf SKSac
+SKSdf SKiKP SP SPg SPn SS Sb SbSb ScP ScS Sdif Sg SgSg Sn SnSn firstP firstS pP pPKPab pPKPbc pPKPdf pPKiKP pPb pPdif
+pPg pPn pS pSKSac pSKSdf pSdif pwP sP sPKPab sPKPbc sPKPdf sPKiKP sPb sPdif sPg sPn sS sSKSac sSKSdf sSb sSdif sSg sSn
+"""
+ISC_TABLES = tuple(_TABLES.split())
 # The first pattern that fits a name gives its error in s.
 _ERRORS_S = {
     r"P[gbn]?|p": 0.8,
@@ -74,14 +83,26 @@ _ERRORS_S = {
     r"S[Kc'].*|SS|[ps]P[Kbn].*|sS[bn]|PnPn": 1.8,
     r".*": 2.5,
 }
+# Between two distances in degrees, where rays turn in the upper mantle, these phases have a larger error in s.
+_REGIONAL_ERRORS_S = {"Pn?": (15, 28, 1.2), "Sn?": (15, 28, 1.8), "PP": (0, 40, 1.8), "SS": (0, 40, 2.5)}
 _AMPLITUDE = re.compile("(?i).*(max|amp).*")
 _DIRECT = re.compile("[PS][gbn]?")
 
 
 def prior_error_s(name: str) -> float:
     """The usual error of a pick of that phase, the model's included."""
+    if "-" in name:
+        return math.hypot(*map(prior_error_s, name.split("-")))
     modern = modern_spelling(name)
     return next(error for pattern, error in _ERRORS_S.items() if re.fullmatch(pattern, modern, re.DOTALL))
+
+
+def regional_error(name: str) -> tuple[float, float, float]:
+    """Between two distances in degrees, a phase's error is larger by a factor."""
+    modern = modern_spelling(name)
+    fitting = (each for pattern, each in _REGIONAL_ERRORS_S.items() if re.fullmatch(pattern, modern))
+    nearest, farthest, error_s = next(fitting, (0, 0, 0.0))
+    return nearest, farthest, error_s / prior_error_s(name)
 
 
 def wave_of(name: str) -> str:

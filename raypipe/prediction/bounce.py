@@ -50,7 +50,8 @@ class BounceCorrection:
         model_water_km = arrivals["bounce_floor_km"]
         term = np.where(arrivals["bounce_rate"] > 0, arrivals["bounce_rate"] * (height + model_water_km), 0.0)
         wet = arrivals["bounce_in_water"]
-        more_water_km = np.maximum(-height[wet], 0) - model_water_km[wet]
+        sea_km = np.maximum(-height[wet], 0)
+        more_water_km = sea_km * (sea_km > self.solver.model.least_water_km) - model_water_km[wet]
         term[wet] += 2 * self._vertical_in_water(arrivals["slowness"][wet]) * more_water_km
         return term
 

@@ -53,7 +53,7 @@ class CrustCorrection:
         if (radial := solver.radial) is None:
             raise InputError(
                 f"`crust` corrects the rays of a radial model, or of one that a grid has as its `reference`; "
-                f"{solver.model.name} is traced through a crust of its own"
+                f"{solver.model.name} has a crust of its own"
             )
         self.crust, self._solver, self._model = crust, radial, cast(RadialModel, radial.model)
         self._columns = _Columns(crust.depths, crust.slownesses, *_layers(self._model, crust), self._model.radius)

@@ -17,6 +17,7 @@ from raypipe.models.base import Model
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.phases.expected import ALLOWED, prior_error_s, stands_for, wave_of
 from raypipe.phases.spellings import modern_spelling
+from raypipe.prediction.differences import differential_rows
 from raypipe.results.columns import Columns, factorized, numbered
 from raypipe.results.status import Flag
 
@@ -47,12 +48,13 @@ class _Tries(NamedTuple):
 def identify(
     picks: Columns, degrees: Floats, usable: Mask, model: Model, arrivals: Arrivals, max_residual_s: float | None
 ) -> Identified:
-    """Picks that are not `usable`, have no time, or are named as neither P nor S, are left as they are."""
+    """Picks that are not `usable`, have no arrival time, or are named as neither P nor S, are left as they are."""
     codes, spellings = factorized(picks["phase"])
     reported = [modern_spelling(each) for each in spellings]
     waves = np.array([wave_of(each) or ("" if each else "?") for each in reported], "U1")[codes]
     observed = observed_time(picks)
     is_tried = usable & np.isfinite(observed) & (waves != "")
+    is_tried[differential_rows(picks)] = False
     readings = numbered(reading_keys(picks))[0]
     onsets, is_first = _onsets(readings, waves, observed, is_tried)
 

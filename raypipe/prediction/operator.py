@@ -27,6 +27,8 @@ from raypipe.phases.expected import direct_wave
 from raypipe.prediction.bounce import BOUNCE_VARIABLES, BounceCorrection
 from raypipe.prediction.crust import CrustCorrection
 from raypipe.prediction.derivatives import source_derivatives
+from raypipe.prediction.differences import differential_rows, put_differences
+from raypipe.prediction.directions import direction_residuals
 from raypipe.prediction.geometry import pick_geometry
 from raypipe.prediction.identify import Identified, identify
 from raypipe.prediction.paths import pick_paths
@@ -198,7 +200,9 @@ class ForwardOperator:
                 columns[name] = values
             else:
                 columns.setdefault(name, blank(len(pairs), values.dtype))[rows] = values
-        return columns, every
+        if len(rows := differential_rows(picks)):
+            put_differences(columns, picks, rows, self.predict)
+        return columns | direction_residuals(picks, columns, pairs, self.solver.model), every
 
     def residuals(self, picks: Columns, arrivals: Columns) -> Columns:
         """All the columns of a residual set, from what `predict` gave."""

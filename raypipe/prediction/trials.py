@@ -45,16 +45,20 @@ class FullTimes:
     picks: Columns
 
     def at(self, trials: Trials) -> Linearisation:
-        rows, axes = rows_in(trials.firsts, trials.counts), map_axes(self.picks)
-        *place, time = (np.repeat(each, trials.counts) for each in trials.origins.T)
-        unknown = np.broadcast_to(np.nan, len(rows))
-        picks = (
-            {name: self.picks[name][rows] for name in (*TRACED, *(f"station_{axis}" for axis in axes))}
-            | dict(zip((*(f"event_{axis}" for axis in axes), "event_depth_km"), place, strict=True))
-            | {"origin_time": np.zeros(len(rows), "M8[us]"), "flags": np.zeros(len(rows), np.uint16)}
-            | {"reported_distance_deg": unknown, "reported_azimuth": unknown}
-        )
-        return self.operator.linearise(picks, self.picks["observed"][rows] - time)
+        rows, origins = rows_in(trials.firsts, trials.counts), np.repeat(trials.origins, trials.counts, axis=0)
+        observed = self.picks["observed"][rows] - origins[:, -1]
+        return self.operator.linearise(trial_picks(self.picks, rows, origins), observed)
+
+
+def trial_picks(picks: Columns, rows: Integers, origins: Floats) -> Columns:
+    """Some picks as an operator takes them, each from an origin of its own."""
+    axes, unknown = map_axes(picks), np.broadcast_to(np.nan, len(rows))
+    return (
+        {name: picks[name][rows] for name in (*TRACED, *(f"station_{axis}" for axis in axes))}
+        | dict(zip((*(f"event_{axis}" for axis in axes), "event_depth_km"), origins.T.copy(), strict=False))
+        | {"origin_time": np.zeros(len(rows), "M8[us]"), "flags": np.zeros(len(rows), np.uint16)}
+        | {"reported_distance_deg": unknown, "reported_azimuth": unknown}
+    )
 
 
 class _Stations(NamedTuple):
@@ -145,10 +149,10 @@ def has_quick_times(operator: ForwardOperator) -> bool:
     return is_quick and "elevation" in operator.settings.corrections
 
 
-def exact_times(operator: ForwardOperator, picks: Columns) -> FullTimes | QuickTimes:
+def exact_times(operator: ForwardOperator) -> type[FullTimes | QuickTimes]:
     """The quick ones, if they leave nothing out."""
     has_terms = not isinstance(operator.solver, QuickSolver) or operator.solver.has_terms
-    return (QuickTimes if has_quick_times(operator) and not has_terms else FullTimes)(operator, picks)
+    return QuickTimes if has_quick_times(operator) and not has_terms else FullTimes
 
 
 @kernel()

@@ -1,7 +1,7 @@
 """The report: one page that holds its own figures."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from raypipe.models.load import load_model
 from raypipe.report.agreement import LIMITS_S
 from raypipe.report.canvas import picture
 from raypipe.report.checks import of_relocation
+from raypipe.report.comparison import comparison
 from raypipe.report.grids import field_figure, hits_figure, model_figure
 from raypipe.report.profiles import velocities_figure
 from raypipe.report.relocation import relocation
@@ -52,7 +53,18 @@ def page(stores: Mapping[str, Path], catalogues: Mapping[str, Path], settings: s
     }
     inputs = {path: sum_ for each in attrs.values() for path, sum_ in each["inputs"].items()}
     facts = {"version": __version__, "meanings": MEANINGS, "limits_s": LIMITS_S, "settings": settings, "state": state}
-    return pages.get_template("page.html").render(stores=described, inputs=inputs, **facts)
+    compared = list(_compared(stores, catalogues))
+    return pages.get_template("page.html").render(stores=described, inputs=inputs, compared=compared, **facts)
+
+
+def _compared(stores: Mapping[str, Path], catalogues: Mapping[str, Path]) -> Iterator[dict[str, Any]]:
+    """Each residual set with the first of its catalogue."""
+    firsts: dict[Path, str] = {}
+    for name, catalogue in catalogues.items():
+        if (first := firsts.setdefault(catalogue, name)) != name:
+            yield {"first": first, "second": name} | comparison(
+                stores[f"residuals/{first}"], stores[f"residuals/{name}"]
+            )
 
 
 def _counted(count: int, noun: str) -> str:

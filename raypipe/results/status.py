@@ -51,6 +51,7 @@ class Flag(IntFlag):
     RENAMED = 4096
     NOT_RELOCATED = 8192
     TAKEOFF_DOUBTFUL = 16384
+    RELATIVE_TIME = 32768
 
 
 class Held(IntEnum):
@@ -97,4 +98,5 @@ MEANINGS = {
     "renamed": "the pick is identified as another phase than the one reported; `branch` has its name",
     "not_relocated": "the event could not be relocated, and keeps its origin",
     "takeoff_doubtful": "the table was swept from the source, so the take-off angle may be out by over 2°",
+    "relative_time": "the time is made from a relative residual, so all those of its event may be out by one constant",
 }

@@ -88,6 +88,18 @@ class StationSettings(TextSettings):
 
 
 @dataclass(frozen=True)
+class CatalogueSettings(StationSettings):
+    relative_to: Annotated[
+        str | None,
+        Setting(
+            "for [relative residuals](formats.md#differential-and-relative-times), the standard model that they are "
+            "measured from",
+            unset="the picks have arrival times",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
 class ModelFileSettings(TextSettings):
     speed_unit: Annotated[
         Literal["km/s", "m/s", "percent", "fraction"] | None,
@@ -107,5 +119,5 @@ class ModelFileSettings(TextSettings):
 
 
 @dataclass(frozen=True)
-class ReadOptions(StationSettings, ModelFileSettings):
+class ReadOptions(CatalogueSettings, ModelFileSettings):
     """All that the reader of any file may be told."""

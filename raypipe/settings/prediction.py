@@ -115,6 +115,18 @@ class RelocationSettings(PredictionSettings):
             parse=rising_values,
         ),
     ] = None
+    errors: Annotated[
+        Literal["independent", "correlated"],
+        Setting("whether the picks' errors are `independent`, or [`correlated`](relocation.md#correlated-errors)"),
+    ] = "independent"
+    variogram: Annotated[
+        Any, Setting("with correlated errors, a variogram in the format of ISCloc's file", unset="ISCloc's generic one")
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.variogram is not None and self.errors != "correlated":
+            raise InputError("`variogram` goes with `errors: correlated`")
 
     @property
     def used_topography(self) -> Any:

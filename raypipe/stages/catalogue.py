@@ -9,6 +9,7 @@ from raypipe.catalogues.formats.recognise import common_naming, read_picks, reco
 from raypipe.catalogues.stations.matching import Stations
 from raypipe.catalogues.stations.recognise import read_stations
 from raypipe.config.inputs import Catalogue
+from raypipe.deferred import Deferred
 from raypipe.files.inputs import Input
 from raypipe.files.warnings import warn
 from raypipe.runtime.arrays import ROWS_PER_CHUNK, array_layout
@@ -19,6 +20,8 @@ from raypipe.runtime.runners import one_ahead
 from raypipe.stages.task import Task
 
 _SECONDS_PER_BYTE = 3e-8
+# Other catalogues do not depend on the code that predicts times.
+_WITH_ARRIVAL_TIMES = Deferred("raypipe.prediction.relative", "with_arrival_times")
 
 
 def run(task: Task) -> None:
@@ -60,7 +63,10 @@ def _lists(settings: Catalogue, job: str) -> tuple[Stations | None, Events | Non
 
 def _read(settings: Catalogue, job: str, label: str, has_spare_core: bool, path: Path) -> Iterator[Batch]:
     source = Input.of(path, settings)
-    batches = in_batches_of(ROWS_PER_CHUNK, read_picks(source, *_lists(settings, job)))
+    read = read_picks(source, *_lists(settings, job))
+    if settings.relative_to is not None:
+        read = _WITH_ARRIVAL_TIMES.load()(source, read)
+    batches = in_batches_of(ROWS_PER_CHUNK, read)
     for count, picks in enumerate(one_ahead(batches) if has_spare_core else batches):
         reached(label, f"{count * ROWS_PER_CHUNK:,} picks of {path.name}")
         yield along("pick", picks)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from raypipe.catalogues.details import DETAIL_TYPES
+from raypipe.catalogues.details import DETAIL_TYPES, MEASURED
 from raypipe.catalogues.events import EVENT_KEY, event_keys
 from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.location.locator import Locator, Relocation, warn_of_repeats
@@ -29,7 +29,8 @@ from raypipe.stages.task import Task
 
 # A relocation costs about so many predictions.
 _PREDICTIONS = 10
-_UNUSED = ("line", "location", "channel", "pick_id", "reported_residual", *DETAIL_TYPES)
+_USED_DETAILS = (*MEASURED, "slowness_defining", "back_azimuth_defining")
+_UNUSED = ("line", "location", "channel", "pick_id", "reported_residual", *DETAIL_TYPES.keys() - _USED_DETAILS)
 
 
 @dataclass(frozen=True)

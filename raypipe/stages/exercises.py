@@ -22,6 +22,7 @@ from raypipe.api.rays import shoot, trace
 from raypipe.api.residuals import residuals
 from raypipe.models.base import Model
 from raypipe.models.load import load_model
+from raypipe.models.tabulated import Nodes, TabulatedModel
 from raypipe.results.columns import factorized
 from raypipe.runtime.columns import decoded, encoded
 from raypipe.solvers.methods import FIELD_METHODS, METHODS
@@ -66,6 +67,7 @@ def _stores() -> None:
 
 
 def _radial_extras() -> None:
+    travel_times("ak135", slowness=6.0)
     travel_times("ak135", "P", distance_deg=50, amplitudes=True)
     pierce_points("ak135", "PcP", distance_deg=50)
     ray_paths("jb", "P", distance_deg=50, method="fan")
@@ -97,6 +99,13 @@ def _field(method: str, **settings: Any) -> None:
     sample_field(sweep(box, (30, 30, 10), method=method, **settings), [(10, 10, 0)], paths=True)
 
 
+def _tables() -> Model:
+    axis, values = np.array([0.0, 100.0]), np.ones((2, 2, 4))
+    return TabulatedModel(
+        "synthetic", "iLoc", {"P": Nodes(axis, axis, values)}, {"P": Nodes(axis, axis, values[..., 1:])}
+    )
+
+
 def _grid_extras() -> None:
     shoot(_grid(), (10, 0.5, 0.5), takeoff_angle=[70.0, 100])
     for method in ("auto", "fmm"):
@@ -121,6 +130,8 @@ EXERCISES: dict[str, Callable[[], object]] = {
     "radial": lambda: residuals(_picks(500), "ak135"),
     "relocation": lambda: relocate(_picks(stations=4), _layers(), station_terms=True),
     "relocation in radial": lambda: relocate(_picks(), "ak135"),
+    "tabulated": lambda: residuals(_picks(), _tables()),
+    "correlated errors": lambda: relocate(_picks(), _layers(), errors="correlated"),
     "layered": lambda: residuals(_picks(), _layers()),
     "paths in radial": lambda: residuals(_picks(), "ak135", rays=True),
     "paths in layered": lambda: residuals(_picks(), _layers(), rays=True),

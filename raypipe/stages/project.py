@@ -11,6 +11,7 @@ from raypipe.config.prediction import Prediction
 from raypipe.config.schema import Config
 from raypipe.files.stores import check_format, input_path
 from raypipe.files.text import first_bytes
+from raypipe.models.kinds import model_class
 from raypipe.runtime.digests import FileDigests, digest, is_sealed
 from raypipe.runtime.integrity import alterations, extent_on_disk, faults_of
 from raypipe.solvers.methods import APPROXIMATE_METHODS, METHODS, Method, method_for, pick_method
@@ -35,7 +36,18 @@ STAGES = {
     "tomography": ("tomography", "tomography", set()),
     "fields": ("fields", "fields", set()),
 }
-PATH_KEYS = ("source", "reference", "picks", "stations", "events", "topography", "crust", "station_terms", "sources")
+PATH_KEYS = (
+    "source",
+    "reference",
+    "picks",
+    "stations",
+    "events",
+    "topography",
+    "crust",
+    "station_terms",
+    "sources",
+    "variogram",
+)
 REPORT = "report.html"
 
 
@@ -139,6 +151,9 @@ class Project:
         if stage == "fields":
             scheme = METHODS[config.fields[name].method].scheme
             return ["raypipe.stages.fields", *([scheme.module] if scheme else [])]
+        if stage == "catalogue" and config.catalogues[name].relative_to:
+            solver = method_for(model_class("radial"), "auto")
+            return ["raypipe.stages.catalogue", "raypipe.prediction.relative", *solver.modules]
         if stage == "table":
             methods = [method_for(self.kinds[name], "auto")]
         elif stage == "synthetic" and (synthetic := config.catalogues[name].synthetic):

@@ -62,7 +62,8 @@ def corrected_rows(
 ) -> tuple[Columns, Columns]:
     """The new columns of some rows; and if they are to be `named`, their stations, phases and branches."""
     crust = ["crust_term"] * (arrivals / "crust_term").exists()
-    picks = read_columns(catalogue, rows, (*NEEDED_OF_PICKS, *(*STATION_KEY, "phase") * named))
+    between = ["differential_time"] * (catalogue / "differential_time").exists()
+    picks = read_columns(catalogue, rows, (*NEEDED_OF_PICKS, *between, *(*STATION_KEY, "phase") * named))
     found = read_columns(arrivals, rows, (*NEEDED_OF_ARRIVALS, *crust, *["branch"] * named))
     return corrected(picks, found, corrections, terms), picks | found
 

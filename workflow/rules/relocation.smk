@@ -2,7 +2,7 @@
 stage_rule(
     "joint_station_terms",
     stage="joint_terms",
-    input=prediction_of(RELOCATIONS),
+    input=dict(**prediction_of(RELOCATIONS), variogram=files_of(RELOCATIONS, "variogram")),
     output="station_terms/{name}.zarr",
 )
 
@@ -10,7 +10,7 @@ stage_rule(
 stage_rule(
     "relocate",
     stage="events",
-    input=dict(**prediction_of(RELOCATIONS), **terms_of(RELOCATIONS)),
+    input=dict(**prediction_of(RELOCATIONS), **terms_of(RELOCATIONS), variogram=files_of(RELOCATIONS, "variogram")),
     output="events/{name}.zarr",
 )
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from raypipe.catalogues.details import DETAIL_TYPES, evaluation_modes, onsets, polarities
 from raypipe.catalogues.formats.identifiers import whole_numbers
-from raypipe.catalogues.picks import LATITUDES, LONGITUDES, rejection
+from raypipe.catalogues.picks import LATITUDES, LONGITUDES, PICK_TYPES, rejection
 from raypipe.catalogues.possible import check_unit_of_heights
 from raypipe.catalogues.stations.sensors import SENSOR_DEPTH, sensor_heights
 from raypipe.files.cells import find_header
@@ -17,7 +17,8 @@ from raypipe.files.headers import Column, Header, plain_title
 from raypipe.files.inputs import Input
 from raypipe.files.lines import Rows
 from raypipe.files.tables import read_table, read_whole_table
-from raypipe.results.columns import Columns, by_text, is_blank
+from raypipe.phases.differences import parts_of
+from raypipe.results.columns import Columns, blank, by_text, is_blank
 
 _EVENT = ("event", "ev", "evt", "source", "src", "origin", "hypo", "eq")
 _STATION = ("station", "sta", "st", "stn", "receiver", "rec")
@@ -64,6 +65,7 @@ _ARRIVAL_TIME = Column(
 )
 _PHASE = Column("phase", "text", "phase phasename phasehint phasetype iphase pha", required=True)
 _READING = (
+    Column("differential_time", "number", "differentialtime difftime"),
     Column("network", "text", "network net networkcode"),
     Column("location", "text", "locationcode location loc"),
     Column("channel", "text", "channel channelcode cha chan component comp"),
@@ -143,7 +145,7 @@ def read_events_table(source: Input) -> tuple[Rows, Columns]:
 def read_picks_table(source: Input, has_events: bool) -> Iterator[Columns]:
     """With `has_events`, any origins in the table are not read."""
     has_origins = not has_events and _has_origins(source)
-    columns = _as_titled(source, ONE_TABLE if has_origins else PICKS_TABLE)
+    columns = _as_titled(source, _as_timed(source, ONE_TABLE if has_origins else PICKS_TABLE))
     header = find_header(source, columns)
     for rows, table in read_table(source, columns, "a catalogue"):
         picks = _readings(source, rows, header, table)
@@ -153,7 +155,7 @@ def read_picks_table(source: Input, has_events: bool) -> Iterator[Columns]:
 def _has_origins(source: Input) -> bool:
     """False for a table of picks alone. One of events alone is refused."""
     lacking = set(find_header(source, ONE_TABLE).lacks(ONE_TABLE))
-    of_picks = find_header(source, PICKS_TABLE).lacks(PICKS_TABLE)
+    of_picks = find_header(source, PICKS_TABLE).lacks(_as_timed(source, PICKS_TABLE))
     if lacking >= {"origin_time", "event_depth_km"} and set(of_picks) <= {"event_id"}:
         if of_picks:
             raise source.error("has picks but no origins and no event_id; associate the picks with events first")
@@ -161,6 +163,22 @@ def _has_origins(source: Input) -> bool:
     if lacking >= {"station", "phase"} and not find_header(source, EVENTS_TABLE).lacks(EVENTS_TABLE):
         raise source.error("has events but no picks; give it as `events`, beside a table of picks")
     return True
+
+
+def _as_timed(source: Input, columns: tuple[Column, ...]) -> tuple[Column, ...]:
+    """Differential times or relative residuals may take the place of arrival times."""
+    header = find_header(source, columns)
+    names = {match.column.name for match in header.matches}
+    if source.options.relative_to is not None:
+        needed = "reported_residual"
+    elif "differential_time" in names:
+        needed = ""
+    elif "reported_residual" in names and header.lacks(columns) == ["arrival_time"]:
+        raise source.error("has residuals and no arrival_time; name their model with `relative_to`")
+    else:
+        return columns
+    changed = ("arrival_time", needed)
+    return tuple(replace(each, required=each.name == needed) if each.name in changed else each for each in columns)
 
 
 def _as_titled(source: Input, columns: tuple[Column, ...]) -> tuple[Column, ...]:
@@ -207,6 +225,11 @@ def _readings(source: Input, rows: Rows, header: Header, table: Columns) -> Colu
         if not {"sensor_depth_m", "station_elevation_m", "line"} <= set(header.titles):
             heights = sensor_heights(source, rows, ground, table[SENSOR_DEPTH.name], SENSOR_DEPTH.name in stated)
             table["station_elevation_m"], table[SENSOR_DEPTH.name] = heights
+    table.setdefault("arrival_time", blank(len(rows.lines), PICK_TYPES["arrival_time"]))
+    if "differential_time" in table:
+        names = table["phase"]
+        is_wrong = ~np.isnan(table["differential_time"]) & by_text(lambda name: not parts_of(name)[0], names, bool)
+        rows.refuse(is_wrong, lambda row: f"a differential_time needs two phases, as S-P has, not {names[row]!r:.40}")
     if "time_defining" in table:
         table["time_defining"] = _truths(rows, table["time_defining"])
     for name, meanings in (("polarity", polarities), ("onset", onsets), ("evaluation_mode", evaluation_modes)):

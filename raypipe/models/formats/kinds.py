@@ -14,6 +14,7 @@ from raypipe.files.refused import refuse_known
 from raypipe.files.stores import check_format
 from raypipe.files.text import first_bytes, head_lines, head_text
 from raypipe.geography.geodesy import is_earth
+from raypipe.models.formats.table_folders import table_files
 
 
 class ModelFormat(NamedTuple):
@@ -35,6 +36,7 @@ RADIAL_TABLE = ModelFormat("table of a whole planet", "radial")
 HYPOINVERSE, GROWCLUST = ModelFormat("Hypoinverse layers", "layered"), ModelFormat("GrowClust model", "layered")
 SPH, AB = ModelFormat("S20RTS-style harmonics", "gridded"), ModelFormat("Becker's harmonics", "gridded")
 FMTOMO, VTR, SEGY = (ModelFormat(name, "gridded") for name in ("FMTOMO model", "VTK rectilinear grid", "SEG-Y"))
+TIME_TABLES = ModelFormat("a locator's travel-time tables", "tabulated")
 ZARR = "zarr"
 # The module of meshio that reads each kind of file.
 MESH_READERS = {".msh": "gmsh", ".vtk": "vtk", ".vtu": "vtu"}
@@ -163,7 +165,8 @@ def hypoinverse_shear_file(path: Path) -> Path | None:
 
 
 def is_named_as_a_model(path: Path) -> bool:
-    return bool(nonlinloc_files(path) or fmtomo_files(path) or path.suffix.lower() in _BY_SUFFIX | _TEXT_BY_SUFFIX)
+    is_one_of_a_set = nonlinloc_files(path) or fmtomo_files(path) or table_files(path)
+    return bool(is_one_of_a_set or path.suffix.lower() in _BY_SUFFIX | _TEXT_BY_SUFFIX)
 
 
 def model_files(path: Path) -> list[Path]:
@@ -172,6 +175,8 @@ def model_files(path: Path) -> list[Path]:
         return [*own, *(nonlinloc_shear_files(path) or ())]
     if pair := fmtomo_files(path):
         return [each for each in pair if each.exists()]
+    if tables := table_files(path):
+        return tables.paths
     if shear := hypoinverse_shear_file(path):
         return [path, shear]
     return sorted(crust1_files(path).values()) or [path]
@@ -189,6 +194,8 @@ def model_format(source: Input) -> ModelFormat:
         return _BY_SUFFIX[path.suffix.lower()]
     if crust1_files(path):
         return CRUST1
+    if table_files(path):
+        return TIME_TABLES
     if path.is_dir():
         return ModelFormat(ZARR, _store_kind(path))
     mark = first_bytes(path, 4)

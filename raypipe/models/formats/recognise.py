@@ -45,12 +45,14 @@ from raypipe.models.formats.kinds import (
     SIMULPS,
     SPH,
     TAUP,
+    TIME_TABLES,
     VELEST,
     VTR,
     ModelFormat,
     model_format,
 )
 from raypipe.models.formats.layers import read_growclust, read_layer_table, read_nonlinloc_layers, read_velest
+from raypipe.models.formats.locator_tables import read_locator_tables
 from raypipe.models.formats.mantle import read_ab, read_sph
 from raypipe.models.formats.meshes import from_unstructured, is_unstructured, read_mesh_file
 from raypipe.models.formats.nodes import read_nodes
@@ -107,6 +109,7 @@ _READERS: dict[ModelFormat, Callable[[Input, ModelSettings], Model | xr.Dataset]
     FMTOMO: read_fmtomo,
     VTR: read_vtr,
     SEGY: read_segy,
+    TIME_TABLES: lambda source, _: read_locator_tables(source),
 }
 # These readers follow `variables` themselves, and give their velocities under our names.
 _NAMED_BY_READER = (MESH, VTR, SPH, AB)

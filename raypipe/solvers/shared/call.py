@@ -37,6 +37,9 @@ class Pairs:
     receiver_position: Floats | None = None
     elevation: Floats | None = None  # km from `receiver_depth` up to the station
     local: bool = False  # whether positions are x and y
+    # In a radial model, either may take the place of `distance`, which is then 0.
+    slowness: Floats | None = None  # in s/degree
+    takeoff_angle: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.source_depth)

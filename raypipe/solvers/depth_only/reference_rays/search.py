@@ -1,6 +1,7 @@
 """All the arrivals of a phase, for many pairs at once."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache, partial
 
 import numpy as np
@@ -47,7 +48,7 @@ class Finder:
 
     def __init__(self, table: Table, itinerary: Itinerary) -> None:
         self.table, self.itinerary = table, itinerary
-        self._indexed_curve = lru_cache(_CURVES_KEPT)(partial(_indexed_curve, table, itinerary))
+        self.indexed_curve = lru_cache(_CURVES_KEPT)(partial(_indexed_curve, table, itinerary))
         self._node_terms: dict[tuple[int, int], Records] = {}
 
     def find(self, queries: DepthPairs, *, every: bool = False, reach_deg: float = 0, aim: int = TIMED) -> Records:
@@ -96,17 +97,10 @@ class Finder:
         self, search: Search, figure: Figure | None, queries: DepthPairs, reach: float, found: Records, terms: Records
     ) -> int:
         """Search the pairs level by level. Returns the largest number of arrivals that one had."""
-        level_count = 2 * len(self.table.shells.depth)
-        keys = np.empty(len(found), np.int64)
-        _level_keys(self.table.shells, queries, level_count, keys)
-        order, starts = _group(keys) if len(keys) > _FEW_PAIRS else _group_few(keys)
-        _clear(found)
+        clear(found)
         most = 0
-        for rows in np.split(order, starts[1:]):
-            if keys[rows[0]] < 0 or not len(self.itinerary.routes):
-                continue
-            levels = divmod(int(keys[rows[0]]), level_count)
-            curve, buckets = self._indexed_curve(levels)
+        for levels, rows in self.by_levels(queries):
+            curve, buckets = self.indexed_curve(levels)
             most = max(most, _search_group(search, curve, buckets, levels, queries, rows, found))
             if reach:
                 _extend_group(search, curve, levels, queries, rows, reach, found)
@@ -114,6 +108,16 @@ class Finder:
                 nodes, shells, routes = self._terms_of(curve, levels, figure), self.table.shells, self.itinerary.routes
                 interpolate_group(shells, routes, figure.shape, curve, nodes, levels, queries, rows, found, terms)
         return most
+
+    def by_levels(self, queries: DepthPairs) -> Iterator[tuple[tuple[int, int], Integers]]:
+        """The pairs that are in the model, in groups that share the levels of their source and their receiver."""
+        level_count = 2 * len(self.table.shells.depth)
+        keys = np.empty(len(queries.distance), np.int64)
+        _level_keys(self.table.shells, queries, level_count, keys)
+        order, starts = _group(keys) if len(keys) > _FEW_PAIRS else _group_few(keys)
+        for rows in np.split(order, starts[1:]):
+            if len(rows) and keys[rows[0]] >= 0 and len(self.itinerary.routes):
+                yield divmod(int(keys[rows[0]]), level_count), rows
 
     def _terms_of(self, curve: Curve, levels: tuple[int, int], figure: Figure) -> Records:
         if (nodes := self._node_terms.get(levels)) is None:
@@ -131,7 +135,7 @@ def _indexed_curve(table: Table, itinerary: Itinerary, levels: tuple[int, int]) 
 
 
 @kernel()
-def _clear(found: Records) -> None:
+def clear(found: Records) -> None:
     for arrivals in found:
         for arrival in arrivals:
             arrival["time"] = arrival["p"] = arrival["arc"] = arrival["source_q"] = arrival["receiver_q"] = np.nan
@@ -179,7 +183,7 @@ def _group(keys: Integers) -> tuple[Integers, Integers]:
 
 
 @kernel(inline=True)
-def _record(search: Search, index: int, ends: Ends, time: float, p: float, arc: float, arrival: Records) -> None:
+def record(search: Search, index: int, ends: Ends, time: float, p: float, arc: float, arrival: Records) -> None:
     shells, route = search.table.shells, search.itinerary.routes[index]
     source_sign, receiver_sign = route["source_sign"], route["receiver_sign"]
     source_eta = eta_on_side(shells, route["source_wave"], ends.source, source_sign > 0)
@@ -234,7 +238,7 @@ def _search_group(
                     if slot < 0 and not search.every and stretch["route"] < arrivals[0]["route"]:
                         slot = 0  # a ray that is on two routes has the name of the first
                     if 0 <= slot < len(arrivals):
-                        _record(search, stretch["route"], ends, time, p, arc, arrivals[slot])
+                        record(search, stretch["route"], ends, time, p, arc, arrivals[slot])
                         arrivals[slot]["node"], arrivals[slot]["dp_darc"] = node, dp_darc
                 arc = _next_arc(arc, distance)
             if not needs_shots:
@@ -274,4 +278,4 @@ def _extend_group(
                     ray = sample(shells, route, curve.nodes[node], ends)
                 if abs(ray.arc - arc) < nearest:
                     nearest, arrival["flags"] = abs(ray.arc - arc), _EXTENDED
-                    _record(search, run["route"], ends, ray.tau + ray.p * arc, ray.p, arc, arrival)
+                    record(search, run["route"], ends, ray.tau + ray.p * arc, ray.p, arc, arrival)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from raypipe.models.figure import flattening
 from raypipe.models.radial import AIR_KM, RadialModel
-from raypipe.numerics.kernel import Floats, Integers, Records, kernel
+from raypipe.numerics.kernel import Floats, Integers, Records, kernel, plain
 from raypipe.phases import Naming, parse_phase
 from raypipe.phases.routes import Phase
 from raypipe.results.columns import Columns
@@ -20,6 +20,7 @@ from raypipe.solvers.depth_only.reference_rays.dynamics import amplitude_terms
 from raypipe.solvers.depth_only.reference_rays.found import Found, way_round
 from raypipe.solvers.depth_only.reference_rays.integrals import ARC, TAU
 from raypipe.solvers.depth_only.reference_rays.itinerary import Itinerary, make_itinerary
+from raypipe.solvers.depth_only.reference_rays.launch import launched
 from raypipe.solvers.depth_only.reference_rays.paths import sample_paths
 from raypipe.solvers.depth_only.reference_rays.search import Finder
 from raypipe.solvers.depth_only.reference_rays.shells import make_shells
@@ -235,7 +236,10 @@ class ReferenceSolver:
         self, request: PhaseRequest, pairs: Pairs, aim: int, with_terms: bool
     ) -> tuple[Found, Columns, Records]:
         plan, queries = self._plan(request.phase, request.naming), pairs.depths_and_distances()
-        arrivals, terms = self._arrivals(request, queries, aim, with_terms)
+        if (given := pairs.slowness if pairs.takeoff_angle is None else pairs.takeoff_angle) is None:
+            arrivals, terms = self._arrivals(request, queries, aim, with_terms)
+        else:
+            arrivals, terms = launched(plan.finder, queries, plain(given), pairs.slowness is None), np.empty(0)
         route, depth = arrivals["route"].astype(np.intp), self.table.shells.depth
         labels = {
             "arc_deg": arrivals["arc"] * (180 / np.pi),

@@ -5,6 +5,7 @@ import numpy as np
 from raypipe.errors import InputError
 from raypipe.models.radial import RadialModel
 from raypipe.phases import parse_phase
+from raypipe.solvers.depth_only.reference_rays.bracket import AIMED
 from raypipe.solvers.depth_only.reference_rays.itinerary import make_itinerary
 from raypipe.solvers.depth_only.reference_rays.search import Finder
 from raypipe.solvers.depth_only.reference_rays.shells import make_shells, shell_boundaries
@@ -39,6 +40,6 @@ def measured_error(model: RadialModel, table: Table) -> float:
     worst = 0.0
     for name in _PROBED_PHASES:
         finder = Finder(table, make_itinerary(parse_phase(name, "iaspei", model.landmarks).routes, table.shells))
-        difference = finder.find(queries)["time"] - finder.find(queries, aim=True)["time"]
+        difference = finder.find(queries)["time"] - finder.find(queries, aim=AIMED)["time"]
         worst = max(worst, float(np.nanmax(np.abs(difference), initial=0.0)))
     return worst
