@@ -12,6 +12,7 @@ from raypipe.runtime.cluster import ONE_THREAD
 NAMES = (
     "bulletins",
     "location",
+    "isc_locator",
     "readers",
     "reference",
     "layered",

@@ -24,9 +24,9 @@ REFUSED = {
     "layer.P.AURF.time.hdr": "is a grid of TIME2D",
     "layer.P.AURF.time.buf": "is a grid of TIME2D",
 } | dict.fromkeys(("ak135_branches.csv", "jb_P.csv", "jb_S.csv"), "the columns of neither")
-REFUSED |= dict.fromkeys(("phase_errors.txt", "variogram.model"), "the ISC locator's settings")
+REFUSED |= {"phase_errors.txt": "the ISC locator's settings", "variogram.model": "as `variogram`"}
 REFUSED |= dict.fromkeys(("dt.cc", "dt.ct"), "hypoDD's differential times")
-REFUSED |= {"relative_residuals.csv": "lacks.*arrival_time"}
+REFUSED |= {"relative_residuals.csv": "`relative_to`"}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -34,7 +34,7 @@ def test_every_reference_file_is_read_or_refused_for_a_true_reason(reference_dat
     paths = [path for path in reference_data.rglob("*") if path.is_file() and not path.name.startswith("crust1.v")]
     assert set(REFUSED) < {path.name for path in paths}
     for path in paths:
-        if path.name in REFUSED or path.match("isc/tables/*"):
+        if path.name in REFUSED or (path.match("isc/tables/*") and path.name != "ak135.P.tab"):
             with pytest.raises(raypipe.InputError, match=REFUSED.get(path.name, "table of the ISC's locator")):
                 in_process("info", path)
         else:

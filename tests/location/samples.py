@@ -7,6 +7,7 @@ import xarray as xr
 
 import raypipe
 from raypipe.geography.geodesy import KM_PER_DEGREE, distance_azimuth
+from raypipe.location.variogram import ISC_VARIOGRAM
 from tests.helpers import picks_at
 
 LAYERS = {"depth_km": [0, 3, 12, 30], "vp": [4.5, 5.8, 6.5, 8], "vs": [2.6, 3.35, 3.75, 4.6]}
@@ -72,3 +73,19 @@ def synthetic(random, model, boxes, events, stations, phases="PS", axes=("latitu
         seconds = raypipe.residuals(picks, model)["predicted_time"].values
     kept = np.isfinite(seconds)
     return Synthetic(picks.isel(pick=kept), seconds[kept], event[kept], station[kept], truth, axes)
+
+
+def correlated_events(random, events):
+    """Events, and their picks of P with errors drawn from the ISC's covariance. Half the stations are in one network."""
+    boxes = ((-5, -5, 10), (5, 5, 100)), ((-60, -60, 0), (60, 60, 0))
+    made = synthetic(random, lambda event, *_: np.zeros(len(event)), boxes, events, 60, "P")
+    places = random.uniform((-60, -60), (60, 60), (60, 2))
+    places[:30] = random.uniform((44, 10), (48, 15), (30, 2))
+    columns = dict(zip(("station_latitude", "station_longitude"), places[made.station].T, strict=True))
+    picks = made.picks.assign({name: ("pick", values) for name, values in columns.items()})
+    found = raypipe.residuals(picks, "ak135")
+    apart_km = KM_PER_DEGREE * distance_azimuth(*places.T[:, :, None], *places.T[:, None])[0]
+    shared = random.multivariate_normal(np.zeros(60), ISC_VARIOGRAM.covariance(apart_km), events, check_valid="ignore")
+    own_s = np.where((found["distance_deg"] >= 15) & (found["distance_deg"] < 28), 1.2, 0.8)
+    made = made._replace(picks=picks, seconds=found["predicted_time"].values)
+    return made, made.observed(random, own_s, (20, 0), shared.ravel())
