@@ -16,8 +16,10 @@ from tests.helpers import synthetic_table
 from tests.location.samples import GLOBE, correlated_events, synthetic
 
 BULLETINS = ("bulletin_2010.isf", "bulletin_2010_deep.isf", "arrivals_2016.csv.html")
-# A bulletin rounds its distances to 0.01°.
-_ROUNDING_DEG = 0.0051
+# A bulletin rounds its distances to 0.001°, and then to 0.01°.
+_ROUNDING_DEG = 0.0055
+# This station's residuals are out from every distance and azimuth, as they would be if it had been listed 750 m lower.
+_OTHER_HEIGHT = "LVC"
 
 
 def differences(data: Path, model: Model | str) -> pd.DataFrame:
@@ -34,7 +36,8 @@ def differences(data: Path, model: Model | str) -> pd.DataFrame:
         columns["moved"] = np.abs(found["distance_deg"] - picks["reported_distance_deg"]) > _ROUNDING_DEG
         parts.append(pd.DataFrame(columns)[picks["reported_residual"].notnull().values])
     whole = pd.concat(parts).query("phase != 'PFAKE'")
-    return whole.assign(moved=whole.groupby("station")["moved"].transform("any"), is_near=whole["apart_s"] <= 0.1)
+    moved = whole.groupby("station")["moved"].transform("any") | (whole["station"] == _OTHER_HEIGHT)
+    return whole.assign(moved=moved, is_near=whole["apart_s"] <= 0.1)
 
 
 def large_events(data: Path, model: Model | str, errors: str) -> pd.DataFrame:

@@ -80,7 +80,7 @@ _ERRORS_S = {
     r"S[gbn]?|s": 1.5,
     r".*dif.*": 2.8,
     r"[ps]w?[PS]|P[Kc'].*|PP": 1.3,
-    r"S[Kc'].*|SS|[ps]P[Kbn].*|sS[bn]|PnPn": 1.8,
+    r"S[Kc'].*|SS|[ps]P[Kbn].*|[ps]SKS.*|sS[bn]|PnPn": 1.8,
     r".*": 2.5,
 }
 # Between two distances in degrees, where rays turn in the upper mantle, these phases have a larger error in s.

@@ -2,6 +2,7 @@ import shutil
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.interpolate import CubicSpline
 
 import raypipe
@@ -52,7 +53,7 @@ def test_the_splines_are_natural_and_pass_over_holes(random):
 
 def test_the_tables_give_the_iscs_residuals(reference_data, tables):
     found = differences(reference_data, tables)
-    assert found["moved"].mean() < 0.1
+    assert found["moved"].mean() < 0.05
     assert found["is_near"][~found["moved"]].mean() >= 0.995
 
 
@@ -62,15 +63,14 @@ def test_bounce_and_water_terms_bring_depth_phases_to_the_iscs(reference_data, t
     for topography, least, most in ((None, 1, 2), (reference_data / "models" / "crust1", 0, 0.1)):
         found = raypipe.residuals(picks, tables, topography=topography)
         assert least < np.abs(found["residual"] - picks["reported_residual"])[rows].median() < most
-    wet, dry = (
-        raypipe.residuals(
-            picks.isel(pick=rows).assign(phase=picks["phase"][rows].str.replace("pP", name)),
-            tables,
-            topography=topography,
+    picks = picks.isel(pick=rows)
+    for sea_km, water_s in ((1.2, 0), (3, 4)):
+        sea = xr.DataArray(np.full((2, 2), -1000.0 * sea_km), {"latitude": [-89, 89], "longitude": [-179, 179]})
+        wet, dry = (
+            raypipe.residuals(picks.assign(phase=picks["phase"].str.replace("pP", name)), tables, topography=sea)
+            for name in ("pwP", "pP")
         )
-        for name in ("pwP", "pP")
-    )
-    assert 2 < (wet["bounce_correction"] - dry["bounce_correction"]).median() < 7  # under 1.5 to 5 km of sea
+        assert (wet["bounce_correction"] - dry["bounce_correction"]).median() == pytest.approx(water_s, abs=0.03)
 
 
 @pytest.mark.parametrize("phase", ["P", "S", "pP", "ScS", "PKP", "PKKPbc"])
@@ -148,7 +148,7 @@ def test_a_missing_or_damaged_table_is_named(copied, name, change, cause):
 @pytest.mark.slow
 @pytest.mark.parametrize("program", ["iloc", "locsat"])
 def test_the_tables_that_we_write_are_a_model(tmp_path, random, program):
-    in_process("table", "iasp91", "--format", program, "--output", tmp_path)
+    in_process("table", tmp_path, "--format", program, "--model", "iasp91")
     with pytest.warns(UserWarning, match="no ELCOR.dat"):
         model = raypipe.load_model(tmp_path)
     where = {"distance_deg": random.uniform(30, 80, 100), "source_depth_km": random.uniform(50, 380, 100)}
