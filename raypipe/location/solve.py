@@ -156,16 +156,14 @@ def _is_at_limit(problem: Problem, found: Solution) -> Mask:
 def _is_depth_biased(problem: Problem, found: Solution, is_correlated: bool) -> Mask:
     """Whether the model's errors can draw the depth away, however small its formal error.
 
-    They can if the event lacks the picks that the ISC asks for, or has risen to the surface. Where errors are taken as
-    independent, that counts only for a teleseismic event whose residuals show that the model has errors.
+    They can if a distant event has risen to the surface, with residuals that show such errors. With correlated errors
+    they can for any event that is not local, and lacks the picks that the ISC asks for.
     """
     farthest, misfit_s = _farthest_km(problem, found), found.scatter * problem.least(problem.picks["error_s"])
-    is_teleseismic = (farthest > _TELESEISMIC_KM) & (misfit_s > _MODEL_ERROR_S)
-    is_biased = ((farthest >= _LOCAL_KM) & (found.scatter > 0)) if is_correlated else is_teleseismic
-    if len(events := np.flatnonzero(is_biased)):
-        some, own = problem.take(events), found.take(problem, events)
-        is_biased[events] = ~has_depth_resolution(some, own.fit) | _is_at_limit(some, own)[:, 0]
-    return np.asarray(is_biased)
+    is_at_surface = _is_at_limit(problem, found)[:, 0]
+    if not is_correlated:
+        return np.asarray(is_at_surface & (farthest > _TELESEISMIC_KM) & (misfit_s > _MODEL_ERROR_S))
+    return np.asarray((is_at_surface | ~has_depth_resolution(problem, found.fit)) & (farthest >= _LOCAL_KM))
 
 
 def _hold(problem: Problem, found: Solution, events: Integers, depths: Floats, is_forced: Mask) -> None:

@@ -76,7 +76,7 @@ def synthetic(random, model, boxes, events, stations, phases="PS", axes=("latitu
 
 
 def correlated_events(random, events):
-    """Events, and their picks of P with errors drawn from the ISC's covariance. Half the stations are in one network."""
+    """Events, and their picks of P with errors drawn from the ISC's covariance. Half the stations are close."""
     boxes = ((-5, -5, 10), (5, 5, 100)), ((-60, -60, 0), (60, 60, 0))
     made = synthetic(random, lambda event, *_: np.zeros(len(event)), boxes, events, 60, "P")
     places = random.uniform((-60, -60), (60, 60), (60, 2))

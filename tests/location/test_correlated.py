@@ -3,7 +3,6 @@ import pytest
 
 import raypipe
 from benchmarks.isc_locator import axis_ratios, large_events
-from benchmarks.location import isc_bulletin
 from raypipe.location import covariance
 from raypipe.location.variogram import ISC_VARIOGRAM, Variogram, load_variogram
 from raypipe.phases.expected import prior_error_s, regional_error
@@ -87,12 +86,11 @@ def test_a_variogram_is_used_and_checked(tmp_path, random):
         raypipe.relocate(picks, "ak135", errors="correlated", variogram=path)
 
 
-@pytest.mark.parametrize("errors", ["independent", "correlated"])
-def test_a_depth_is_free_only_if_picks_resolve_it(random, errors):
+def test_a_depth_is_free_only_if_picks_resolve_it(random):
     boxes = ((-60, -180, 60), (60, 180, 300)), GLOBE[1]
     for phases, held in ((("P", "S"), "unresolved"), (("P", "pP", "sP"), "free"), (("P", "PcP", "ScS"), "free")):
         made = synthetic(random, "ak135", boxes, 6, 150, phases)
-        moved = raypipe.relocate(made.observed(random, 0.6, (20, 15)), "ak135", errors=errors)
+        moved = raypipe.relocate(made.observed(random, 0.6, (20, 15)), "ak135", errors="correlated")
         assert meanings(moved["depth_held"]) == [held] * 6
         assert (moved["shift_depth_km"] == 0).all() == (held == "unresolved")
         if "pP" in phases:
@@ -100,9 +98,13 @@ def test_a_depth_is_free_only_if_picks_resolve_it(random, errors):
         assert (moved["depth_phase_count"] > 0).all() == ("pP" in phases)
 
 
-def test_no_large_event_of_the_iscs_rises_to_the_surface(reference_data):
-    moved = raypipe.relocate(isc_bulletin(reference_data, "bulletin_2010_deep.isf"), "ak135")
-    assert moved["depth_km"][moved["pick_count"] >= 50].min() > 5
+@pytest.mark.parametrize("errors", ["independent", "correlated"])
+def test_an_event_that_rises_to_the_surface_is_held_as_given(random, errors):
+    made = synthetic(random, "ak135", (((-60, -180, 12), (60, 180, 20)), GLOBE[1]), 4, 400)
+    slow_shear = 0.008 * made.seconds * (made.picks["phase"].values == "S")  # which mimics a shallower source
+    moved = raypipe.relocate(made.observed(random, 0.5, delays=np.minimum(slow_shear, 4)), "ak135", errors=errors)
+    assert meanings(moved["depth_held"]) == ["unresolved"] * 4
+    np.testing.assert_allclose(moved["depth_km"], made.truth[:, 2])
 
 
 @pytest.mark.parametrize(

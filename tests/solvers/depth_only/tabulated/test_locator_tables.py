@@ -65,7 +65,7 @@ def test_bounce_and_water_terms_bring_depth_phases_to_the_iscs(reference_data, t
         assert least < np.abs(found["residual"] - picks["reported_residual"])[rows].median() < most
     picks = picks.isel(pick=rows)
     for sea_km, water_s in ((1.2, 0), (3, 4)):
-        sea = xr.DataArray(np.full((2, 2), -1000.0 * sea_km), {"latitude": [-89, 89], "longitude": [-179, 179]})
+        sea = xr.DataArray(np.full((2, 2), -1000.0 * sea_km), {"latitude": [-89, 89], "longitude": [-120, -30]})
         wet, dry = (
             raypipe.residuals(picks.assign(phase=picks["phase"].str.replace("pP", name)), tables, topography=sea)
             for name in ("pwP", "pP")
