@@ -1,5 +1,6 @@
 """A text file as a stream of words, as C's `scanf` reads it. A `#` starts a comment."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +11,13 @@ from raypipe.files.text import numbered_lines
 
 
 class Words:
-    def __init__(self, path: Path, encoding: str | None = None, first_line: int = 1) -> None:
+    def __init__(self, path: Path, encoding: str | None = None, first_line: int = 1, label: str | None = None) -> None:
+        """`label` is a pattern for what else starts a comment."""
         self.path, self._words, self._next = path, list[str](), 0
         self._ends = [0]  # how many words there are up to the end of each line
         for number, line in numbered_lines(path, encoding):
-            self._words += line.partition("#")[0].split() if number >= first_line else []
+            text = line.partition("#")[0] if label is None else re.split(f"#|{label}", line, maxsplit=1)[0]
+            self._words += text.split() if number >= first_line else []
             self._ends.append(len(self._words))
 
     @property

@@ -15,6 +15,10 @@ _ELLIPTICITY_DEPTHS_KM = np.array([0.0, 100, 200, 300, 500, 700])
 _BLOCKS = ("the travel times", "dtdd", "dtdh", "the bounce distances")
 # A folder with this share of the ISC's tables is meant to have them all.
 _WHOLE_SET = 0.75
+# In LOCSAT's tables a time may have the name of its branch after it.
+_LABEL = r"(?<=\d)\s+[A-Za-z]"
+# No wave is so slow, in s/degree, at such a distance. Times that rise so have jumped to another branch.
+_JUMP, _FAR_DEG = 60.0, 20.0
 _IN_LOWER_CRUST = re.compile(".*[PS]b.*")
 
 
@@ -25,7 +29,7 @@ def read_locator_tables(source: Input) -> TabulatedModel:
         _require_whole_set(source, files)
         times = {name: _iloc_table(Words(path, encoding), name) for name, path in files.phases.items()}
     else:
-        times = {name: _locsat_table(Words(path, encoding, first_line=2)) for name, path in files.phases.items()}
+        times = {name: _locsat_table(Words(path, encoding, 2, _LABEL)) for name, path in files.phases.items()}
     if files.ellipticity is None:
         source.caution(f"has no {ELLIPTICITY_FILE}, so its residuals have no ellipticity correction")
     ellipticity = _coefficients(Words(files.ellipticity, encoding)) if files.ellipticity else {}
@@ -64,6 +68,8 @@ def _locsat_table(words: Words) -> Nodes:
     times = words.numbers(len(depth) * len(distance), "the travel times").reshape(len(depth), -1).T
     values = np.full((*times.shape, len(_BLOCKS)), np.nan)
     values[..., TIME] = np.where(times < 0, np.nan, times)
+    is_jump = (np.abs(np.diff(values[..., TIME].T)) > _JUMP * np.diff(distance)) & (distance[1:] > _FAR_DEG)
+    values[1:][is_jump.T] = np.nan
     values[..., SLOWNESS] = _slopes(values[..., TIME], distance)
     values[..., DT_DDEPTH] = _slopes(values[..., TIME].T, depth).T
     return Nodes(distance, depth, values)

@@ -187,3 +187,18 @@ def test_a_run_uses_tables_and_its_report_compares_them_with_rays(reference_data
     apart = np.abs(found["tables"]["residual"] - found["rays"]["residual"]).dropna("pick")
     page = (tmp_path / "results" / "report.html").read_text()
     assert f"{len(apart):,} picks, and {(apart <= 0.1).mean():.1%} of those" in page
+
+
+def test_a_locsat_table_with_labels_and_a_jump_to_another_branch(tmp_path):
+    distances = np.arange(100.0, 112)
+    times = np.where(distances < 106, 4.5 * distances, 700 + 2 * distances)
+    blocks = ("# Travel time\n" + "".join(f"{each - 0.1 * z:12.4f}    Pdiff\n" for each in times) for z in (0, 50, 100))
+    axes = f"3  # depths\n0 50 100\n12  # distances\n{' '.join(map(str, distances))}\n"
+    for name in ("synthetic.P", "other.P"):
+        (tmp_path / name).write_text("n # P\n" + axes + ("".join(blocks) or "1"))
+    with pytest.raises(raypipe.InputError, match="has the tables of other, synthetic"):
+        raypipe.load_model(tmp_path)
+    found = raypipe.travel_times(tmp_path / "synthetic.P", distance_deg=[104.5, 105.5, 107.5], source_depth_km=20)
+    np.testing.assert_allclose(found["time"], [468.25, np.nan, 913])
+    np.testing.assert_allclose(found["slowness"], [4.5, np.nan, 2])
+    np.testing.assert_allclose(found["dt_ddepth"], [-0.1, np.nan, -0.1])
