@@ -13,6 +13,7 @@ NAMES = (
     "bulletins",
     "location",
     "isc_locator",
+    "relative",
     "readers",
     "reference",
     "layered",

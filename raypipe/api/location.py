@@ -8,11 +8,11 @@ import xarray as xr
 from raypipe.api.pick_arguments import picks_and_operator, with_terms
 from raypipe.catalogues.events import event_keys
 from raypipe.catalogues.stations.terms import StationTerms
-from raypipe.location.locator import PICKS_AT_ONCE, Locator, Relocation, warn_of_repeats
+from raypipe.location.locator import Locator, Relocation, warn_of_repeats, whole_events
 from raypipe.location.origins import ORIGIN, moved_picks
+from raypipe.location.relative.relocate import with_double_differences
 from raypipe.location.terms import joint_terms
 from raypipe.models.load import ModelSource
-from raypipe.numerics.kernel import Integers
 from raypipe.results.columns import joined, numbered, spread_out, take, with_shared_texts
 from raypipe.results.datasets import dataset, over_events
 from raypipe.settings.keywords import takes
@@ -35,7 +35,8 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
         The same picks with new origins, and their `residual_before`, `residual_after` and `location_weight`. Over
         `event`: the origin, its shift, `covariance` and 90% ellipse, `rms_before` and `rms_after` (s), `pick_count`,
         `gap`, `secondary_gap`, `gt5`, `depth_phase_depth_km` and `status`. An event that cannot be located keeps its
-        origin; its `status` says why, and the variables `trial_*` have the best origin that was found.
+        origin; its `status` says why, and the variables `trial_*` have the best origin that was found. With
+        `differential`, also `cluster`, `link_count`, `unlinked` and `relative_error_km`.
 
     Example:
         >>> import pandas as pd
@@ -51,7 +52,7 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
     columns, operator = picks_and_operator(picks, model, settings)
     columns = with_shared_texts(columns, ("event_id", "station", "network", "phase"))
     event = numbered(event_keys(columns))[0]
-    chunks = _whole_events(event)
+    chunks = whole_events(event)
 
     def each_chunk(terms: StationTerms | None) -> Iterator[Relocation]:
         locator = Locator(operator.with_station_terms(terms), settings)
@@ -66,13 +67,10 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
     events, own = joined([each.events for each in parts]), joined([each.picks for each in parts])
     warn_of_repeats(events["repeat_count"])
     own = spread_out(own, np.concatenate(chunks), len(event)) | {"event_index": event}
+    if settings.is_relative and len(event):
+        with_own_terms = operator.with_station_terms(estimated or operator.terms)
+        events, own = with_double_differences(with_own_terms, settings, columns, events, own)
     origins = take({name: events[name] for name in events.keys() & ORIGIN}, event)
     moved = moved_picks(columns, operator.solver, origins) | own
     result = dataset("pick", moved, {"naming": operator.settings.naming})
     return with_terms(result.assign(over_events(events).variables), estimated)
-
-
-def _whole_events(event: Integers) -> list[Integers]:
-    """The rows in chunks, by event."""
-    order = np.argsort(event, kind="stable")
-    return np.split(order, np.unique(np.searchsorted(event[order], event[order][PICKS_AT_ONCE::PICKS_AT_ONCE])))

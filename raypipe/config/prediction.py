@@ -5,7 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, StrictBool, ValidationInfo
 
-from raypipe.config.base import File, Name, Section, existing, expanded, folder_of
+from raypipe.config.base import File, Files, Name, Section, existing, expanded, folder_of
 from raypipe.models.formats.kinds import crust1_files
 from raypipe.settings.declaration import Setting
 from raypipe.settings.prediction import PredictionSettings, RaySampling, RelocationSettings, ResidualSettings
@@ -36,6 +36,7 @@ class Prediction(Section, PredictionSettings, frozen=True):
 
 class Relocate(Prediction, RelocationSettings, frozen=True):
     variogram: File | None = None
+    differential: StrictBool | Files = False
 
 
 class Rays(Section, RaySampling, frozen=True):

@@ -35,7 +35,7 @@ PICKS_AT_ONCE = 1 << 17
 _NO_EVENT = ("", "-1", "-1.0")
 # Phases are identified, and distances tapered, at the best origins so far; and the events are located again, so often.
 _ROUNDS = 2
-_OF_RAYS = ("distance_deg", "azimuth", "takeoff_angle", "takeoff_azimuth")
+OF_RAYS = ("distance_deg", "azimuth", "takeoff_angle", "takeoff_azimuth")
 
 
 class Relocation(NamedTuple):
@@ -100,7 +100,7 @@ class Locator:
     def _rays(self, picks: Columns, derivatives: Floats) -> Columns:
         """Distances and angles. In a depth-only model the `derivatives` show how a ray leaves, where they are known."""
         if not has_quick_times(self.operator):
-            return {name: values for name, values in self.operator.predict(picks).items() if name in _OF_RAYS}
+            return {name: values for name, values in self.operator.predict(picks).items() if name in OF_RAYS}
         geometry = pick_geometry(picks, self.operator.solver)[1]
         angles = takeoff_angles(self.operator.model, derivatives, picks["event_depth_km"])
         angles[differential_rows(picks)] = np.nan
@@ -238,6 +238,12 @@ def _linear(catalogue: _Catalogue, rows: Integers, problem: Problem, located: Lo
         "weight": weights[used],
         "dt_dsource": derivatives,
     }
+
+
+def whole_events(event: Integers) -> list[Integers]:
+    """The rows in chunks, by event."""
+    order = np.argsort(event, kind="stable")
+    return np.split(order, np.unique(np.searchsorted(event[order], event[order][PICKS_AT_ONCE::PICKS_AT_ONCE])))
 
 
 def warn_of_repeats(repeat_count: Integers, label: str = "") -> None:

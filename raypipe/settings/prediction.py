@@ -1,5 +1,6 @@
 """The settings of a residual set and of a relocation."""
 
+import os
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -123,8 +124,33 @@ class RelocationSettings(PredictionSettings):
         Any, Setting("with correlated errors, a variogram in the format of ISCloc's file", unset="ISCloc's generic one")
     ] = None
 
+    differential: Annotated[
+        Any,
+        Setting(
+            "true relocates by the [double differences](relocation.md#double-differences) of the picks. A file of "
+            "differential times, a table, or a list of those adds its times to them"
+        ),
+    ] = False
+    differential_sign: Annotated[
+        Literal["first_minus_second", "second_minus_first"],
+        Setting("whether correlation times are `first_minus_second`, as hypoDD has them, or `second_minus_first`"),
+    ] = "first_minus_second"
+
+    @property
+    def is_relative(self) -> bool:
+        return self.differential is not None and self.differential is not False
+
+    @property
+    def differential_sources(self) -> tuple[Any, ...]:
+        if isinstance(self.differential, bool) or self.differential is None:
+            return ()
+        return tuple(self.differential) if isinstance(self.differential, list | tuple) else (self.differential,)
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        for each in self.differential_sources:
+            if not (isinstance(each, str | os.PathLike) or hasattr(each, "columns")):
+                raise InputError(f"differential is true, a path, a DataFrame or a list of those, not {each!r:.60}")
         if self.variogram is not None and self.errors != "correlated":
             raise InputError("`variogram` goes with `errors: correlated`")
 

@@ -11,10 +11,11 @@ from raypipe.catalogues.details import DETAIL_TYPES, MEASURED
 from raypipe.catalogues.events import EVENT_KEY, event_keys
 from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.location.locator import Locator, Relocation, warn_of_repeats
+from raypipe.location.relative.relocate import with_double_differences
 from raypipe.numerics.kernel import Integers
-from raypipe.results.columns import numbered, take
+from raypipe.results.columns import Columns, joined, numbered, take
 from raypipe.results.status import Status
-from raypipe.runtime.arrays import read_rows
+from raypipe.runtime.arrays import read_columns, read_rows
 from raypipe.runtime.digests import digest
 from raypipe.runtime.pieces import Batch, Work, along
 from raypipe.settings.declaration import settings_of
@@ -67,19 +68,32 @@ class Groups:
         self, make: Callable[[Plan, Group], Iterable[Batch]], terms: StationTerms | None, state: str
     ) -> list[Work]:
         """`state` is a digest of the terms."""
-        chunks, works = self.chunks, []
-        plan = Plan(chunks.catalogue, chunks.recipe, settings_of(RelocationSettings, self._settings), terms)
+        chunks, works, plan = self.chunks, [], self._plan(terms)
         for group in self._groups:
             place = group.first_event, len(group.keys), group.rows.start
             key = digest(self._task.recipe, chunks.choices, chunks.content_of(group.rows), place, state)
             works.append(Work(key, partial(make, plan, group), _PREDICTIONS * self._seconds * group.picks))
         return works
 
+    def as_one_work(
+        self, make: Callable[[Plan, list[Group]], Iterable[Batch]], works: list[Work], terms: StationTerms | None
+    ) -> Work:
+        """For events that depend on each other."""
+        key, seconds = digest([work.key for work in works]), sum(work.seconds for work in works)
+        return Work(key, partial(make, self._plan(terms), self._groups), seconds)
+
+    def _plan(self, terms: StationTerms | None) -> Plan:
+        return Plan(self.chunks.catalogue, self.chunks.recipe, settings_of(RelocationSettings, self._settings), terms)
+
 
 def run(task: Task) -> None:
     groups = Groups(task)
     with task.writer() as writer:
-        task.add_rows(writer, groups.works(_rows, *given_terms(task)), in_threads=not groups.chunks.is_gridded)
+        terms, state = given_terms(task)
+        works = groups.works(_rows, terms, state)
+        if task.config.relocations[task.name].is_relative and works:
+            works = [groups.as_one_work(_linked_rows, works, terms)]
+        task.add_rows(writer, works, in_threads=not groups.chunks.is_gridded)
         warn_of_repeats(read_rows(writer.draft / "repeat_count"), f"{task.label}: ")
         status = read_rows(writer.draft / "status")
         counts = {Status(code).name.lower(): int(count) for code, count in enumerate(np.bincount(status)) if count}
@@ -93,6 +107,21 @@ def run(task: Task) -> None:
 
 
 def _rows(plan: Plan, group: Group) -> Iterator[Batch]:
+    events, own = _located(plan, group)
+    yield along("event", events) | along("arrival", own)
+
+
+def _located(plan: Plan, group: Group) -> tuple[Columns, Columns]:
+    """The events, and their picks by event."""
     places, event, relocation = plan.relocate(group)
     of_picks = relocation.picks | {"pick_index": places, "event_index": group.first_event + event}
-    yield along("event", relocation.events) | along("arrival", take(of_picks, np.argsort(event, kind="stable")))
+    return relocation.events, take(of_picks, np.argsort(event, kind="stable"))
+
+
+def _linked_rows(plan: Plan, groups: list[Group]) -> Iterator[Batch]:
+    events, own = map(joined, zip(*(_located(plan, group) for group in groups), strict=True))
+    names = [name for name in pick_names(plan.catalogue) if name not in _UNUSED]
+    picks = take(read_columns(plan.catalogue, slice(len(own["pick_index"])), names), own["pick_index"])
+    operator = plan.recipe.operator().with_station_terms(plan.terms)
+    events, own = with_double_differences(operator, plan.settings, picks, events, own)
+    yield along("event", events) | along("arrival", own)

@@ -132,6 +132,7 @@ EXERCISES: dict[str, Callable[[], object]] = {
     "relocation in radial": lambda: relocate(_picks(), "ak135"),
     "tabulated": lambda: residuals(_picks(), _tables()),
     "correlated errors": lambda: relocate(_picks(), _layers(), errors="correlated"),
+    "double differences": lambda: relocate(_picks(events=20), _layers(), differential=True),
     "layered": lambda: residuals(_picks(), _layers()),
     "paths in radial": lambda: residuals(_picks(), "ak135", rays=True),
     "paths in layered": lambda: residuals(_picks(), _layers(), rays=True),

@@ -47,6 +47,7 @@ PATH_KEYS = (
     "station_terms",
     "sources",
     "variogram",
+    "differential",
 )
 REPORT = "report.html"
 

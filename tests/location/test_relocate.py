@@ -8,7 +8,7 @@ from obspy.io.quakeml.core import _validate
 
 import raypipe
 from benchmarks.location import isc_bulletin, misses_from_isc
-from raypipe.api import location
+from raypipe.location import locator
 from tests.helpers import BULLETIN_1967, flagged, gradient_time, hypodd_model, layers, meanings, on_grid
 from tests.location.samples import BOX, GLOBE, LAYERS, NETWORK, REGION, synthetic
 
@@ -171,7 +171,7 @@ def test_neither_the_order_of_picks_nor_chunks_change_an_event(network, random, 
     picks, model = network.observed(random, 0.05, (30, 3)), layers(**LAYERS)
     whole = raypipe.relocate(picks, model, station_terms=True)
     assert set(meanings(whole["status"])) == {"ok"}
-    monkeypatch.setattr(location, "PICKS_AT_ONCE", 100)
+    monkeypatch.setattr(locator, "PICKS_AT_ONCE", 100)
     xr.testing.assert_identical(raypipe.relocate(picks, model, station_terms=True), whole)
     shuffled = raypipe.relocate(picks.isel(pick=random.permutation(len(network.event))), model, station_terms=whole)
     xr.testing.assert_equal(shuffled.drop_dims("pick").sel(event=whole["event"]), whole.drop_dims(["pick", "term"]))

@@ -10,7 +10,12 @@ stage_rule(
 stage_rule(
     "relocate",
     stage="events",
-    input=dict(**prediction_of(RELOCATIONS), **terms_of(RELOCATIONS), variogram=files_of(RELOCATIONS, "variogram")),
+    input=dict(
+        **prediction_of(RELOCATIONS),
+        **terms_of(RELOCATIONS),
+        differential=files_of(RELOCATIONS, "differential_sources"),
+        variogram=files_of(RELOCATIONS, "variogram"),
+    ),
     output="events/{name}.zarr",
 )
 
