@@ -63,6 +63,7 @@ class Catalogue(Section, CatalogueSettings, frozen=True):
     relocate: Annotated[
         Relocate | None, Setting("in place of `picks`: another catalogue, [relocated](relocation.md#relocation)")
     ] = None
+    relative_to: str | None = None
 
     @field_validator("relative_to")
     @classmethod

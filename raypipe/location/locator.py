@@ -125,6 +125,7 @@ class Locator:
             has_stated_errors,
             self._approximate,
             self._variogram,
+            self.settings.samples,
         )
 
         status[events] = located.status
@@ -143,6 +144,10 @@ class Locator:
             for name, values in given.over_events(trials).items()
             if name != "event"
         }
+
+        if located.samples is not None:
+            names = (f"sample_{name}" for name in (*given.axes, "depth_km", "shift_time"))
+            of_events |= spread_out(dict(zip(names, np.moveaxis(located.samples, -1, 0), strict=True)), events, len(status))
 
         weights = _weights(problem, located)
         after = np.where(weights > 0, located.found.fit.residual, np.nan)

@@ -9,6 +9,7 @@ from raypipe.location.correlated import with_correlated_errors
 from raypipe.location.depths import has_depth_resolution
 from raypipe.location.descent import Solution, descend, linear, resolution_km
 from raypipe.location.minima import other_minima
+from raypipe.location.posterior import posterior_samples
 from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN, TIME
 from raypipe.location.robust import gains_of
@@ -55,6 +56,7 @@ class Located(NamedTuple):
     errors: Uncertainty
     status: np.ndarray
     robust_weights: Floats  # over picks: from 1 for one that fits, towards 0 for an outlier
+    samples: Floats | None  # of the posterior, over (event, sample, unknown)
 
 
 def solve(
@@ -65,6 +67,7 @@ def solve(
     has_stated_errors: Mask,
     approximate: ForwardOperator | None,
     variogram: Variogram | None,
+    sample_count: int | None,
 ) -> Located:
     """Origins have NaN for what is not known. An `approximate` operator takes all but the last steps.
 
@@ -91,6 +94,7 @@ def solve(
         found = descend(problem, found.origins, is_known)
 
     free_errors = uncertainty(problem, found, is_known, has_stated_errors)
+    samples = posterior_samples(problem, found, free_errors, is_known, minima, sample_count) if sample_count else None
     free_errors = free_errors.for_selection(_farthest_km(problem, found), problem.region.is_planar)
     points = region_points(rough, found, free_errors, is_known, minima)
 
@@ -113,7 +117,7 @@ def solve(
 
     held[(held == Held.FREE) & _is_at_limit(problem, found).any(axis=1)] = Held.AT_LIMIT
     before = before._replace(residual=before.residual + problem.picks["term"])
-    return Located(found, before, held, errors, _status(problem, found, errors), weights)
+    return Located(found, before, held, errors, _status(problem, found, errors), weights, samples)
 
 
 def _depths_to_hold(problem: Problem, given: Floats, fix_depth: bool) -> Floats:

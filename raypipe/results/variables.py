@@ -176,6 +176,12 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "depth_phase_depth_km": ("km", "depth from the delays of depth phases alone"),
     "depth_phase_spread_km": ("km", "scaled median absolute deviation of the depths that single depth phases give"),
     "depth_phase_count": ("1", "number of depth phases that give that depth"),
+    "sample_latitude": ("degrees_north", "latitude of a sample of the posterior"),
+    "sample_longitude": ("degrees_east", "longitude of a sample of the posterior"),
+    "sample_x_km": ("km", "position of a sample of the posterior, east"),
+    "sample_y_km": ("km", "position of a sample of the posterior, north"),
+    "sample_depth_km": ("km", "depth of a sample of the posterior"),
+    "sample_shift_time": ("s", "origin time of a sample, after the given one or else after the event's first pick"),
     "cluster": ("1", "cluster of linked events, from 0 for the largest; -1 for an event without links"),
     "unlinked": ("1", "whether the event has no links, and keeps the origin that it has alone"),
     "link_count": ("1", "number of events that differential times link the event to"),
@@ -272,6 +278,8 @@ def public_name(name: str) -> str:
     return "slowness" if name == "slowness_km" else name
 
 
-def dims_over(dim: str, values: NDArray[Any]) -> tuple[str, ...]:
-    """Those of a column, of a vector for each row, or of an origin's covariance."""
+def dims_over(dim: str, name: str, values: NDArray[Any]) -> tuple[str, ...]:
+    """Those of a column, of a vector or of samples for each row, or of an origin's covariance."""
+    if name.startswith("sample_"):
+        return dim, "sample"
     return (dim, "unknown", "other_unknown") if values.ndim == 3 else (dim, "component")[: values.ndim]

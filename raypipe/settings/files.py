@@ -90,10 +90,10 @@ class StationSettings(TextSettings):
 @dataclass(frozen=True)
 class CatalogueSettings(StationSettings):
     relative_to: Annotated[
-        str | None,
+        Any,
         Setting(
-            "for [relative residuals](formats.md#differential-and-relative-times), the standard model that they are "
-            "measured from",
+            "for [relative residuals](formats.md#differential-and-relative-times), the model that they are "
+            "measured from; in a configuration, a standard one",
             unset="the picks have arrival times",
         ),
     ] = None

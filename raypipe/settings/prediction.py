@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
-from annotated_types import Ge
+from annotated_types import Ge, Le
 
 from raypipe.errors import InputError
 from raypipe.phases import Naming
@@ -135,6 +135,10 @@ class RelocationSettings(PredictionSettings):
         Literal["first_minus_second", "second_minus_first"],
         Setting("whether correlation times are `first_minus_second`, as hypoDD has them, or `second_minus_first`"),
     ] = "first_minus_second"
+    samples: Annotated[
+        Annotated[int, Ge(1), Le(100_000)] | None,
+        Setting("how many [samples of each event's posterior](relocation.md#posterior-samples) to add", unset="none"),
+    ] = None
 
     @property
     def is_relative(self) -> bool:
@@ -148,6 +152,8 @@ class RelocationSettings(PredictionSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.samples and (self.is_relative or self.errors == "correlated"):
+            raise InputError("`samples` are of single events with independent errors")
         for each in self.differential_sources:
             if not (isinstance(each, str | os.PathLike) or hasattr(each, "columns")):
                 raise InputError(f"differential is true, a path, a DataFrame or a list of those, not {each!r:.60}")
