@@ -106,8 +106,10 @@ def sequence() -> None:
     made, picks = rough_sequence(np.random.default_rng(0), 1000)
     alone, moved = (raypipe.relocate(picks, layers(**GRADIENT), differential=each) for each in (False, True))
     before, after = (figure(1000 * horizontal_error(made, each)) for each in (alone, moved))
-    print(f"In the synthetic sequence, the horizontal error of separations goes from {before} m to {after} m.")
-    print(f"The 90% intervals hold {share_in_intervals(made, moved):.0%} of their components.\n")
+    with_terms = raypipe.relocate(picks, layers(**GRADIENT), station_terms="source_specific")
+    print(f"In the synthetic sequence, the horizontal error of separations is {before} m for single events,")
+    print(f"{figure(1000 * horizontal_error(made, with_terms))} m with source-specific terms, and {after} m with")
+    print(f"double differences. Their 90% intervals hold {share_in_intervals(made, moved):.0%} of their components.\n")
 
 
 def scale(counts: list[int]) -> None:

@@ -11,9 +11,10 @@ from raypipe.catalogues.stations.terms import StationTerms
 from raypipe.location.locator import Locator, Relocation, warn_of_repeats, whole_events
 from raypipe.location.origins import ORIGIN, moved_picks
 from raypipe.location.relative.relocate import with_double_differences
+from raypipe.location.source_terms import source_specific_terms
 from raypipe.location.terms import joint_terms
 from raypipe.models.load import ModelSource
-from raypipe.results.columns import joined, numbered, spread_out, take, with_shared_texts
+from raypipe.results.columns import Columns, joined, numbered, spread_out, take, with_shared_texts
 from raypipe.results.datasets import dataset, over_events
 from raypipe.settings.keywords import takes
 from raypipe.settings.prediction import RelocationSettings
@@ -58,11 +59,12 @@ def relocate(picks: xr.Dataset, model: ModelSource, *, settings: RelocationSetti
         locator = Locator(operator.with_station_terms(terms), settings)
         return (locator.relocate(take(columns, rows)) for rows in chunks)
 
-    estimated = (
-        joint_terms(lambda terms: (each.linear for each in each_chunk(terms)))
-        if settings.station_terms is True
-        else None
-    )
+    def linear(terms: StationTerms | None) -> Iterator[Columns]:
+        return (each.linear for each in each_chunk(terms))
+
+    estimated = joint_terms(linear) if settings.estimates_terms else None
+    if estimated and settings.is_source_specific:
+        estimated = source_specific_terms(linear, estimated)
     parts = [each._replace(linear={}) for each in each_chunk(estimated or operator.terms)]
     events, own = joined([each.events for each in parts]), joined([each.picks for each in parts])
     warn_of_repeats(events["repeat_count"])

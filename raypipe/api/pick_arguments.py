@@ -4,6 +4,7 @@ import xarray as xr
 
 from raypipe.catalogues.picks import pick_columns
 from raypipe.catalogues.stations.terms import StationTerms, read_station_terms
+from raypipe.errors import InputError
 from raypipe.files.warnings import warn
 from raypipe.models.load import ModelSource, load_model
 from raypipe.prediction.operator import ForwardOperator
@@ -25,7 +26,9 @@ def picks_and_operator(
     plan = planned(settings, type(model), view)
     warn_of_reference_waves(model.reference_waves, view)
     operator = ForwardOperator.build(model, plan, for_trials=isinstance(settings, RelocationSettings))
-    if settings.station_terms is None or isinstance(settings.station_terms, bool):
+    if settings.is_source_specific and not isinstance(settings, RelocationSettings):
+        raise InputError("source-specific terms are estimated by `relocate`; give its result as `station_terms`")
+    if settings.station_terms is None or settings.station_terms is False or settings.estimates_terms:
         return columns, operator
     terms = read_station_terms(settings.station_terms)
     terms.warn_unless_matched([columns])

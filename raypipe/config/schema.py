@@ -117,12 +117,15 @@ class Config(Section, frozen=True):
         """Terms go by the name of the entry that estimates them. No entry may be made from itself."""
         makers: dict[object, Keys] = {}
         for keys, each in self.predictions():
-            if each.station_terms is True and makers.setdefault(keys[1], keys[:2]) != keys[:2]:
+            if each.estimates_terms and makers.setdefault(keys[1], keys[:2]) != keys[:2]:
                 yield (*keys, "station_terms"), f"a residual set and a catalogue both estimate terms as {keys[1]!r}"
         needs: TopologicalSorter[Keys] = TopologicalSorter()
         for keys, each in self.predictions():
             needs.add(keys[:2], ("catalogues", each.catalogue))
-            if each.station_terms in makers:
+            if each.is_source_specific:
+                if keys[0] == "residuals":
+                    yield (*keys, "station_terms"), "source-specific terms are estimated by a relocation; give its name"
+            elif each.station_terms in makers:
                 needs.add(keys[:2], makers[each.station_terms])
             elif is_name(each.station_terms):
                 cause = f"{each.station_terms!r} is neither a file nor an entry that has `station_terms: true`"

@@ -8,6 +8,7 @@ import numpy as np
 
 from raypipe.catalogues.events import Keys, event_keys, reading_keys
 from raypipe.catalogues.picks import map_axes
+from raypipe.catalogues.stations.terms import SourceSpecificTerms
 from raypipe.files.inputs import counted
 from raypipe.files.warnings import warn
 from raypipe.geography.geodesy import km_per_degree
@@ -33,7 +34,8 @@ from raypipe.settings.prediction import RelocationSettings
 PICKS_AT_ONCE = 1 << 17
 # What associators give as the event of a pick that belongs to none.
 _NO_EVENT = ("", "-1", "-1.0")
-# Phases are identified, and distances tapered, at the best origins so far; and the events are located again, so often.
+# Phases are identified, distances tapered and source-specific terms found at the best origins so far. The events are
+# then located again, so often.
 _ROUNDS = 2
 OF_RAYS = ("distance_deg", "azimuth", "takeoff_angle", "takeoff_azimuth")
 
@@ -41,7 +43,7 @@ OF_RAYS = ("distance_deg", "azimuth", "takeoff_angle", "takeoff_azimuth")
 class Relocation(NamedTuple):
     events: Columns  # in the order of their first picks
     picks: Columns  # `residual_before`, `residual_after`, `location_weight`, and their rays' distances and angles
-    linear: Columns  # for station terms: the picks that locate their events, by event, with their derivatives
+    linear: Columns  # if terms are estimated: the picks that locate their events, by event, with their derivatives
 
 
 class _Catalogue(NamedTuple):
@@ -79,12 +81,15 @@ class Locator:
         picks = picks | {"taper": np.ones(len(picks["phase"]))}
         event, firsts = numbered(event_keys(picks))
         picks["reading_key"] = reading_keys(picks)
+        are_terms_local = isinstance(self.operator.terms, SourceSpecificTerms)
         catalogue = _Catalogue(picks, event, numbered(picks["reading_key"])[0], Given.of(picks, event, firsts))
         result, origins = self._from(catalogue, catalogue.given.origins)
         picks_as_named = picks
         identifies, taper_km = self.operator.settings.identify, self.settings.distance_taper_km
-        for _ in range(_ROUNDS if identifies or taper_km else 0):
+        for _ in range(_ROUNDS if identifies or taper_km or are_terms_local else 0):
             moved, changed = picks | take(as_picks_have_them(catalogue.given.over_events(origins)), event), dict(picks)
+            if are_terms_local:
+                changed |= {name: moved[name] for name in _places(picks)}
             if identifies:
                 identified = (self._approximate or self.operator).identify(moved)
                 changed["phase"] = np.where(identified.failed, "", identified.names)
@@ -147,7 +152,9 @@ class Locator:
 
         if located.samples is not None:
             names = (f"sample_{name}" for name in (*given.axes, "depth_km", "shift_time"))
-            of_events |= spread_out(dict(zip(names, np.moveaxis(located.samples, -1, 0), strict=True)), events, len(status))
+            of_events |= spread_out(
+                dict(zip(names, np.moveaxis(located.samples, -1, 0), strict=True)), events, len(status)
+            )
 
         weights = _weights(problem, located)
         after = np.where(weights > 0, located.found.fit.residual, np.nan)
@@ -155,7 +162,8 @@ class Locator:
         own["dt_dsource"] = np.where((weights > 0)[:, None], located.found.fit.derivatives, np.nan)
         of_picks = spread_out(own, rows, len(event))
         of_picks["location_weight"] = np.nan_to_num(of_picks["location_weight"])
-        result = Relocation(of_events, of_picks, _linear(catalogue, rows, problem, located, weights))
+        linear = _linear(catalogue, rows, problem, located, weights) if self.settings.estimates_terms else {}
+        result = Relocation(of_events, of_picks, linear)
         return result, np.where(np.isnan(origins), best, origins)
 
     def _defining(self, catalogue: _Catalogue, region: Region) -> tuple[Integers, Integers, np.ndarray]:
@@ -195,7 +203,7 @@ class Locator:
         observed = (picks["arrival_time"] - clocks[event]) / np.timedelta64(1, "s")
         term = np.zeros(len(rows))
         if self.operator.terms is not None:
-            codes = {name: catalogue.picks[name][rows] for name in ("network", "station")}
+            codes = {name: catalogue.picks[name][rows] for name in ("network", "station", *_places(catalogue.picks))}
             term = np.nan_to_num(self.operator.terms.of(codes, picks["phase"], picks["phase"]))
         errors, has_stated_errors = errors_s(picks, event, len(clocks))
         own = {name: picks[name] for name in traced} | {"reading": catalogue.reading[rows]}
@@ -225,6 +233,10 @@ def _by_event_and_time(event: Integers, time: np.ndarray, ties: Keys) -> Integer
     return order
 
 
+def _places(picks: Columns) -> list[str]:
+    return [f"event_{name}" for name in (*map_axes(picks), "depth_km")]
+
+
 def _weights(problem: Problem, located: Located) -> Floats:
     """In the last least squares, where the event's best pick would have 1 if it fitted exactly."""
     error = problem.picks["error_s"]
@@ -235,13 +247,15 @@ def _weights(problem: Problem, located: Located) -> Floats:
 def _linear(catalogue: _Catalogue, rows: Integers, problem: Problem, located: Located, weights: Floats) -> Columns:
     """Of the arrival times. A depth that is not free has no derivative."""
     fit, used = located.found.fit, np.flatnonzero(weights * problem.picks["clock"])
-    derivatives = fit.derivatives[used]
+    derivatives, places = fit.derivatives[used], problem.each_pick(located.found.origins)[used]
     derivatives[problem.each_pick(located.held)[used] > 0, DOWN] = 0.0
     return {name: catalogue.picks[name][rows[used]] for name in ("network", "station", "phase")} | {
         "event_index": catalogue.event[rows[used]],
         "residual": fit.residual[used],
         "weight": weights[used],
         "dt_dsource": derivatives,
+        "plain_residual": fit.residual[used] + problem.picks["term"][used],
+        **{f"term_{name}": places[:, at] for at, name in enumerate((*catalogue.given.axes, "depth_km"))},
     }
 
 

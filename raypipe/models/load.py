@@ -67,6 +67,8 @@ def model_with_account(source: ModelSource, settings: ModelSettings) -> tuple[Mo
 def _with_settings(read: ModelRead, planet: Planet, settings: ModelSettings, is_new: bool) -> Model:
     """The model on its planet, and prepared. One that is loaded already has had its warnings."""
     model = read.model
+    if settings.vp_vs is not None and not model.values:
+        raise InputError(f"model {model.name} is {model.kind}, and cannot take vp_vs")
     if is_new or settings.q_column:
         model = model.with_q_column(settings.q_column or read.q_column)
     if not isinstance(model, GriddedModel):  # a grid's planet may be that of its reference

@@ -26,7 +26,9 @@ def dataset(
 
 
 def over_events(columns: Columns) -> xr.Dataset:
-    return xr.Dataset({name: variable(name, dims_over("event", name, values), values) for name, values in columns.items()})
+    return xr.Dataset(
+        {name: variable(name, dims_over("event", name, values), values) for name, values in columns.items()}
+    )
 
 
 def over_pairs(columns: Columns, all_arrivals: bool, last: str = "layer") -> xr.Dataset:

@@ -142,6 +142,12 @@ _DECLARED: dict[str, tuple[str | None, str]] = {
     "term_station": ("1", "station code"),
     "term_phase": ("1", "phase name"),
     "station_term": ("s", "delay of the phase at the station"),
+    "plain_residual": ("s", "residual at the new origin, without station terms"),
+    "term_latitude": ("degrees_north", "latitude of the event whose residual this is"),
+    "term_longitude": ("degrees_east", "longitude of the event whose residual this is"),
+    "term_x_km": ("km", "position of the event whose residual this is, east"),
+    "term_y_km": ("km", "position of the event whose residual this is, north"),
+    "term_depth_km": ("km", "depth of the event whose residual this is"),
     "term_pick_count": ("1", "number of residuals that the term is estimated from"),
     # Relocated events
     "event": ("1", "event identifier"),

@@ -40,7 +40,8 @@ Layout = dict[str, tuple[list[str], list[int], str, dict[str, Any]]]
 def along(dim: str, columns: Columns) -> dict[str, Array]:
     """Declared variables as a batch."""
     return {
-        public_name(name): Array(dims_over(dim, name, values), values, attributes(name)) for name, values in columns.items()
+        public_name(name): Array(dims_over(dim, name, values), values, attributes(name))
+        for name, values in columns.items()
     }
 
 

@@ -60,7 +60,8 @@ class PredictionSettings(MethodSettings):
     station_terms: Annotated[
         Any,
         Setting(
-            "true estimates [station terms](relocation.md#station-terms). Or the terms to apply: a table, a store, a "
+            "true estimates [station terms](relocation.md#station-terms), and in a relocation `source_specific` "
+            "estimates terms that vary with the source. Or the terms to apply: a table, a store, a "
             "result that has them, or in a configuration the name of an entry that estimates them",
             python_default=None,
         ),
@@ -83,6 +84,14 @@ class PredictionSettings(MethodSettings):
             raise InputError("`max_residual_s` goes with `identify`")
         if self.identify and self.naming == "taup":
             raise InputError("`identify` gives IASPEI names, and cannot go with TauP's naming")
+
+    @property
+    def is_source_specific(self) -> bool:
+        return isinstance(self.station_terms, str) and self.station_terms == "source_specific"
+
+    @property
+    def estimates_terms(self) -> bool:
+        return self.station_terms is True or self.is_source_specific
 
     @property
     def bounce_topography(self) -> Any:

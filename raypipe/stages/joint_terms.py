@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from raypipe.catalogues.stations.terms import StationTerms
+from raypipe.location.source_terms import source_specific_terms
 from raypipe.location.terms import TermPicks, joint_terms
 from raypipe.results.columns import Columns
 from raypipe.results.datasets import dataset
@@ -21,7 +22,9 @@ from raypipe.stages.task import Task
 def run(task: Task) -> None:
     folder = task.scratch / "round"
     with task.writer() as writer:
-        terms = joint_terms(partial(_round, task, Groups(task), folder), partial(_on_disk, folder))
+        terms = joint_terms(relocate := partial(_round, task, Groups(task), folder), partial(_on_disk, folder))
+        if task.config.relocations[task.name].is_source_specific:
+            terms = source_specific_terms(relocate, terms)
         writer.add_dataset(dataset("term", terms.table))
     shutil.rmtree(folder, ignore_errors=True)
 

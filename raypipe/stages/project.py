@@ -83,7 +83,7 @@ class Project:
         if stage in ("catalogue", "synthetic"):
             return [name for name, each in entries.items() if (each.synthetic if stage == "synthetic" else each.picks)]
         if stage in ("joint_terms", "median_terms"):
-            return [name for name, each in entries.items() if each.station_terms is True]
+            return [name for name, each in entries.items() if each.estimates_terms]
         if stage == "station_tables":
             return [name for name, each in entries.items() if self._method(each).tables and each.sweep_from != "events"]
         return [name for name, each in entries.items() if stage != "rays" or each.rays]

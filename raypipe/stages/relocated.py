@@ -26,7 +26,7 @@ def run(task: Task) -> None:
     with task.writer() as writer:
         chunks.add_rows(writer, make, "correct", state_of(events))
         writer.share_arrays(events, array_names(events, along="event"))
-        for terms in task.inputs["terms"] if chunks.entry.station_terms is True else ():
+        for terms in task.inputs["terms"] if chunks.entry.estimates_terms else ():
             writer.share_arrays(terms, array_names(terms))
         writer.add_attrs({"naming": chunks.settings.naming})
 

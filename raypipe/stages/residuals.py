@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from raypipe.catalogues.events import EVENT_KEY, STATION_KEY
-from raypipe.catalogues.stations.terms import StationTerms
+from raypipe.catalogues.stations.terms import SourceSpecificTerms, StationTerms
 from raypipe.files.stores import store_attrs
 from raypipe.files.warnings import warn
 from raypipe.prediction.faults import NEEDED_FOR_FAULTS, likely_fault
@@ -31,6 +31,8 @@ from raypipe.settings.corrections import CORRECTIONS
 from raypipe.stages.chunks import Chunks, pick_names
 from raypipe.stages.given_terms import given_terms
 from raypipe.stages.task import Task
+
+_EVENT_PLACES = ("event_latitude", "event_longitude", "event_x_km", "event_y_km", "event_depth_km")
 
 
 def run(task: Task) -> None:
@@ -63,7 +65,8 @@ def corrected_rows(
     """The new columns of some rows; and if they are to be `named`, their stations, phases and branches."""
     crust = ["crust_term"] * (arrivals / "crust_term").exists()
     between = ["differential_time"] * (catalogue / "differential_time").exists()
-    picks = read_columns(catalogue, rows, (*NEEDED_OF_PICKS, *between, *(*STATION_KEY, "phase") * named))
+    places = [name for name in pick_names(catalogue) if name in _EVENT_PLACES] * isinstance(terms, SourceSpecificTerms)
+    picks = read_columns(catalogue, rows, (*NEEDED_OF_PICKS, *between, *places, *(*STATION_KEY, "phase") * named))
     found = read_columns(arrivals, rows, (*NEEDED_OF_ARRIVALS, *crust, *["branch"] * named))
     return corrected(picks, found, corrections, terms), picks | found
 

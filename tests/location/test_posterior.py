@@ -18,7 +18,9 @@ def grid_marginals(stations, seconds, sigma_s, axes):
     residuals = seconds - np.linalg.norm(np.stack([x, y, z], axis=-1)[..., None, :] - stations, axis=-1) / 6
     residuals -= residuals.mean(axis=-1, keepdims=True)
     times = np.linspace(-2 * sigma_s, 2 * sigma_s, 15)
-    density = sum(np.exp(-2.25 * np.sqrt(1 + ((residuals - each) / (1.5 * sigma_s)) ** 2).sum(axis=-1)) for each in times)
+    density = sum(
+        np.exp(-2.25 * np.sqrt(1 + ((residuals - each) / (1.5 * sigma_s)) ** 2).sum(axis=-1)) for each in times
+    )
     return [density.sum(axis=others) / density.sum() for others in ((1, 2), (0, 2), (0, 1))]
 
 
@@ -32,7 +34,9 @@ def test_samples_agree_with_a_dense_grid(random, case):
     table, seconds = noisy_table(random, source, stations)
     moved = raypipe.relocate(raypipe.read_catalogue(table), layers(**MODEL), samples=4000, fix_depth=case != "shallow")
     assert moved["sample_x_km"].dims == ("event", "sample")
-    for name, axis, density in zip(("x", "y", "depth"), axes, grid_marginals(stations, seconds, 0.05, axes), strict=True):
+    for name, axis, density in zip(
+        ("x", "y", "depth"), axes, grid_marginals(stations, seconds, 0.05, axes), strict=True
+    ):
         if len(axis) > 1:
             below = (moved[f"sample_{name}_km"].values[0, :, None] < axis + (axis[1] - axis[0]) / 2).mean(axis=0)
             assert np.abs(below - density.cumsum()).max() < 0.1, name

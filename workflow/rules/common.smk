@@ -71,8 +71,8 @@ def terms_of(section):
     """The station terms that an entry applies: its own, another entry's, or the user's file."""
 
     def store(wildcards):
-        given = section[wildcards.name].station_terms
-        name = wildcards.name if given is True else given
+        entry = section[wildcards.name]
+        name = wildcards.name if entry.estimates_terms else entry.station_terms
         return [pipeline.path("median_terms", name)] if is_name(name) else []
 
     def file(entry):

@@ -19,12 +19,15 @@ from raypipe.files.inputs import Input
 from raypipe.files.lines import all_lines
 from raypipe.files.tables import read_whole_table
 from raypipe.files.warnings import warn
-from raypipe.numerics.kernel import Floats, Integers
+from raypipe.geography.geodesy import EARTH_RADIUS_KM, site_positions
+from raypipe.numerics.kernel import Floats, Integers, plain
 from raypipe.phases.expected import direct_wave
 from raypipe.phases.spellings import modern_spelling
 from raypipe.results.columns import Columns, blank, by_text, distinct_rows
 
 NAMES = ("term_network", "term_station", "term_phase")
+_PLACES = ("term_latitude", "term_longitude", "term_x_km", "term_y_km", "term_depth_km")
+NEIGHBOURS, _FEWEST_NEIGHBOURS = 25, 3
 _COLUMNS = (
     Column("term_network", "text", "termnetwork network net"),
     Column("term_station", "text", "termstation station sta code", required=True),
@@ -84,6 +87,39 @@ class StationTerms:
             warn(f"{label}no station term matches a pick's station and phase; the first are {first or 'none'}")
 
 
+class SourceSpecificTerms(StationTerms):
+    """`table` has a row for each residual, with its event's place. A term is the median of the nearest ones."""
+
+    def __init__(self, table: Columns) -> None:
+        series, keys = distinct_rows(*(table[name] for name in NAMES))
+        super().__init__({name: np.array([key[at] for key in keys], object) for at, name in enumerate(NAMES)})
+        self.table, self._series = table, series
+
+    def of(self, picks: Columns, names: np.ndarray, branches: np.ndarray) -> Floats:
+        """The picks need their events' places."""
+        from scipy.spatial import KDTree
+
+        if ("event_x_km" in picks) != ("term_x_km" in self.table):
+            raise InputError("of the source-specific terms and the catalogue, only one is in local km")
+        places, known = _points(picks, "event"), _points(self.table, "term")
+        series = np.where(np.isfinite(places).all(axis=1), self.rows(picks, names, branches), -1)
+        terms, sources = np.full(len(series), np.nan), pd.Series(self._series).groupby(self._series).indices
+        for number, rows in pd.Series(series).groupby(series).indices.items():
+            if len(own := sources.get(number, ())) >= _FEWEST_NEIGHBOURS:
+                nearest = KDTree(known[own]).query(places[rows], min(NEIGHBOURS, len(own)))[1]
+                terms[rows] = np.median(self.table["station_term"][own][nearest], axis=1)
+        return terms
+
+
+def _points(rows: Columns, owner: str) -> Floats:
+    """In km. Only their order by distance counts, so any planet is taken to be a sphere of the Earth's size."""
+    depth = rows[f"{owner}_depth_km"]
+    if f"{owner}_x_km" in rows:
+        return np.column_stack([rows[f"{owner}_x_km"], np.nan_to_num(rows[f"{owner}_y_km"]), depth])
+    directions = site_positions(plain(rows[f"{owner}_latitude"]), plain(rows[f"{owner}_longitude"]), 0.0)
+    return np.asarray(np.column_stack(directions) * (EARTH_RADIUS_KM - depth[:, None]))
+
+
 def terms_table(keys: list[tuple[str, ...]], terms: Floats, counts: Integers) -> Columns:
     """In the order of the keys, which are network, station and phase."""
     order = sorted(range(len(keys)), key=keys.__getitem__)
@@ -130,4 +166,5 @@ def _of_dataset(data: xr.Dataset, name: str) -> StationTerms:
     if not {*NAMES, "station_term"} <= set(data.variables):
         raise InputError(f"{name} has no station terms; they come with `station_terms` set to true")
     table = {name: data[name].values.astype(object) for name in NAMES}
-    return StationTerms(table | {"station_term": data["station_term"].values})
+    table |= {name: data[name].values for name in (*_PLACES, "station_term") if name in data}
+    return (SourceSpecificTerms if "term_depth_km" in table else StationTerms)(table)

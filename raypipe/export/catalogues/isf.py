@@ -34,7 +34,7 @@ _PHASE_HEADER = (
     "\nSta     Dist  EvAz Phase        Time      TRes  Azim AzRes   Slow   SRes Def   SNR       Amp   Per"
     " Qual Magnitude    ArrID\n"
 )
-_NOT_HELD = ("coda_duration", "reported_takeoff_angle")
+_NOT_HELD = ("differential_time", "coda_duration", "reported_takeoff_angle")
 _CODES = {name: code if len(code) == 2 else f"k{code}" for code, name in EVENT_TYPES.items()}
 _NANOMETRES = {"nm": 1.0, "nm/s": 1.0, "m": 1e9, "m/s": 1e9}
 # A line has only the time of day, so a pick must be this near its origin to be read as of the right day.

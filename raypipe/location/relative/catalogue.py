@@ -29,8 +29,9 @@ class Catalogue:
         )
         time = (events["event_time"] - self.given.clocks) / np.timedelta64(1, "s")
         self.origins = np.column_stack([*(events[name] for name in (*self.given.axes, "depth_km")), time])
+        picks = picks | take(as_picks_have_them(events), event)
         if operator.settings.identify:
-            picks = picks | {"phase": operator.identify(picks | take(as_picks_have_them(events), event)).names}
+            picks["phase"] = operator.identify(picks).names
         self.picks, has_place = picks, np.flatnonzero(np.isfinite(positions(picks, "station")[:, 0]))
         self._placed = take(
             {name: picks[name] for name in picks if name.startswith(("station", "sensor", "network"))}, has_place
@@ -44,8 +45,8 @@ class Catalogue:
         keys, firsts = np.unique(keys, return_index=True)
         own, event = take(self.picks, rows := rows[firsts]), keys >> 32
         observed = (own["arrival_time"] - self.given.clocks[event]) / np.timedelta64(1, "s")
-        if self.operator.terms is not None:
-            observed -= np.nan_to_num(self.operator.terms.of(own, own["phase"], own["phase"]))
+        if (terms := self.operator.terms) is not None:
+            observed -= np.nan_to_num(terms.of(own, own["phase"], own["phase"]))
         own |= {"phase_weight": chosen_weights(own["phase"], settings.phase_weights), "taper": np.ones(len(rows))}
         edges = np.searchsorted(event, np.arange(len(self.origins) + 1))
         return rows, Arrivals(edges, keys & 0xFFFFFFFF, observed, errors_s(own, event, len(self.origins))[0])

@@ -121,5 +121,6 @@ def _subtract_pairs(graph: Graph, between: Floats, steps: Floats, product: Float
 def add_pulls(graph: Graph, weights: Singles, residuals: Singles, pulls: Floats) -> None:
     """A time that is observed to be longer than predicted pulls its first ray later, and its second earlier."""
     for row in range(len(weights)):
-        pulls[graph.rays[row, 0]] += weights[row] * residuals[row]
-        pulls[graph.rays[row, 1]] -= weights[row] * residuals[row]
+        if weights[row] > 0:
+            pulls[graph.rays[row, 0]] += weights[row] * residuals[row]
+            pulls[graph.rays[row, 1]] -= weights[row] * residuals[row]

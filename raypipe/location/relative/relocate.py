@@ -93,6 +93,8 @@ def _graph(links: Links, linked: Integers, channel_count: int) -> tuple[Integers
 
 def _require_sign(links: Links, graph: Graph, predicted: Floats) -> None:
     """From one station to the next of a pair, the observed and the predicted difference should change alike."""
+    if not (links.kind == CORRELATIONS).any():
+        return
     minus_predicted = difference_residuals(graph, np.zeros_like(links.seconds), predicted)
     is_compared = np.repeat(links.kind == CORRELATIONS, links.counts)
     is_compared[graph.edges[:-1]] = False

@@ -98,7 +98,7 @@ class DoubleDifferences:
         return _Linearised(fit, residuals, weights, own * or_zero(absolute), equations)
 
     def _pulls(self, weights: Singles, residuals: Singles) -> Floats:
-        add_pulls(self.graph, weights, np.nan_to_num(residuals), pulls := np.zeros(self.graph.ray_edges[-1]))
+        add_pulls(self.graph, weights, residuals, pulls := np.zeros(self.graph.ray_edges[-1]))
         return pulls
 
     def _errors(self, here: _Linearised) -> Floats:
@@ -113,7 +113,7 @@ class DoubleDifferences:
         rays = total**2 / (squares + 1e-300)
         pulls *= WEIGHT_OVER_CURVATURE * problem.each_pick(np.sqrt(rays / np.maximum(rays - UNKNOWNS, 1)))
         delays = pulls / (here.equations.ray_weights + 1e-300)
-        strength = np.add.reduceat(here.weights, graph.edges[:-1], dtype=float) + 1e-300
+        strength = np.add.reduceat(here.weights, graph.edges[:-1]).astype(float) + 1e-300
         neighbours = coo_array((strength, (graph.first, graph.second)), (count, count)).tocsr()
         neighbours = neighbours + neighbours.T
         variance, nothing = np.zeros((count, TIME)), np.zeros_like(here.residuals)

@@ -117,6 +117,7 @@ def test_what_tables_cannot_give_is_an_error(tables):
         (lambda: raypipe.residuals(raypipe.read_catalogue(synthetic_table(3)), tables, rays=True), "no ray paths"),
         (lambda: raypipe.travel_times(tables, distance_deg=30, amplitudes=True), "no amplitudes"),
         (lambda: raypipe.travel_times(tables, distance_deg=30, receiver_depth_km=5), "at the surface"),
+        (lambda: raypipe.load_model(tables, vp_vs=1.7), "cannot take vp_vs"),
         (lambda: raypipe.travel_times(tables, "PPP", distance_deg=30), "no table of 'PPP'"),
     ):
         with pytest.raises(raypipe.InputError, match=cause):
