@@ -38,7 +38,7 @@ _TEXT = {
     r"^ ?PDE.*\nevent name:": "a CMTSOLUTION, which holds no picks",
     r"\A(hypoDD_2\s*\n)?\* *RELOC\.INP": "hypoDD's control file; write its layers as a table of depth_km, vp and vp/vs",
     r"\A *\d+( +-?\d+\.\d+){2} +[A-Z]\w* +(-?\d+\.\d+ +){8}": "hypoDD's take-off angles and times, which hold no picks",
-    r"\A# +\d+ +\d+( +-?[\d.]+)? *\n\w+ +-?\d": "hypoDD's differential times; give them to a relocation as `differential`",
+    r"\A# +\d+ +\d+( +-?[\d.]+)? *\n\w+ +-?\d": "hypoDD's differential times; give them as `differential`",
     r"\A *\d+ +[A-Z]EQ.{2} *\d+\.\d +\d+\.\d +\d{4} ": "the EHB's older .res; ISC-EHB's layout is read",
 }
 

@@ -1,6 +1,6 @@
 """Source-specific station terms, in a shrinking neighbourhood (Richards-Dinger & Shearer 2000; Lin & Shearer 2005).
 
-A term is the median residual of a fixed number of the nearest events. At first those are drawn from a thin sample of the
+A term is the median residual of a fixed number of the nearest events. At first those come from a thin sample of the
 catalogue, and so lie far apart. Each round relocates the events and thins the sample less, until all are in it.
 """
 
