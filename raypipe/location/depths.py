@@ -8,6 +8,7 @@ from raypipe.location.descent import Solution
 from raypipe.location.problem import Fit, Mask, Problem
 from raypipe.location.region import DOWN
 from raypipe.numerics.kernel import Floats, Integers
+from raypipe.numerics.selection import MAD_TO_SIGMA
 from raypipe.phases.expected import direct_wave
 from raypipe.phases.spellings import modern_spelling
 from raypipe.results.columns import Columns, by_text, numbered
@@ -16,7 +17,7 @@ _OTHER, _FIRST_P, _FIRST_S, _DEPTH_PHASE, _CORE_REFLECTION, _S_MINUS_P = range(6
 _DEPTH_PHASES = re.compile(r"[ps]w?[PS](n|dif)?|[ps]w?P-P")
 # Any one of these resolves a depth: a near station; or so many S−P times, depth phases or core reflections.
 _NEAR_DEG, _S_MINUS_P_DEG, _ENOUGH = 0.2, 3.0, 5
-_FEWEST_DEPTH_PHASES, _STEPS, _MAD_TO_SIGMA = 3, 3, 1.4826
+_FEWEST_DEPTH_PHASES, _STEPS = 3, 3
 
 
 def _role(name: str) -> int:
@@ -67,7 +68,7 @@ def depth_phase_depths(problem: Problem, found: Solution) -> Columns:
     unless_few = np.where(count < _FEWEST_DEPTH_PHASES, np.nan, 1.0)
     return {
         "depth_phase_depth_km": depth * unless_few,
-        "depth_phase_spread_km": _MAD_TO_SIGMA * spread * unless_few,
+        "depth_phase_spread_km": MAD_TO_SIGMA * spread * unless_few,
         "depth_phase_count": count,
     }
 

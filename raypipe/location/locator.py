@@ -84,7 +84,7 @@ class Locator:
         are_terms_local = isinstance(self.operator.terms, SourceSpecificTerms)
         catalogue = _Catalogue(picks, event, numbered(picks["reading_key"])[0], Given.of(picks, event, firsts))
         result, origins = self._from(catalogue, catalogue.given.origins)
-        picks_as_named = picks
+        changed = picks
         identifies, taper_km = self.operator.settings.identify, self.settings.distance_taper_km
         for _ in range(_ROUNDS if identifies or taper_km or are_terms_local else 0):
             moved, changed = picks | take(as_picks_have_them(catalogue.given.over_events(origins)), event), dict(picks)
@@ -97,8 +97,7 @@ class Locator:
                 degrees = pick_geometry(moved, self.operator.solver)[1]["distance_deg"]
                 changed["taper"] = taper(degrees * km_per_degree(self.operator.model.radius_km), *taper_km)
             result, origins = self._from(catalogue._replace(picks=changed), origins)
-            picks_as_named = changed
-        moved = picks_as_named | take(as_picks_have_them(result.events), event)
+        moved = changed | take(as_picks_have_them(result.events), event)
         derivatives = result.picks.pop("dt_dsource")
         return result._replace(picks=take(result.picks | self._rays(moved, derivatives), own_rows))
 

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from raypipe.location.normal import UNKNOWNS, Bounds, Normal, Step, best_step, change_by, no_picks, with_pick
+from raypipe.location.region import DOWN, EAST, NORTH, TIME
 from raypipe.numerics.kernel import Floats, Integers, kernel
 from raypipe.numerics.lanes import DOUBLE_LANES, in_all_lanes, load_lanes, root, store_lanes, sum_of_four
-from raypipe.numerics.selection import ranked
+from raypipe.numerics.selection import MAD_TO_SIGMA, ranked
 
 # The knee is at this many times the scatter, which keeps 97% of the efficiency of least squares.
 KNEE = 1.5
-_MAD_TO_SIGMA = 1.4826
 _MOST_REWEIGHTINGS = 30
 # Reweighting stops when it gains less than this part of the square of the scatter.
 _SETTLED = 1e-4
@@ -78,10 +78,16 @@ def _reweighted(room: Floats, count: int, step: Step, knee: float) -> float:
     total, per_knee = in_all_lanes(0.0), 1 / knee
     for at in range(0, count, DOUBLE_LANES):
         change = (
-            load_lanes(room[0], at) * step[0] + load_lanes(room[1], at) * step[1] + load_lanes(room[2], at) * step[2]
+            load_lanes(room[EAST], at) * step[EAST]
+            + load_lanes(room[NORTH], at) * step[NORTH]
+            + load_lanes(room[DOWN], at) * step[DOWN]
         )
         precision = load_lanes(room[_PRECISION], at)
-        u = (load_lanes(room[_RESIDUAL], at) - (change + load_lanes(room[_CLOCK], at) * step[3])) * precision * per_knee
+        u = (
+            (load_lanes(room[_RESIDUAL], at) - (change + load_lanes(room[_CLOCK], at) * step[TIME]))
+            * precision
+            * per_knee
+        )
         hypotenuse = root(1 + u * u)
         store_lanes(room[_WEIGHT], at, precision * precision / hypotenuse)
         total = total + (hypotenuse - 1)
@@ -93,7 +99,7 @@ def _normal_equations(room: Floats, count: int) -> Normal:
     sums = no_picks()
     for pick in range(count):
         at = np.uint64(pick)
-        slopes = room[0, at], room[1, at], room[2, at]
+        slopes = room[EAST, at], room[NORTH, at], room[DOWN, at]
         sums = with_pick(sums, slopes, room[_CLOCK, at], room[_RESIDUAL, at], room[_WEIGHT, at])
     return sums
 
@@ -109,7 +115,7 @@ def propose(linear: Linear, event: int, bounds: Bounds, room: Floats) -> Proposa
     if not count:
         return Proposal(step, math.nan, math.nan)
     median = ranked(room[_WEIGHT, :count], min((count + UNKNOWNS) // 2, count - 1))
-    scatter = max(_MAD_TO_SIGMA * median, linear.least_scatter_s[event] * most_precision)
+    scatter = max(MAD_TO_SIGMA * median, linear.least_scatter_s[event] * most_precision)
     first = before = _reweighted(room, count, step, KNEE * scatter)
     for _ in range(_MOST_REWEIGHTINGS):
         step = best_step(_normal_equations(room, count), bounds)
@@ -142,7 +148,7 @@ def gain_of(own: Linear, event: int, other: Linear, its_event: int, step: Step, 
 @kernel()
 def _compare(own: Linear, other: Linear, steps: Floats, scatters: Floats, gains: Floats) -> None:
     for event in range(len(gains)):
-        step = steps[event, 0], steps[event, 1], steps[event, 2], steps[event, 3]
+        step = steps[event, EAST], steps[event, NORTH], steps[event, DOWN], steps[event, TIME]
         gains[event] = gain_of(own, event, other, event, step, scatters[event])
 
 

@@ -2,6 +2,9 @@
 
 from raypipe.numerics.kernel import Floats, kernel
 
+# The standard deviation of normal errors, over their median absolute deviation.
+MAD_TO_SIGMA = 1.4826
+
 
 @kernel(inline=True)
 def _to_front(values: Floats, pivot: float, with_equals: bool) -> int:

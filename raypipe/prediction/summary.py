@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from raypipe.numerics.selection import MAD_TO_SIGMA
 from raypipe.phases.spellings import modern_spelling
 from raypipe.results.columns import Columns, by_text, factorized
 from raypipe.results.status import FLAGS_DTYPE, Flag, Status
 
 NEEDED = ("phase", "residual", "status", "flags")
 # The median absolute deviation times this is the standard deviation of a normal distribution.
-_MAD_TO_SIGMA = 1.4826
 
 
 class Medians:
@@ -50,7 +50,7 @@ class Medians:
             part = slice(edges[code], edges[code + 1])
             values, counts = ((self._keys[part] & (2**32 - 1)) - 2**31) * self._resolution, self._counts[part]
             median = _median(values, counts)
-            spread = _MAD_TO_SIGMA * _median(np.abs(values - median), counts)
+            spread = MAD_TO_SIGMA * _median(np.abs(values - median), counts)
             results[label] = {"count": int(counts.sum()), "median": round(median, 6), "spread": round(spread, 6)}
         return dict(sorted(results.items(), key=lambda item: (-item[1]["count"], item[0])))
 

@@ -25,6 +25,8 @@ from raypipe.solvers.shared.call import FirstArrivals, Pairs, QuickSolver
 
 # What a prediction needs of a pick, beside its origin and its station's place on the map.
 TRACED = ("phase", "station_elevation_m", "sensor_depth_m")
+# The columns of a trial origin, after its two map coordinates.
+_DEPTH, _TIME = 2, 3
 # The ways to a station.
 _ON_MAP, _GEODESIC, _GREAT_CIRCLE = range(3)
 
@@ -46,7 +48,7 @@ class FullTimes:
 
     def at(self, trials: Trials) -> Linearisation:
         rows, origins = rows_in(trials.firsts, trials.counts), np.repeat(trials.origins, trials.counts, axis=0)
-        observed = self.picks["observed"][rows] - origins[:, -1]
+        observed = self.picks["observed"][rows] - origins[:, _TIME]
         return self.operator.linearise(trial_picks(self.picks, rows, origins), observed)
 
 
@@ -198,7 +200,7 @@ def _sort_by_phase(stations: _Stations, trials: Trials, distances: Floats, pairs
         for row in range(trials.firsts[trial], trials.firsts[trial] + trials.counts[trial]):
             place = pairs.places[pick] = free[stations.phase[row]]
             free[stations.phase[row]] += 1
-            pairs.distance[place], pairs.source_depth[place] = distances[pick], trials.origins[trial, 2]
+            pairs.distance[place], pairs.source_depth[place] = distances[pick], trials.origins[trial, _DEPTH]
             pairs.receiver_depth[place], pairs.elevation[place] = stations.depth[row], stations.elevation[row]
             pick += 1
 
@@ -207,7 +209,7 @@ def _sort_by_phase(stations: _Stations, trials: Trials, distances: Floats, pairs
 def _residuals(trials: Trials, observed: Floats, times: Floats) -> Floats:
     residuals, start = np.empty(len(times)), 0
     for trial, count in enumerate(trials.counts):
-        first, origin_time = trials.firsts[trial], trials.origins[trial, 3]
+        first, origin_time = trials.firsts[trial], trials.origins[trial, _TIME]
         for pick in range(count):
             at = np.uint64(start + pick)
             residuals[at] = observed[np.uint64(first + pick)] - origin_time - times[at]

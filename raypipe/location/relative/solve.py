@@ -16,7 +16,6 @@ from raypipe.location.relative.links import Links
 from raypipe.location.relative.weights import (
     KNEE,
     LEAST_SCATTER,
-    MAD_TO_SIGMA,
     WEIGHT_OVER_CURVATURE,
     difference_residuals,
     difference_weights,
@@ -24,6 +23,7 @@ from raypipe.location.relative.weights import (
 )
 from raypipe.location.uncertainty import CONFIDENCE, free_unknowns
 from raypipe.numerics.kernel import Floats, Integers, Singles
+from raypipe.numerics.selection import MAD_TO_SIGMA
 from raypipe.results.columns import or_zero
 
 _STEPS, _REPLICATES = 20, 24

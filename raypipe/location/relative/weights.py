@@ -9,9 +9,9 @@ import numpy as np
 from raypipe.location.relative.equations import Graph
 from raypipe.location.relative.links import CORRELATIONS, PICKS, Links
 from raypipe.numerics.kernel import Floats, Integers, Singles, kernel
-from raypipe.numerics.selection import ranked
+from raypipe.numerics.selection import MAD_TO_SIGMA, ranked
 
-MAD_TO_SIGMA, LEAST_SCATTER = 1.4826, 1e-6
+LEAST_SCATTER = 1e-6
 # Cauchy's weight is a half at this many times the scatter.
 KNEE = 2.0
 # For normal errors, the mean of that weight over the mean curvature of the loss. Errors are larger by this factor than
